@@ -1,0 +1,65 @@
+{% macro text_literal(value) -%}
+    '{{ value | replace("'", "''") }}'
+{%- endmacro %}
+
+
+{% macro quoted_name(name) -%}
+    "{{ name | replace('"', '""') }}"
+{%- endmacro %}
+
+
+{# A parallel sum of doubles varies in its last bits. This one adds integers, so builds repeat exactly. #}
+{% macro exact_sum(value, over='') -%}
+    (
+        sum(floor({{ value }})) {{ over }}
+        + (sum((({{ value }} - floor({{ value }})) * 2 ** 52)::bigint) {{ over }})::double / 2 ** 52
+    )
+{%- endmacro %}
+
+
+{# An aggregate that quotes the first labels and counts the rest, for a message. #}
+{% macro listed(label, where='true') -%}
+    (
+        '"' || array_to_string(min({{ label }}, 8) filter (where {{ where }}), '", "') || '"'
+        || if(count(*) filter (where {{ where }}) > 8, format(' and {:,} more', count(*) filter (where {{ where }}) - 8), '')
+    )
+{%- endmacro %}
+
+
+{# A select of no rows with the given columns, to start a union that may have no other part. #}
+{% macro no_rows(columns_by_type) -%}
+    select
+    {%- for type, columns in columns_by_type.items() %}
+        {% for column in columns.split() %}null::{{ type }} as {{ column }}, {% endfor %}
+    {%- endfor %}
+    where false
+{%- endmacro %}
+
+
+{% macro no_problems() -%}
+    {{ intercensal.no_rows({'varchar': 'study input severity code message file', 'bigint': 'line'}) }}
+{%- endmacro %}
+
+
+{# The rows of a staging relation that belong to studies of one kind which are to be fitted. #}
+{% macro of_kind(model, kind) -%}
+    (
+        select * from {{ ref('intercensal', model) }}
+        where study in (select study from {{ ref('intercensal', 'stg_accepted_studies') }} where kind = '{{ kind }}')
+    )
+{%- endmacro %}
+
+
+{# Rows of (study, input, severity, code, message, line) as problems whose message starts with the study and input. #}
+{% macro described_problems(findings) -%}
+select
+    found.study,
+    found.input,
+    found.severity,
+    found.code,
+    found.study || ': ' || concat_ws(' ', inputs.described, found.message) as message,
+    inputs.file,
+    found.line::bigint as line
+from {{ findings }} as found
+left join {{ ref('intercensal', 'stg_inputs') }} as inputs on found.study = inputs.study and found.input = inputs.input
+{%- endmacro %}

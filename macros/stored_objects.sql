@@ -1,0 +1,69 @@
+{# Views and table macros whose names or arguments a dbt model cannot express. They name tables without a schema,
+   which DuckDB resolves beside the view, so `intercensal publish` can copy their text. #}
+
+{% macro create_study_views() %}
+    {% set schema = ref('intercensal', 'estimates').without_identifier() %}
+    {% if execute %}
+        {% for study, settings in run_query(
+            'select study, arg_max(settings, release) from ' ~ intercensal.history('releases') ~ ' group by study order by max(released_at)'
+        ) %}
+    create or replace view {{ schema }}.{{ intercensal.quoted_name('study_' ~ study) }} as
+    select
+        release, method, {{ intercensal.study_keys(fromjson(settings)) | join(', ') }},
+        estimate, estimate_rmse, estimate_lower, estimate_upper,
+        share, share_rmse, share_lower, share_upper, cv, quality, sample_size
+    from estimates
+    where study = {{ intercensal.text_literal(study) }};
+        {% endfor %}
+    {% endif %}
+{% endmacro %}
+
+
+{# A study's keys under the user's own column names. A name that is taken gets "_label". #}
+{% macro study_keys(settings) %}
+    {% set keys = {'area': 'area', 'area_name': 'area_name'} %}
+    {% if settings.kind == 'crosstab' %}
+        {% for dimension in settings.dimensions %}
+            {% do keys.update({"split_part(category, ' | ', " ~ loop.index ~ ")": dimension}) %}
+        {% endfor %}
+    {% elif settings.kind != 'trend' %}
+        {% do keys.update({'stratum': 'stratum', 'category': 'category'}) %}
+    {% endif %}
+    {% do keys.update({'period': 'period'}) %}
+    {% set taken = 'release method estimate estimate_rmse estimate_lower estimate_upper share share_rmse share_lower share_upper cv quality sample_size'.split() %}
+    {% set columns = [] %}
+    {% for expression, role in keys.items() %}
+        {% set wanted = role if expression.startswith('split') else settings.columns.get(role, role) %}
+        {% set name = wanted ~ '_label' if wanted | lower in taken else wanted %}
+        {% do taken.append(name | lower) %}
+        {% do columns.append(expression ~ ' as ' ~ intercensal.quoted_name(name)) %}
+    {% endfor %}
+    {{ return(columns) }}
+{% endmacro %}
+
+
+{% macro create_table_macros() %}
+    {% set schema = ref('intercensal', 'estimates').without_identifier() %}
+    create or replace macro {{ schema }}.estimates_as_of(moment) as table
+    select {{ intercensal.cell_columns() }}
+    from {{ intercensal.public('estimate_history') }}
+    where is_published and (study, release) in (
+        select (study, max(release))
+        from {{ intercensal.public('releases') }}
+        -- A bare date means the end of that day.
+        where if(length(moment::varchar) <= 10, released_at::date <= moment::date, released_at <= moment::timestamp)
+        group by study
+    );
+
+    create or replace macro {{ schema }}.compare_releases(study_name, from_release, to_release) as table
+    select
+        study, area, max(area_name) as area_name, stratum, category, max(period) as period,
+        max(estimate) filter (release = from_release) as previous_estimate,
+        max(estimate) filter (release = to_release) as estimate,
+        max(estimate) filter (release = to_release) - max(estimate) filter (release = from_release) as change,
+        max(share) filter (release = from_release) as previous_share,
+        max(share) filter (release = to_release) as share
+    from {{ intercensal.public('estimate_history') }}
+    where is_published and study = study_name and release in (from_release, to_release)
+    group by study, area, stratum, category, if(category is null, period, null);
+{% endmacro %}

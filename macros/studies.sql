@@ -1,0 +1,60 @@
+{# The version that the Python package must match. #}
+{% macro package_version() %}
+    {{ return('1.0.0') }}
+{% endmacro %}
+
+
+{# Study name -> settings: the user's, or the demo's when this is the root project and none are set. #}
+{% macro studies() %}
+    {% set given = var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {}) %}
+    {% if given is not mapping %}
+        {{ exceptions.raise_compiler_error("The var intercensal_studies must map each study's name to its settings.") }}
+    {% endif %}
+    {{ return(given) }}
+{% endmacro %}
+
+
+{# Name -> relation, for every ref and source within some settings. Calling ref() is what orders the build. #}
+{% macro relations_in(settings, is_study=false) %}
+    {% set inputs = [
+        'areas', 'truth', 'proxies', 'survey', 'area_totals', 'category_totals', 'margins', 'samples', 'initial',
+        'census', 'covariates', 'benchmarks', 'categories'
+    ] %}
+    {% set found = {} %}
+    {% if is_study and settings is mapping %}
+        {% for key, given in settings.items() if key in inputs %}
+            {% for one in (given if given is sequence and given is not string and given is not mapping else [given]) %}
+                {% do found.update(intercensal.relations_in(one)) %}
+            {% endfor %}
+        {% endfor %}
+    {% elif settings is string and not is_study %}
+        {% do found.update({settings: ref(settings).render()}) %}
+    {% elif settings is mapping %}
+        {% set pair = settings.get('source') %}
+        {% if settings.get('ref') is string %}
+            {% do found.update(intercensal.relations_in(settings['ref'])) %}
+        {% elif pair is sequence and pair is not string and pair is not mapping and pair | select('string') | list | length == 2 %}
+            {% do found.update({pair | join('.'): source(pair[0], pair[1]) | string}) %}
+        {% endif %}
+        {% for rule in (settings['recode'].values() if settings.get('recode') is mapping else []) if rule is mapping %}
+            {% do found.update(intercensal.relations_in(rule)) %}
+        {% endfor %}
+    {% endif %}
+    {{ return(found) }}
+{% endmacro %}
+
+
+{#
+    The rows of int_<kind>__<step> for each kind in use, by column name. A model that was never built,
+    because only another kind was selected, adds nothing.
+#}
+{% macro from_kinds(step, kinds=['composition', 'crosstab', 'trend', 'coverage']) %}
+    {% set in_use = intercensal.studies().values() | map(attribute='kind') | list %}
+    {% for kind in kinds if kind in in_use %}
+        {% set relation = ref('intercensal', 'int_' ~ kind ~ '__' ~ step) %}
+        {% if execute and load_relation(relation) is not none %}
+    union all by name
+    select * from {{ relation }}
+        {% endif %}
+    {% endfor %}
+{% endmacro %}

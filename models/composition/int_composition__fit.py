@@ -1,0 +1,16 @@
+from typing import Any
+
+
+def model(dbt: Any, session: Any) -> Any:
+    from intercensal.kinds import composition, fit_studies
+
+    return fit_studies(
+        composition.fit,
+        kind="composition",
+        studies=dbt.ref("intercensal", "stg_accepted_studies"),
+        problems=dbt.ref("intercensal", "int_composition__problems"),
+        areas=dbt.ref("intercensal", "stg_areas"),
+        margins=dbt.ref("intercensal", "int_composition__margins"),
+        proxies=dbt.ref("intercensal", "int_composition__interactions"),
+        survey=dbt.ref("intercensal", "int_composition__survey"),
+    )

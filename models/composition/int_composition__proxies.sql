@@ -1,0 +1,73 @@
+-- Every proxy on the study's full grid of strata, areas and categories, with its zeros filled.
+-- The first proxy comes once more, summed over strata, for the pooled fit.
+{{ config(materialized='view') }}
+
+with proxies as (
+    select study, input, position, coalesce(level, 'area') as level, list_contains(found, 'stratum') as has_strata
+    from {{ intercensal.of_kind('stg_inputs', 'composition') }}
+    where role = 'proxies'
+),
+
+labels as (
+    select * from {{ intercensal.of_kind('stg_labels', 'composition') }}
+    where defines_axis
+),
+
+given as (
+    select * from {{ intercensal.of_kind('stg_rows', 'composition') }}
+    where role = 'proxies'
+),
+
+-- A proxy without strata has the one stratum '', which stands for all of them.
+tables as (
+    select proxies.*, false as is_pooled, coalesce(labels.label, '') as stratum
+    from proxies
+    left join labels on proxies.study = labels.study and labels.axis = 'stratum' and proxies.has_strata
+    union all
+    select *, true, '' from proxies
+    where position = 0 and has_strata
+),
+
+counts as (
+    select study, input, false as is_pooled, stratum, area, category, count from given
+    union all
+    select study, input, true, '', area, category, {{ intercensal.exact_sum('count') }}
+    from given
+    where stratum <> ''
+    group by study, input, area, category
+),
+
+spread as (
+    select
+        tables.study, tables.input, tables.position, tables.is_pooled, tables.stratum, areas.area,
+        labels.label as category,
+        coalesce(counts.count, 0) as count
+    from tables
+    inner join {{ ref('intercensal', 'stg_areas') }} as areas on tables.study = areas.study and tables.level = areas.level
+    inner join labels on tables.study = labels.study and labels.axis = 'category'
+    left join counts
+        on
+            tables.study = counts.study and tables.input = counts.input and tables.is_pooled = counts.is_pooled
+            and tables.stratum = counts.stratum and areas.label = counts.area and labels.label = counts.category
+),
+
+with_totals as (
+    select
+        *,
+        max(count) over (partition by study, input, is_pooled, stratum, area) = 0 as is_empty,
+        {{ intercensal.exact_sum('count', 'over (partition by study, input, is_pooled, stratum, category)') }}
+            as category_total
+    from spread
+)
+
+select
+    with_totals.* exclude (category_total),
+    (studies.settings ->> 'zero_fill')::double as zero_fill,
+    -- Filling an empty area's zeros alike would give it equal shares. It takes the proxy's overall ones.
+    case
+        when with_totals.count > 0 then with_totals.count
+        when with_totals.is_empty then greatest(with_totals.category_total, zero_fill)
+        else zero_fill
+    end as filled_count
+from with_totals
+inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on with_totals.study = studies.study

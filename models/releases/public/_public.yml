@@ -1,0 +1,308 @@
+# The public contract. A column is described once, where it first appears, and aliased after that.
+models:
+  - name: estimates
+    description: "One row per cell, for the published method of each study's latest release. Filter to one study, and sums are right."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: estimates}}]
+    columns:
+      - &study
+        name: study
+        data_type: varchar
+        description: "The study's name."
+      - &release
+        name: release
+        data_type: integer
+        description: "The release, numbered from 1 within the study."
+      - &method
+        name: method
+        data_type: varchar
+        description: "The method that gave the figure."
+      - &area
+        name: area
+        data_type: varchar
+        description: "The area's code. In a total for a larger area, that area's label."
+      - &area_name
+        name: area_name
+        data_type: varchar
+        description: "The area's name, from the areas input."
+      - &stratum
+        name: stratum
+        data_type: varchar
+        description: "The stratum, such as an age band. Null without strata, or where they are summed over."
+      - &category
+        name: category
+        data_type: varchar
+        description: "The category. In a crosstab, its labels joined by ' | ' in the order of dimensions."
+      - &period
+        name: period
+        data_type: integer
+        description: "The period that the figure describes."
+      - &estimate
+        name: estimate
+        data_type: double
+        description: "The estimated count. Null in a trend study without area_totals, and where withheld."
+      - &estimate_rmse
+        name: estimate_rmse
+        data_type: double
+        description: "The root mean square error of the count. Null where it cannot be estimated."
+      - &estimate_lower
+        name: estimate_lower
+        data_type: double
+        description: "The lower end of the count's interval, at the study's confidence."
+      - &estimate_upper
+        name: estimate_upper
+        data_type: double
+        description: "The upper end of the count's interval."
+      - &share
+        name: share
+        data_type: double
+        description: "The count over its area and stratum's total. In a trend study, the proportion."
+      - &share_rmse
+        name: share_rmse
+        data_type: double
+        description: "The root mean square error of the share."
+      - &share_lower
+        name: share_lower
+        data_type: double
+        description: "The lower end of the share's interval."
+      - &share_upper
+        name: share_upper
+        data_type: double
+        description: "The upper end of the share's interval."
+      - &cv
+        name: cv
+        data_type: double
+        description: "The coefficient of variation, as a fraction: RMSE over estimate."
+      - &quality
+        name: quality
+        data_type: varchar
+        description: "good up to a CV of 16.5%, caution up to 33.3%, else unreliable. In published copies, also withheld."
+      - &sample_size
+        name: sample_size
+        data_type: double
+        description: "Respondents in the area and stratum, or in the area and period."
+
+  - name: candidate_estimates
+    description: "One row per cell and method, for each study's latest release. Only the published method has intervals."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: candidate_estimates}}]
+    columns: &candidate_columns
+      - *study
+      - *release
+      - *method
+      - *area
+      - *area_name
+      - *stratum
+      - *category
+      - *period
+      - *estimate
+      - *estimate_rmse
+      - *estimate_lower
+      - *estimate_upper
+      - *share
+      - *share_rmse
+      - *share_lower
+      - *share_upper
+      - *cv
+      - *quality
+      - *sample_size
+      - &is_published
+        name: is_published
+        data_type: boolean
+        description: "Whether this is the release's published method."
+
+  - name: estimate_history
+    description: "The rows of candidate_estimates for every release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: estimate_history}}]
+    columns: *candidate_columns
+
+  - name: totals
+    description: "Sums of published cells with their own intervals, for each study's latest release. A key that was summed over is null."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: totals}}]
+    columns: &total_columns
+      - *study
+      - *release
+      - *method
+      - *area
+      - *area_name
+      - *stratum
+      - *category
+      - *period
+      - *estimate
+      - *estimate_rmse
+      - *estimate_lower
+      - *estimate_upper
+      - *share
+      - *share_rmse
+      - *share_lower
+      - *share_upper
+      - *cv
+      - *quality
+      - *sample_size
+      - &level
+        name: level
+        data_type: varchar
+        description: "What kind of area the row is for: area, a column of the areas input, or all."
+
+  - name: total_history
+    description: "The rows of totals for every release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: total_history}}]
+    columns: *total_columns
+
+  - name: parameters
+    description: "One row per fitted value, for each study's latest release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: parameters}}]
+    columns: &parameter_columns
+      - *study
+      - *release
+      - *method
+      - *stratum
+      - &parameter
+        name: parameter
+        data_type: varchar
+        description: "The parameter's name."
+      - &term
+        name: term
+        data_type: varchar
+        description: "What the value belongs to, such as a proxy, a category or a group."
+      - &value
+        name: value
+        data_type: double
+        description: "The value."
+      - &std_error
+        name: std_error
+        data_type: double
+        description: "Its standard error. Null where there is none, as for a variance at zero."
+
+  - name: parameter_history
+    description: "The rows of parameters for every release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: parameter_history}}]
+    columns: *parameter_columns
+
+  - name: diagnostics
+    description: "One row per statistic, for each study's latest release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: diagnostics}}]
+    columns: &diagnostic_columns
+      - *study
+      - *release
+      - *method
+      - *area
+      - *stratum
+      - *category
+      - *period
+      - &statistic
+        name: statistic
+        data_type: varchar
+        description: "The statistic's name."
+      - *term
+      - *value
+
+  - name: diagnostic_history
+    description: "The rows of diagnostics for every release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: diagnostic_history}}]
+    columns: *diagnostic_columns
+
+  - name: releases
+    description: "One row per study and release."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: releases}}]
+    columns:
+      - *study
+      - *release
+      - &released_at
+        name: released_at
+        data_type: timestamp
+        description: "When the release was cut, in UTC."
+      - &reason
+        name: reason
+        data_type: varchar
+        description: "first release, or which of inputs, settings and code changed."
+      - &published_method
+        name: published_method
+        data_type: varchar
+        description: "The method whose figures are in estimates."
+      - &fingerprint
+        name: fingerprint
+        data_type: varchar
+        description: "A hash of the staged inputs, the settings and the package's code."
+      - &package_version
+        name: package_version
+        data_type: varchar
+        description: "The version of intercensal that cut the release."
+      - &settings
+        name: settings
+        data_type: varchar
+        description: "The study's settings with their defaults filled in, as JSON."
+      - &kind
+        name: kind
+        data_type: varchar
+        description: "composition, crosstab, trend or coverage."
+
+  - name: revisions
+    description: "One row per published cell and pair of consecutive releases."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: revisions}}]
+    columns:
+      - *study
+      - *release
+      - &previous_release
+        name: previous_release
+        data_type: integer
+        description: "The release before."
+      - *area
+      - *area_name
+      - *stratum
+      - *category
+      - *period
+      - &previous_estimate
+        name: previous_estimate
+        data_type: double
+        description: "The count in the release before. Null for a new cell."
+      - *estimate
+      - &change
+        name: change
+        data_type: double
+        description: "estimate minus previous_estimate."
+      - &previous_share
+        name: previous_share
+        data_type: double
+        description: "The share in the release before."
+      - *share
+
+  - name: input_problems
+    description: "One row per finding of the last build."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: input_problems}}]
+    columns:
+      - *study
+      - &input
+        name: input
+        data_type: varchar
+        description: "The input at fault, if it is one input."
+      - &severity
+        name: severity
+        data_type: varchar
+        description: "error, which refuses the study, or warning."
+      - &code
+        name: code
+        data_type: varchar
+        description: "A stable name for the problem, listed in docs/problems.md."
+      - &message
+        name: message
+        data_type: varchar
+        description: "What was found, and what to do."
+      - &file
+        name: file
+        data_type: varchar
+        description: "The input's file, as the settings give it."
+      - &line
+        name: line
+        data_type: bigint
+        description: "The first line or row of the file that shows the problem."

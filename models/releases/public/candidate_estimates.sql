@@ -1,0 +1,1 @@
+{{ intercensal.latest('estimate_history') }}

@@ -1,0 +1,1 @@
+{{ intercensal.latest('diagnostic_history') }}

@@ -1,0 +1,3 @@
+select {{ intercensal.cell_columns() }}
+from {{ intercensal.public('candidate_estimates') }}
+where is_published

@@ -1,0 +1,26 @@
+-- What this build found. A study that was not refitted keeps the warnings of the release that stands.
+-- depends_on: {{ ref('intercensal', 'int_releases__new') }}
+{{ config(materialized='table') }}
+
+with standing as (
+    select releases.study, releases.release
+    from {{ intercensal.history('releases') }} as releases
+    semi join {{ ref('intercensal', 'stg_studies') }} as studies
+        on releases.study = studies.study and releases.fingerprint = studies.fingerprint and not studies.is_changed
+    qualify releases.release = max(releases.release) over (partition by releases.study)
+)
+
+select study, input, severity, code, message, file, line
+from {{ ref('intercensal', 'stg_intake') }}
+where record = 'problem'
+
+union all
+
+select study, input, severity, code, message, file, line
+from {{ ref('intercensal', 'int_results__problems') }}
+
+union all
+
+select warnings.study, warnings.input, warnings.severity, warnings.code, warnings.message, warnings.file, warnings.line
+from {{ intercensal.history('warnings') }} as warnings
+semi join standing on warnings.study = standing.study and warnings.release = standing.release

@@ -1,0 +1,1 @@
+{{ intercensal.latest('parameter_history') }}

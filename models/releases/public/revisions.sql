@@ -1,0 +1,36 @@
+-- Each release's cells appear twice: as themselves, and as what the next release revises.
+with sides as (
+    select
+        study, release, area, area_name, stratum, category, period, estimate, share,
+        cast(null as double) as previous_estimate,
+        cast(null as double) as previous_share
+    from {{ intercensal.public('estimate_history') }}
+    where is_published and release > 1
+
+    union all
+
+    select study, release + 1, area, area_name, stratum, category, period, null, null, estimate, share
+    from {{ intercensal.public('estimate_history') }}
+    where is_published
+)
+
+-- Outside trend studies the period labels a whole release, so next year's cell revises this year's.
+select
+    sides.study,
+    sides.release,
+    sides.release - 1 as previous_release,
+    sides.area,
+    max(sides.area_name) as area_name,
+    sides.stratum,
+    sides.category,
+    max(sides.period) as period,
+    max(sides.previous_estimate) as previous_estimate,
+    max(sides.estimate) as estimate,
+    max(sides.estimate) - max(sides.previous_estimate) as change,
+    max(sides.previous_share) as previous_share,
+    max(sides.share) as share
+from sides
+inner join {{ intercensal.public('releases') }} as releases on sides.study = releases.study and sides.release = releases.release
+group by
+    sides.study, sides.release, sides.area, sides.stratum, sides.category,
+    case when sides.category is null then sides.period end

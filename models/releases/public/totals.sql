@@ -1,0 +1,1 @@
+{{ intercensal.latest('total_history') }}

@@ -1,0 +1,39 @@
+-- Every method's cells and the published method's totals, named and graded. A total has a level.
+{{ config(materialized='view') }}
+
+with fitted as (
+    select * from {{ ref('intercensal', 'int_results__fitted') }}
+)
+
+select
+    cells.study,
+    cells.method,
+    cells.level,
+    cells.area,
+    cells.stratum,
+    cells.category,
+    cells.period,
+    cells.estimate,
+    cells.estimate_rmse,
+    cells.estimate_lower,
+    cells.estimate_upper,
+    cells.share,
+    cells.share_rmse,
+    cells.share_lower,
+    cells.share_upper,
+    cells.sample_size,
+    if(coalesce(cells.level, 'area') = 'area', names.label, null) as area_name,
+    cells.method = choices.method as is_published,
+    if(
+        cells.estimate is null, cells.share_rmse / nullif(cells.share, 0), cells.estimate_rmse / nullif(cells.estimate, 0)
+    ) as cv,
+    case
+        when cv <= 0.165 then 'good'
+        when cv <= 0.333 then 'caution'
+        when coalesce(cells.estimate_rmse, cells.share_rmse) > 0 then 'unreliable'
+    end as quality
+from fitted as cells
+inner join fitted as choices on cells.study = choices.study and choices.record = 'study'
+left join {{ ref('intercensal', 'stg_areas') }} as names
+    on cells.study = names.study and cells.area = names.area and names.level = 'area_name'
+where cells.record = 'cell'

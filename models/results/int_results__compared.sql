@@ -1,0 +1,48 @@
+-- Each method's counts beside the true ones. Truth is read here and in the scores, and by no estimate.
+-- A truth without strata is compared with the sum over strata, whose interval is among the totals.
+with truth as (
+    select
+        given.study,
+        given.area,
+        given.category,
+        if(stratified.study is null, '', given.stratum) as stratum,
+        sum(given.count) as truth
+    from {{ ref('intercensal', 'stg_rows') }} as given
+    left join (
+        select distinct study from {{ ref('intercensal', 'stg_labels') }}
+        where axis = 'stratum' and defines_axis
+    ) as stratified on given.study = stratified.study
+    where given.role = 'truth' and given.category is not null
+    group by all
+),
+
+scored_areas as (
+    select study, area, max(stratum) <> '' as by_stratum from truth group by all
+),
+
+cells as (
+    select
+        fitted.* replace (if(scored_areas.by_stratum, fitted.stratum, '') as stratum),
+        scored_areas.by_stratum = (fitted.stratum is not null) as is_as_scored
+    from {{ ref('intercensal', 'int_results__fitted') }} as fitted
+    inner join scored_areas on fitted.study = scored_areas.study and fitted.area = scored_areas.area
+    where fitted.record = 'cell' and fitted.category is not null and coalesce(fitted.level, 'area') = 'area'
+),
+
+summed as (
+    select
+        study, method, stratum, area, category,
+        sum(estimate) filter (level is null) as estimate,
+        sum(first_margin_estimate) as first_margin_estimate,
+        max(estimate_lower) filter (is_as_scored) as estimate_lower,
+        max(estimate_upper) filter (is_as_scored) as estimate_upper
+    from cells
+    group by all
+)
+
+select summed.*, coalesce(truth.truth, 0) as truth
+from summed
+left join truth
+    on
+        summed.study = truth.study and summed.stratum = truth.stratum
+        and summed.area = truth.area and summed.category = truth.category

@@ -1,0 +1,13 @@
+-- The fits' own statistics, and the scores against truth.
+with statistics as (
+    select study, method, area, stratum, category, period, name as statistic, term, value
+    from {{ ref('intercensal', 'int_results__fitted') }}
+    where record = 'diagnostic'
+
+    union all by name
+    select * from {{ ref('intercensal', 'int_results__scores') }}
+    {{ intercensal.from_kinds('diagnostics', ['crosstab', 'trend', 'coverage']) }}
+)
+
+select * from statistics
+where isfinite(value)

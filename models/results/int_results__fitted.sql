@@ -1,0 +1,21 @@
+-- What the fits of every kind returned, in one shape.
+{{ config(materialized='view') }}
+
+with fitted as (
+    {{ intercensal.no_rows({
+        'varchar': 'record study fingerprint method level area stratum category name term input severity code message',
+        'integer': 'period',
+        'double': 'estimate estimate_rmse estimate_lower estimate_upper share share_rmse share_lower share_upper
+            sample_size first_margin_estimate value std_error',
+    }) }}
+    {{ intercensal.from_kinds('fit') }}
+)
+
+-- A fit that was left out of this build may still hold the results of older inputs.
+select * from fitted
+where study in (
+    select fitted.study
+    from fitted
+    inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies
+        on fitted.study = studies.study and fitted.fingerprint = studies.fingerprint
+)

@@ -1,0 +1,61 @@
+-- Everything found about the changed studies, with the package's own invariants checked last.
+with fitted as (
+    select * from {{ ref('intercensal', 'int_results__fitted') }}
+),
+
+published as (
+    select cells.*
+    from fitted as cells
+    semi join fitted as choices
+        on cells.study = choices.study and cells.method = choices.method and choices.record = 'study'
+    where cells.record = 'cell' and cells.level is null and cells.method not in ('census', 'direct')
+),
+
+margins as (
+    {{ intercensal.no_rows({'varchar': 'study stratum area category', 'double': 'total'}) }}
+    {{ intercensal.from_kinds('margins', ['composition']) }}
+),
+
+sums as (
+    select study, coalesce(stratum, '') as stratum, area, category, sum(estimate) as total
+    from published
+    group by grouping sets ((study, stratum, area), (study, stratum, category))
+),
+
+broken as (
+    select study, 'a figure is missing, negative or outside its own interval' as invariant
+    from fitted
+    where
+        record = 'cell' and (
+            coalesce(estimate, share) is null
+            or not coalesce(estimate between 0 and 1e300, true)
+            or not coalesce(share between 0 and 1 + 1e-9, true)
+            or not coalesce(estimate between estimate_lower and estimate_upper, true)
+            or not coalesce(share between share_lower and share_upper, true)
+        )
+
+    union
+
+    select margins.study, 'a margin is not met'
+    from margins
+    inner join sums
+        on
+            margins.study = sums.study and margins.stratum = sums.stratum
+            and margins.area is not distinct from sums.area and margins.category is not distinct from sums.category
+    where abs(sums.total - margins.total) > 1e-8 * margins.total
+)
+
+select * from {{ ref('intercensal', 'stg_problems') }}
+union all by name
+select * from ({{ intercensal.no_problems() }} {{ intercensal.from_kinds('problems') }})
+where study in (select study from fitted)
+union all by name
+select study, input, severity, code, message from fitted
+where record = 'problem'
+union all by name
+select
+    study,
+    'error' as severity,
+    'invariant_failed' as code,
+    study || ': ' || invariant || ', so nothing was released. This is a fault in intercensal: please report it.' as message
+from broken

@@ -1,0 +1,56 @@
+-- How far each method's counts are from the truth: overall, and by category as in the GSPREE paper's Tables 8 and 9.
+{{ config(materialized='view') }}
+
+with compared as (
+    select
+        *,
+        estimate - truth as difference,
+        100 * difference / nullif(truth, 0) as relative_difference,
+        truth between estimate_lower - 1e-6 and estimate_upper + 1e-6 as is_covered
+    from {{ ref('intercensal', 'int_results__compared') }}
+),
+
+areas as (
+    select study, method, stratum, area, sum(estimate) as estimate, sum(truth) as truth
+    from compared
+    group by all
+),
+
+overall as (
+    select
+        compared.study,
+        compared.method,
+        sum(abs(compared.difference)) / 2 / nullif(sum(compared.truth), 0) as misallocated,
+        sqrt(avg(compared.difference ** 2)) as rmse,
+        sqrt(avg((compared.estimate / nullif(areas.estimate, 0) - compared.truth / nullif(areas.truth, 0)) ** 2))
+            as share_rmse,
+        avg(compared.is_covered::integer) as interval_coverage
+    from compared
+    inner join areas
+        on
+            compared.study = areas.study and compared.method = areas.method
+            and compared.stratum = areas.stratum and compared.area = areas.area
+    group by all
+),
+
+by_category as (
+    select
+        study,
+        method,
+        category,
+        {% for measure in ['difference', 'relative_difference'] %}
+            min({{ measure }}) as minimum_{{ measure }},
+            quantile_cont({{ measure }}, [0.25, 0.5, 0.75])[1] as lower_quartile_{{ measure }},
+            quantile_cont({{ measure }}, [0.25, 0.5, 0.75])[2] as median_{{ measure }},
+            avg({{ measure }}) as mean_{{ measure }},
+            quantile_cont({{ measure }}, [0.25, 0.5, 0.75])[3] as upper_quartile_{{ measure }},
+            max({{ measure }}) as maximum_{{ measure }},
+        {% endfor %}
+        avg(is_covered::integer) as interval_coverage
+    from compared
+    group by all
+)
+
+select * from (unpivot overall on columns(* exclude (study, method)) into name statistic value value)
+union all by name
+select * from (unpivot by_category on columns(* exclude (study, method, category)) into name statistic value value)

@@ -1,0 +1,16 @@
+-- Each study's areas: one row at the level 'area', and one for each group that the area belongs to.
+with areas as (
+    select distinct study, label as area
+    from {{ ref('intercensal', 'stg_labels') }}
+    where axis = 'area' and defines_axis
+)
+
+select study, area, 'area' as level, area as label
+from areas
+
+union all
+
+select areas.study, areas.area, lookup.term as level, lookup.label
+from areas
+inner join {{ ref('intercensal', 'stg_rows') }} as lookup on areas.study = lookup.study and areas.area = lookup.area
+where lookup.role = 'areas' and lookup.term not in ('', 'area')

@@ -1,0 +1,12 @@
+from typing import Any
+
+
+def model(dbt: Any, session: Any) -> Any:
+    try:
+        from intercensal.intake import take_in
+    except ModuleNotFoundError as error:
+        raise RuntimeError(
+            "The Python package intercensal is not installed: pip install the same checkout."
+        ) from error
+
+    return take_in(dbt.ref("intercensal", "stg_request"), session)

@@ -1,0 +1,125 @@
+-- Inputs of one study that do not fit together, whatever its kind.
+with inputs as (
+    select * from {{ ref('intercensal', 'stg_inputs') }}
+),
+
+labels as (
+    select * from {{ ref('intercensal', 'stg_labels') }}
+),
+
+areas as (
+    select * from {{ ref('intercensal', 'stg_areas') }}
+),
+
+expected as (
+    select study, axis, label, min(input) as source from labels where defines_axis group by all
+    union
+    select study, level, label, 'areas' from areas where level not in ('area', 'area_name') and label is not null
+),
+
+expected_by_input as (
+    select held.input, expected.*
+    from (select distinct study, input, axis from labels) as held
+    inner join expected on held.study = expected.study and held.axis = expected.axis
+),
+
+differences as (
+    select
+        study,
+        input,
+        axis,
+        min(source) as source,
+        bool_or(is_group) or axis = 'area' as is_area,
+        count(role) filter (source is not null) as in_both,
+        min(line) filter (source is null) as line,
+        {{ intercensal.listed('label', 'source is null') }} as extra,
+        {{ intercensal.listed('label', 'role is null') }} as lacked
+    from labels
+    full join expected_by_input using (study, input, axis, label)
+    group by study, input, axis
+),
+
+judged as (
+    select
+        inputs.*,
+        differences.* exclude (study, input),
+        if(inputs.role in ('areas', 'categories'), null, differences.extra) as surplus,
+        differences.lacked is not null and (
+            inputs.role in ('proxies', 'margins', 'initial', 'area_totals', 'category_totals', 'categories')
+            or (inputs.role = 'areas' and differences.in_both = 0)
+        ) as lack_is_error,
+        surplus is not null and (
+            not differences.is_area or differences.in_both = 0 or inputs.role = 'margins'
+            or (inputs.kind = 'coverage' and inputs.role = 'survey')
+        ) as surplus_is_error
+    from differences
+    inner join inputs on differences.study = inputs.study and differences.input = inputs.input
+    where differences.source is not null
+),
+
+findings as (
+    select
+        study, input, file, line,
+        'error' as severity,
+        if(is_area and surplus is null, 'missing_area', 'label_mismatch') as code,
+        described || ' ' || concat_ws(
+            ', and ',
+            'lacks the ' || axis || ' ' || lacked || ', which ' || source || ' has',
+            'has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks'
+        ) || '. Match them with  recode:  or drop rows with  exclude:  or add the missing rows.' as message
+    from judged
+    where lack_is_error or surplus_is_error
+
+    union all
+
+    select
+        study, input, file, line, 'warning', 'area_left_out',
+        described || ' has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks. Those rows are left out.'
+    from judged
+    where surplus is not null and not (lack_is_error or surplus_is_error)
+
+    union all
+
+    select
+        study, input, file, null, 'warning', if(role in ('survey', 'samples'), 'not_sampled', 'not_covered'),
+        described || ' has no row for the ' || axis || ' ' || lacked || '. ' || case
+            when role = 'areas' then 'Those areas have no name.'
+            when role = 'truth' then if(is_area, 'Those areas are not scored.', 'Its true count is taken as zero.')
+            else 'Those estimates rest on the other inputs.'
+        end
+    from judged
+    where lacked is not null and role <> 'covariates' and not (lack_is_error or surplus_is_error)
+
+    union all
+
+    select
+        study, input, file, null, 'error', 'missing_column',
+        described || ' has no stratum column, but other inputs have one. '
+        || 'Add it, name it with  columns: {stratum: ...}  or add the others up with  sum_over:'
+    from inputs
+    where
+        role in ('survey', 'area_totals', 'category_totals', 'census') and not list_contains(found, 'stratum')
+        and study in (select study from labels where axis = 'stratum' and role <> 'truth')
+        and kind in ('composition', 'coverage')
+
+    union all
+
+    select
+        areas.study, 'areas', inputs.file, null, 'error', 'missing_group',
+        inputs.described || ' gives no ' || wanted.level || ' for the area ' || {{ intercensal.listed('areas.area') }}
+        || '. Every area of the study needs one.'
+    from areas
+    inner join inputs on areas.study = inputs.study and inputs.role = 'areas'
+    inner join (
+        select distinct study, term as level
+        from {{ ref('intercensal', 'stg_rows') }}
+        where role = 'areas' and term not in ('', 'area_name')
+    ) as wanted on areas.study = wanted.study
+    anti join areas as given
+        on areas.study = given.study and areas.area = given.area and wanted.level = given.level and given.label is not null
+    where areas.level = 'area'
+    group by areas.study, inputs.file, inputs.described, wanted.level
+)
+
+select study, input, severity, code, study || ': ' || message as message, file, line
+from findings

@@ -1,0 +1,18 @@
+-- Hands the settings to Python, with the relation behind each ref and source that they name.
+{{ config(pre_hook="{{ intercensal.open_history() }}") }}
+
+{% set relations = {} %}
+{% if not var('intercensal_files_only', false) %}
+    {% for settings in intercensal.studies().values() %}
+        {% do relations.update(intercensal.relations_in(settings, is_study=true)) %}
+    {% endfor %}
+{% endif %}
+
+select
+    -- YAML, because JSON has no dates and would hide which labels were left unquoted.
+    {{ intercensal.text_literal(toyaml(intercensal.studies())) }} as studies,
+    {{ intercensal.text_literal(tojson(relations)) }} as relations,
+    {{ intercensal.text_literal(tojson(var('intercensal_folders', {}))) }} as folders,
+    {{ intercensal.text_literal(var('intercensal_scheduler', '')) }} as scheduler,
+    {{ var('intercensal_check_only', false) }} as check_only,
+    '{{ intercensal.package_version() }}' as package_version

@@ -1,0 +1,50 @@
+-- One row per study, with what has changed since its latest release.
+with intake as (
+    select * from {{ ref('intercensal', 'stg_intake') }}
+),
+
+-- A sum of hashes, so that the order of the rows does not matter.
+contents as (
+    select
+        study,
+        md5(sum(md5_number_lower(to_json([
+            input, area, stratum, category, period::varchar, cluster, term, label, found::varchar,
+            [count, weighted, total, weighted_total, variance, matched, census_only, survey_only, value]::varchar
+        ]))::hugeint)::varchar) as inputs_fingerprint
+    from intake
+    where record in ('input', 'row')
+    group by study
+),
+
+fingerprinted as (
+    select
+        intake.study,
+        intake.kind,
+        intake.settings,
+        contents.inputs_fingerprint,
+        intake.code_fingerprint,
+        md5(intake.settings) as settings_fingerprint,
+        md5(contents.inputs_fingerprint || md5(intake.settings) || intake.code_fingerprint) as fingerprint
+    from intake
+    left join contents on intake.study = contents.study
+    where intake.record = 'study'
+),
+
+latest as (
+    select * from {{ intercensal.history('releases') }}
+    qualify release = max(release) over (partition by study)
+)
+
+select
+    fingerprinted.*,
+    -- A study that intake refused has no rows, and so no fingerprint.
+    fingerprinted.fingerprint is not null
+    and fingerprinted.fingerprint is distinct from latest.fingerprint as is_changed,
+    if(latest.study is null, 'first release', concat_ws(
+        ', ',
+        if(fingerprinted.inputs_fingerprint <> latest.inputs_fingerprint, 'inputs', null),
+        if(fingerprinted.settings_fingerprint <> latest.settings_fingerprint, 'settings', null),
+        if(fingerprinted.code_fingerprint <> latest.code_fingerprint, 'code', null)
+    ) || ' changed') as reason
+from fingerprinted
+left join latest on fingerprinted.study = latest.study

@@ -1,0 +1,5 @@
+import sys
+
+from intercensal.cli import main
+
+sys.exit(main())

@@ -1,0 +1,177 @@
+"""What each command does. Each returns its exit code."""
+
+import json
+from argparse import Namespace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from intercensal import warehouse as warehouses
+from intercensal.cli.dbt_runs import run_dbt, study_vars
+from intercensal.cli.summary import as_text, latest_releases, summarise
+from intercensal.problems import CommandError
+from intercensal.settings import json_schema
+from intercensal.settings.study_file import read_study_files
+from intercensal.warehouse import Warehouse
+
+
+def build(options: Namespace, scratch: Path) -> int:
+    found = read_study_files(options.studies)
+    if options.kind:
+        found.studies = {
+            name: one
+            for name, one in found.studies.items()
+            if not isinstance(one, dict) or one.get("kind") in options.kind
+        }
+    variables = study_vars(found) | {"intercensal_scheduler": options.scheduler or ""}
+    with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
+        before = latest_releases(warehouse)
+        run_dbt(["run"], variables, scratch, options.warehouse, verbose=options.verbose)
+        entries = summarise(warehouse, found.studies, before)
+        if not options.json:
+            print(f"\n{as_text(entries)}\n\n{_where(warehouse)}")
+        published = [
+            _publish(warehouse, target, scratch, quiet=options.json)
+            for target in options.publish
+            if latest_releases(warehouse)
+        ]
+    current = all(entry["status"] != "refused" for entry in entries)
+    if options.json:
+        print(
+            json.dumps(
+                {
+                    "ok": current,
+                    "warehouse": str(options.warehouse),
+                    "studies": entries,
+                    "published": published,
+                },
+                indent=2,
+            )
+        )
+    return 0 if current else 1
+
+
+def check(options: Namespace, scratch: Path) -> int:
+    found = read_study_files(options.studies)
+    with warehouses.for_building(None, scratch, 0) as warehouse:
+        variables = study_vars(found) | {"intercensal_check_only": True}
+        run_dbt(
+            ["run", "--select", "+int_results__problems"], variables, scratch, None, verbose=options.verbose
+        )
+        columns = "study, input, severity, code, message, file, line"
+        problems = warehouse.rows(
+            f"select {columns} from main_intercensal_work.stg_intake where record = 'problem' "
+            f"union all select {columns} from main_intercensal_work.int_results__problems order by study, severity, input, line, message"
+        )
+    for problem in problems:
+        study = problem["study"]
+        if problem["file"] is None:
+            # The fault is in the settings: point at the one that the message starts with.
+            setting = (
+                problem["message"].removeprefix(f"{study}: ").replace("[", " ").replace(".", " ").split()[0]
+            )
+            problem |= {
+                "file": str(found.files[study]),
+                "line": found.lines.get((study, setting)) or found.lines.get((study, None)),
+            }
+    errors = sum(problem["severity"] == "error" for problem in problems)
+    if options.json:
+        print(json.dumps({"ok": not errors, "problems": problems}, indent=2))
+    else:
+        for problem in problems:
+            place = ":".join(str(part) for part in (problem["file"], problem["line"]) if part)
+            print(f"{place}: {problem['severity']} [{problem['code']}] {problem['message']}")
+        print(f"Studies checked: {len(found.studies)}. Errors: {errors}. Warnings: {len(problems) - errors}.")
+    return 1 if errors else 0
+
+
+def demo(options: Namespace, scratch: Path) -> int:
+    with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
+        before = latest_releases(warehouse)
+        command = ["build", "--resource-type", "seed", "--resource-type", "model"]
+        run_dbt(command, {}, scratch, options.warehouse, verbose=options.verbose)
+        studies = [
+            row["study"]
+            for row in warehouse.rows("select study from main_intercensal_work.stg_studies order by study")
+        ]
+        entries = summarise(warehouse, studies, before)
+        print(
+            "\nMarrowland is a made-up country. Only tenure_by_car is real: Simpson and Tranmer's tables from the 1991 Census."
+        )
+        print(
+            f"\n{as_text(entries)}\n\nSome estimates, with 95% intervals (select * from study_languages):\n"
+        )
+        print(_sample_of_estimates(warehouse))
+        print(f"\n{_where(warehouse)}")
+        _report(warehouse, options.out or options.warehouse.with_suffix(".html"))
+    return 1 if any(entry["status"] == "refused" for entry in entries) else 0
+
+
+def publish(options: Namespace, scratch: Path) -> int:
+    with warehouses.for_reading(options.warehouse, options.schema, options.wait) as warehouse:
+        _publish(warehouse, options.target, scratch, quiet=False)
+    return 0
+
+
+def report(options: Namespace, scratch: Path) -> int:
+    with warehouses.for_reading(options.warehouse, options.schema, options.wait) as warehouse:
+        _report(warehouse, options.out)
+    return 0
+
+
+def init(options: Namespace, scratch: Path) -> int:
+    path: Path = options.file
+    if path.exists():
+        raise CommandError(f"{path} exists, and is untouched. Name another file.")
+    starter = (
+        resources.files("intercensal.cli")
+        .joinpath("starters", f"{options.kind}.yml")
+        .read_text(encoding="utf-8")
+    )
+    schema_path = path.with_name("intercensal.schema.json")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"# yaml-language-server: $schema={schema_path.name}\n{starter}", encoding="utf-8")
+    schema_path.write_text(json.dumps(json_schema(), indent=2), encoding="utf-8")
+    print(
+        f"Wrote {path}, and {schema_path} for your editor. Point it at your files, then run: intercensal check {path}"
+    )
+    return 0
+
+
+def schema(options: Namespace, scratch: Path) -> int:
+    print(json.dumps(json_schema(), indent=2))
+    return 0
+
+
+def _where(warehouse: Warehouse) -> str:
+    return f"Results are in {warehouse.path}: start with the table estimates, or the view study_<name>."
+
+
+def _sample_of_estimates(warehouse: Warehouse) -> str:
+    rows: list[dict[str, Any]] = warehouse.rows(
+        "from study_languages where district in (select unnest(min(distinct district, 2)) from study_languages) and age = '16+' "
+        "order by district, estimate desc"
+    )
+    lines = [f"  {'district':<14}{'age':<6}{'language':<12}{'estimate':>9}  {'interval':<19}quality"]
+    for row in rows:
+        interval = f"{row['estimate_lower']:,.0f} to {row['estimate_upper']:,.0f}"
+        lines.append(
+            f"  {row['area_name']:<14}{row['age']:<6}{row['language']:<12}{row['estimate']:>9,.0f}  {interval:<19}{row['quality']}"
+        )
+    return "\n".join(lines)
+
+
+def _publish(warehouse: Warehouse, target: str, scratch: Path, *, quiet: bool) -> str:
+    from intercensal.publishing import publish_to
+
+    shown = publish_to(warehouse, target, scratch)
+    if not quiet:
+        print(f"Published to {shown}")
+    return shown
+
+
+def _report(warehouse: Warehouse, out: Path) -> None:
+    from intercensal.report import write_report
+
+    write_report(warehouse, out)
+    print(f"The report is {out}")

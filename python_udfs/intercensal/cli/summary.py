@@ -1,0 +1,68 @@
+"""What a build did, for a person or for a scheduler."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from intercensal.warehouse import Warehouse
+
+_MOST_WARNINGS_SHOWN = 10
+
+
+def latest_releases(warehouse: Warehouse) -> dict[str, dict[str, Any]]:
+    if not warehouse.has("releases"):
+        return {}
+    rows = warehouse.rows("from releases qualify release = max(release) over (partition by study)")
+    return {row["study"]: row for row in rows}
+
+
+def summarise(
+    warehouse: Warehouse, studies: Iterable[str], before: Mapping[str, dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """One entry per study, with the status released, unchanged or refused."""
+    after = latest_releases(warehouse)
+    problems = warehouse.rows("from input_problems order by severity, input, message")
+    entries = []
+    for study in studies:
+        own = [
+            {key: value for key, value in problem.items() if key != "study"}
+            for problem in problems
+            if problem["study"] == study
+        ]
+        release = after.get(study, {})
+        refused = not release or any(problem["severity"] == "error" for problem in own)
+        status = "refused" if refused else "unchanged" if release == before.get(study) else "released"
+        entries.append(
+            {
+                "study": study,
+                "status": status,
+                "release": release.get("release"),
+                "reason": release["reason"] if status == "released" else None,
+                "method": release.get("published_method"),
+                "problems": own,
+            }
+        )
+    return entries
+
+
+def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
+    lines = []
+    for entry in entries:
+        standing = f"release {entry['release']}"
+        outcome = {
+            "released": f"{standing} ({entry['reason']}), method {entry['method']}",
+            "unchanged": f"unchanged at {standing}, method {entry['method']}",
+            "refused": f"REFUSED; {standing} stands" if entry["release"] else "REFUSED",
+        }
+        lines.append(f"{entry['study']}: {outcome[entry['status']]}")
+        errors = [problem for problem in entry["problems"] if problem["severity"] == "error"]
+        warnings = [problem for problem in entry["problems"] if problem["severity"] == "warning"]
+        lines += [f"  error: {problem['message']}" for problem in errors]
+        lines += [
+            f"  warning: {problem['message'].removeprefix(entry['study'] + ': ')}"
+            for problem in warnings[:_MOST_WARNINGS_SHOWN]
+        ]
+        if len(warnings) > _MOST_WARNINGS_SHOWN:
+            lines.append(
+                f"  and {len(warnings) - _MOST_WARNINGS_SHOWN} more warnings, in the table input_problems"
+            )
+    return "\n".join(lines)

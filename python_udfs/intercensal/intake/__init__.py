@@ -1,0 +1,84 @@
+"""Intake: settings are validated, and files and tables become rows in one long shape."""
+
+import json
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+import yaml
+
+from intercensal import __version__
+from intercensal.intake.files.tables import Catalog
+from intercensal.intake.studies import read_study
+from intercensal.problems import Problem
+from intercensal.progress import announce
+from intercensal.project import code_fingerprint
+from intercensal.records import in_schema
+from intercensal.settings import validate
+
+_TEXT = "record study kind settings code_fingerprint input role level file area stratum category cluster term label"
+_NUMBERS = "count weighted total weighted_total variance matched census_only survey_only value"
+# A dbt Python model makes one table, so four kinds of record share it: study, input, row and problem.
+SCHEMA = pa.schema(
+    [(name, pa.string()) for name in [*_TEXT.split(), "severity", "code", "message"]]
+    + [
+        ("period", pa.int32()),
+        ("position", pa.int32()),
+        ("line", pa.int64()),
+        ("found", pa.list_(pa.string())),
+    ]
+    + [(name, pa.float64()) for name in _NUMBERS.split()]
+)
+
+
+def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection) -> pa.Table:
+    """Read every study that the one row of `request` describes."""
+    asked = request.to_arrow_table().to_pylist()[0]
+    studies = {str(name): given for name, given in yaml.safe_load(asked["studies"]).items()}
+    folders, relations = json.loads(asked["folders"]), json.loads(asked["relations"])
+    spellings = Counter(name.casefold() for name in studies)
+    parts = []
+    # A connection of its own: a file that fails to parse would abort dbt's transaction.
+    with session.cursor() as connection, tempfile.TemporaryDirectory(prefix="intercensal-") as scratch:
+        catalog = Catalog(connection, relations, Path(scratch))
+        for name, given in studies.items():
+            announce(f"{name}: reading inputs")
+            obstacle = _obstacle(asked["package_version"], spellings[name.casefold()])
+            parts += _records(catalog, Path(folders.get(name, ".")), name, given, obstacle)
+    return pa.concat_tables([SCHEMA.empty_table(), *parts])
+
+
+def _obstacle(package_version: str, namesakes: int) -> Problem | None:
+    if package_version != __version__:
+        text = (
+            f"the dbt package is version {package_version}, but the Python package is {__version__}. "
+            "Install both from the same checkout."
+        )
+        return Problem("error", "version_mismatch", text)
+    if namesakes > 1:
+        return Problem("error", "invalid_setting", "another study has this name in another case. Rename one.")
+    return None
+
+
+def _records(
+    catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Problem | None
+) -> list[pa.Table]:
+    study, problems = (None, [obstacle]) if obstacle else validate(name, given)
+    tables: list[pa.Table] = []
+    if study is not None:
+        tables, problems = read_study(catalog, folder, study)
+    description = {
+        "record": "study",
+        "kind": study and study.kind,
+        # Sorted, so that the order in which settings are written cuts no release.
+        "settings": study and json.dumps(study.model_dump(mode="json"), sort_keys=True, ensure_ascii=False),
+        "code_fingerprint": code_fingerprint(),
+    }
+    tables += [
+        pa.Table.from_pylist([row])
+        for row in [description, *({"record": "problem", **one.row(name)} for one in problems)]
+    ]
+    return [in_schema(table, SCHEMA, study=name) for table in tables]

@@ -1,0 +1,201 @@
+"""Takes one input from its source to one row per cell. DuckDB does the work, so rows never enter Python."""
+
+from collections.abc import Callable
+from contextlib import contextmanager
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import duckdb
+
+from intercensal import limits
+from intercensal.intake import row_checks, selection, traps
+from intercensal.intake.files.tables import Catalog
+from intercensal.intake.numbers import read_numbers
+from intercensal.intake.reading import Reading, located
+from intercensal.intake.recoding import recode
+from intercensal.intake.shapes import OPTIONAL_NUMBERS, Shape, shape_of
+from intercensal.problems import Problem, RefusalError, listed
+from intercensal.settings import Input, Source, Study
+
+
+@contextmanager
+def recording(problems: list[Problem], name: str, source: Source) -> Iterator[None]:
+    """Turn a refusal into a problem of this input, and carry on after the block."""
+    try:
+        yield
+    except RefusalError as refusal:
+        problems.append(located(refusal.problem, name, source))
+    except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.IOException) as error:
+        problems.append(
+            located(
+                Problem("error", "unreadable_file", f"cannot be read: {str(error).splitlines()[0]}"),
+                name,
+                source,
+            )
+        )
+
+
+def read_input(
+    catalog: Catalog, folder: Path, study: Study, role: str, name: str, spec: Input
+) -> tuple[Reading | None, list[Problem]]:
+    """The input as one row per cell, or None if any of the problems is an error."""
+    problems: list[Problem] = []
+    shape = shape_of(study, role, spec)
+
+    def passes(*checks: Callable[[], None]) -> bool:
+        """Run independent checks to the end, so that the user sees all their faults at once."""
+        for check in checks:
+            with recording(problems, name, spec):
+                check()
+        return not any(problem.severity == "error" for problem in problems)
+
+    with recording(problems, name, spec):
+        reading = _open(catalog, folder, study, name, spec, shape, problems)
+        numbers = [
+            partial(
+                read_numbers,
+                reading,
+                column,
+                spec.marks,
+                whole=key in shape.values,
+                optional=key in (*OPTIONAL_NUMBERS, *shape.covariates),
+                signed=key in shape.covariates,
+            )
+            for key, column in reading.values.items()
+        ]
+        if spec.records:
+            if not passes(*numbers):
+                return None, problems
+            _tabulate_records(reading)
+        labels = [
+            partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()
+        ]
+        if passes(*labels, *([] if spec.records else numbers)) and passes(
+            *_table_checks(reading, role, spec, shape)
+        ):
+            _to_cells(reading, study, spec, shape)
+            return reading, problems
+    return None, problems
+
+
+def exact_sum(column: str) -> str:
+    """A sum that does not depend on the order of the rows: whole parts, and fractions as integers."""
+    return f"(sum(floor({column})) + sum((({column} - floor({column})) * 2 ** 52)::bigint)::double / 2 ** 52)"
+
+
+def _open(
+    catalog: Catalog,
+    folder: Path,
+    study: Study,
+    name: str,
+    spec: Input,
+    shape: Shape,
+    problems: list[Problem],
+) -> Reading:
+    if spec.level is not None and not shape.takes_level:
+        raise RefusalError(
+            "invalid_setting", "must be given for the study's own areas, so it takes no level."
+        )
+    names = selection.column_names(shape, spec, study.columns)
+    table = catalog.open(spec, folder, selection.wanted_columns(names, spec))
+    problems += [located(warning, name, spec) for warning in table.warnings]
+    if (
+        spec.level
+        and "area" not in spec.columns
+        and table.find(spec.level) is None
+        and table.find(study.columns.get("area", "area")) is not None
+    ):
+        names["area"] = study.columns.get("area", "area")
+    reading = Reading(catalog, folder, name, spec, table, problems, table.relation)
+    if spec.wide is not None:
+        role = selection.wide_role(shape, spec, table, names)
+        selection.unpivot(reading, spec, names[role], (shape.covariates or (names.get("count", "count"),))[0])
+    selection.filter_rows(reading, spec, names)
+    named = {
+        *spec.columns,
+        *(key for key in study.columns if key not in shape.optional_keys),
+        *(["area"] if spec.level else []),
+    }
+    selection.assign_roles(reading, shape, spec, names, named)
+    return reading
+
+
+def _table_checks(reading: Reading, role: str, spec: Input, shape: Shape) -> list[Callable[[], None]]:
+    def check_counts() -> None:
+        if not spec.records:
+            row_checks.check_unique(reading)
+        if spec.records or not shape.values:
+            return
+        column = reading.values["total" if "total" in shape.values else shape.values[0]]
+        if "percentages" not in spec.allow and role != "initial":
+            traps.check_for_percentages(
+                reading, column, shares_too=role != "margins", fewest_groups=3 if role == "margins" else 2
+            )
+        if "totals" not in spec.allow and role != "initial":
+            traps.check_for_totals(reading, column)
+
+    return [check_counts, partial(row_checks.check_within_total, reading)]
+
+
+def _tabulate_records(reading: Reading) -> None:
+    """Count records before anything else looks at them: there may be tens of millions."""
+    values = reading.values
+    if "total" in values:
+        row_checks.check_within_total(reading)
+        if "weighted" in values and "weighted_total" not in values:
+            values["weighted_total"] = reading.add(values["weighted"], "weight")
+            reading.change(values["weighted"], f"{values['weighted']} * {values['count']}")
+    values.pop("variance", None)
+    reading.summed.clear()
+    _add_up(reading)
+
+
+def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None:
+    by_column = {column: role for role, column in study.columns.items()}
+    for key, rule in spec.recode.items():
+        role = key if key in reading.keys else by_column.get(key, key)
+        if role not in reading.keys:
+            raise RefusalError(
+                "invalid_setting", f"has no {key} to recode. Its labels are {listed(reading.keys)}."
+            )
+        recode(reading, role, rule)
+    if "period" in reading.keys and study.kind == "trend":
+        column = reading.keys["period"]
+        row_checks.check_periods(reading, column)
+        reading.relabel(
+            column,
+            {label: plain for label in reading.labels[column] if (plain := str(int(float(label)))) != label},
+        )
+    if ("weighted" in reading.values) != ("weighted_total" in reading.values) and "total" in shape.values:
+        raise RefusalError(
+            "missing_column",
+            "needs both weighted and weighted_total, the weighted count and the weighted denominator.",
+        )
+    if not reading.values:
+        return
+    if reading.summed or spec.recode or spec.records or "period" in reading.keys:
+        if shape.covariates or "variance" in reading.values:
+            _check_nothing_merges(reading)
+        _add_up(reading)
+    if reading.fetch(f"select count(*) from {reading.rows}")[0][0] > limits.STUDY_CELLS:
+        raise RefusalError(
+            "too_large", f"has more than {limits.STUDY_CELLS:,} cells, the limit. Split the study."
+        )
+
+
+def _check_nothing_merges(reading: Reading) -> None:
+    if not reading.fetch(
+        f"select count(*) = count(distinct ({', '.join(reading.keys.values())})) from {reading.rows}"
+    )[0][0]:
+        raise RefusalError(
+            "duplicate_cell", "has rates or variances, which cannot be added up. Give one row for each cell."
+        )
+
+
+def _add_up(reading: Reading) -> None:
+    columns = [
+        *reading.keys.values(),
+        *(f"{exact_sum(column)} as {column}" for column in reading.values.values()),
+    ]
+    reading.store(f"select {', '.join(columns)}, min(line) as line from {reading.rows} group by all")

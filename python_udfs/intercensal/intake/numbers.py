@@ -1,0 +1,142 @@
+"""Reads numbers as people write them, and refuses those that could be read two ways."""
+
+import re
+from collections.abc import Mapping
+
+from intercensal import sql
+from intercensal.intake.reading import Reading
+from intercensal.problems import RefusalError, listed
+
+# Sums stay exact below 2^53, and no population comes near this.
+_LARGEST = 1e15
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "...", ":", "[x]", "[z]")
+_BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+
+
+def _convention(decimal: str, group: str) -> re.Pattern[str]:
+    """Matches the form of a number, in which every digit but a leading zero is written as 9."""
+    whole = rf"(?:[09]+|9{{1,3}}(?:[{group}{_SPACES}]999)+|9{{1,2}}(?:[{group}]99)+[{group}]999)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]9*)?|[{decimal}]9+)(?:[eE][+-]?9+)?")
+
+
+_CONVENTIONS = {".": _convention(".", ","), ",": _convention(",", ".")}
+
+
+def read_numbers(
+    reading: Reading,
+    column: str,
+    marks: Mapping[str, float],
+    *,
+    whole: bool,
+    optional: bool = False,
+    signed: bool = False,
+) -> None:
+    """Turn a column into doubles. `whole` says that it counts people, so that 1.234 is in doubt."""
+    header = reading.headers[column]
+    if reading.fetch(f"describe select {column} from {reading.rows}")[0][1] == "VARCHAR":
+        _parse(reading, column, marks, whole, optional)
+    elif "" in marks or optional:
+        reading.change(column, f"coalesce(nullif({column}, 'nan'), {marks.get('', 'null')})")
+    bad = f"not {column} between {-_LARGEST if signed else 0} and {_LARGEST}" + (
+        "" if optional else f" or {column} is null"
+    )
+    if found := reading.first_line(bad, column):
+        line, rows, value = found
+        if value is None:
+            raise _not_a_number(header, [""], rows, line)
+        code, fault = (
+            ("negative_count", "cannot be negative")
+            if -_LARGEST < value < 0
+            else ("not_a_number", "is no usable number")
+        )
+        raise RefusalError(
+            code,
+            f'has {value:g} in "{header}", which {fault} ({_rows(rows)}). Correct or exclude it.',
+            line=line,
+        )
+
+
+def _parse(reading: Reading, column: str, marks: Mapping[str, float], whole: bool, optional: bool) -> None:
+    # Plain whole numbers need no second look, and are most of any large file.
+    is_odd = f"try_cast({column} as ubigint)::varchar is distinct from {column} or {column} is null"
+    bare = f"replace(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '\u2212', '-')"
+    known = {mark.strip().lower(): str(number) for mark, number in marks.items()}
+    known = dict.fromkeys(_NOT_GIVEN if optional else (), "null") | known
+    if getattr(reading.source, "records", False):
+        known = {word: str(number) for word, number in _BOOLEANS.items()} | known
+    form = f"regexp_replace(regexp_replace({bare}, '^([+-]?)0', '\\1o'), '[0-9]', '9', 'g')"
+    found = reading.fetch(
+        f"select if(lower({bare}) in ({sql.texts(known)}), null, {form}) as form, min({bare}), min(line), count(*) "
+        f"from {reading.rows} where {is_odd} group by form order by 3, 2"
+    )
+    if not found:
+        reading.change(column, f"{column}::double")
+        return
+    forms = [(re.sub("^([+-]?)o", r"\g<1>0", form), *rest) for form, *rest in found if form is not None]
+    decimal = _decimal_mark(reading, column, forms, whole)
+    digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"
+    cases = "".join(f" when lower({bare}) = {sql.text(mark)} then {number}" for mark, number in known.items())
+    plain = f"try_cast({column} as double)" if decimal == "." else "null"
+    reading.change(
+        column, f"(case{cases} when true then coalesce({plain}, try_cast({digits} as double)) end)::double"
+    )
+
+
+def _decimal_mark(reading: Reading, column: str, forms: list[tuple[str, str, int, int]], whole: bool) -> str:
+    header, separator, given = reading.headers[column], reading.table.separator, reading.source.decimal
+    misfits = {
+        mark: [one for one in forms if not pattern.fullmatch(one[0])]
+        for mark, pattern in _CONVENTIONS.items()
+    }
+    if unreadable := [one for one in misfits["."] if one in misfits[","]]:
+        raise _not_a_number(
+            header, [one[1] for one in unreadable], sum(one[3] for one in unreadable), unreadable[0][2]
+        )
+    possible = [mark for mark in ([given] if given else ".,") if not misfits[mark]]
+    if not possible:
+        _, example, line, _ = misfits[given or "."][0]
+        reason = f'decimal: "{given}"' if given else f'"{misfits[","][0][1]}" in the same column'
+        raise RefusalError(
+            "ambiguous_number",
+            f'has "{example}" in "{header}", which does not fit {reason}. Write all numbers one way.',
+            line=line,
+        )
+    doubtful = [one for one in forms if re.search("[.,]", one[0])]
+    if len(possible) == 1 or not doubtful:
+        return possible[0]
+    # What is left is 1,234 or 1.234 and nothing to settle it but the file's own habits.
+    _, example, line, _ = doubtful[0]
+    has_point = any("." in one[0] for one in doubtful)
+    if (
+        separator is None
+        or (separator == "," and not (has_point and whole))
+        or (separator != ";" and whole and not has_point)
+    ):
+        return "."
+    raise RefusalError(
+        "ambiguous_number",
+        f'has "{example}" in "{header}", which could be a whole number or a fraction. '
+        'Say which mark starts the decimals, with  decimal: "."  or  decimal: ","',
+        line=line,
+    )
+
+
+def _not_a_number(header: str, examples: list[str], rows: int, line: int | None) -> RefusalError:
+    if examples[0].endswith("%"):
+        return RefusalError(
+            "percentages",
+            f'has percentages such as "{examples[0]}" in "{header}", where counts belong.',
+            line=line,
+        )
+    found = "an empty cell" if examples == [""] else listed(examples)
+    return RefusalError(
+        "not_a_number",
+        f'has {found} in "{header}", where a number belongs ({_rows(rows)}). '
+        f'Correct it, or if it stands for a suppressed or zero count, say so with  marks: {{"{examples[0]}": 0}}',
+        line=line,
+    )
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"

@@ -1,0 +1,104 @@
+"""The state of one input while it is read: its rows so far, as SQL, and what was found wrong."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from intercensal import sql
+from intercensal.intake.files.tables import Catalog, Table
+from intercensal.problems import Problem
+from intercensal.settings import Source
+
+
+@dataclass
+class Reading:
+    """`rows` is a relation with the table's own columns, `line`, and a column for each role found.
+
+    Roles are held under generated names, because a crosstab's dimensions can be called anything:
+    `keys`, `summed` and `values` map a role or a user's column to its name in `rows`.
+    """
+
+    catalog: Catalog
+    folder: Path
+    name: str
+    source: Source
+    table: Table
+    problems: list[Problem]
+    rows: str
+    keys: dict[str, str] = field(default_factory=dict)
+    summed: dict[str, str] = field(default_factory=dict)
+    values: dict[str, str] = field(default_factory=dict)
+    attributes: dict[str, str] = field(default_factory=dict)
+    # The user's column behind each generated name, and the table's columns that are in use.
+    headers: dict[str, str] = field(default_factory=dict)
+    used: set[int] = field(default_factory=set)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+
+    def fetch(self, query: str) -> list[tuple[Any, ...]]:
+        return self.catalog.connection.execute(query).fetchall()
+
+    def first_line(self, condition: str, *columns: str) -> tuple[Any, ...] | None:
+        """The line of the first row that meets the condition, how many do, and that row's columns."""
+        picked = "".join(f", first({column} order by line)" for column in columns)
+        found = self.fetch(f"select min(line), count(*){picked} from {self.rows} where {condition}")[0]
+        return found if found[1] else None
+
+    def distinct(self, column: str) -> list[str]:
+        """A column's labels in order of first appearance, with "" for none."""
+        query = (
+            f"select coalesce({column}, '') as label from {self.rows} group by all order by min(line), label"
+        )
+        return self.catalog.connection.sql(query).to_arrow_table()["label"].to_pylist()
+
+    def register(self, columns: Mapping[str, list[Any]]) -> str:
+        name = self.catalog.fresh_name()
+        self.catalog.connection.register(name, pa.table(columns))
+        return name
+
+    def add(self, expression: str, header: str) -> str:
+        column = f"r{len(self.headers)}"
+        self.headers[column] = header
+        self.rows = f"(select *, {expression} as {column} from {self.rows})"
+        return column
+
+    def change(self, column: str, expression: str) -> None:
+        self.rows = f"(select * replace ({expression} as {column}) from {self.rows})"
+
+    def keep(self, condition: str) -> None:
+        self.rows = f"(select * from {self.rows} where {condition})"
+
+    def relabel(self, column: str, changes: Mapping[str, str]) -> None:
+        if changes:
+            pairs = self.register({"old_label": list(changes), "new_label": list(changes.values())})
+            self.rows = (
+                f"(select kept.* replace (coalesce(new_label, {column}) as {column}) "
+                f"from {self.rows} as kept left join {pairs} on {column} = old_label)"
+            )
+            self.labels[column] = list(
+                dict.fromkeys(changes.get(label, label) for label in self.labels.get(column, []))
+            )
+
+    def store(self, query: str) -> None:
+        """Compute the rows once, so that later steps do not repeat the work."""
+        name = self.catalog.fresh_name()
+        self.catalog.connection.execute(f"create temp table {name} as {query}")
+        self.rows = name
+
+    def warn(self, code: str, text: str, line: int | None = None) -> None:
+        self.problems.append(located(Problem("warning", code, text, line=line), self.name, self.source))
+
+    def line_of(self, column: str, label: str) -> int | None:
+        return self.fetch(f"select min(line) from {self.rows} where {column} = {sql.text(label)}")[0][0]
+
+
+def located(problem: Problem, name: str, source: Source) -> Problem:
+    """The problem with the input, its file and the line in front."""
+    if problem.input is not None and problem.text.startswith(problem.input):
+        return problem
+    line = f", line {problem.line}" if problem.line else ""
+    return replace(
+        problem, text=f"{name} ({source.origin}{line}) {problem.text}", input=name, file=source.file
+    )

@@ -1,0 +1,131 @@
+"""Gives a role new labels, inline or from a lookup. With weights, that is a change of boundaries."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+
+from intercensal.intake.numbers import read_numbers
+from intercensal.intake.reading import Reading, located
+from intercensal.intake.row_checks import report_respelling, tidy_labels
+from intercensal.intake.selection import wildcard
+from intercensal.intake.spelling import fold, reconcile
+from intercensal.problems import QUOTING_ADVICE, RefusalError, listed, suggestion
+from intercensal.settings import Lookup, Unquoted
+
+_SPAN = re.compile(r"(\d*)\.\.(\d*)")
+# Published weights are rounded. Within this of 1 they are rescaled, so that nobody is lost.
+_WEIGHT_SLACK = 1e-3
+
+Parts = dict[str, dict[str, float]]
+
+
+def recode(reading: Reading, role: str, rule: Lookup | Mapping[str, str | list[str]]) -> None:
+    column = reading.keys[role]
+    parts = _from_lookup(reading, role, rule) if isinstance(rule, Lookup) else _inline(reading, role, rule)
+    triples = [(old, new, weight) for old, targets in parts.items() for new, weight in targets.items()]
+    if not triples:
+        raise RefusalError(
+            "no_rows", f"has no {role} that its lookup lists, such as {listed(reading.labels[column], 3)}."
+        )
+    olds, news, weights = map(list, zip(*triples, strict=True))
+    pairs = reading.register({"old_label": olds, "new_label": news, "part": weights})
+    scaled = "".join(f", {value} * part as {value}" for value in reading.values.values())
+    reading.rows = f"(select kept.* replace (new_label as {column}{scaled}) from {reading.rows} as kept join {pairs} on {column} = old_label)"
+    reading.labels[column] = list(dict.fromkeys(news))
+
+
+def _inline(reading: Reading, role: str, rule: Mapping[str, str | list[str]]) -> Parts:
+    """`old: new`, or `new: [old, ...]`. Labels that the rule does not name stay as they are."""
+    labels = reading.labels[reading.keys[role]]
+    by_fold = {fold(label): label for label in labels}
+    chosen: dict[str, str] = {}
+    pairs = [
+        pair
+        for key, value in rule.items()
+        for pair in ([(old, key) for old in value] if isinstance(value, list) else [(key, value)])
+    ]
+    unmatched = []
+    for old, new in pairs:
+        matches = [by_fold[fold(old)]] if fold(old) in by_fold else _by_pattern(old, labels)
+        unmatched += [] if matches else [old]
+        for label in matches:
+            if chosen.setdefault(label, str(new)) != new:
+                raise RefusalError(
+                    "invalid_recode",
+                    f'has the {role} "{label}" recoded to both "{chosen[label]}" and "{new}". Keep one.',
+                )
+    if unmatched:
+        text = (
+            f"has no {role} {listed(unmatched)}, which recode names. {suggestion(unmatched[0], labels, 12)}"
+        )
+        if any(isinstance(old, Unquoted) for old in unmatched):
+            raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
+        reading.warn("unmatched_label", text)
+    return {label: {chosen.get(label, label): 1.0} for label in labels}
+
+
+def _by_pattern(pattern: str, labels: list[str]) -> list[str]:
+    if span := _SPAN.fullmatch(pattern):
+        lowest, highest = int(span[1] or 0), int(span[2]) if span[2] else float("inf")
+        return [label for label in labels if label.isdecimal() and lowest <= int(label) <= highest]
+    return list(filter(wildcard(pattern).fullmatch, labels)) if "*" in pattern else []
+
+
+def _from_lookup(reading: Reading, role: str, lookup: Lookup) -> Parts:
+    name, column = f"{reading.name}.recode.{role}", reading.keys[role]
+    try:
+        parts = _read_lookup(reading, name, lookup)
+    except RefusalError as refusal:
+        problem = located(refusal.problem, name, lookup)
+        raise RefusalError(problem.code, problem.text, input=reading.name, line=problem.line) from None
+    changes = reconcile({name: list(parts), reading.name: reading.labels[column]}, role)
+    parts = {changes[name].get(old, old): targets for old, targets in parts.items()}
+    report_respelling(reading, role, column, changes[reading.name])
+    reading.relabel(column, changes[reading.name])
+    unlisted = [label for label in reading.labels[column] if label not in parts]
+    if unlisted:
+        text = f"has the {role} {listed(unlisted)}, which {lookup.origin} does not list."
+        line = reading.line_of(column, unlisted[0])
+        if lookup.unlisted == "refuse":
+            raise RefusalError(
+                "unlisted_label",
+                f"{text} Add it there, or set  unlisted: drop  or  unlisted: keep",
+                line=line,
+            )
+        if lookup.unlisted == "drop":
+            reading.warn("unlisted_label", f"{text} Its rows are left out.", line)
+    kept = {label: {label: 1.0} for label in unlisted if lookup.unlisted == "keep"}
+    return {label: parts[label] for label in reading.labels[column] if label in parts} | kept
+
+
+def _read_lookup(parent: Reading, name: str, lookup: Lookup) -> Parts:
+    headers = {"from": lookup.old, "to": lookup.new, **({"weight": lookup.weight} if lookup.weight else {})}
+    table = parent.catalog.open(lookup, parent.folder, list(headers.values()))
+    reading = Reading(parent.catalog, parent.folder, name, lookup, table, parent.problems, table.relation)
+    columns = {
+        key: reading.add(table.as_text(table.require(header, f"for {key}")), header)
+        for key, header in headers.items()
+    }
+    for key in ("from", "to"):
+        tidy_labels(reading, "label", columns[key])
+    if lookup.weight:
+        read_numbers(reading, columns["weight"], {}, whole=False)
+    rows = reading.fetch(
+        f"select {columns['from']}, {columns['to']}, {columns.get('weight', '1.0::double')} from {reading.rows}"
+    )
+    pieces: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for old, new, weight in sorted(rows if lookup.weight else set(rows)):
+        pieces[old][new].append(weight)
+    totals = {old: sum(map(sum, targets.values())) for old, targets in pieces.items()}
+    if wrong := [old for old, total in totals.items() if abs(total - 1) > _WEIGHT_SLACK]:
+        fault = (
+            f'has weights for {listed(wrong)} that do not add to 1: those of "{wrong[0]}" add to {totals[wrong[0]]:g}. People would be lost or counted twice.'
+            if lookup.weight
+            else f'sends "{wrong[0]}" to {listed(pieces[wrong[0]])}. Name a column of weights that split it, with  weight:'
+        )
+        line = reading.line_of(columns["from"], wrong[0])
+        raise RefusalError("invalid_weights", fault, line=line)
+    return {
+        old: {new: sum(weights) / totals[old] for new, weights in targets.items()}
+        for old, targets in pieces.items()
+    }

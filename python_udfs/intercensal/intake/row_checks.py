@@ -1,0 +1,109 @@
+"""Checks on single rows and pairs of rows of one input."""
+
+import re
+
+from intercensal import sql
+from intercensal.intake.reading import Reading
+from intercensal.intake.spelling import one_spelling
+from intercensal.problems import RefusalError, listed
+
+_PERIOD = re.compile(r"-?\d{1,9}(\.0*)?")
+
+
+def tidy_labels(reading: Reading, role: str, column: str) -> None:
+    """Refuse empty labels, and give each label one spelling."""
+    labels = reading.labels[column] = reading.distinct(column)
+    changes = one_spelling(labels)
+    if "" in labels or "" in changes.values():
+        line, rows = reading.first_line(
+            f"coalesce({column}, '') in ({sql.texts(x for x in labels if not x.strip())})"
+        ) or (None, 1)
+        raise RefusalError(
+            "missing_label",
+            f'has no {role} in "{reading.headers[column]}" in {rows:,} of its rows. '
+            f'Fill it in (merged cells leave gaps), or drop those rows with  exclude: {{"{reading.headers[column]}": ""}}',
+            line=line,
+        )
+    report_respelling(reading, role, column, changes)
+    reading.relabel(column, changes)
+
+
+def report_respelling(reading: Reading, role: str, column: str, changes: dict[str, str]) -> None:
+    if changes:
+        text = f"has the {role} {listed(changes, 5)}, read as {listed(changes.values(), 5)}. Correct it if they are not the same."
+        reading.warn("label_respelt", text, reading.line_of(column, next(iter(changes))))
+
+
+def check_periods(reading: Reading, column: str) -> None:
+    labels = reading.labels[column]
+    if odd := [label for label in labels if not _PERIOD.fullmatch(label)]:
+        raise RefusalError(
+            "invalid_period",
+            f"has the period {listed(odd)}. A period is a whole number, such as a year: use recode to number them.",
+            line=reading.line_of(column, odd[0]),
+        )
+
+
+def check_unique(reading: Reading) -> None:
+    """Two rows for one cell are an error that names the column in which they differ."""
+    cell = [*reading.keys.values(), *reading.summed.values()]
+    key = ", ".join(cell) or "null"
+    if reading.fetch(f"select count(*) = count(distinct hash({key})) from {reading.rows}")[0][0]:
+        return
+    same_attributes = (
+        f" and count(distinct ({', '.join(reading.attributes.values())}, 0)) > 1"
+        if reading.attributes
+        else ""
+    )
+    grouping = f"group by {key}" if cell else ""
+    if not reading.values and not reading.attributes:
+        return
+    found = reading.fetch(
+        f"select count(*), min(line, 2)[2], {key} from {reading.rows} {grouping} "
+        f"having count(*) > 1{same_attributes} order by 2, 3 limit 1"
+    )
+    if not found:
+        return
+    rows, line, *labels = found[0]
+    condition = (
+        " and ".join(f"{column} = {sql.text(label)}" for column, label in zip(cell, labels, strict=False))
+        or "true"
+    )
+    place = (
+        ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
+    )
+    table = reading.table
+    columns = {table.headers[k]: table.as_text(k) for k in range(len(table.headers)) if k not in reading.used}
+    if not reading.values:
+        columns = {reading.headers[column]: column for column in reading.attributes.values()}
+    lists = "".join(f", list(distinct coalesce({column}, ''))" for column in columns.values())
+    seen = dict(
+        zip(
+            columns,
+            reading.fetch(f"select 0{lists} from {reading.rows} where {condition}")[0][1:],
+            strict=True,
+        )
+    )
+    differing = {header: sorted(values) for header, values in seen.items() if len(values) > 1}
+    text = f"has {rows:,} rows for {place}"
+    if not differing:
+        text += ", alike in every other label. Remove the repeat" + (
+            ", or set  records: true  if a row is one person." if reading.values else "."
+        )
+    else:
+        header, values = next(iter(differing.items()))
+        text += f", differing in {listed(differing)} ({', '.join(values[:6])}{', ...' * (len(values) > 6)}). "
+        text += f"Keep one with  filter: {{{header}: {values[-1]}}}"
+        text += f"  or add them with  sum_over: [{', '.join(differing)}]" if reading.values else ""
+    raise RefusalError("duplicate_cell", text, line=line)
+
+
+def check_within_total(reading: Reading) -> None:
+    for part, whole in (("count", "total"), ("weighted", "weighted_total")):
+        if {part, whole} <= reading.values.keys():
+            columns = reading.values[part], reading.values[whole]
+            if found := reading.first_line(" > ".join(columns), *columns, *reading.keys.values()):
+                line, rows, count, total, *labels = found
+                place = ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=True))
+                text = f"has a {part} of {count:g} above its total of {total:g} for {place} ({rows:,} in all). Check which column is which."
+                raise RefusalError("count_above_total", text, line=line)

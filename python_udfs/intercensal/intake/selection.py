@@ -1,0 +1,181 @@
+"""Finds each role's column, turns wide layouts long, and applies `filter` and `exclude`."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from intercensal import sql
+from intercensal.intake.files.tables import Table
+from intercensal.intake.reading import Reading
+from intercensal.intake.shapes import Shape
+from intercensal.intake.spelling import fold, header_key
+from intercensal.problems import QUOTING_ADVICE, RefusalError, listed, suggestion
+from intercensal.settings import Input, Unquoted
+
+
+def column_names(shape: Shape, spec: Input, study_columns: Mapping[str, str]) -> dict[str, str]:
+    """The user's column for each role that the input takes."""
+    roles = [*shape.keys, *shape.optional_keys, *shape.values, *shape.optional_values]
+    roles += [*shape.attributes, *shape.optional_attributes]
+    given = {**study_columns, **({"area": spec.level} if spec.level else {}), **spec.columns}
+    return {role: given.get(role, role) for role in roles} | {column: column for column in shape.covariates}
+
+
+def wanted_columns(names: Mapping[str, str], spec: Input) -> list[str]:
+    wide = [pattern for _, pattern in _wide_patterns(spec)]
+    return [*names.values(), *spec.filter, *spec.exclude, *spec.sum_over, *wide]
+
+
+def wide_role(shape: Shape, spec: Input, found: Table, names: Mapping[str, str]) -> str:
+    keys = [*shape.keys, *shape.optional_keys]
+    absent = [key for key in keys if key != "area" and found.find(names[key]) is None]
+    role = spec.wide_role or ("category" if "category" in keys else absent[0] if len(absent) == 1 else None)
+    if role is None or role not in keys:
+        raise RefusalError(
+            "invalid_setting",
+            f"has wide columns, and needs wide_role to say what they are: one of {listed(keys)}.",
+        )
+    return role
+
+
+def unpivot(reading: Reading, spec: Input, label_header: str, value_header: str) -> None:
+    """Replace the wide columns by one of labels and one of values."""
+    table = reading.table
+    labels: dict[int, str] = {}
+    for label, pattern in _wide_patterns(spec):
+        matches = _matching_columns(table, pattern)
+        if clash := [table.headers[k] for k in matches if k in labels]:
+            raise RefusalError(
+                "invalid_setting",
+                f"names the columns {listed(clash)} twice under wide, which would count people twice.",
+            )
+        labels |= {k: label or part for k, part in matches.items()}
+    kept = [k for k in range(len(table.headers)) if k not in labels]
+    numeric = all(map(table.is_numeric, labels))
+    columns = [f"c{k} as c{number}" for number, k in enumerate(kept)]
+    lists = (
+        [sql.text(label) for label in labels.values()],
+        [f"c{k}::{'double' if numeric else 'varchar'}" for k in labels],
+    )
+    lists += ([sql.text(table.headers[k]) for k in labels],)  # type: ignore[assignment]
+    columns += [
+        f"unnest([{', '.join(items)}]) as c{len(kept) + number}" for number, items in enumerate(lists)
+    ]
+    reading.rows = f"(select {', '.join(columns)}, line from {reading.rows})"
+    reading.table = replace(
+        table,
+        headers=[*(table.headers[k] for k in kept), label_header, value_header, "wide column"],
+        types=[*(table.types[k] for k in kept), "VARCHAR", "DOUBLE" if numeric else "VARCHAR", "VARCHAR"],
+    )
+    if len(set(labels.values())) < len(labels):
+        reading.summed["wide column"] = reading.add(f"c{len(kept) + 2}", "wide column")
+    reading.used.add(len(kept) + 2)
+
+
+def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None:
+    table, conditions = reading.table, []
+    for setting, choices in (("filter", spec.filter), ("exclude", spec.exclude)):
+        for column, values in choices.items():
+            header = names[column] if column in names and table.find(column) is None else column
+            labels = table.as_text(table.require(header, f"to {setting} by"))
+            matched = _matching_labels(reading, setting, column, values, reading.distinct(labels))
+            conditions.append(
+                f"coalesce({labels}, '') {'in' if setting == 'filter' else 'not in'} ({sql.texts(matched)})"
+            )
+    if conditions:
+        reading.keep(" and ".join(conditions))
+    if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
+        raise RefusalError(
+            "no_rows", "has no rows left after filter and exclude." if conditions else "has no rows."
+        )
+
+
+def assign_roles(
+    reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str]
+) -> None:
+    """`named` holds the roles that the user mapped, which must then be there even if optional."""
+    table = reading.table
+    summed = [table.require(column, "to sum over") for column in spec.sum_over]
+    for column in summed:
+        reading.summed[table.headers[column]] = reading.add(
+            f"coalesce({table.as_text(column)}, '')", table.headers[column]
+        )
+    groups = (
+        (shape.keys, shape.optional_keys, reading.keys),
+        ((*shape.values, *shape.covariates), shape.optional_values, reading.values),
+        (shape.attributes, shape.optional_attributes, reading.attributes),
+    )
+    for required, optional, found in groups:
+        for role in (*required, *optional):
+            if spec.records and role == ("total" if "total" in shape.values else "count"):
+                found[role] = reading.add("1::double", role)
+                continue
+            if role in optional and role not in named and table.find(names[role]) is None:
+                continue
+            purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
+            column = table.require(names[role], purpose, f"Name it with  columns: {{{role}: ...}}")
+            if column in summed and role in optional:
+                continue
+            if column in summed or (column in reading.used and found is reading.keys):
+                raise RefusalError(
+                    "invalid_setting",
+                    f'needs "{table.headers[column]}" as its {role}, so it cannot be summed over or used twice.',
+                )
+            reading.used.add(column)
+            exact = found is reading.values and (table.is_numeric(column) or table.types[column] == "BOOLEAN")
+            found[role] = reading.add(
+                f"c{column}::double" if exact else table.as_text(column), table.headers[column]
+            )
+    reading.used |= set(summed)
+
+
+def _wide_patterns(spec: Input) -> list[tuple[str | None, str]]:
+    if isinstance(spec.wide, dict):
+        return [(label, pattern) for label, patterns in spec.wide.items() for pattern in patterns]
+    return [(None, pattern) for pattern in ([spec.wide] if isinstance(spec.wide, str) else spec.wide or [])]
+
+
+def wildcard(pattern: str) -> re.Pattern[str]:
+    """A * stands for any text. Case and the width of spaces do not matter."""
+    parts = (r"\s+".join(map(re.escape, re.split(r"\s+", part))) for part in pattern.strip().split("*"))
+    return re.compile("(.*)".join(parts), re.IGNORECASE | re.DOTALL)
+
+
+def _matching_columns(table: Table, pattern: str) -> dict[int, str]:
+    """Each column that the pattern matches, with its label: what the * stood for, or else the name as given."""
+    if "*" in pattern and header_key(pattern) not in map(header_key, table.headers):
+        matches = {
+            k: match
+            for k, header in enumerate(table.headers)
+            if (match := wildcard(pattern).fullmatch(header))
+        }
+        if matches:
+            return {
+                k: " ".join(part.strip() for part in match.groups()).strip() for k, match in matches.items()
+            }
+    return {
+        table.require(pattern, "for wide", QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): str(
+            pattern
+        )
+    }
+
+
+def _matching_labels(
+    reading: Reading, setting: str, column: str, values: list[str], present: list[str]
+) -> list[str]:
+    wanted = {fold(value): value for value in values}
+    matched = [label for label in present if fold(label) in wanted]
+    if inexact := [label for label in matched if label not in values]:
+        reading.warn(
+            "label_respelt",
+            f'has {listed(inexact)} in "{column}", which {setting} matched despite case or spacing.',
+        )
+    found = set(map(fold, matched))
+    if unmatched := [value for key, value in wanted.items() if key not in found]:
+        text = f'has no {listed(unmatched)} in "{column}", which {setting} names. {suggestion(unmatched[0], present, 12)}'
+        if any(isinstance(value, Unquoted) for value in unmatched):
+            raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
+        if setting == "filter" and not matched:
+            raise RefusalError("unmatched_label", text)
+        reading.warn("unmatched_label", text)
+    return matched

@@ -1,0 +1,124 @@
+"""Which labels are the same: in another case or Unicode form, or as a spreadsheet rewrote them."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+
+from intercensal.problems import RefusalError, listed
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+_NUMBER = re.compile(r"0*(\d+?)(?:\.(\d*?)0*)?")
+_RANGE = re.compile(r"(\d{1,2}) ?[-/\u2013] ?(\d{1,2})")
+_ISO_DATE = re.compile(r"\d\d(\d\d)-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
+_SHORT_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](?:\d\d)?(\d\d)")
+_NAMED_DATE = re.compile(r"(?:(\d\d?)[- ])?([a-z]{3})(?:[- ](?:\d\d)?(\d\d))?")
+_MONTHS = {
+    name: number for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)
+}
+
+
+def fold(label: str) -> str:
+    """Equal for labels that differ only in case, spacing or Unicode form."""
+    if not label.isascii():
+        label = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
+    return " ".join(label.casefold().split())
+
+
+def header_key(header: str) -> str:
+    return fold(header.replace("_", " "))
+
+
+def one_spelling(labels: Iterable[str]) -> dict[str, str]:
+    """Within one input: the labels to respell. The tidiest form wins, and among those the earliest."""
+    chosen: dict[str, str] = {}
+    keys = {label: fold(label) for label in labels}
+    for label, key in keys.items():
+        if key not in chosen or _untidiness(label) < _untidiness(chosen[key]):
+            chosen[key] = label
+    return {label: tidy for label, key in keys.items() if (tidy := chosen[key].strip()) != label}
+
+
+def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dict[str, str]]:
+    """Across inputs, given in order of authority: for each, the labels to respell.
+
+    Raises RefusalError where a label that a spreadsheet rewrote could have been more than one.
+    """
+    spelling: dict[str, str] = {}
+    common: dict[str, str] = {}
+    for held in labels.values():
+        for label in held:
+            if label not in common:
+                common[label] = spelling.setdefault(fold(label), label)
+    respelt = {name: {common[label] for label in held} for name, held in labels.items()}
+    every = set(spelling.values())
+    restored = {name: _restored(name, held, every - held, what) for name, held in respelt.items()}
+    return {
+        name: {
+            label: new for label in held if (new := restored[name].get(common[label], common[label])) != label
+        }
+        for name, held in labels.items()
+    }
+
+
+def _untidiness(label: str) -> tuple[bool, bool]:
+    bare = label.strip()
+    return not unicodedata.is_normalized("NFC", bare) or " ".join(bare.split()) != bare, bare in (
+        bare.lower(),
+        bare.upper(),
+    )
+
+
+def _restored(name: str, held: set[str], lacked: set[str], what: str) -> dict[str, str]:
+    """Labels of one input that are what a spreadsheet makes of a label which it lacks and another input has."""
+    originals: dict[object, list[str]] = defaultdict(list)
+    for label in sorted(lacked):
+        if (number := _as_number(label)) is not None:
+            originals[number].append(label)
+        elif span := _RANGE.fullmatch(label):
+            originals[frozenset(map(int, span.groups()))].append(label)
+    restored: dict[str, str] = {}
+    for label in sorted(held) if originals else []:
+        number = _as_number(label)
+        readings: Collection[object] = _as_date(label) if number is None else [number]
+        matches = [
+            one
+            for reading in readings
+            for one in originals.get(reading, [])
+            if number is None or _fidelity(one) > _fidelity(label)
+        ]
+        if len(matches) > 1 or (matches and matches[0] in restored.values()):
+            raise RefusalError(
+                "ambiguous_label",
+                f'has the {what} "{label}", which a spreadsheet could have made of {listed(matches)} and cannot be restored. '
+                "Format the column as text and enter the labels again.",
+                input=name,
+            )
+        restored |= {label: match for match in matches}
+    return restored
+
+
+def _as_number(label: str) -> tuple[str, str] | None:
+    number = _NUMBER.fullmatch(label) if label[:1].isdigit() else None
+    return (number[1], number[2] or "") if number else None
+
+
+def _fidelity(label: str) -> tuple[int, bool, int]:
+    """Spreadsheets drop leading and trailing zeros, and data frames add a ".0"."""
+    return len(label) - len(label.lstrip("0")), not label.endswith(".0"), len(label)
+
+
+def _as_date(label: str) -> set[frozenset[int]]:
+    """The pairs of numbers that a date could have been typed as: day and month, or month and year."""
+    text = label.lower()
+    if date := _ISO_DATE.fullmatch(text):
+        year, month, day = map(int, date.groups())
+        return {frozenset((month, day))} | ({frozenset((month, year))} if day == 1 else set())
+    if date := _SHORT_DATE.fullmatch(text):
+        first, second, year = map(int, date.groups())
+        return {frozenset((first, second))} | (
+            {frozenset((first * second, year))} if 1 in (first, second) else set()
+        )
+    if (date := _NAMED_DATE.fullmatch(text)) and date[2] in _MONTHS:
+        return {frozenset((_MONTHS[date[2]], int(part))) for part in (date[1], date[3]) if part}
+    return set()

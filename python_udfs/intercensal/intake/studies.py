@@ -1,0 +1,171 @@
+"""Reads all the inputs of one study, gives their labels one spelling, and puts them in the staged shape."""
+
+from collections import defaultdict
+from math import prod
+from pathlib import Path
+
+import pyarrow as pa
+
+from intercensal import limits, sql
+from intercensal.intake.files.tables import Catalog
+from intercensal.intake.inputs import read_input
+from intercensal.intake.reading import Reading, located
+from intercensal.intake.row_checks import report_respelling
+from intercensal.intake.shapes import shape_of
+from intercensal.intake.spelling import one_spelling, reconcile
+from intercensal.problems import Problem, RefusalError, listed
+from intercensal.settings import Crosstab, Input, Study
+
+SEPARATOR = " | "
+_Read = list[tuple[str, Input, Reading]]
+
+
+def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Table], list[Problem]]:
+    """The study's staged rows, or none if any of the problems is an error."""
+    problems: list[Problem] = []
+    read: _Read = []
+    for role, name, spec in study.inputs():
+        reading, found = read_input(catalog, folder, study, role, name, spec)
+        problems += found
+        if reading is not None:
+            reading.problems = problems
+            read.append((role, spec, reading))
+    if len(read) < len(study.inputs()):
+        return [], problems
+    try:
+        _reconcile_labels(read)
+        _check_study(study, read)
+    except RefusalError as refusal:
+        sources = {reading.name: spec for _, spec, reading in read}
+        name = refusal.problem.input
+        return [], [*problems, located(refusal.problem, name, sources[name]) if name else refusal.problem]
+    return [table for position, one in enumerate(read) for table in _staged(study, position, *one)], problems
+
+
+def _reconcile_labels(read: _Read) -> None:
+    """Truth comes last in authority, and never respells another input."""
+    columns: dict[str, dict[str, tuple[Reading, str]]] = defaultdict(dict)
+    for _, spec, reading in read:
+        for role, column in reading.attributes.items():
+            reading.labels[column] = [label for label in reading.distinct(column) if label]
+            names = role == "area_name"
+            tidy = (
+                {label: label.strip() for label in reading.labels[column] if label != label.strip()}
+                if names
+                else one_spelling(reading.labels[column])
+            )
+            reading.relabel(column, tidy)
+            columns[role][reading.name] = (reading, column)
+        for role, column in reading.keys.items():
+            what = spec.level if role == "area" and spec.level else role
+            columns[what].setdefault(reading.name, (reading, column))
+    for what, held in columns.items():
+        if what in ("period", "cluster") or len(held) < 2:
+            continue
+        labels = {name: reading.labels[column] for name, (reading, column) in held.items()}
+        changes = reconcile({name: some for name, some in labels.items() if name != "truth"}, what)
+        if "truth" in labels:
+            settled = [changes[name].get(label, label) for name in changes for label in labels[name]]
+            changes["truth"] = reconcile({"study": settled, "truth": labels["truth"]}, what)["truth"]
+        for name, (reading, column) in held.items():
+            report_respelling(reading, what, column, changes[name])
+            reading.relabel(column, changes[name])
+
+
+def _check_study(study: Study, read: _Read) -> None:
+    dimensions = study.dimensions if isinstance(study, Crosstab) else []
+    if (
+        "stratum" in study.columns
+        and not dimensions
+        and study.kind != "trend"
+        and not any("stratum" in one.keys for _, _, one in read)
+    ):
+        raise RefusalError(
+            "missing_column",
+            f'no input has the column "{study.columns["stratum"]}", which columns names as the stratum.',
+        )
+    sizes: dict[str, int] = defaultdict(lambda: 1)
+    for role, _, reading in read:
+        for key, column in reading.keys.items():
+            if key != "cluster" and role not in ("truth", "areas"):
+                sizes[key] = max(sizes[key], len(reading.labels[column]))
+            if key in dimensions and (
+                barred := [label for label in reading.labels[column] if SEPARATOR in f" {label} "]
+            ):
+                text = f'has the {key} {listed(barred)}. A crosstab joins its labels with "{SEPARATOR}": recode them without it.'
+                raise RefusalError("invalid_label", text, input=reading.name)
+    if prod(sizes.values()) > limits.STUDY_CELLS:
+        shape = " x ".join(f"{size:,} {key}" for key, size in sizes.items())
+        raise RefusalError(
+            "too_large",
+            f"the study would have {shape}, past the limit of {limits.STUDY_CELLS:,} cells. Check the columns, or split it.",
+        )
+    _check_for_larger_areas(read)
+
+
+def _check_for_larger_areas(read: _Read) -> None:
+    """An area that `areas` also gives as the group of several others is their subtotal."""
+    lookup = next((reading for role, _, reading in read if role == "areas"), None)
+    for role, column in lookup.attributes.items() if lookup else ():
+        assert lookup is not None
+        area = lookup.keys["area"]
+        groups = {
+            row[0]
+            for row in lookup.fetch(
+                f"select {column} from {lookup.rows} group by all having count(distinct {area}) > 1"
+            )
+        }
+        groups -= set(lookup.labels[area])
+        for name, spec, reading in read:
+            labels = reading.labels.get(reading.keys.get("area", ""), [])
+            if (
+                name in ("area_totals", "census", "margins")
+                and not spec.level
+                and "totals" not in spec.allow
+                and (found := sorted(groups.intersection(labels)))
+            ):
+                text = f'has {listed(found)} among its areas, but that is a "{role}" of other areas and would count people twice. Exclude it.'
+                raise RefusalError("total_among_rows", text, input=reading.name)
+
+
+def _staged(study: Study, position: int, role: str, spec: Input, reading: Reading) -> list[pa.Table]:
+    """One record that describes the input, then its rows."""
+    keys = dict(reading.keys)
+    if isinstance(study, Crosstab) and role != "areas":
+        # A dimension that a margin lacks stays in the label as an empty place.
+        labels = ", ".join(keys.pop(dimension, "''") for dimension in study.dimensions)
+        keys["category"] = f"concat_ws({sql.text(SEPARATOR)}, {labels})"
+    cell = [f"{column}{'::integer' * (key == 'period')} as {key}" for key, column in keys.items()]
+    if shape_of(study, role, spec).covariates:
+        selections = [
+            [*cell, f"{sql.text(term)} as term", f"{column} as value"]
+            for term, column in reading.values.items()
+        ]
+    elif reading.values:
+        selections = [[*cell, *(f"{column} as {key}" for key, column in reading.values.items())]]
+    else:
+        attributes = reading.attributes.items() or [("", "null::varchar")]
+        selections = [
+            [*cell, f"{sql.text(term)} as term", f"nullif({column}, '') as label"]
+            for term, column in attributes
+        ]
+    constants = f"'row' as record, {sql.text(reading.name)} as input, {sql.text(role)} as role"
+    line, grouping = ("line", "") if reading.values else ("min(line) as line", " group by all")
+    queries = [
+        f"select {constants}, {', '.join(columns)}, {line} from {reading.rows}{grouping}"
+        for columns in selections
+    ]
+    description = {
+        "record": "input",
+        "input": reading.name,
+        "role": role,
+        "position": position,
+        "level": spec.level and str(spec.level),
+        "file": spec.file,
+        "label": f"{reading.name} ({spec.origin})",
+        "found": [*map(str, reading.keys), *map(str, reading.values)],
+    }
+    return [
+        pa.Table.from_pylist([description]),
+        *(reading.catalog.connection.sql(query).to_arrow_table() for query in queries),
+    ]

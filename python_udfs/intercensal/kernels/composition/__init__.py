@@ -1,0 +1,1 @@
+"""Structure preserving estimation (Correa-Onel, Whitworth and Piller 2016) and its extensions."""

@@ -1,0 +1,236 @@
+"""Fits of the association structure to the survey, for one group of areas.
+
+Each fit can repeat itself on a batch of samples, (replicate, stratum, category, area).
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from intercensal.kernels import mixed
+from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio, softmax
+from intercensal.kernels.composition.designs import (
+    multivariate,
+    preserving_slopes,
+    proportional,
+    starting_point,
+)
+from intercensal.kernels.design import Design
+from intercensal.kernels.likelihoods import Multinomial
+from intercensal.kernels.regression import EXACT, ROUGH, Regression, regress, regress_non_negative
+
+# Slopes whose error moves a typical cell by more than this, on the log scale, are not identified.
+_LARGEST_STRUCTURE_ERROR = 1.0
+_AREAS_PER_MATRIX_ROW = 3
+
+
+@dataclass(frozen=True)
+class Summary:
+    """slopes is (stratum, slope), with one row if pooled. variances is (layer, category)."""
+
+    slopes: Floats
+    slope_covariance: Floats
+    deviances: Floats | None
+    log_likelihood: float
+    parameters: int
+    variances: Floats | None = None
+    variance_errors: Floats | None = None
+
+
+class Structure(Protocol):
+    @property
+    def logs(self) -> Floats:
+        """The fitted table's logs, up to area effects."""
+
+    @property
+    def summary(self) -> Summary: ...
+
+    def refit(self, counts: Floats) -> tuple[Floats, Flags]:
+        """The logs for each sample, and whether its fit worked."""
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Equation 2 by maximum likelihood (Zhang and Chambers 2004). Counts are first multiplied by `precision`."""
+
+    design: Design
+    coefficients: Floats
+    bounded: Flags
+    precision: Floats | None
+    logs: Floats
+    summary: Summary
+
+    def refit(self, counts: Floats) -> tuple[Floats, Flags]:
+        start = np.broadcast_to(self.coefficients, (len(counts), *self.coefficients.shape))
+        scaled = counts if self.precision is None else counts * self.precision
+        fit = _regress(scaled, self.design, start, self.bounded, ROUGH)
+        return _lift_unsampled(fit.linear, scaled), fit.converged.all(axis=-1)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """One beta from the tables summed over strata, applied to each stratum's interactions."""
+
+    whole: Fixed
+    interactions: Floats
+    effects: Fixed
+    logs: Floats
+    summary: Summary
+
+    def refit(self, counts: Floats) -> tuple[Floats, Flags]:
+        start = np.broadcast_to(self.whole.coefficients, (len(counts), *self.whole.coefficients.shape))
+        fit = regress(
+            Multinomial(counts.sum(axis=1, keepdims=True)), self.whole.design, start, tolerance=ROUGH
+        )
+        change = (fit.coefficients - start)[..., -1, None, None]
+        design = self.effects.design
+        moved = Design(design.features, design.mapping, design.offset + change * self.interactions)
+        effects = regress(Multinomial(counts), moved, self.effects.coefficients, tolerance=ROUGH)
+        return _lift_unsampled(effects.linear, counts), fit.converged.all(axis=-1) & effects.converged.all(
+            axis=-1
+        )
+
+
+@dataclass(frozen=True)
+class Mixed:
+    """The structure plus a normal effect per area and category (section 3.4's model).
+
+    `fit` maximises the likelihood, and is what populations are drawn from. `mode` predicts.
+    """
+
+    fit: mixed.MixedFit
+    mode: mixed.MixedFit
+    summary: Summary
+
+    @property
+    def logs(self) -> Floats:
+        return self.mode.linear
+
+    def refit(self, counts: Floats) -> tuple[Floats, Flags]:
+        _, linear = mixed.refit(self.mode, Multinomial(_with_half_a_person(counts, self.mode.fixed)))
+        return linear, np.ones(len(counts), dtype=bool)
+
+
+def fit_fixed(
+    counts: Floats,
+    interactions: Floats,
+    offset: Floats,
+    *,
+    with_matrix: bool = False,
+    non_negative: bool = False,
+    precision: Floats | None = None,
+) -> Fixed:
+    """Estimate how strongly each proxy's structure persists. interactions is (proxy, stratum, category, area)."""
+    strata, categories, _ = counts.shape
+    scaled = counts if precision is None else counts * precision
+    if with_matrix:
+        _check_room_for_matrix(scaled)
+    design = (multivariate if with_matrix else proportional)(interactions, offset)
+    start = starting_point(design, scaled, preserving_slopes(categories, len(interactions), with_matrix))
+    is_slope = np.arange(start.shape[1]) >= categories - 1
+    fit = _regress(scaled, design, start, is_slope & non_negative, EXACT)
+    covariance = fit.covariance[:, categories - 1 :, categories - 1 :]
+    _check_identified(fit, design, covariance, categories)
+    deviances = Multinomial(scaled).deviances(fit.linear)
+    summary = Summary(
+        fit.coefficients[:, is_slope], covariance, deviances, -deviances.sum() / 2, strata * len(is_slope)
+    )
+    logs = _lift_unsampled(fit.linear, scaled)
+    return Fixed(design, fit.coefficients, is_slope & non_negative, precision, logs, summary)
+
+
+def fit_pooled(counts: Floats, interactions: Floats, pooled_interactions: Floats, offset: Floats) -> Pooled:
+    """Model 1. Its deviance is the stratified one at the pooled beta (Table 3's footnote)."""
+    whole = fit_fixed(counts.sum(axis=0)[None], pooled_interactions[None, None], offset.max(axis=0)[None])
+    effects = fit_fixed(counts, interactions[None][:0], offset + whole.summary.slopes[0, 0] * interactions)
+    fitted = effects.summary
+    summary = Summary(
+        whole.summary.slopes,
+        whole.summary.slope_covariance,
+        fitted.deviances,
+        fitted.log_likelihood,
+        fitted.parameters + 1,
+    )
+    return Pooled(whole, interactions, effects, effects.logs, summary)
+
+
+def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
+    """Add area effects to a fixed fit. With strata they have a shared part and a part per stratum."""
+    strata, categories, _ = counts.shape
+    if (counts.sum(axis=(0, 1)) > 0).sum() < 3:
+        raise NotEstimableError("fewer than three areas have a sample, too few to estimate variances")
+    layers = 1 if strata == 1 else 2
+    patterns = np.zeros((layers, categories, layers, categories, categories))
+    np.einsum("ljljj->lj", patterns)[...] = 1.0
+    covariance = mixed.Components(patterns.reshape(-1, layers, categories, categories))
+    filled = _with_half_a_person(counts, fixed.logs)
+    start = starting_point(fixed.design, filled, np.zeros(fixed.summary.slopes.shape[1]))
+    start = regress(Multinomial(filled), fixed.design, start, tolerance=ROUGH).coefficients
+    fit = mixed.fit_mixed(Multinomial(filled), fixed.design, covariance, start)
+    mode = mixed.at_joint_mode(fit, Multinomial(filled))
+    count = start.shape[1]
+    by_stratum = np.einsum("spsq->spq", fit.coefficient_covariance.reshape(strata, count, strata, count))
+    summary = Summary(
+        slopes=mode.coefficients[:, categories - 1 :],
+        slope_covariance=by_stratum[:, categories - 1 :, categories - 1 :],
+        deviances=None,
+        log_likelihood=fit.log_likelihood,
+        parameters=start.size + len(fit.parameters),
+        variances=fit.parameters.reshape(layers, categories),
+        variance_errors=fit.parameter_errors.reshape(layers, categories),
+    )
+    return Mixed(fit, mode, summary)
+
+
+def _regress(counts: Floats, design: Design, start: Floats, bounded: Flags, tolerance: float) -> Regression:
+    if bounded.any():
+        return regress_non_negative(Multinomial(counts), design, start, bounded, tolerance=tolerance)
+    return regress(Multinomial(counts), design, start, tolerance=tolerance)
+
+
+def _lift_unsampled(logs: Floats, counts: Floats) -> Floats:
+    """A category that nobody reported has no finite effect. Give it the one of half a respondent."""
+    unsampled = counts.sum(axis=-1, keepdims=True) == 0
+    if not unsampled.any():
+        return logs
+    expected = (counts.sum(axis=-2, keepdims=True) * softmax(logs)).sum(axis=-1, keepdims=True)
+    return logs + unsampled * np.log(ratio(0.5, expected, 1.0))
+
+
+def _with_half_a_person(counts: Floats, logs: Floats) -> Floats:
+    """The same for a mixed fit: spread half a respondent over the areas, as `logs` expects."""
+    unsampled = counts.sum(axis=-1, keepdims=True) == 0
+    if not unsampled.any():
+        return counts
+    expected = (counts.sum(axis=-2, keepdims=True) + 1e-6) * softmax(logs)
+    return counts + 0.5 * unsampled * ratio(expected, expected.sum(axis=-1, keepdims=True))
+
+
+def _check_room_for_matrix(counts: Floats) -> None:
+    categories = counts.shape[1]
+    sampled = int((counts.sum(axis=1) > 0).sum(axis=-1).min())
+    if sampled < _AREAS_PER_MATRIX_ROW * categories:
+        raise NotEstimableError(
+            f"a matrix for {categories} categories needs at least {_AREAS_PER_MATRIX_ROW * categories} "
+            f"sampled areas, and there are {sampled}"
+        )
+
+
+def _check_identified(fit: Regression, design: Design, covariance: Floats, categories: int) -> None:
+    if covariance.shape[-1] == 0:
+        return
+    cells, features = design.features.shape[1:3]
+    slopes = design.mapping.reshape(cells, features, -1)[..., categories - 1 :]
+    squares = design.features @ design.features.swapaxes(-1, -2) / design.features.shape[-1]
+    typical = (slopes.swapaxes(-1, -2) @ squares @ slopes).mean(axis=1)
+    if np.einsum("spp->sp", typical).min() < 1e-12:
+        raise NotEstimableError(
+            "the proxy has the same shares in every area, which leaves beta nothing to scale"
+        )
+    # Twin proxies make their own slopes uncertain but not the structure, so judge the structure.
+    error = np.sqrt(np.abs(np.einsum("spq,spq->s", typical, covariance)))
+    if not (fit.converged.all() and error.max() < _LARGEST_STRUCTURE_ERROR):
+        raise NotEstimableError(
+            "the survey is too thin to identify beta: it needs respondents of several categories in several areas"
+        )

@@ -1,0 +1,100 @@
+"""Likelihoods of sample counts on a linear scale. Arrays are (..., stratum, cell, area)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit, gammaln, xlogy
+
+from intercensal.kernels.arrays import Floats, shares, softmax
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Minus the second derivative of each area's log-likelihood: W = diag(diagonal) - v v'."""
+
+    diagonal: Floats
+    rank_one: Floats | None
+    chances: Floats
+
+    def times(self, values: Floats) -> Floats:
+        product = self.diagonal * values
+        if self.rank_one is not None:
+            product -= self.rank_one * np.einsum("...ia,...ia->...a", self.rank_one, values)[..., None, :]
+        return product
+
+
+class Likelihood(Protocol):
+    def value(self, linear: Floats) -> float:
+        """The log-likelihood of all the counts."""
+
+    def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
+        """The gradient, which is observed minus expected, and the curvature."""
+
+    def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
+        """The gradient of -tr(covariance W) / 2: how Laplace's determinant moves with the mode."""
+
+
+@dataclass(frozen=True)
+class Multinomial:
+    """Counts by category, given each area's sample size: the Poisson model with area effects profiled out."""
+
+    counts: Floats
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return self.counts.sum(axis=-2, keepdims=True)
+
+    @cached_property
+    def _saturated(self) -> Floats:
+        return xlogy(self.counts, shares(self.counts)).sum(axis=(-2, -1))
+
+    def deviances(self, linear: Floats) -> Floats:
+        """The Poisson deviance of each stratum."""
+        centred = linear - linear.max(axis=-2, keepdims=True)
+        logs = centred - np.log(np.exp(centred).sum(axis=-2, keepdims=True))
+        return 2 * (self._saturated - (self.counts * logs).sum(axis=(-2, -1)))
+
+    def value(self, linear: Floats) -> float:
+        """Measured from the saturated model, so that it compares with a deviance."""
+        return float(-self.deviances(linear).sum() / 2)
+
+    def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
+        chances = softmax(linear)
+        expected = self.sizes * chances
+        return self.counts - expected, Curvature(expected, np.sqrt(self.sizes) * chances, chances)
+
+    def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
+        chances = curvature.chances
+        slope = np.einsum("...iia->...ia", covariance) - 2 * np.einsum(
+            "...ija,...ja->...ia", covariance, chances
+        )
+        return -0.5 * curvature.diagonal * (slope - (chances * slope).sum(axis=-2, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Binomial:
+    """Successes out of `sizes` in each cell, with a logit link."""
+
+    counts: Floats
+    sizes: Floats
+
+    @cached_property
+    def _coefficients(self) -> float:
+        return float(
+            (gammaln(self.sizes + 1) - gammaln(self.counts + 1) - gammaln(self.sizes - self.counts + 1)).sum()
+        )
+
+    def value(self, linear: Floats) -> float:
+        return (
+            float((self.counts * linear - self.sizes * np.logaddexp(0.0, linear)).sum()) + self._coefficients
+        )
+
+    def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
+        chances = expit(linear)
+        expected = self.sizes * chances
+        return self.counts - expected, Curvature(expected * (1 - chances), None, chances)
+
+    def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
+        return curvature.diagonal * np.einsum("...iia->...ia", covariance) * (curvature.chances - 0.5)

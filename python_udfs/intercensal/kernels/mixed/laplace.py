@@ -1,0 +1,197 @@
+"""Maximum likelihood for a model with normal area effects, by Laplace approximation.
+
+The objective is l(fixed + u) - u' S^-1 u / 2 - log det(I + W S) / 2, summed over areas at the mode u.
+It is climbed with its exact gradient: Fisher scoring while far away, then BFGS updates. Variances
+are parameters in their own right, so an estimate of zero is exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import lsq_linear
+
+from intercensal.kernels.arrays import Floats, NotEstimableError, invert_information, safe_step
+from intercensal.kernels.design import Design
+from intercensal.kernels.likelihoods import Likelihood
+from intercensal.kernels.mixed.blocks import Blocks
+from intercensal.kernels.mixed.covariances import Covariance, square_roots
+
+_MOST_STEPS = 300
+_MOST_MODE_STEPS = 100
+# Squared lengths of a step, in standard errors.
+_CONVERGED = 1e-11
+_NEAR = 1.0
+_CLOSE_ENOUGH = 1e-4
+
+
+@dataclass(frozen=True)
+class MixedFit:
+    """coefficients is (stratum, coefficient); fixed and linear are (stratum, cell, area), without and with effects."""
+
+    design: Design
+    covariance: Covariance
+    coefficients: Floats
+    coefficient_covariance: Floats
+    parameters: Floats
+    parameter_information: Floats
+    fixed: Floats
+    linear: Floats
+    log_likelihood: float
+    # What the log determinant adds to the coefficients' score. Refits hold it constant.
+    skew_score: Floats
+
+    @property
+    def parameter_errors(self) -> Floats:
+        """Standard errors; NaN for a parameter on its bound or one that the data do not identify."""
+        lowest, _, highest = self.covariance.limits()
+        inside = (self.parameters > lowest) & (self.parameters < highest)
+        information = self.parameter_information[np.ix_(inside, inside)]
+        variances = np.diag(invert_information(information))
+        inflation = variances * np.diag(information)
+        errors = np.full(len(inside), np.nan)
+        errors[inside] = np.where((inflation > 0.5) & (inflation < 1e8), np.sqrt(np.abs(variances)), np.nan)
+        return errors
+
+
+@dataclass(frozen=True)
+class _Point:
+    values: Floats
+    log_likelihood: float
+    gradient: Floats
+    fixed: Floats
+    linear: Floats
+    skew_score: Floats
+    blocks: Blocks
+
+
+def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, start: Floats) -> MixedFit:
+    """Fit coefficients and covariance parameters together, from coefficients `start`."""
+    lowest, first, highest = covariance.limits()
+    split = start.size
+
+    def evaluate(values: Floats, linear: Floats) -> _Point:
+        return _evaluate(likelihood, design, covariance, values, start.shape, linear)
+
+    def informations(point: _Point) -> tuple[Floats, Floats]:
+        derivatives = covariance.derivatives(point.values[split:])
+        return point.blocks.coefficient_information(design), point.blocks.covariance_information(derivatives)
+
+    point = evaluate(np.concatenate([start.ravel(), first]), design.predict(start))
+    curvature = block_diag(*informations(point))
+    for number in range(_MOST_STEPS):
+        parameters = point.values[split:]
+        step = _bounded_step(curvature, point.gradient, lowest - parameters, highest - parameters)
+        promise = float(step @ point.gradient)
+        if promise < _CONVERGED:
+            break
+        noise = 1e-12 * (1e3 + abs(point.log_likelihood))
+        longest = np.abs(design.effect(step[:split].reshape(start.shape))).max()
+        for length in safe_step(longest) * 0.4 ** np.arange(20):
+            values = point.values + length * step
+            values[split:] = _snapped(values[split:], lowest, highest)
+            trial = evaluate(values, point.linear)
+            if trial.log_likelihood >= point.log_likelihood + 1e-4 * length * promise - noise:
+                break
+        else:
+            break
+        if promise > _NEAR or number % 25 == 24:
+            curvature = block_diag(*informations(trial))
+        else:
+            curvature = _bfgs(curvature, trial.values - point.values, point.gradient - trial.gradient)
+        point = trial
+    if not promise < _CLOSE_ENOUGH:
+        raise NotEstimableError("its likelihood has no clear maximum")
+    of_coefficients, of_parameters = informations(point)
+    return MixedFit(
+        design=design,
+        covariance=covariance,
+        coefficients=point.values[:split].reshape(start.shape),
+        coefficient_covariance=invert_information(of_coefficients),
+        parameters=point.values[split:],
+        parameter_information=of_parameters,
+        fixed=point.fixed,
+        linear=point.linear,
+        log_likelihood=point.log_likelihood,
+        skew_score=point.skew_score,
+    )
+
+
+def _evaluate(
+    likelihood: Likelihood,
+    design: Design,
+    covariance: Covariance,
+    values: Floats,
+    shape: tuple[int, ...],
+    linear: Floats,
+) -> _Point:
+    split = int(np.prod(shape))
+    fixed = design.predict(values[:split].reshape(shape))
+    roots = square_roots(covariance.matrices(values[split:]))
+    for _ in range(_MOST_MODE_STEPS):
+        residuals, curvature = likelihood.derivatives(linear)
+        blocks = Blocks(curvature, roots)
+        move = fixed + blocks.solve(residuals + curvature.times(linear - fixed)) - linear
+        longest = np.abs(move).max(axis=(-3, -2), keepdims=True)
+        linear = linear + safe_step(longest) * move
+        if longest.max() < 1e-8:
+            break
+    # At the mode the residuals are S^-1 u, so S is never inverted.
+    residuals = residuals - curvature.times(move)
+    value = (
+        likelihood.value(linear)
+        - float((residuals * (linear - fixed)).sum()) / 2
+        - blocks.log_determinant / 2
+    )
+    skew = likelihood.skew(curvature, blocks.covariance())
+    skew -= curvature.times(blocks.solve(skew))
+
+    left, right = residuals, residuals / 2 + skew
+    by_layer = [(left @ right.swapaxes(1, 2)).sum(axis=0), left.sum(axis=0) @ right.sum(axis=0).T]
+    traces = blocks.traces()
+    by_matrix = np.stack(by_layer[: len(traces)]) - traces / 2
+    skew_score = design.score(skew)
+    by_parameter = np.tensordot(covariance.derivatives(values[split:]), by_matrix, 3)
+    gradient = np.concatenate([(design.score(residuals) + skew_score).ravel(), by_parameter])
+    return _Point(
+        values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score, blocks
+    )
+
+
+def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats) -> Floats:
+    """The top of the quadratic model, with the last parameters' steps between `down` and `up`."""
+    split = len(gradient) - len(down)
+    inverse = invert_information(curvature[:split, :split])
+    carried = inverse @ curvature[:split, split:]
+    reduced = curvature[split:, split:] - curvature[split:, :split] @ carried
+    pull = gradient[split:] - carried.T @ gradient[:split]
+    scale = np.sqrt(np.maximum(np.diag(reduced), 1e-6))
+    values, vectors = np.linalg.eigh(reduced / np.outer(scale, scale))
+    # The floor leaves directions that the data do not identify where they started.
+    roots = np.sqrt(np.maximum(values, 1e-7))
+    target = vectors.T @ (pull / scale) / roots
+    last = vectors @ (target / roots) / scale
+    if (last < down).any() or (last > up).any():
+        last = (
+            lsq_linear(roots[:, None] * vectors.T, target, (down * scale, up * scale), "bvls", tol=1e-14).x
+            / scale
+        )
+    return np.concatenate([inverse @ gradient[:split] - carried @ last, last])
+
+
+def _snapped(parameters: Floats, lowest: Floats, highest: Floats) -> Floats:
+    return np.where(
+        parameters < lowest + 1e-13, lowest, np.where(parameters > highest - 1e-13, highest, parameters)
+    )
+
+
+def _bfgs(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """Powell's damped update, which stays positive definite where the likelihood is not concave."""
+    pushed = curvature @ step
+    expected, seen = step @ pushed, step @ change
+    if expected <= 0:
+        return curvature
+    if seen < 0.2 * expected:
+        weight = 0.8 * expected / (expected - seen)
+        change = weight * change + (1 - weight) * pushed
+    return curvature - np.outer(pushed, pushed) / expected + np.outer(change, change) / (step @ change)

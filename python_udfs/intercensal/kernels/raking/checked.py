@@ -1,0 +1,114 @@
+"""`intercensal.rake`: one table of any shape, with its arguments checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.raking.newton import margin_of
+from intercensal.kernels.raking.scaling import RELATIVE_GAP, fit_margins, worst_miss
+
+Axes = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Raked:
+    """A table that meets its margins, the cycles it took, and the largest gap left in a margin cell."""
+
+    table: Floats
+    cycles: int
+    largest_gap: float
+
+
+def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: float | None = None) -> Raked:
+    """Scale `initial` to the given margins, keeping its odds ratios and its zeros.
+
+    `margins` maps a tuple of axes to the sums wanted over all other axes, shaped in the order of
+    that tuple. `tolerance` is the largest gap left in any margin cell; by default each cell is met to
+    one part in 1e10. Raises ValueError, naming the cell, if the margins disagree or cannot be met.
+    """
+    table = _counts(initial, "initial")
+    if table.ndim == 0 or not margins:
+        raise ValueError("rake needs a table with at least one axis, and at least one margin.")
+    if tolerance is not None and not 0 < tolerance < np.inf:
+        raise ValueError(f"tolerance must be a positive number, not {tolerance}.")
+    absolute, relative = (0.0, RELATIVE_GAP) if tolerance is None else (tolerance, 0.0)
+    keys = [_axes(key, table.ndim) for key in margins]
+    targets = [
+        _aligned(values, axes, table.shape) for axes, values in zip(keys, margins.values(), strict=True)
+    ]
+    for (first, one), (second, other) in combinations(zip(keys, targets, strict=True), 2):
+        _check_agreement(first, one, second, other, absolute, relative)
+
+    # The axes that every margin keeps number independent tables, such as areas.
+    batch = sorted(set.intersection(*map(set, keys)))
+    order = batch + [k for k in range(table.ndim) if k not in batch]
+
+    def batched(array: Floats) -> Floats:
+        moved = array.transpose(order)
+        return moved.reshape(-1, *moved.shape[len(batch) :])
+
+    seed = batched(table)
+    if (seed[-1] == seed[0]).all() and (seed.strides[0] == 0 or (seed == seed[0]).all()):
+        seed = seed[:1]
+    fitted = fit_margins(seed, [batched(target) for target in targets], absolute=absolute, relative=relative)
+    result = fitted.tables.reshape([table.shape[k] for k in order]).transpose(np.argsort(order))
+    gap = max(float(np.abs(margin_of(result, target) - target).max()) for target in targets)
+    if not fitted.met.all() or not gap <= (tolerance or np.inf):
+        miss = worst_miss(result, targets)
+        axes = keys[miss.margin]
+        raise ValueError(
+            f"The margins cannot be met: cell {tuple(miss.cell[k] for k in axes)} of margin {axes} reaches "
+            f"{miss.reached:.15g}, not {miss.wanted:.15g}. Look for zeros in initial that leave it no room, "
+            "or a tolerance finer than the arithmetic."
+        )
+    return Raked(result, fitted.cycles, gap)
+
+
+def _counts(values: ArrayLike, name: str) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if array.size == 0:
+        raise ValueError(f"{name} has no cells.")
+    if not (array.min() >= 0 and array.max() < np.inf):
+        cell = tuple(np.argwhere(~((array >= 0) & np.isfinite(array)))[0].tolist())
+        raise ValueError(
+            f"{name} holds {array[cell]} in cell {cell}. Every value must be finite and not negative."
+        )
+    return array
+
+
+def _axes(key: Axes | int, ndim: int) -> Axes:
+    given = key if isinstance(key, tuple) else (key,)
+    valid = all(isinstance(k, int | np.integer) and -ndim <= k < ndim for k in given)
+    if not valid or len({k % ndim for k in given}) < len(given):
+        raise ValueError(f"Margin {key!r} must be a tuple of distinct axes from 0 to {ndim - 1}.")
+    return tuple(int(k) % ndim for k in given)
+
+
+def _aligned(values: ArrayLike, axes: Axes, shape: tuple[int, ...]) -> Floats:
+    """The margin with every axis of the table, in the table's order."""
+    margin = _counts(values, f"Margin {axes}")
+    wanted = tuple(shape[k] for k in axes)
+    if margin.shape != wanted:
+        raise ValueError(f"Margin {axes} has shape {margin.shape}, but those axes of initial have {wanted}.")
+    in_order = margin.transpose(np.argsort(axes).tolist())
+    return in_order.reshape([length if k in axes else 1 for k, length in enumerate(shape)])
+
+
+def _check_agreement(
+    first: Axes, one: Floats, second: Axes, other: Floats, absolute: float, relative: float
+) -> None:
+    shared = sorted(set(first) & set(second))
+    every = list(range(one.ndim))
+    left, right = np.einsum(one, every, shared), np.einsum(other, every, shared)
+    excess = np.abs(left - right) - 2 * (absolute + relative * left)
+    if excess.max() > 0:
+        cell = tuple(int(k) for k in np.unravel_index(np.argmax(excess), np.shape(excess)))
+        place = f"cell {cell} of their shared axes {tuple(shared)}" if shared else "their total"
+        raise ValueError(
+            f"Margins {first} and {second} disagree on {place}: {left[cell]:.15g} against {right[cell]:.15g}. "
+            "Scale one to the other first."
+        )

@@ -1,0 +1,189 @@
+"""Raking of many tables at once, by cycles over their scaling factors.
+
+A batch is (table, *dimensions). A margin has the same axes, with length 1 on those it sums over.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from intercensal.kernels.arrays import Flags, Floats
+from intercensal.kernels.raking.newton import finish, margin_of, per_table
+
+RELATIVE_GAP = 1e-10
+# Past this many cycles a table has cells near zero, and Newton steps are cheaper.
+_MOST_CYCLES = 60
+_CYCLES_PER_CHECK = 3
+# Tables are raked in chunks that stay in the processor's cache.
+_CHUNK_CELLS = 1 << 17
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Fitted:
+    tables: Floats
+    met: Flags
+    cycles: int
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A margin cell that a table does not add up to."""
+
+    margin: int
+    cell: tuple[int, ...]
+    wanted: float
+    reached: float
+
+
+def fit_margins(
+    initial: Floats,
+    margins: Sequence[Floats],
+    *,
+    absolute: float = 0.0,
+    relative: float = RELATIVE_GAP,
+) -> Fitted:
+    """Scale each table until no margin cell is off by more than absolute + relative x its target.
+
+    `initial` may be one table for the whole batch. The caller must look at `met`.
+    """
+    shape = np.broadcast_shapes(initial.shape, *(margin.shape for margin in margins))
+    size = min(shape[0], max(1, _CHUNK_CELLS // int(np.prod(shape[1:]))))
+    # numpy is fast along the contiguous axis only, so the longest one goes last.
+    order = np.argsort([size, *shape[1:]], kind="stable").tolist()
+    axis = order.index(0)
+    tables = np.empty([shape[k] for k in order])
+    met = np.empty(shape[0], dtype=bool)
+    cycles = 0
+    for start in range(0, shape[0], size):
+        chunk = slice(start, start + size)
+        seed = initial if len(initial) == 1 else initial[chunk]
+        whole = (np.broadcast_to(margin, (shape[0], *margin.shape[1:])) for margin in margins)
+        targets = [np.ascontiguousarray(margin[chunk].transpose(order)) for margin in whole]
+        slack = [absolute + relative * target for target in targets]
+        out = tables[(slice(None),) * axis + (chunk,)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            met[chunk], used = _fit_chunk(
+                np.ascontiguousarray(seed.transpose(order)), targets, slack, axis, out
+            )
+        cycles = max(cycles, used)
+    return Fitted(tables.transpose(np.argsort(order)), met, cycles)
+
+
+def worst_miss(tables: Floats, margins: Sequence[Floats]) -> Miss:
+    """The margin cell to blame: one that the zeros leave empty, or else the furthest off."""
+    ranked = []
+    for number, margin in enumerate(margins):
+        reached = margin_of(tables, margin)
+        gaps = np.abs(reached - margin)
+        emptied = (reached == 0) & (margin > 0)
+        cell = tuple(
+            int(k) for k in np.unravel_index(np.argmax(gaps * emptied if emptied.any() else gaps), gaps.shape)
+        )
+        miss = Miss(number, cell, float(np.broadcast_to(margin, gaps.shape)[cell]), float(reached[cell]))
+        ranked.append((bool(emptied.any()), float(gaps[cell]), -number, miss))
+    return max(ranked, key=lambda entry: entry[:3])[3]
+
+
+def _fit_chunk(
+    seed: Floats, targets: list[Floats], slack: list[Floats], axis: int, out: Floats
+) -> tuple[Flags, int]:
+    factors, met, cycles = _cycle(seed, targets, slack, axis)
+    np.multiply(seed, factors[0], out=out)
+    for factor in factors[1:]:
+        out *= factor
+    if not met.all():
+        slow = np.flatnonzero(~met)
+        where = (slice(None),) * axis + (slow,)
+        reached = out[where]
+        overflowed = ~np.isfinite(per_table(np.sum, reached, axis))
+        start = np.where(overflowed, np.broadcast_to(seed, out.shape)[where], reached)
+        out[where], met[slow], steps = finish(
+            start, [t[where] for t in targets], [s[where] for s in slack], axis
+        )
+        cycles += steps
+    return met, cycles
+
+
+def _cycle(
+    seed: Floats, targets: list[Floats], slack: list[Floats], axis: int
+) -> tuple[list[Floats], Flags, int]:
+    """Plain IPF on the factors alone. Tables leave the working set as they converge."""
+    count = targets[0].shape[axis]
+    factors: list[Floats] = [np.ones_like(target) for target in targets]
+    settled = list(factors)
+    active = np.arange(count)
+    met = np.zeros(count, dtype=bool)
+    for cycle in range(_MOST_CYCLES + 1):
+        sums = _sum_without(seed, factors, 0)
+        if cycle % _CYCLES_PER_CHECK == 0:
+            done = _within(sums * factors[0], targets[0], slack[0], axis)
+            # After a cycle the last margin is exact; the others are worth a look only if the first holds.
+            for k in range(1, len(targets) - (cycle > 0)):
+                if 3 * done.sum() >= len(active) or cycle == _MOST_CYCLES:
+                    done &= _within(_sum_without(seed, factors, k) * factors[k], targets[k], slack[k], axis)
+            if cycle > 0 and done.any():
+                done &= per_table(np.all, (factors[-1] < 1 / _TINY**0.5), axis).ravel()
+            if 3 * done.sum() >= len(active) or cycle == _MOST_CYCLES:
+                for kept, factor in zip(settled, factors, strict=True):
+                    kept[(slice(None),) * axis + (active,)] = factor
+                met[active] = done
+                if done.all() or cycle == _MOST_CYCLES:
+                    break
+                going = np.flatnonzero(~done)
+                active = active[going]
+                factors, targets, slack = (
+                    [a.take(going, axis) for a in group] for group in (factors, targets, slack)
+                )
+                sums = sums.take(going, axis)
+                if seed.shape[axis] > 1:
+                    seed = seed.take(going, axis)
+        for k, target in enumerate(targets):
+            if k > 0:
+                sums = _sum_without(seed, factors, k)
+            sums += _TINY
+            factors[k] = np.divide(target, sums, out=sums)
+    return settled, met, cycle
+
+
+def _within(reached: Floats, target: Floats, slack: Floats, axis: int) -> Flags:
+    # Aim inside the slack: the finished table adds up in another order, and rounds differently.
+    return per_table(np.all, np.abs(reached - target) <= 0.9 * slack, axis).ravel()
+
+
+def _sum_without(seed: Floats, factors: list[Floats], left_out: int) -> Floats:
+    """Margin `left_out` of the seed times all other factors, without forming the table."""
+    shape = factors[left_out].shape
+    others = [factor for k, factor in enumerate(factors) if k != left_out]
+    if not others:
+        return np.broadcast_to(margin_of(seed, factors[left_out]), shape).copy()
+    product, axes = seed.squeeze(), _long_axes(seed)
+    while others:
+        factor = others.pop()
+        needed = set(_long_axes(factors[left_out])).union(*map(_long_axes, others))
+        kept = sorted(needed & {*axes, *_long_axes(factor)})
+        product, axes = _contract(product, axes, factor.squeeze(), _long_axes(factor), kept), kept
+    return product.reshape(shape)
+
+
+def _contract(
+    left: Floats, left_axes: list[int], right: Floats, right_axes: list[int], kept: list[int]
+) -> Floats:
+    shared = [k for k in left_axes if k in right_axes]
+    if (
+        len(left_axes) == 2
+        and len(right_axes) == 2
+        and len(shared) == 1
+        and len(kept) == 2
+        and shared[0] not in kept
+    ):
+        # One seed for every table makes this a matrix product.
+        left = left if left_axes[1] == shared[0] else left.T
+        right = right if right_axes[0] == shared[0] else right.T
+        return left @ right if kept[0] in left_axes else right.T @ left.T
+    return np.einsum(left, left_axes, right, right_axes, kept)
+
+
+def _long_axes(array: Floats) -> list[int]:
+    return [k for k, length in enumerate(array.shape) if length > 1]

@@ -1,0 +1,78 @@
+"""Maximum likelihood for models with no area effects, for a batch of samples at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from intercensal.kernels.arrays import Flags, Floats, invert_information, safe_step
+from intercensal.kernels.design import Design
+from intercensal.kernels.likelihoods import Likelihood
+
+EXACT = 1e-13
+# A replicate stops after a step shorter than half a standard error: the next would be far shorter.
+ROUGH = 0.25
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Regression:
+    """coefficients is (..., stratum, coefficient); linear is (..., stratum, cell, area)."""
+
+    coefficients: Floats
+    covariance: Floats
+    linear: Floats
+    converged: Flags
+
+
+def regress(
+    likelihood: Likelihood,
+    design: Design,
+    start: Floats,
+    *,
+    tolerance: float = EXACT,
+    free: Flags | None = None,
+) -> Regression:
+    """Newton's method, which under these links is iteratively weighted least squares.
+
+    Coefficients that are not `free` stay at their start. `tolerance` is the squared length of the
+    last step, in standard errors.
+    """
+    coefficients, linear = start, design.predict(start)
+    for _ in range(_MOST_STEPS):
+        residuals, curvature = likelihood.derivatives(linear)
+        score, information = design.score(residuals), design.information(curvature)
+        if free is None:
+            covariance = invert_information(information)
+        else:
+            both = free[..., :, None] & free[..., None, :]
+            covariance = invert_information(np.where(both, information, np.eye(free.shape[-1]))) * both
+        step = (covariance @ score[..., None])[..., 0]
+        converged = np.abs((step * score).sum(axis=-1)) < tolerance
+        move = design.effect(step)
+        part = safe_step(np.maximum(move.max(axis=(-2, -1)), -move.min(axis=(-2, -1))))
+        coefficients = coefficients + part[..., None] * step
+        move *= part[..., None, None]
+        move += linear
+        linear = move
+        if converged.all():
+            break
+    return Regression(coefficients, covariance, linear, converged)
+
+
+def regress_non_negative(
+    likelihood: Likelihood, design: Design, start: Floats, bounded: Flags, *, tolerance: float = EXACT
+) -> Regression:
+    """The same with the `bounded` coefficients kept at zero or above, by an active set."""
+    fit = regress(likelihood, design, start, tolerance=tolerance)
+    free = np.ones(fit.coefficients.shape, dtype=bool)
+    for _ in range(4 * int(bounded.sum())):
+        shortfall = np.where(bounded, np.maximum(-fit.coefficients, 0.0), 0.0)
+        pull = design.score(likelihood.derivatives(fit.linear)[0]) * ~free
+        # Pin the most negative coefficient; with none, release the one that most wants to rise.
+        wish = np.where(shortfall.any(axis=-1, keepdims=True), shortfall, np.where(pull > 1e-6, pull, 0.0))
+        if not wish.any():
+            return fit
+        free ^= (np.arange(len(bounded)) == wish.argmax(axis=-1)[..., None]) & (wish > 0)
+        fit = regress(likelihood, design, fit.coefficients * free, tolerance=tolerance, free=free)
+    feasible = (fit.coefficients[..., bounded] >= 0).all(axis=-1)
+    return Regression(fit.coefficients, fit.covariance, fit.linear, fit.converged & feasible)

@@ -1,0 +1,97 @@
+"""Runs replicates in batches. A batch is a pure function of the job, the seed and its own number."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from intercensal.kernels.arrays import Floats
+
+_BATCH_CELLS = 1 << 16
+_LARGEST_BATCH = 50
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over the replicates that worked, and how many did and did not."""
+
+    sums: list[Floats]
+    used: int
+    failed: int
+
+    def __add__(self, other: "Tally") -> "Tally":
+        sums = [mine + theirs for mine, theirs in zip(self.sums, other.sums, strict=True)]
+        return Tally(sums, self.used + other.used, self.failed + other.failed)
+
+
+class Job(Protocol):
+    @property
+    def cells(self) -> int:
+        """The size of one replicate, which sets how many make a batch."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Tally: ...
+
+
+@dataclass(frozen=True)
+class Batch:
+    seed: int
+    number: int
+    count: int
+
+
+Workers = Callable[[Job, Sequence[Batch]], Iterator[Tally]]
+
+
+def run_batch(job: Job, batch: Batch) -> Tally:
+    with np.errstate(all="ignore"):
+        try:
+            return job.draw(np.random.default_rng([batch.seed, batch.number]), batch.count)
+        except np.linalg.LinAlgError:
+            return Tally([], 0, batch.count)
+
+
+def in_order(
+    submit: Callable[[Batch], "Future[Tally]"], batches: Sequence[Batch], ahead: int
+) -> Iterator[Tally]:
+    """Results in batch order, with at most `ahead` of them in memory."""
+    waiting: deque[Future[Tally]] = deque()
+    for batch in batches:
+        waiting.append(submit(batch))
+        if len(waiting) >= ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+def on_threads(job: Job, batches: Sequence[Batch]) -> Iterator[Tally]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with ThreadPoolExecutor(cores) as pool:
+        yield from in_order(lambda batch: pool.submit(run_batch, job, batch), batches, 2 * cores)
+
+
+def replicate(
+    job: Job,
+    count: int,
+    seed: int,
+    workers: Workers = on_threads,
+    progress: Callable[[int], None] = lambda done: None,
+) -> Tally:
+    """Add up `count` replicates. Batches depend on the job alone and are added in order, so any workers agree."""
+    size = int(np.clip(_BATCH_CELLS // job.cells, 1, _LARGEST_BATCH))
+    batches = [
+        Batch(seed, number, min(size, count - start)) for number, start in enumerate(range(0, count, size))
+    ]
+    total = Tally([], 0, 0)
+    for tally in workers(job, batches):
+        if total.used and tally.used:
+            total += tally
+        else:
+            total = Tally(
+                total.sums if total.used else tally.sums, total.used + tally.used, total.failed + tally.failed
+            )
+        progress(total.used + total.failed)
+    return total

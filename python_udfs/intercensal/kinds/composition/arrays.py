@@ -1,0 +1,107 @@
+"""A composition study's prepared rows as the kernels' tables."""
+
+import numpy as np
+import polars as pl
+
+from intercensal.kernels.arrays import Flags, Floats, ratio
+from intercensal.kernels.composition.tables import Survey, Tables
+from intercensal.kernels.raking import worst_miss
+from intercensal.kinds.grid import Grid, allowed_cells, check_labels
+from intercensal.problems import RefusalError
+from intercensal.settings import Composition
+
+
+def to_tables(
+    settings: Composition, grid: Grid, margins: pl.DataFrame, proxies: pl.DataFrame, survey: pl.DataFrame
+) -> Tables:
+    if min(grid.shape[1:]) < 2:
+        raise RefusalError(
+            "too_small",
+            f"a composition needs at least two areas and two categories. It has {grid.shape[2]} and {grid.shape[1]}.",
+        )
+    allowed = allowed_cells(
+        settings.structural_zeros, [grid.strata, grid.cells, grid.areas], settings.columns
+    )
+    interactions = np.stack(
+        [proxy_array(grid, proxies, k, "interaction") for k in range(len(settings.proxies))]
+    )
+    pooled = proxies.filter("is_pooled")
+    counts = proxy_array(grid, proxies, 0, "count")
+    groups = grid.groups(settings.fit_by or "all")[1]
+    return Tables(
+        interactions=interactions,
+        pooled_interactions=grid.array(pooled, "interaction", without=["stratum"])[0]
+        if pooled.height
+        else interactions[0, 0],
+        # An area that the proxy has empty takes its overall shares, with next to no weight.
+        proxy_counts=np.where(
+            counts.any(axis=1, keepdims=True),
+            counts,
+            1e-6 * ratio(counts.sum(axis=2, keepdims=True), counts.sum()),
+        ),
+        allowed=allowed,
+        area_totals=grid.array(margins.drop_nulls("area"), "total", without=["category"]),
+        category_totals=grid.array(margins.drop_nulls("category"), "total", without=["area"]),
+        totals_from_survey=settings.category_totals is None,
+        groups=np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]),
+        survey=_to_survey(settings, grid, survey, allowed) if settings.survey else None,
+    )
+
+
+def proxy_array(grid: Grid, proxies: pl.DataFrame, position: int, value: str) -> Floats:
+    """A proxy without strata applies to every stratum."""
+    rows = proxies.filter((pl.col("position") == position) & ~pl.col("is_pooled"))
+    return np.broadcast_to(
+        grid.array(rows, value, without=["stratum"] if rows["stratum"][0] == "" else []), grid.shape
+    )
+
+
+def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
+    """Whether they can depends on the zeros alone, so one trial serves every method."""
+    fitted = tables.rake(tables.offset[None], tables.category_totals)
+    if not fitted.met.all():
+        miss = worst_miss(fitted.tables[0], [tables.category_totals, tables.area_totals])
+        stratum, category, area = miss.cell
+        name, place = (
+            ("category_totals", f'category "{grid.cells[category]}"')
+            if miss.margin == 0
+            else ("area_totals", f'area "{grid.areas[area]}"')
+        )
+        raise RefusalError(
+            "impossible_margins",
+            f"{name} wants {miss.wanted:.10g} in the {place}{_in_stratum(grid, stratum)}, but structural_zeros and the other "
+            f"margin leave {miss.reached:.10g}. Correct the totals, or declare fewer zeros.",
+            input=name,
+        )
+
+
+def _in_stratum(grid: Grid, stratum: int) -> str:
+    return f' of the stratum "{grid.strata[stratum]}"' if grid.strata[stratum] else ""
+
+
+def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame, allowed: Flags) -> Survey:
+    given = settings.design_effect
+    if isinstance(given, dict):
+        check_labels("design_effect", list(given), grid.cells, every=True)
+    design_effects = np.array(
+        [[given[category] if isinstance(given, dict) else given] for category in grid.cells]
+    )
+    counts = grid.array(survey, "effective_count")
+    for stratum, category, area in np.argwhere((counts > 0) & ~allowed).tolist():
+        raise RefusalError(
+            "count_in_structural_zero",
+            f'survey has respondents in the category "{grid.cells[category]}" and area "{grid.areas[area]}"'
+            f"{_in_stratum(grid, stratum)}, which structural_zeros rules out. Correct one of them.",
+            input="survey",
+        )
+    weights = ratio(
+        grid.array(survey, "weighted").sum(axis=1, keepdims=True),
+        (counts * design_effects).sum(axis=1, keepdims=True),
+    )
+    implied = grid.array(survey, "implied_size", without=["category"])
+    return Survey(
+        counts,
+        design_effects,
+        weights,
+        np.where(implied > 0, ratio(implied, counts.sum(axis=1, keepdims=True)), 1.0),
+    )

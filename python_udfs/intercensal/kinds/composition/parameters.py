@@ -1,0 +1,101 @@
+"""The parameters, deviances and tests of composition fits, as the paper's Tables 3 and 6 give them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from scipy.special import chdtrc, chdtri
+
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.composition.designs import matrix_entries
+from intercensal.kernels.composition.methods import Estimator, mix_of_proxies
+from intercensal.kernels.composition.structures import Summary
+from intercensal.kinds.findings import Findings
+from intercensal.kinds.grid import Grid
+from intercensal.problems import listed
+from intercensal.settings import Composition
+
+# Each pair is a model and the simpler one within it.
+_NESTED = (
+    ("gspree", "spree"),
+    ("gspree", "gspree_pooled"),
+    ("gspree_combined", "gspree"),
+    ("mspree", "gspree"),
+)
+_Rows = list[tuple[str, list[str], Floats, Floats]]
+
+
+def report_fit(findings: Findings, settings: Composition, grid: Grid, estimator: Estimator) -> None:
+    """With `fit_by`, the group is the term, or ends it."""
+    method = estimator.method
+    groups = grid.groups(settings.fit_by)[0].to_list() if settings.fit_by else [""]
+    for group, part in zip(groups, estimator.parts, strict=False):
+        summary = part.summary
+        for name, terms, values, errors in _slopes(
+            method, summary, settings.names("proxies"), grid
+        ) + _variances(summary, grid):
+            strata = grid.strata if len(values) == len(grid.strata) else pl.Series("stratum", [""])
+            joined = pl.Series("term", [" | ".join(filter(None, (term, group))) for term in terms])
+            findings.parameter(method, name, values, errors, strata, joined)
+        if summary.deviances is not None:
+            findings.diagnostic(method, "deviance", summary.deviances, grid.strata, term=group or None)
+        if (
+            summary.variances is not None
+            and method == findings.published
+            and (flat := ~summary.variances.any(axis=0)).any()
+        ):
+            findings.warn(
+                "zero_variance",
+                f"{method} estimates a variance of zero for {listed(grid.cells.filter(flat))}{f' in {group}' if group else ''}: "
+                "the survey shows no local departure from the proxies there. Intervals allow for a larger one.",
+            )
+
+
+def report_tests(findings: Findings, estimators: Mapping[str, Estimator]) -> None:
+    for larger, smaller in _NESTED:
+        if larger in estimators and smaller in estimators:
+            pairs = [
+                (one.summary, other.summary)
+                for one, other in zip(estimators[larger].parts, estimators[smaller].parts, strict=True)
+            ]
+            freedom = sum(one.parameters - other.parameters for one, other in pairs)
+            gain = max(0.0, sum(2 * (one.log_likelihood - other.log_likelihood) for one, other in pairs))
+            results = {
+                "likelihood_ratio": gain,
+                "degrees_of_freedom": freedom,
+                "critical_value": chdtri(freedom, 0.05),
+                "p_value": chdtrc(freedom, gain),
+            }
+            for name, value in results.items() if freedom > 0 else ():
+                findings.diagnostic(larger, name, value, term=smaller)
+
+
+def _slopes(method: str, summary: Summary, proxies: list[str], grid: Grid) -> _Rows:
+    slopes, covariance = summary.slopes, summary.slope_covariance
+    errors = np.sqrt(np.einsum("spp->sp", covariance))
+    if "mspree" in method:
+        further, entries = len(proxies) - 1, matrix_entries(len(grid.cells))
+        spread = np.sqrt(np.einsum("ip,spq,iq->si", entries, covariance[:, further:, further:], entries))
+        pairs = [f"{old} -> {new}" for old in grid.cells for new in grid.cells]
+        return [
+            ("beta", pairs, slopes[:, further:] @ entries.T, spread),
+            ("slope", proxies[1:], slopes[:, :further], errors[:, :further]),
+        ]
+    if method == "gspree_combined" or slopes.shape[1] > 1:
+        values, spread = mix_of_proxies(slopes, covariance)
+        mix = (
+            ("delta", proxies, values[:, 1:], spread[:, 1:])
+            if method == "gspree_combined"
+            else ("slope", proxies, slopes, errors)
+        )
+        return [("beta", [""], values[:, :1], spread[:, :1]), mix]
+    return [("beta", [""], slopes, errors)] if slopes.size else []
+
+
+def _variances(summary: Summary, grid: Grid) -> _Rows:
+    """With strata, `variance` is the part that they share and `stratum_variance` each one's own."""
+    if summary.variances is None or summary.variance_errors is None:
+        return []
+    names = ["stratum_variance", "variance"][-len(summary.variances) :]
+    layers = zip(names, summary.variances, summary.variance_errors, strict=True)
+    return [(name, grid.cells.to_list(), values[None], errors[None]) for name, values, errors in layers]

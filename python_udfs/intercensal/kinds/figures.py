@@ -1,0 +1,116 @@
+"""The published cells and their totals, each with its interval. Every kind ends here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.intervals import Gauge, Interval, Summing
+from intercensal.kernels.replicates import Tally
+from intercensal.kinds.findings import Findings
+from intercensal.kinds.grid import Grid
+from intercensal.settings import Study
+
+
+@dataclass(frozen=True)
+class _View:
+    """A set of figures: the cells themselves (no level), or sums of them."""
+
+    level: str | None
+    summing: Summing
+    areas: pl.Series
+
+
+@dataclass(frozen=True)
+class Figures:
+    """How a study's cells are written out.
+
+    `totals_known` says that each area and stratum's total is an input, so that it bounds the cells.
+    A trend study gives `sizes`, its denominators, and `counted` says whether those are real counts.
+    """
+
+    findings: Findings
+    settings: Study
+    grid: Grid
+    sample_sizes: Floats | None
+    totals_known: bool = True
+    sizes: Floats | None = None
+    counted: bool = True
+
+    def candidate(self, method: str, cells: Floats, **columns: Any) -> None:
+        self._write(method, next(self._views()), cells, [], **columns)
+
+    def gauges(self, cells: Floats) -> list[Gauge]:
+        return [gauge for view in self._views() for gauge in self._gauges(view, cells)]
+
+    def publish(self, method: str, cells: Floats, tally: Tally | None, **columns: Any) -> None:
+        """`tally` starts with the sums of the gauges, in their order. Without one the intervals are null."""
+        sums = iter(tally.sums if tally else [])
+        for view in self._views():
+            gauges = self._gauges(view, cells) if tally else []
+            intervals = [
+                gauge.interval(next(sums), tally.used, self.settings.confidence) for gauge in gauges if tally
+            ]
+            self._write(method, view, cells, intervals, **(columns if view.level is None else {}))
+
+    def _views(self) -> Iterator[_View]:
+        grid = self.grid
+        yield _View(None, Summing(), grid.areas)
+        stratified, by_category = grid.strata[0] != "", self.sizes is None
+        sums = (
+            [(True, False)] * stratified
+            + [(True, True)] * by_category
+            + [(False, True)] * (stratified and not self.totals_known)
+        )
+        for over_strata, over_categories in sums:
+            yield _View("area", Summing(over_strata, over_categories), grid.areas)
+        for level in dict.fromkeys(self.settings.roll_up):
+            labels, groups = grid.groups(level)
+            for over_strata, over_categories in [(False, False), *sums]:
+                yield _View(level, Summing(over_strata, over_categories, groups), labels)
+
+    def _denominators(self, view: _View, cells: Floats) -> Floats:
+        return (
+            view.summing(cells).sum(axis=-2, keepdims=True)
+            if self.sizes is None
+            else view.summing(self.sizes)
+        )
+
+    def _gauges(self, view: _View, cells: Floats) -> list[Gauge]:
+        """One for the counts, and one more for the shares if the total is not known."""
+        figures, bound = view.summing(cells), self._denominators(view, cells)
+        if self.totals_known:
+            return [] if view.summing.over_categories else [Gauge(view.summing, figures, bound)]
+        of_shares = (
+            [] if view.summing.over_categories else [Gauge(view.summing, figures, bound, as_shares=True)]
+        )
+        return [Gauge(view.summing, figures), *of_shares]
+
+    def _write(
+        self, method: str, view: _View, cells: Floats, intervals: list[Interval], **columns: Any
+    ) -> None:
+        grid, summing = self.grid, view.summing
+        figures, bound = summing(cells), self._denominators(view, cells)
+
+        def named(prefix: str, interval: Interval | None, divisor: Floats | float) -> dict[str, Floats]:
+            parts = {"": figures} | (
+                {f"_{part}": values for part, values in vars(interval).items()} if interval else {}
+            )
+            return {prefix + suffix: ratio(values, divisor, np.nan) for suffix, values in parts.items()}
+
+        if self.counted:
+            columns |= named("estimate", intervals[0] if intervals else None, 1.0)
+        if not summing.over_categories:
+            columns |= named("share", intervals[-1] if intervals else None, bound)
+        if self.sizes is None:
+            columns["period"] = self.findings.period
+        axes = [
+            pl.Series("stratum", [""]) if summing.over_strata else grid.strata,
+            pl.Series("category", [""]) if summing.over_categories else grid.cells,
+            view.areas,
+        ]
+        sample_sizes = None if self.sample_sizes is None else summing(self.sample_sizes)
+        self.findings.add("cell", axes, method=method, level=view.level, sample_size=sample_sizes, **columns)

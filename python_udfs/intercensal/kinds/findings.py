@@ -1,0 +1,142 @@
+"""What a fit returns, whatever its kind: cells, parameters, diagnostics and problems in one table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from intercensal.kernels.arrays import NotEstimableError
+from intercensal.kernels.replicates import Job, Tally, Workers, on_threads, replicate
+from intercensal.problems import Problem, RefusalError
+from intercensal.progress import counter
+from intercensal.records import in_schema
+from intercensal.settings import Study
+
+_TEXT = "record study fingerprint method level area stratum category name term input severity code message"
+_NUMBERS = (
+    "estimate estimate_rmse estimate_lower estimate_upper share share_rmse share_lower share_upper "
+    "sample_size first_margin_estimate value std_error"
+)
+SCHEMA = pa.schema(
+    [(name, pa.string()) for name in _TEXT.split()]
+    + [("period", pa.int32())]
+    + [(name, pa.float64()) for name in _NUMBERS.split()]
+)
+# Past this share of failures, the replicates that worked are no fair sample.
+_MOST_FAILED = 0.2
+
+_Fit = TypeVar("_Fit")
+
+
+class CheckedError(Exception):
+    """Ends a study's turn where its fitting would begin, for `intercensal check`."""
+
+
+class Findings:
+    def __init__(self, study: str, period: int | None, check_only: bool = False) -> None:
+        self._check_only = check_only
+        self.study = study
+        self.period = period
+        self.published: str | None = None
+        self.workers: Workers = on_threads
+        self._parts: list[pa.Table] = []
+        self._problems: list[Problem] = []
+
+    def add(self, record: str, axes: Sequence[pl.Series], **columns: Any) -> None:
+        """One row for each combination of the axes' labels. Arrays broadcast over them; NaN becomes null."""
+        shape = [len(labels) for labels in axes]
+        size = int(np.prod(shape))
+        arrays = {}
+        for k, labels in enumerate(axes):
+            index = np.broadcast_to(
+                np.arange(shape[k]).reshape(-1, *[1] * (len(shape) - k - 1)), shape
+            ).ravel()
+            plain = labels.replace("", None) if labels.dtype == pl.String else labels
+            arrays[labels.name] = pa.array(plain.to_list(), SCHEMA.field(labels.name).type).take(index)
+        for name, values in {"record": record, **columns}.items():
+            if isinstance(values, str) or (name == "period" and values is not None):
+                arrays[name] = pa.repeat(values, size)
+            elif values is not None:
+                flat = np.broadcast_to(np.asarray(values, dtype=float), shape).ravel()
+                arrays[name] = pa.array(flat, mask=~np.isfinite(flat))
+        self._parts.append(pa.table(arrays))
+
+    def parameter(
+        self, method: str, name: str, value: Any, std_error: Any = None, *axes: pl.Series, **keys: Any
+    ) -> None:
+        self.add("parameter", axes, method=method, name=name, value=value, std_error=std_error, **keys)
+
+    def diagnostic(self, method: str | None, name: str, value: Any, *axes: pl.Series, **keys: Any) -> None:
+        self.add("diagnostic", axes, method=method, name=name, value=value, **keys)
+
+    def warn(self, code: str, text: str, input: str | None = None) -> None:
+        self._problems.append(Problem("warning", code, text, input))
+
+    def refuse(self, problem: Problem) -> None:
+        self._parts, self._problems, self.published = [], [problem], None
+
+    def fit_each(self, settings: Study, fit: Callable[[str], _Fit]) -> tuple[dict[str, _Fit], dict[str, str]]:
+        """The candidates that could be fitted, and why the others could not. The one to publish must be."""
+        if self._check_only:
+            raise CheckedError
+        fits, dropped = {}, {}
+        for method in settings.candidates():
+            try:
+                fits[method] = fit(method)
+            except NotEstimableError as reason:
+                dropped[method] = str(reason)
+        for method, why in dropped.items():
+            if method == settings.publish or not fits:
+                raise RefusalError(
+                    "method_not_possible",
+                    f"{method} cannot be published, because {why}. Choose another method.",
+                )
+        for why in dict.fromkeys(dropped.values()):
+            methods = [method for method in dropped if dropped[method] == why]
+            self.warn(
+                "method_dropped",
+                f"{', '.join(methods)} {'is' if len(methods) == 1 else 'are'} left out, because {why}.",
+            )
+        return fits, dropped
+
+    def choose(self, settings: Study, criterion: str, scores: Mapping[str, float], otherwise: str) -> str:
+        """The method to publish: the user's, or the one with the lowest score. Earlier methods win ties."""
+        for method, score in scores.items():
+            self.diagnostic(method, criterion, score)
+        best = next(
+            (method for method, score in scores.items() if score <= min(scores.values()) + 1e-6), otherwise
+        )
+        self.published = best if settings.publish == "auto" else settings.publish
+        return self.published
+
+    def run(self, job: Job, count: int, seed: int, what: str = "replicates") -> Tally | None:
+        """Run replicates and report those that failed. None if too few worked to trust."""
+        tally = replicate(job, count, seed, self.workers, counter(f"{self.study}: {what}", count))
+        self.diagnostic(self.published, what, tally.used)
+        self.diagnostic(self.published, f"failed_{what}", tally.failed)
+        too_many = tally.failed > _MOST_FAILED * count
+        if tally.failed:
+            outcome = (
+                "too many to trust the rest, so their figures are null" if too_many else "and are left out"
+            )
+            self.warn(
+                "replicates_failed", f"{tally.failed:,} of {count:,} {what} could not be fitted, {outcome}."
+            )
+        return None if too_many else tally
+
+    def tables(self, fingerprint: str) -> list[pa.Table]:
+        rows = [{"record": "study", "method": self.published, "fingerprint": fingerprint}]
+        for problem in self._problems:
+            described = problem.row(self.study)
+            rows.append(
+                {
+                    "record": "problem",
+                    **{key: str(value) for key, value in described.items() if value and key in SCHEMA.names},
+                }
+            )
+        return [
+            in_schema(part, SCHEMA, study=self.study)
+            for part in [*self._parts, *(pa.Table.from_pylist([row]) for row in rows)]
+        ]

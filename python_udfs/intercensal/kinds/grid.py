@@ -1,0 +1,98 @@
+"""Carries labelled rows to the kernels' arrays of (stratum, cell, area), and back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from intercensal.kernels.arrays import Flags, Floats, Integers
+from intercensal.problems import QUOTING_ADVICE, RefusalError, listed, suggestion
+
+
+def sorted_labels(column: pl.Series) -> pl.Series:
+    """Sorted, so that arrays and random draws do not depend on the order of the rows."""
+    return column.drop_nulls().unique().sort()
+
+
+def positions(column: pl.Series, labels: pl.Series) -> Integers:
+    return column.replace_strict(labels, np.arange(len(labels)), return_dtype=pl.Int64).to_numpy()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells` is named "category" or "period". A study without strata has the one stratum ''."""
+
+    strata: pl.Series
+    cells: pl.Series
+    areas: pl.Series
+    # Rows of area, level and label: the groups that each area belongs to.
+    lookup: pl.DataFrame
+
+    @classmethod
+    def of(cls, lookup: pl.DataFrame, cells: pl.Series, strata: pl.Series | None = None) -> "Grid":
+        layers = pl.Series("stratum", [""]) if strata is None else sorted_labels(strata)
+        return cls(layers, sorted_labels(cells), sorted_labels(lookup["area"]), lookup)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.strata), len(self.cells), len(self.areas)
+
+    def array(
+        self, frame: pl.DataFrame, value: str, *, without: Sequence[str] = (), fill: float = 0.0
+    ) -> Floats:
+        """The column as an array, with length 1 on the axes named in `without`."""
+        axes = [
+            None if labels.name in without else labels for labels in (self.strata, self.cells, self.areas)
+        ]
+        array = np.full([1 if labels is None else len(labels) for labels in axes], fill)
+        if frame.height:
+            index = tuple(0 if labels is None else positions(frame[labels.name], labels) for labels in axes)
+            array[index] = frame[value].fill_null(fill).to_numpy() if len(without) < 3 else frame[value][0]
+        return array
+
+    def groups(self, level: str) -> tuple[pl.Series, Integers]:
+        """The labels of a level, and each area's number among them."""
+        if level == "all":
+            return pl.Series("area", ["all"]), np.zeros(len(self.areas), dtype=np.int64)
+        own = self.lookup.filter(pl.col("level") == level).sort("area")["label"]
+        labels = sorted_labels(own).rename("area")
+        return labels, positions(own, labels)
+
+
+def allowed_cells(
+    zeros: Sequence[Mapping[str, list[str]]], axes: Sequence[pl.Series], columns: Mapping[str, str]
+) -> Flags:
+    """False for the `structural_zeros`, which name each axis by its role or by the user's column."""
+    allowed = np.ones([len(labels) for labels in axes], dtype=bool)
+    by_name = {
+        name: k
+        for k, labels in enumerate(axes)
+        for name in (columns.get(labels.name, labels.name), labels.name)
+    }
+    for zero in zeros:
+        chosen = [np.ones(len(labels), dtype=bool) for labels in axes]
+        for name, wanted in zero.items():
+            if name not in by_name:
+                raise RefusalError(
+                    "invalid_setting",
+                    f'structural_zeros names "{name}", which is no axis. {suggestion(name, by_name)}',
+                )
+            labels = axes[by_name[name]]
+            check_labels("structural_zeros", wanted, labels)
+            chosen[by_name[name]] &= labels.is_in(wanted).to_numpy()
+        allowed[np.ix_(*chosen)] = False
+    return allowed
+
+
+def check_labels(setting: str, wanted: Sequence[str], labels: pl.Series, *, every: bool = False) -> None:
+    """Refuse a setting that names a label the study lacks or, with `every`, leaves one out."""
+    known = labels.to_list()
+    if unknown := sorted(set(wanted) - set(known)):
+        text = f"{setting} names the {labels.name} {listed(unknown)}, which the study lacks. {suggestion(unknown[0], known, 12)}"
+        raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
+    if every and (omitted := sorted(set(known) - set(wanted))):
+        raise RefusalError(
+            "invalid_setting",
+            f"{setting} has no value for the {labels.name} {listed(omitted)}. Give one for each.",
+        )

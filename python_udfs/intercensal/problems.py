@@ -1,0 +1,56 @@
+"""Findings about a study, and the wording that all messages share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+QUOTING_ADVICE = "YAML reads an unquoted 005, 010 or No as 5, 8 and false: put the label in quotes."
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One row of input_problems. `text` follows the study's name, and starts with the input's if there is one."""
+
+    severity: Literal["error", "warning"]
+    code: str
+    text: str
+    input: str | None = None
+    file: str | None = None
+    line: int | None = None
+
+    def row(self, study: str) -> dict[str, str | int | None]:
+        return {
+            "study": study,
+            "input": self.input,
+            "severity": self.severity,
+            "code": self.code,
+            "message": f"{study}: {self.text}",
+            "file": self.file,
+            "line": self.line,
+        }
+
+
+class RefusalError(Exception):
+    """Stops work on an input or a study. Whoever catches it records the problem."""
+
+    def __init__(self, code: str, text: str, *, input: str | None = None, line: int | None = None) -> None:
+        super().__init__(text)
+        self.problem = Problem("error", code, text, input, line=line)
+
+
+class CommandError(Exception):
+    """A command cannot go on. The message is all that the user needs to see."""
+
+
+def listed(labels: Iterable[object], most: int = 8) -> str:
+    """Labels in quotes, so that stray spaces show, cut short if there are many."""
+    every = [f'"{str(label)[:120]}"' for label in labels]
+    shown = ", ".join(every[:most])
+    return f"{shown} and {len(every) - most:,} more" if len(every) > most else shown
+
+
+def suggestion(given: str, known: Iterable[str], most: int = 30) -> str:
+    choices = list(known)
+    nearest = get_close_matches(given, choices[:5000], n=1, cutoff=0.6)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"The choices are {listed(choices, most)}."

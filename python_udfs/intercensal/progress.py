@@ -1,0 +1,25 @@
+"""Progress lines on standard error, which show in the command line and in dbt's output alike."""
+
+import sys
+import time
+from collections.abc import Callable
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def announce(text: str) -> None:
+    print(f"  {text}", file=sys.stderr, flush=True)
+
+
+def counter(what: str, total: int) -> Callable[[int], None]:
+    """Announces a long job at its start, then now and again as it goes."""
+    announce(f"{what}: {total:,} to run")
+    last = time.monotonic()
+
+    def report(done: int) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            announce(f"{what}: {done:,} of {total:,}")
+
+    return report

@@ -1,0 +1,159 @@
+"""Settings for one input: where its table is, and how to read it."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from intercensal.problems import QUOTING_ADVICE
+
+
+class Unquoted(str):
+    """A label that YAML had already read as a number, boolean or date, so its spelling may be lost."""
+
+
+def _label(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | int | float | date):
+        return Unquoted(str(value).lower())
+    raise ValueError(f"must be a label, not {'nothing' if value is None else value!r}. {QUOTING_ADVICE}")
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+_Item = TypeVar("_Item")
+Label = Annotated[
+    str,
+    PlainValidator(_label),
+    PlainSerializer(str),
+    WithJsonSchema({"type": ["string", "number", "boolean"]}),
+]
+# One value, or a list of them.
+Several = Annotated[list[_Item], BeforeValidator(_as_list), Field(json_schema_extra={"x-one-or-more": True})]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+
+
+class Source(Settings):
+    """A table: a dbt model or seed, a dbt source, or a file."""
+
+    ref: str | None = Field(None, description="The name of a dbt model or seed.")
+    source: tuple[str, str] | None = Field(None, description="A dbt source, as [name, table].")
+    file: str | None = Field(None, description="A CSV, TSV, gzip, Parquet, xlsx or xls file.")
+    sheet: Label | None = Field(None, description="The sheet of a workbook.")
+    encoding: str | None = Field(
+        None, description="The encoding of a text file, if it is not detected rightly."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, where 1.234 could be read two ways."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"ref": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if sum(origin is not None for origin in (self.ref, self.source, self.file)) != 1:
+            raise ValueError("needs exactly one of ref, source and file.")
+        return self
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f'is "{name}", which is no encoding. Try utf-8, cp1252 or cp1250.') from None
+        return name
+
+    @property
+    def origin(self) -> str:
+        return self.file or self.ref or ".".join(self.source or ())
+
+
+class Lookup(Source):
+    """A table from old labels to new ones. With `weight`, one old label can be split among several."""
+
+    old: Label = Field(alias="from", description="The column of old labels.")
+    new: Label = Field(alias="to", description="The column of new labels.")
+    weight: Label | None = Field(
+        None, description="The column with the part of the old label that goes to the new."
+    )
+    unlisted: Literal["refuse", "drop", "keep"] = Field(
+        "refuse", description="What to do with labels it lacks."
+    )
+
+
+def _recode_form(value: object) -> str:
+    is_lookup = isinstance(value, Lookup) or (
+        isinstance(value, dict) and bool({"file", "ref", "source"} & set(value))
+    )
+    return "<lookup>" if is_lookup else "<inline>"
+
+
+def _list_or_not(value: object) -> str:
+    return "<list>" if isinstance(value, list) else "<map>" if isinstance(value, dict) else "<label>"
+
+
+_NewOrOlds = Annotated[
+    Annotated[Label, Tag("<label>")] | Annotated[list[Label], Tag("<list>")], Discriminator(_list_or_not)
+]
+Recode = Annotated[
+    Annotated[Lookup, Tag("<lookup>")] | Annotated[dict[Label, _NewOrOlds], Tag("<inline>")],
+    Discriminator(_recode_form),
+]
+Wide = Annotated[
+    Annotated[Label, Tag("<label>")]
+    | Annotated[list[Label], Tag("<list>")]
+    | Annotated[dict[Label, Several[Label]], Tag("<map>")],
+    Discriminator(_list_or_not),
+]
+
+
+class Input(Source):
+    """A table, and how its rows become the study's cells."""
+
+    columns: dict[Label, Label] = Field({}, description="Role -> your column, over the study's own columns.")
+    filter: dict[Label, Several[Label]] = Field({}, description="Column -> the values to keep.")
+    exclude: dict[Label, Several[Label]] = Field({}, description="Column -> the values to drop.")
+    sum_over: Several[Label] = Field([], description="Columns to add up over.")
+    level: Label | None = Field(None, description="The column of areas by which a coarser input is keyed.")
+    records: bool = Field(False, description="One row is one person or household.")
+    wide: Wide | None = Field(None, description="Columns that each hold the counts of one category.")
+    wide_role: Label | None = Field(None, description="What the wide columns stand for, if not categories.")
+    recode: dict[Label, Recode] = Field({}, description="Role -> new labels, inline or from a lookup.")
+    marks: dict[Label, Annotated[float, Field(ge=0)]] = Field(
+        {}, description='Mark -> the number it stands for; "" is an empty cell.'
+    )
+    allow: Several[Literal["totals", "percentages"]] = Field(
+        [], description="Checks that misjudge this table."
+    )
+
+
+class Proxy(Input):
+    name: Label | None = Field(
+        None, description="The proxy's name in parameters. Default: its file or table."
+    )
+
+
+class Covariates(Input):
+    use: Several[Label] = Field(min_length=1, description="The columns to use as covariates.")

@@ -1,0 +1,122 @@
+"""Turns what a user wrote into settings, or into messages that say what to change."""
+
+import json
+import re
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from intercensal.problems import Problem, suggestion
+from intercensal.settings.inputs import Covariates, Input, Lookup, Proxy
+from intercensal.settings.studies import KINDS, Study
+
+# The name becomes part of a view's, and PostgreSQL cuts those at 63 bytes.
+_NAME = re.compile(r"\w[\w .-]*")
+_LONGEST_NAME = 57
+
+
+def validate(name: str, given: object) -> tuple[Study | None, list[Problem]]:
+    if not _NAME.fullmatch(name) or len(name.encode()) > _LONGEST_NAME:
+        return _refused(
+            f"a study's name has at most {_LONGEST_NAME} letters, digits, spaces, dots, hyphens or underscores."
+        )
+    if not isinstance(given, dict):
+        return _refused("a study is a map of settings, starting with its kind. Check the indentation.")
+    kind = given.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        found = "kind is missing." if kind is None else f'kind is "{kind}", which is no kind of study.'
+        return _refused(f"{found} {suggestion(str(kind), KINDS)}")
+    try:
+        return KINDS[kind].model_validate(given), []
+    except ValidationError as error:
+        return None, _problems(KINDS[kind], error.errors())
+
+
+def restore(settings: str) -> Study:
+    """Settings that were validated and stored as JSON."""
+    given = json.loads(settings)
+    return KINDS[given["kind"]].model_validate(given)
+
+
+def json_schema() -> dict[str, Any]:
+    """A schema of study files, for editors."""
+    definitions: dict[str, Any] = {}
+    for model in KINDS.values():
+        schema = model.model_json_schema()
+        definitions |= schema.pop("$defs") | {model.__name__: schema}
+    for model_with_name in (Input, Proxy, Covariates):
+        key = model_with_name.__name__
+        definitions[key] = {"anyOf": [{"type": "string"}, definitions[key]]}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "intercensal studies",
+        "type": "object",
+        "additionalProperties": {
+            "anyOf": [{"$ref": f"#/$defs/{model.__name__}"} for model in KINDS.values()]
+        },
+        "$defs": _allow_single_values(definitions),
+    }
+
+
+def _allow_single_values(schema: Any) -> Any:
+    if isinstance(schema, list):
+        return [_allow_single_values(part) for part in schema]
+    if not isinstance(schema, dict):
+        return schema
+    inner = {("anyOf" if key == "oneOf" else key): _allow_single_values(part) for key, part in schema.items()}
+    if inner.pop("x-one-or-more", False) and "items" in inner:
+        notes = {key: inner.pop(key) for key in ("description", "default", "title") if key in inner}
+        return {"anyOf": [inner, inner["items"]], **notes}
+    return inner
+
+
+def _refused(text: str) -> tuple[None, list[Problem]]:
+    return None, [Problem("error", "invalid_setting", text)]
+
+
+def _problems(model: type[Study], errors: list[ErrorDetails]) -> list[Problem]:
+    problems: dict[str, Problem] = {}
+    meant = set()
+    for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
+        path = [part for part in error["loc"] if not re.match(r"<|\[key|dict\[|constrained-", str(part))]
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+        code, text = "invalid_setting", f"{place} {error['msg'].removeprefix('Value error, ')}".strip()
+        if error["type"] == "extra_forbidden":
+            advice = suggestion(str(path[-1]), _settings_at(model, path[:-1]))
+            meant.add(advice)
+            code, text = "unknown_setting", f"{place} is not a setting. {advice}"
+        elif error["type"] == "missing":
+            if f'Did you mean "{path[-1]}"?' in meant:
+                continue
+            text = f"{place} is missing."
+        elif error["type"] != "value_error":
+            wanted = (
+                re.sub(r"^\w+ should", "should", error["msg"])
+                .split(", unable")[0]
+                .split(" or instance of")[0]
+            )
+            text = f"{place} is {error['input']!r:.80}, but {wanted.replace('dictionary', 'map')}."
+        role = str(path[0]) if path and _settings_at(model, path[:1])[:1] == ["ref"] else None
+        # A setting with two forms fails as both: keep the later, plainer one.
+        problems[place] = Problem("error", code, text, role)
+    return [
+        problem
+        for place, problem in problems.items()
+        if not any(other.startswith(f"{place}.") for other in problems)
+    ]
+
+
+def _settings_at(model: type[BaseModel], path: list[str | int]) -> list[str]:
+    if "recode" in path:
+        model = Lookup
+    elif path:
+        field = model.model_fields.get(str(path[0]))
+        model = _model_within(field.annotation if field else None) or model
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _model_within(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_within, get_args(annotation))), None)
