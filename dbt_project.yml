@@ -18,6 +18,12 @@ models:
       +tags: [intercensal_shared]
     composition:
       +tags: [intercensal_composition]
+    crosstab:
+      +tags: [intercensal_crosstab]
+    trend:
+      +tags: [intercensal_trend]
+    coverage:
+      +tags: [intercensal_coverage]
     results:
       +tags: [intercensal_shared]
     releases:

@@ -74,7 +74,8 @@ findings as (
 
     select
         study, input, file, line, 'warning', 'area_left_out',
-        described || ' has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks. Those rows are left out.'
+        described || ' has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks. '
+        || if(role = 'samples', 'Those rows count only toward the national table.', 'Those rows are left out.')
     from judged
     where surplus is not null and not (lack_is_error or surplus_is_error)
 

@@ -96,7 +96,7 @@ class Study(Settings):
 
     def groupings(self) -> list[str]:
         """The columns of `areas` that the study needs."""
-        levels = [one.level for _, _, one in self.inputs() if one.level is not None]
+        levels = [str(one.level) for _, _, one in self.inputs() if one.level not in (None, "area")]
         return list(dict.fromkeys([*levels, *(column for column in self.roll_up if column != "all")]))
 
     def roles(self) -> list[str]:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from intercensal.kernels.arrays import Floats
-from intercensal.kernels.raking.newton import margin_of
-from intercensal.kernels.raking.scaling import RELATIVE_GAP, fit_margins, worst_miss
+from intercensal.kernels.raking.margins import Margin, margin_of, worst_miss
+from intercensal.kernels.raking.scaling import RELATIVE_GAP, fit_margins
 
 Axes = tuple[int, ...]
 
@@ -58,7 +58,7 @@ def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: fl
     result = fitted.tables.reshape([table.shape[k] for k in order]).transpose(np.argsort(order))
     gap = max(float(np.abs(margin_of(result, target) - target).max()) for target in targets)
     if not fitted.met.all() or not gap <= (tolerance or np.inf):
-        miss = worst_miss(result, targets)
+        miss = worst_miss(result, [Margin(target) for target in targets])
         axes = keys[miss.margin]
         raise ValueError(
             f"The margins cannot be met: cell {tuple(miss.cell[k] for k in axes)} of margin {axes} reaches "

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, ratio, safe_step
+from intercensal.kernels.raking.margins import Margin, one_cycle
 
 _MOST_STEPS = 100
 _MOST_INNER_STEPS = 200
@@ -19,27 +20,22 @@ _RIDGE = 1e-13
 _LONGEST_FALL = 30.0
 
 
-def margin_of(tables: Floats, like: Floats) -> Floats:
-    """Sum over the axes on which `like` has length 1."""
-    return tables.sum(axis=tuple(k for k, length in enumerate(like.shape) if length == 1), keepdims=True)
-
-
 def per_table(reducer: Callable[..., Any], values: Any, axis: int) -> Any:
     return reducer(values, axis=tuple(k for k in range(values.ndim) if k != axis), keepdims=True)
 
 
-def finish(start: Floats, targets: list[Floats], slack: list[Floats], axis: int) -> tuple[Floats, Flags, int]:
+def finish(start: Floats, margins: list[Margin], slack: list[Floats], axis: int) -> tuple[Floats, Flags, int]:
     """Return the tables, which of them meet their margins, and the steps taken.
 
     A table that cannot be fitted comes back after one plain cycle, which shows best where it misses.
     """
-    start = _one_cycle(start, targets)
+    start = one_cycle(start, margins)
     result, tables = start.copy(), start
     active = np.arange(start.shape[axis])
     met = np.zeros(len(active), dtype=bool)
     for step in range(1, _MOST_STEPS + 1):  # noqa: B007
-        sums = [margin_of(tables, target) for target in targets]
-        gaps = [target - reached for target, reached in zip(targets, sums, strict=True)]
+        sums = [margin.of(tables) for margin in margins]
+        gaps = [margin.target - reached for margin, reached in zip(margins, sums, strict=True)]
         done = _all_cells([np.abs(gap) <= 0.9 * room for gap, room in zip(gaps, slack, strict=True)], axis)
         possible = _all_cells(
             [(s > 0) | (g <= room) for s, g, room in zip(sums, gaps, slack, strict=True)], axis
@@ -50,13 +46,12 @@ def finish(start: Floats, targets: list[Floats], slack: list[Floats], axis: int)
         if not going.any():
             break
         active, tables = active[going], tables.compress(going, axis)
-        targets, slack, sums, gaps = (
-            [a.compress(going, axis) for a in group] for group in (targets, slack, sums, gaps)
-        )
-        move = np.where(tables > 0, _newton_move(tables, sums, gaps, axis), 0.0)
+        margins = [Margin(margin.target.compress(going, axis), margin.groups) for margin in margins]
+        slack, sums, gaps = ([a.compress(going, axis) for a in group] for group in (slack, sums, gaps))
+        move = np.where(tables > 0, _newton_move(tables, margins, sums, gaps, axis), 0.0)
         fall = np.maximum(-per_table(np.min, move, axis), _LONGEST_FALL)
         move *= np.minimum(safe_step(per_table(np.max, move, axis)), _LONGEST_FALL / fall)
-        tables = _one_cycle(tables * np.exp(move), targets)
+        tables = one_cycle(tables * np.exp(move), margins)
     return result, met, step
 
 
@@ -64,13 +59,9 @@ def _all_cells(flags: list[Flags], axis: int) -> Flags:
     return reduce(np.logical_and, (per_table(np.all, flag, axis).ravel() for flag in flags))
 
 
-def _one_cycle(tables: Floats, targets: list[Floats]) -> Floats:
-    for target in targets:
-        tables = ratio(tables, margin_of(tables, target)) * target
-    return tables
-
-
-def _newton_move(tables: Floats, sums: list[Floats], gaps: list[Floats], axis: int) -> Floats:
+def _newton_move(
+    tables: Floats, margins: list[Margin], sums: list[Floats], gaps: list[Floats], axis: int
+) -> Floats:
     """The change in each cell's log, by conjugate gradients with the margins as preconditioner."""
 
     def dot(left: list[Floats], right: list[Floats]) -> Floats:
@@ -85,9 +76,9 @@ def _newton_move(tables: Floats, sums: list[Floats], gaps: list[Floats], axis: i
         going = size > enough
         if not going.any():
             break
-        spread = reduce(np.add, direction)
+        spread = reduce(np.add, (margin.spread(d) for margin, d in zip(margins, direction, strict=True)))
         pushed = tables * spread
-        curved = [margin_of(pushed, d) + _RIDGE * s * d for d, s in zip(direction, sums, strict=True)]
+        curved = [m.of(pushed) + _RIDGE * s * d for m, d, s in zip(margins, direction, sums, strict=True)]
         length = ratio(size, dot(direction, curved)) * going
         move += length * spread
         gaps = [gap - length * bend for gap, bend in zip(gaps, curved, strict=True)]

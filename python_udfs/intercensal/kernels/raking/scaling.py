@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats
-from intercensal.kernels.raking.newton import finish, margin_of, per_table
+from intercensal.kernels.raking.margins import Margin, margin_of, one_cycle
+from intercensal.kernels.raking.newton import finish, per_table
 
 RELATIVE_GAP = 1e-10
 # Past this many cycles a table has cells near zero, and Newton steps are cheaper.
 _MOST_CYCLES = 60
 _CYCLES_PER_CHECK = 3
+_CYCLES_BEFORE_NEWTON = 5
 # Tables are raked in chunks that stay in the processor's cache.
 _CHUNK_CELLS = 1 << 17
 _TINY = 1e-300
@@ -25,16 +27,6 @@ class Fitted:
     tables: Floats
     met: Flags
     cycles: int
-
-
-@dataclass(frozen=True)
-class Miss:
-    """A margin cell that a table does not add up to."""
-
-    margin: int
-    cell: tuple[int, ...]
-    wanted: float
-    reached: float
 
 
 def fit_margins(
@@ -71,19 +63,21 @@ def fit_margins(
     return Fitted(tables.transpose(np.argsort(order)), met, cycles)
 
 
-def worst_miss(tables: Floats, margins: Sequence[Floats]) -> Miss:
-    """The margin cell to blame: one that the zeros leave empty, or else the furthest off."""
-    ranked = []
-    for number, margin in enumerate(margins):
-        reached = margin_of(tables, margin)
-        gaps = np.abs(reached - margin)
-        emptied = (reached == 0) & (margin > 0)
-        cell = tuple(
-            int(k) for k in np.unravel_index(np.argmax(gaps * emptied if emptied.any() else gaps), gaps.shape)
-        )
-        miss = Miss(number, cell, float(np.broadcast_to(margin, gaps.shape)[cell]), float(reached[cell]))
-        ranked.append((bool(emptied.any()), float(gaps[cell]), -number, miss))
-    return max(ranked, key=lambda entry: entry[:3])[3]
+def fit_grouped_margins(
+    initial: Floats, margins: Sequence[Margin], *, relative: float = RELATIVE_GAP
+) -> Fitted:
+    """The same for one table (*dimensions, area), some of whose margins may be for groups of areas."""
+    if all(margin.groups is None for margin in margins):
+        by_area = [np.moveaxis(array, -1, 0) for array in (initial, *(margin.target for margin in margins))]
+        fitted = fit_margins(by_area[0], by_area[1:], relative=relative)
+        return Fitted(np.moveaxis(fitted.tables, 0, -1), fitted.met, fitted.cycles)
+    # Groups tie the areas together, so the study is raked as one table.
+    whole = [Margin(margin.target[None], margin.groups) for margin in margins]
+    tables = initial[None]
+    for _ in range(_CYCLES_BEFORE_NEWTON):
+        tables = one_cycle(tables, whole)
+    tables, met, steps = finish(tables, whole, [relative * margin.target for margin in whole], 0)
+    return Fitted(tables[0], met, _CYCLES_BEFORE_NEWTON + steps)
 
 
 def _fit_chunk(
@@ -100,7 +94,7 @@ def _fit_chunk(
         overflowed = ~np.isfinite(per_table(np.sum, reached, axis))
         start = np.where(overflowed, np.broadcast_to(seed, out.shape)[where], reached)
         out[where], met[slow], steps = finish(
-            start, [t[where] for t in targets], [s[where] for s in slack], axis
+            start, [Margin(t[where]) for t in targets], [s[where] for s in slack], axis
         )
         cycles += steps
     return met, cycles

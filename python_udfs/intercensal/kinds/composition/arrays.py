@@ -5,7 +5,7 @@ import polars as pl
 
 from intercensal.kernels.arrays import Flags, Floats, ratio
 from intercensal.kernels.composition.tables import Survey, Tables
-from intercensal.kernels.raking import worst_miss
+from intercensal.kernels.raking import Margin, worst_miss
 from intercensal.kinds.grid import Grid, allowed_cells, check_labels
 from intercensal.problems import RefusalError
 from intercensal.settings import Composition
@@ -60,7 +60,7 @@ def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
     """Whether they can depends on the zeros alone, so one trial serves every method."""
     fitted = tables.rake(tables.offset[None], tables.category_totals)
     if not fitted.met.all():
-        miss = worst_miss(fitted.tables[0], [tables.category_totals, tables.area_totals])
+        miss = worst_miss(fitted.tables[0], [Margin(tables.category_totals), Margin(tables.area_totals)])
         stratum, category, area = miss.cell
         name, place = (
             ("category_totals", f'category "{grid.cells[category]}"')

@@ -1,0 +1,58 @@
+-- Each area's odds ratios between two dimensions, in the published table and the true one.
+-- By default: the first two dimensions, each label against the first in alphabetical order.
+with studies as (
+    select
+        study,
+        (settings -> 'dimensions')::varchar[] as dimensions,
+        try_cast(settings -> 'odds_ratio' as map (varchar, varchar[])) as chosen,
+        list_filter(dimensions, lambda dimension: chosen is null or map_contains(chosen, dimension)) as pair
+    from {{ ref('intercensal', 'stg_accepted_studies') }}
+    where kind = 'crosstab'
+),
+
+fitted as (
+    select * from {{ ref('intercensal', 'int_results__fitted') }}
+),
+
+counts as (
+    select cells.study, cells.method, cells.area, cells.category, 'odds_ratio' as statistic, cells.estimate as count
+    from fitted as cells
+    semi join fitted as choices on cells.study = choices.study and cells.method = choices.method and choices.record = 'study'
+    where cells.record = 'cell' and cells.level is null
+    union all
+    select study, null, area, category, 'true_odds_ratio', count
+    from {{ ref('intercensal', 'stg_rows') }}
+    where role = 'truth'
+),
+
+two_way as (
+    select
+        counts.study, counts.method, counts.statistic, counts.area,
+        {% for side in ['row', 'column'] %}
+            split_part(counts.category, ' | ', list_position(studies.dimensions, studies.pair[{{ loop.index }}])) as {{ side }}_label,
+            studies.chosen[studies.pair[{{ loop.index }}]] as chosen_{{ side }}s,
+        {% endfor %}
+        sum(counts.count) as count
+    from counts
+    inner join studies on counts.study = studies.study and len(studies.pair) >= 2
+    group by all
+),
+
+with_bases as (
+    select
+        *,
+        coalesce(chosen_rows[1], min(row_label) over (partition by study)) as base_row,
+        coalesce(chosen_columns[1], min(column_label) over (partition by study)) as base_column
+    from two_way
+    where coalesce(list_contains(chosen_rows, row_label) and list_contains(chosen_columns, column_label), true)
+)
+
+select
+    study, method, statistic, area,
+    row_label || ' | ' || column_label as category,
+    base_row || ' | ' || base_column as term,
+    count * max(count) filter (row_label = base_row and column_label = base_column) over (partition by study, statistic, area)
+    / nullif(max(count) filter (column_label = base_column) over (partition by study, statistic, area, row_label), 0)
+    / nullif(max(count) filter (row_label = base_row) over (partition by study, statistic, area, column_label), 0) as value
+from with_bases
+qualify row_label <> base_row and column_label <> base_column and value is not null

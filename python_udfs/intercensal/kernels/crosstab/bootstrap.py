@@ -1,0 +1,74 @@
+"""Intervals after raking: tables that fit the same margins and samples about as well as the published one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from intercensal.kernels.arrays import Floats, Integers, ratio
+from intercensal.kernels.crosstab.methods import Initial, Evidence, national
+from intercensal.kernels.crosstab.samples import compare
+from intercensal.kernels.intervals import Gauge, tally_errors
+from intercensal.kernels.replicates import Tally
+
+_REPLICATE_GAP = 1e-3
+_LARGEST_VARIANCE = 4.0
+
+
+def between_groups(evidence: Evidence) -> float | None:
+    """The variance of log cells between groups, over all levels: the stand-in for that between areas within one."""
+    levels = [
+        sample for level, sample in evidence.samples.items() if level != "all" and sample.counts.shape[-1] > 1
+    ]
+    # A variance that the samples cannot tell from zero counts as its standard error.
+    found = [
+        max(compare(sample.counts, national(evidence).values, evidence.known).variance()) for sample in levels
+    ]
+    return min(sum(found), _LARGEST_VARIANCE) if any(found) else None
+
+
+@dataclass(frozen=True)
+class Alternatives:
+    """`shared` holds, for each sample, the standard deviations (*dimensions, group) of its groups' errors."""
+
+    evidence: Evidence
+    published: Floats
+    shared: list[tuple[Floats, Integers]]
+    within_variance: float
+    gauges: Sequence[Gauge]
+
+    @classmethod
+    def around(
+        cls, evidence: Evidence, initial: Initial, published: Floats, within: float, gauges: Sequence[Gauge]
+    ) -> "Alternatives":
+        shared = []
+        for level, sample in evidence.samples.items():
+            comparison = evidence.compare(level, published)
+            prior = initial.variances.get(level, 0.0)
+            # What the method leaves unexplained, plus the sampling error of what it explains.
+            variances = (
+                comparison.variance()[0] + ratio(1.0, comparison.expected + 1 / prior, _LARGEST_VARIANCE)
+                if prior
+                else np.full_like(sample.counts, comparison.variance()[0])
+            )
+            shared.append((np.sqrt(np.minimum(variances, _LARGEST_VARIANCE)), sample.groups))
+        if initial.uses_samples and evidence.national is not None:
+            shared.append((1 / np.sqrt(evidence.national + 1), np.zeros(published.shape[-1], dtype=np.int64)))
+        return cls(evidence, published, shared, within, gauges)
+
+    @property
+    def cells(self) -> int:
+        return self.published.size
+
+    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+        fitted = [self.evidence.rake(self._perturbed(rng), relative=_REPLICATE_GAP) for _ in range(count)]
+        truths = np.stack([one.tables for one in fitted]).reshape(count, 1, -1, self.published.shape[-1])
+        estimates = np.broadcast_to(self.published.reshape(truths.shape[1:]), truths.shape)
+        return tally_errors(self.gauges, estimates, truths, np.array([one.met.all() for one in fitted]))
+
+    def _perturbed(self, rng: np.random.Generator) -> Floats:
+        logs = np.sqrt(self.within_variance) * rng.standard_normal(self.published.shape)
+        for deviations, groups in self.shared:
+            logs += (deviations * rng.standard_normal(deviations.shape)).take(groups, -1)
+        # Whole people add noise of their own. The floor keeps the margins within reach.
+        return rng.poisson(self.published * np.exp(logs)) + 0.05 * np.minimum(self.published, 1.0)

@@ -1,0 +1,92 @@
+"""What a sample says about each group's odds ratios, beyond what is already expected of them."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.special import xlogy
+
+from intercensal.kernels.arrays import Floats, Integers, ratio, sum_by
+from intercensal.kernels.raking import Margin, fit_grouped_margins
+
+Axes = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Effective counts (*dimensions, group), and each area's group."""
+
+    counts: Floats
+    groups: Integers
+
+    def add_up(self, tables: Floats) -> Floats:
+        return sum_by(tables, self.groups, self.counts.shape[-1])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A sample beside tables that were raked to its own margins, so that only odds ratios differ.
+
+    `freedom` is the part of each cell's sampling variance that those margins do not use up.
+    """
+
+    counts: Floats
+    expected: Floats
+    freedom: Floats
+
+    @property
+    def deviance(self) -> float:
+        return float(
+            2 * (xlogy(self.counts, self.counts) - xlogy(self.counts, np.maximum(self.expected, 1e-12))).sum()
+        )
+
+    def variance(self) -> tuple[float, float]:
+        """The variance of log cells between groups, by the moments of Pearson's statistic, and its standard error."""
+        # Half a person in the divisor keeps one respondent in an unlikely cell from setting the variance.
+        weights = self.expected / (self.expected + 0.5)
+        pearson = ((self.counts - self.expected) ** 2 / (self.expected + 0.5)).sum()
+        noise, signal = (weights * self.freedom).sum(), (weights * self.expected * self.freedom).sum()
+        if signal <= 0:
+            return 0.0, 0.0
+        return max(0.0, float((pearson - noise) / signal)), float(np.sqrt(2 * noise) / signal)
+
+    def shrunk_ratios(self, variance: float) -> Floats:
+        """Observed over expected, shrunk toward 1: the posterior mean under a gamma effect of that variance."""
+        return (1 + variance * self.counts) / (1 + variance * self.expected)
+
+    def parameters(self, variance: float) -> float:
+        """The effective number of parameters that shrinking by this variance spends."""
+        return float((self.freedom * (1 - 1 / (1 + variance * self.expected))).sum())
+
+
+def compare(counts: Floats, tables: Floats, known: list[Axes]) -> Comparison:
+    """`known` lists the dimensions of each margin that the areas have, whose effects raking replaces anyway."""
+    expected = rake_like(tables, counts, known)
+    return Comparison(counts, expected, _freedom(expected, known))
+
+
+def rake_like(tables: Floats, counts: Floats, known: list[Axes]) -> Floats:
+    every = range(counts.ndim - 1)
+    margins = [
+        Margin(counts.sum(axis=tuple(k for k in every if k not in axes), keepdims=True)) for axes in known
+    ]
+    return fit_grouped_margins(tables + 1e-12 * (tables.max() or 1.0), margins, relative=1e-9).tables
+
+
+def _freedom(expected: Floats, known: list[Axes]) -> Floats:
+    """One minus each cell's leverage, exact where the dimensions are independent."""
+    every = tuple(range(expected.ndim - 1))
+    totals = expected.sum(axis=every, keepdims=True)
+    one_way = [
+        ratio(expected.sum(axis=tuple(k for k in every if k != axis), keepdims=True), totals)
+        for axis in every
+    ]
+    leverage = np.zeros_like(expected)
+    for term in {
+        part for axes in known for size in range(len(axes) + 1) for part in combinations(axes, size)
+    }:
+        part = np.ones_like(totals)
+        for axis in every:
+            part = part * (1 - one_way[axis] if axis in term else one_way[axis])
+        leverage += part
+    return np.where(expected > 1e-9, np.maximum(1 - leverage, 0.0), 0.0)

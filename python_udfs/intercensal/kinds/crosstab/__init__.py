@@ -1,0 +1,101 @@
+"""Crosstab studies: each area's N-way table, given its margins."""
+
+import numpy as np
+import polars as pl
+
+from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.crosstab import methods
+from intercensal.kernels.crosstab.bootstrap import Alternatives, between_groups
+from intercensal.kernels.crosstab.methods import Evidence, Initial
+from intercensal.kinds.crosstab.arrays import Layout
+from intercensal.kinds.crosstab.margins import agreeing_margins, check_margins_can_be_met
+from intercensal.kinds.figures import Figures
+from intercensal.kinds.findings import Findings
+from intercensal.kinds.grid import allowed_cells, check_labels
+from intercensal.settings import Crosstab
+
+
+def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame) -> None:
+    layout = Layout.of(settings, areas, tables)
+    for dimension, labels in (settings.odds_ratio or {}).items():
+        check_labels("odds_ratio", labels, layout.dimensions[settings.dimensions.index(dimension)])
+    samples = tables.filter(role="samples")
+    evidence = Evidence(
+        margins=agreeing_margins(findings, settings, layout, tables),
+        allowed=allowed_cells(
+            settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.columns
+        ),
+        samples=layout.samples(samples),
+        national=layout.array(samples, "all") if samples.height else None,
+        zero_fill=settings.zero_fill,
+    )
+    check_margins_can_be_met(layout, evidence)
+
+    def fit_method(method: str) -> tuple[Initial, Floats]:
+        initial = _initial(method, layout, evidence, tables)
+        fitted = evidence.rake(initial.values)
+        if not fitted.met.all():
+            raise NotEstimableError("its initial values cannot be raked to the margins")
+        return initial, fitted.tables
+
+    fits, _ = findings.fit_each(settings, fit_method)
+    scores = {
+        method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples
+    }
+    published = findings.choose(settings, "aic", scores, otherwise=list(fits)[-1])
+    figures = Figures(findings, settings, layout.grid, None)
+    for method, (initial, table) in fits.items():
+        for level, variance in initial.variances.items():
+            if np.isfinite(variance):
+                findings.parameter(method, "variance", variance, term=level)
+        # Table 2 scores each method with the first margin alone too. Independence uses all by definition.
+        first = None
+        if settings.truth and evidence.margins[0].groups is None:
+            first = layout.flat(
+                table
+                if method == "independence"
+                else evidence.rake(initial.values, evidence.margins[:1]).tables
+            )
+        if method == published:
+            _publish(figures, settings, layout, evidence, initial, table, first)
+        else:
+            figures.candidate(method, layout.flat(table), first_margin_estimate=first)
+
+
+def _initial(method: str, layout: Layout, evidence: Evidence, tables: pl.DataFrame) -> Initial:
+    if method == "initial":
+        return Initial(evidence.filled(layout.by_area(tables.filter(role="initial"))), uses_samples=False)
+    plain = {
+        "independence": methods.independence,
+        "national": methods.national,
+        "multilevel": methods.multilevel,
+    }
+    if method in plain:
+        return plain[method](evidence)
+    family, level = method.split("_", 1)
+    return (methods.direct if family == "direct" else methods.shrunk)(evidence, level)
+
+
+def _publish(
+    figures: Figures,
+    settings: Crosstab,
+    layout: Layout,
+    evidence: Evidence,
+    initial: Initial,
+    table: Floats,
+    first: Floats | None,
+) -> None:
+    findings, cells, tally = figures.findings, layout.flat(table), None
+    method = str(findings.published)
+    within = between_groups(evidence) if settings.within_variance is None else settings.within_variance
+    if settings.replicates and within is None:
+        findings.warn(
+            "no_intervals",
+            "intervals are null, because nothing shows how odds ratios vary between areas. "
+            "A sample with a level, or within_variance, would supply them.",
+        )
+    elif settings.replicates and within is not None:
+        findings.parameter(method, "within_variance", within)
+        job = Alternatives.around(evidence, initial, table, within, figures.gauges(cells))
+        tally = findings.run(job, settings.replicates, settings.seed)
+    figures.publish(method, cells, tally, first_margin_estimate=first)

@@ -1,0 +1,78 @@
+"""A crosstab study's rows as arrays of (*dimensions, area)."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.crosstab.samples import Sample
+from intercensal.kinds.grid import Grid, positions, sorted_labels
+from intercensal.problems import RefusalError
+from intercensal.settings import Crosstab
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Rows have `labels`, one per dimension and '' for one that they lack, and `area`, a label of their `level`."""
+
+    dimensions: list[pl.Series]
+    grid: Grid
+
+    @classmethod
+    def of(cls, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame) -> "Layout":
+        labels = tables["labels"].unique()
+        dimensions = [
+            sorted_labels(labels.list.get(k).replace("", None)).rename(str(name))
+            for k, name in enumerate(settings.dimensions)
+        ]
+        for dimension in dimensions:
+            if dimension.is_empty():
+                raise RefusalError(
+                    "missing_column",
+                    f'dimensions names "{dimension.name}", but no margin, sample or initial table has that column.',
+                )
+        cells = pl.Series("category", [" | ".join(cell) for cell in product(*dimensions)])
+        return cls(dimensions, Grid(pl.Series("stratum", [""]), cells, sorted_labels(areas["area"]), areas))
+
+    def array(self, rows: pl.DataFrame, level: str) -> Floats:
+        """Counts added up by the labels of a level, with length 1 on dimensions that the rows lack."""
+        places, _ = self.grid.groups(level)
+        kept = [label != "" for label in rows["labels"][0]]
+        if level != "all":
+            rows = rows.filter(pl.col("area").is_in(places.implode()))
+        index = [
+            positions(rows["labels"].list.get(k), labels) if kept[k] else 0
+            for k, labels in enumerate(self.dimensions)
+        ]
+        place = np.zeros(rows.height, dtype=np.int64) if level == "all" else positions(rows["area"], places)
+        array = np.zeros(
+            [
+                *(len(labels) if keep else 1 for labels, keep in zip(self.dimensions, kept, strict=True)),
+                len(places),
+            ]
+        )
+        # In a fixed order, so that sums of fractions repeat to the last bit.
+        order = np.argsort(rows["count"].to_numpy(), kind="stable")
+        np.add.at(
+            array,
+            tuple(np.broadcast_to(k, place.shape)[order] for k in (*index, place)),
+            rows["count"].to_numpy()[order],
+        )
+        return array
+
+    def by_area(self, rows: pl.DataFrame) -> Floats:
+        level = rows["level"][0]
+        array = self.array(rows, level)
+        return array if level == "all" else array.take(self.grid.groups(level)[1], -1)
+
+    def samples(self, rows: pl.DataFrame) -> dict[str, Sample]:
+        levels = sorted_labels(rows["level"])
+        return {
+            level: Sample(self.array(rows.filter(level=level), level), self.grid.groups(level)[1])
+            for level in levels
+        }
+
+    def flat(self, table: Floats) -> Floats:
+        return table.reshape(1, -1, table.shape[-1])
