@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.arrays import Flags, Floats, ratio
 from intercensal.kernels.intervals import Gauge, Interval, Summing
 from intercensal.kernels.replicates import Tally
 from intercensal.kinds.findings import Findings
@@ -29,7 +29,7 @@ class Figures:
     """How a study's cells are written out.
 
     `totals_known` says that each area and stratum's total is an input, so that it bounds the cells.
-    A trend study gives `sizes`, its denominators, and `counted` says whether those are real counts.
+    A trend study gives `sizes`, its denominators, and `counted` says which of those are real counts.
     """
 
     findings: Findings
@@ -38,7 +38,7 @@ class Figures:
     sample_sizes: Floats | None
     totals_known: bool = True
     sizes: Floats | None = None
-    counted: bool = True
+    counted: Flags | None = None
 
     def candidate(self, method: str, cells: Floats, **columns: Any) -> None:
         self._write(method, next(self._views()), cells, [], **columns)
@@ -46,15 +46,22 @@ class Figures:
     def gauges(self, cells: Floats) -> list[Gauge]:
         return [gauge for view in self._views() for gauge in self._gauges(view, cells)]
 
-    def publish(self, method: str, cells: Floats, tally: Tally | None, **columns: Any) -> None:
-        """`tally` starts with the sums of the gauges, in their order. Without one the intervals are null."""
-        sums = iter(tally.sums if tally else [])
+    def publish(self, method: str, cells: Floats, tally: Tally | None, **columns: Any) -> Interval | None:
+        """Write cells and totals, and return the cells' own interval.
+
+        `tally` starts with the sums of the gauges, in their order. Without one the intervals are null.
+        """
+        sums, of_cells = iter(tally.sums if tally else []), None
         for view in self._views():
-            gauges = self._gauges(view, cells) if tally else []
-            intervals = [
-                gauge.interval(next(sums), tally.used, self.settings.confidence) for gauge in gauges if tally
-            ]
+            gauges = self._gauges(view, cells)
+            intervals = (
+                [gauge.interval(next(sums), tally.used, self.settings.confidence) for gauge in gauges]
+                if tally
+                else []
+            )
             self._write(method, view, cells, intervals, **(columns if view.level is None else {}))
+            of_cells = of_cells or next(iter(intervals), None)
+        return of_cells
 
     def _views(self) -> Iterator[_View]:
         grid = self.grid
@@ -101,8 +108,8 @@ class Figures:
             )
             return {prefix + suffix: ratio(values, divisor, np.nan) for suffix, values in parts.items()}
 
-        if self.counted:
-            columns |= named("estimate", intervals[0] if intervals else None, 1.0)
+        is_count = 1.0 if self.counted is None else (summing(1.0 - self.counted) == 0) * 1.0
+        columns |= named("estimate", intervals[0] if intervals else None, is_count)
         if not summing.over_categories:
             columns |= named("share", intervals[-1] if intervals else None, bound)
         if self.sizes is None:

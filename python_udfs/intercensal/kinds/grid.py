@@ -41,14 +41,16 @@ class Grid:
     def array(
         self, frame: pl.DataFrame, value: str, *, without: Sequence[str] = (), fill: float = 0.0
     ) -> Floats:
-        """The column as an array, with length 1 on the axes named in `without`."""
-        axes = [
-            None if labels.name in without else labels for labels in (self.strata, self.cells, self.areas)
-        ]
-        array = np.full([1 if labels is None else len(labels) for labels in axes], fill)
+        """The column as an array, with length 1 on the axes that the frame lacks or `without` names."""
+        axes = (self.strata, self.cells, self.areas)
+        kept = [labels.name in frame.columns and labels.name not in without for labels in axes]
+        array = np.full([len(labels) if keep else 1 for labels, keep in zip(axes, kept, strict=True)], fill)
         if frame.height:
-            index = tuple(0 if labels is None else positions(frame[labels.name], labels) for labels in axes)
-            array[index] = frame[value].fill_null(fill).to_numpy() if len(without) < 3 else frame[value][0]
+            index = tuple(
+                positions(frame[labels.name], labels) if keep else 0
+                for labels, keep in zip(axes, kept, strict=True)
+            )
+            array[index] = frame[value].fill_null(fill).to_numpy()
         return array
 
     def groups(self, level: str) -> tuple[pl.Series, Integers]:

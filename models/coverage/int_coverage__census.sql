@@ -1,0 +1,46 @@
+-- The census, with each category's group and sex. A category with no group is its own.
+{% set sex = '(males?|females?|men|women|m|f)' %}
+
+with given as (
+    select * from {{ intercensal.of_kind('stg_rows', 'coverage') }}
+),
+
+attributes as (
+    select
+        study,
+        category,
+        max(label) filter (term = 'category_group') as category_group,
+        max(label) filter (term = 'sex') as sex
+    from given
+    where role = 'categories'
+    group by all
+),
+
+-- Without a sex column, a label such as "F 20-24" or "20-24 males" gives it.
+categories as (
+    select
+        study,
+        category,
+        coalesce(attributes.category_group, category) as category_group,
+        regexp_replace(category, '^{{ sex }}(?:[ _:,-]+|$)|[ _:,-]+{{ sex }}$', '', 'i') as age,
+        lower(coalesce(attributes.sex, if(age <> category, trim(replace(category, age, ''), ' _:,-'), null))) as sex_label,
+        case when sex_label similar to 'm|males?|men' then 'male' when sex_label similar to 'f|females?|women' then 'female' end as sex
+    from (select distinct study, category from given where role = 'census')
+    left join attributes using (study, category)
+),
+
+cells as (
+    select
+        given.study, given.stratum, given.area, given.category,
+        coalesce(max(given.count) filter (given.role = 'census'), 0) as count,
+        max(given.count) filter (given.role = 'truth' and (studies.settings ->> 'simulations') <> '0') as simulated_population
+    from given
+    inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on given.study = studies.study
+    semi join {{ ref('intercensal', 'stg_areas') }} as areas on given.study = areas.study and given.area = areas.area
+    where given.role = 'census' or (given.role = 'truth' and (studies.settings ->> 'simulations') <> '0')
+    group by all
+)
+
+select cells.*, categories.category_group, categories.age, categories.sex
+from cells
+inner join categories on cells.study = categories.study and cells.category = categories.category

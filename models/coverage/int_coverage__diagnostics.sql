@@ -1,0 +1,69 @@
+-- Coverage rates and implied sex ratios for quality assurance, and area totals against truth.
+{{ config(materialized='view') }}
+
+with fitted as (
+    select * from {{ ref('intercensal', 'int_results__fitted') }}
+),
+
+cells as (
+    select
+        estimates.study, estimates.method, estimates.area, estimates.stratum, estimates.category, estimates.estimate,
+        census.count, census.age, census.sex,
+        estimates.method = choices.method as is_published
+    from fitted as estimates
+    inner join fitted as choices on estimates.study = choices.study and choices.record = 'study'
+    inner join {{ ref('intercensal', 'int_coverage__census') }} as census
+        on
+            estimates.study = census.study and estimates.area = census.area and estimates.category = census.category
+            and coalesce(estimates.stratum, '') = census.stratum
+    where estimates.record = 'cell' and estimates.level is null
+),
+
+area_totals as (
+    select study, method, area, sum(estimate) as estimate, sum(truth) as truth
+    from {{ ref('intercensal', 'int_results__compared') }}
+    where study in (select study from {{ ref('intercensal', 'int_coverage__census') }})
+    group by all
+),
+
+area_scores as (
+    select
+        area_totals.study,
+        area_totals.method,
+        sqrt(avg((area_totals.estimate / nullif(area_totals.truth, 0) - 1) ** 2)) as area_total_rrmse,
+        avg((area_totals.truth between totals.estimate_lower and totals.estimate_upper)::integer) as area_total_interval_coverage
+    from area_totals
+    left join fitted as totals
+        on
+            area_totals.study = totals.study and area_totals.method = totals.method and area_totals.area = totals.area
+            and totals.level = 'area' and totals.stratum is null and totals.category is null
+    group by all
+),
+
+sex_ratios as (
+    select
+        study, method, area, nullif(age, '') as term,
+        100 * sum(estimate) filter (sex = 'male') / sum(estimate) filter (sex = 'female') as sex_ratio,
+        100 * sum(count) filter (sex = 'male') / sum(count) filter (sex = 'female') as census_sex_ratio
+    from cells
+    where is_published
+    group by study, method, cube (area, age)
+    having grouping(age) = 1 or age <> ''
+)
+
+select study, method, 'national_total' as statistic, sum(estimate) as value
+from cells
+group by all
+
+union all by name
+
+select study, method, area, stratum, category, 'coverage_rate' as statistic, sum(count) / sum(estimate) as value
+from cells
+where is_published
+group by study, method, grouping sets ((), (area), (stratum), (category))
+having grouping(stratum) = 1 or stratum is not null
+
+union all by name
+select * from (unpivot sex_ratios on sex_ratio, census_sex_ratio into name statistic value value)
+union all by name
+select * from (unpivot area_scores on area_total_rrmse, area_total_interval_coverage into name statistic value value)

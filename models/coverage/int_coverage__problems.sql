@@ -1,0 +1,102 @@
+-- Faults and oddities of a coverage survey.
+{% set unit = "area || if(stratum = '', '', ', stratum ' || stratum)" %}
+
+with clusters as (
+    select * from {{ ref('intercensal', 'int_coverage__clusters') }}
+),
+
+census as (
+    select * from {{ ref('intercensal', 'int_coverage__census') }}
+),
+
+cells as (
+    select study, stratum, area, category, sum(counted) as counted, min(line) as line
+    from clusters
+    group by all
+),
+
+units as (
+    select
+        study, stratum, area, areas.label as estimation_area,
+        coalesce(sampled.clusters, 0) as clusters,
+        sum(sampled.counted) over (partition by study, areas.label) as counted_in_estimation_area,
+        sum(sampled.counted) over (partition by study, areas.label, stratum) as counted_in_stratum
+    from (select study, stratum, area from census group by all having sum(count) > 0)
+    inner join (select * from {{ ref('intercensal', 'stg_areas') }} where level = 'estimation_area') as areas using (study, area)
+    left join (
+        select study, stratum, area, count(distinct cluster) as clusters, sum(counted) as counted from clusters group by all
+    ) as sampled using (study, stratum, area)
+),
+
+findings as (
+    select
+        study, 'survey' as input, 'error' as severity, 'split_cluster' as code,
+        'has the cluster ' || {{ intercensal.listed('cluster') }} || ' in more than one area or stratum: '
+        || arg_min(places, cluster) || '. Give each cluster a label of its own.' as message,
+        min(line) as line
+    from (
+        select study, cluster, string_agg(distinct {{ unit }}, ' and ' order by {{ unit }}) as places, min(line) as line
+        from clusters
+        group by all
+        having count(distinct (area, stratum)) > 1
+    )
+    group by study
+
+    union all
+
+    select
+        study, 'survey', 'error', 'thin_survey',
+        'has no census person in any cluster of the estimation area ' || {{ intercensal.listed('estimation_area') }}
+        || '. Join it to another.', null
+    from (select distinct study, estimation_area from units where coalesce(counted_in_estimation_area, 0) = 0)
+    group by study
+
+    union all
+
+    select
+        study, 'truth', 'error', 'missing_column',
+        'must give every area, by stratum as the census does, for simulations to draw from it.', null
+    from (
+        select study, area, stratum, sum(count) as count, sum(simulated_population) as population from census group by all
+    )
+    group by study
+    having count(population) > 0 and bool_or(count > 0 and population is null)
+
+    union all
+
+    select
+        study, 'survey', 'warning', 'survey_exceeds_census',
+        'found more census people than the census has in ' || {{ intercensal.listed(unit ~ " || ', ' || category") }}
+        || '. They are used as they are: check the matching.', min(line)
+    from cells
+    left join census using (study, stratum, area, category)
+    where cells.counted > coalesce(census.count, 0)
+    group by study
+
+    union all
+
+    select
+        study, 'survey', 'warning', 'no_match',
+        format('has people but no match in {:,} cells, such as ', count(*)) || min(cluster || ', ' || category)
+        || '. Chapman''s form keeps their estimates finite.', min(line)
+    from clusters
+    where matched = 0 and counted + surveyed > 0
+    group by study
+
+    union all
+
+    select
+        study, 'survey', 'warning',
+        if(clusters = 0, 'no_cluster', 'single_cluster') as code,
+        if(clusters = 0, 'has no cluster in ', 'has a single cluster in ') || {{ intercensal.listed(unit) }} || case
+            when clusters = 1 then '. Its variance is borrowed from the other clusters of its stratum.'
+            when coalesce(min(counted_in_stratum), 0) > 0 then '. The ratios of its estimation area serve.'
+            else '. The ratios of its estimation area serve, or the national ones where that has none in the stratum.'
+        end,
+        null
+    from units
+    where clusters <= 1
+    group by study, clusters
+)
+
+{{ intercensal.described_problems('findings') }}

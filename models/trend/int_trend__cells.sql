@@ -1,0 +1,73 @@
+-- One row per area and period, with the survey as effective counts and the census as a logit.
+with given as (
+    select * from {{ intercensal.of_kind('stg_rows', 'trend') }}
+),
+
+grid as (
+    select areas.study, areas.area, unnest(range(periods.first_period, periods.last_period + 1))::integer as period
+    from {{ ref('intercensal', 'stg_areas') }} as areas
+    inner join {{ ref('intercensal', 'int_trend__periods') }} as periods on areas.study = periods.study
+    where areas.level = 'area' and periods.is_within_limit and periods.census_periods <= 1
+),
+
+census as (
+    select
+        study,
+        area,
+        total,
+        count / nullif(total, 0) as share,
+        case
+            -- An area that was empty at the census starts from the national share.
+            when total = 0
+                then ln((sum(count) over (partition by study) + 0.5) / (sum(total - count) over (partition by study) + 0.5))
+            when count in (0, total) then ln((count + 0.5) / (total - count + 0.5))
+            else ln(count / (total - count))
+        end as logit
+    from given
+    where role = 'census'
+    qualify row_number() over (partition by study, area order by period) = 1
+),
+
+survey as (
+    select
+        given.study, given.area, given.period,
+        given.total as sample_size,
+        given.total / (studies.settings ->> 'design_effect')::double as effective_size,
+        effective_size * coalesce(given.weighted / nullif(given.weighted_total, 0), given.count / nullif(given.total, 0))
+            as effective_count
+    from given
+    inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on given.study = studies.study
+    where given.role = 'survey'
+),
+
+joined as (
+    select
+        grid.*,
+        survey.* exclude (study, area, period),
+        census.share as census_share,
+        census.logit as census_logit,
+        census.total as census_total,
+        coalesce(by_period.count, constant.count) as given_total,
+        benchmarks.count / nullif(benchmarks.total, 0) as benchmark
+    from grid
+    left join survey using (study, area, period)
+    left join census using (study, area)
+    left join (select study, area, period, count from given where role = 'area_totals') as by_period using (study, area, period)
+    left join (select study, area, count from given where role = 'area_totals' and period is null) as constant using (study, area)
+    left join (select study, period, count, total from given where role = 'benchmarks') as benchmarks using (study, period)
+)
+
+select
+    * exclude (given_total),
+    -- In a period that area_totals covers, an absent area is empty. In any other, counts are unknown.
+    if(count(given_total) over (partition by study, period) > 0, coalesce(given_total, 0), null) as area_total,
+    -- The denominator of the replicates and the weight in sums. With no counts at all, areas are large and equal.
+    coalesce(
+        area_total,
+        greatest(1, coalesce(
+            last(given_total ignore nulls) over (partition by study, area order by period),
+            if(max(census_total) over (partition by study) > 1, census_total, null),
+            1e6
+        ))
+    ) as population
+from joined

@@ -1,0 +1,15 @@
+from typing import Any
+
+
+def model(dbt: Any, session: Any) -> Any:
+    from intercensal.kinds import fit_studies, trend
+
+    return fit_studies(
+        trend.fit,
+        kind="trend",
+        studies=dbt.ref("intercensal", "stg_accepted_studies"),
+        problems=dbt.ref("intercensal", "int_trend__problems"),
+        areas=dbt.ref("intercensal", "stg_areas"),
+        cells=dbt.ref("intercensal", "int_trend__cells"),
+        covariates=dbt.ref("intercensal", "int_trend__covariates"),
+    )

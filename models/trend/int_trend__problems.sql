@@ -1,0 +1,115 @@
+-- Faults in the periods, survey and covariates of trend studies.
+with periods as (
+    select * from {{ ref('intercensal', 'int_trend__periods') }}
+),
+
+cells as (
+    select * from {{ ref('intercensal', 'int_trend__cells') }}
+),
+
+surveyed as (
+    select study, period, sum(effective_count) as successes, sum(effective_size) as sampled
+    from cells
+    group by all
+    having sampled > 0
+),
+
+findings as (
+    select
+        study, 'census' as input, 'error' as severity, 'several_periods' as code,
+        'has ' || census_periods || ' periods, and a census is of one. Keep one with  filter:' as message,
+        null::bigint as line
+    from periods
+    where census_periods > 1
+
+    union all
+
+    select
+        study, 'survey', 'error', 'too_large',
+        printf('runs from %d to %d, past the limit of 200 periods. Number the periods 1, 2, 3 with  recode:', first_period, last_period),
+        null
+    from periods
+    where not is_within_limit
+
+    union all
+
+    select
+        given.study, 'survey', 'error', 'period_before_census',
+        printf(
+            'has the area %s in %d, before the census of %d (%d such rows). Drop them with  exclude:',
+            first(given.area order by given.line, given.area, given.period),
+            first(given.period order by given.line, given.area, given.period), periods.first_period, count(*)
+        ),
+        min(given.line)
+    from {{ ref('intercensal', 'stg_rows') }} as given
+    inner join periods on given.study = periods.study
+    where given.role = 'survey' and given.period < periods.first_period and periods.census_periods <= 1
+    group by given.study, periods.first_period
+
+    union all
+
+    select
+        cells.study, 'survey', 'error', 'thin_survey',
+        'has no respondent in the areas of the study, or all of them answer alike. Check the count and total columns.', null
+    from cells
+    group by cells.study
+    having not coalesce(sum(effective_count) between 1e-9 and sum(effective_size) - 1e-9, false)
+
+    union all
+
+    select
+        study, 'survey', 'warning', 'extreme_period',
+        'has no successes, or nothing else, in the period ' || {{ intercensal.listed('period') }}
+        || '. Half a person is moved, to keep the national level finite.',
+        null
+    from surveyed
+    where successes < 1e-9 or successes > sampled - 1e-9
+    group by study
+
+    union all
+
+    select
+        study, 'area_totals', 'warning', 'not_covered',
+        'has no row for the period ' || {{ intercensal.listed('period') }} || ', so only shares are estimated there.', null
+    from (select study, period, count(area_total) as given from cells group by study, period qualify max(given) over (partition by study) > 0)
+    where given = 0
+    group by study
+
+    union all
+
+    select
+        study, 'covariates',
+        if(count(value) = 0, 'error', 'warning'),
+        if(count(value) = 0, 'no_rows', 'covariate_filled'),
+        'lacks "' || term || '" for ' || count(*) filter (is_filled) || ' of ' || count(*) || ' areas and periods. ' || if(
+            count(value) = 0,
+            'Leave it out of use.',
+            'Each takes the area''s nearest value in time, or else the mean of the other areas.'
+        ),
+        null
+    from {{ ref('intercensal', 'int_trend__covariates') }}
+    group by study, term
+    having bool_or(is_filled)
+
+    union all
+
+    select
+        study, 'covariates', 'warning', 'covariate_unused',
+        'has the same "' || term || '" in every area, so it explains nothing and is left out.', null
+    from (select study, term, period, max(value) - min(value) as spread from {{ ref('intercensal', 'int_trend__covariates') }} group by all)
+    group by study, term
+    having max(spread) = 0
+
+    union all
+
+    select
+        studies.study, null, 'error', 'invalid_setting',
+        'benchmarks and roll_up weight each area by its population. Give area_totals, or a census of counts.', null
+    from {{ ref('intercensal', 'stg_accepted_studies') }} as studies
+    inner join cells on studies.study = cells.study
+    where (studies.settings ->> 'benchmarks') is not null or json_array_length(studies.settings -> 'roll_up') > 0
+    group by studies.study
+    having count(cells.area_total) = 0 and coalesce(max(cells.census_total), 0) <= 1
+)
+
+{{ intercensal.described_problems('findings') }}

@@ -1,0 +1,1 @@
+"""Census coverage adjustment for small areas (Baffour and others)."""

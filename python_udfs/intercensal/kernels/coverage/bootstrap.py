@@ -1,0 +1,141 @@
+"""The Rao-Wu bootstrap of clusters within area and stratum, with the scaling redone in each replicate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from intercensal.kernels.arrays import Floats, Integers, NotEstimableError, ratio
+from intercensal.kernels.coverage.estimators import Estimator
+from intercensal.kernels.coverage.local_effects import AreaEffects, cluster_residuals
+from intercensal.kernels.coverage.sample import Frame, Survey
+from intercensal.kernels.intervals import Gauge, tally_errors
+from intercensal.kernels.replicates import Tally
+
+
+def rao_wu_weights(rng: np.random.Generator, frame: Frame, corrections: Floats, count: int) -> Floats:
+    """Weights (replicate, cluster) from n - 1 draws in each unit. `corrections` is each cluster's sqrt(1 - f)."""
+    sizes = frame.clusters_in.ravel().astype(np.int64)
+    members = np.argsort(frame.cluster_units, kind="stable")
+    drawing = np.repeat(np.arange(len(sizes)), np.maximum(sizes - 1, 0))
+    drawn = members[
+        (np.cumsum(sizes) - sizes)[drawing] + rng.integers(sizes[drawing], size=(count, len(drawing)))
+    ]
+    times = np.bincount(
+        (drawn + len(members) * np.arange(count)[:, None]).ravel(), minlength=count * len(members)
+    )
+    own = sizes[frame.cluster_units]
+    return 1 + corrections * (own > 1) * (times.reshape(count, -1) * ratio(own, own - 1) - 1)
+
+
+def _chance_variances(survey: Survey) -> Floats:
+    """What resampling cannot see in a cell: who happened to be missed outside the sample, and a lucky sample.
+
+    A small sample in which few or none were missed has next to no bootstrap variance. It gets that of the
+    shortfall from the number that the national rate would lead one to expect.
+    """
+    frame, census = survey.frame, survey.census
+    estimated, counted = map(frame.by_estimation_area, survey.sums)
+    missed = np.maximum(
+        ratio(estimated.sum(axis=-1, keepdims=True), counted.sum(axis=-1, keepdims=True)) - 1, 0.0
+    )
+    shortfall = ratio(np.maximum(missed * counted - (estimated - counted), 0.0), counted**2)
+    unsampled = np.maximum(census + 0.5 * census.any(axis=1, keepdims=True) - survey.sums[1], 0.0)
+    return unsampled * missed * (1 + missed) + unsampled**2 * shortfall.take(frame.estimation_areas, -1)
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """A cluster that is alone in its unit cannot be resampled. It borrows a `donor`'s residuals from its stratum.
+
+    The true cells differ from even a perfect ratio estimate: by who happened to be missed (`chance`), and
+    by area effects too small to detect (`area_error`).
+    """
+
+    survey: Survey
+    estimator: Estimator
+    published: Floats
+    gauges: Sequence[Gauge]
+    weigher: csr_array
+    corrections: Floats
+    lone: Integers
+    pools: list[Integers]
+    donors: Floats
+    chance: Floats
+    area_error: Floats
+
+    @classmethod
+    def of(
+        cls,
+        survey: Survey,
+        estimator: Estimator,
+        effects: AreaEffects,
+        published: Floats,
+        gauges: Sequence[Gauge],
+    ) -> "Resampled":
+        frame, census = survey.frame, survey.census
+        sizes, units = frame.clusters_in.ravel()[frame.cluster_units], frame.cluster_units
+        fractions = np.minimum(ratio(survey.sums[1].sum(axis=1), census.sum(axis=1), 1.0), 1.0)
+        residuals = cluster_residuals(survey)
+        within = (
+            residuals - frame.by_unit(residuals).swapaxes(0, 1).reshape(len(residuals), -1)[:, units] / sizes
+        )
+        counted = survey.counted.sum(axis=0)
+        can_give = (sizes > 1) & (counted > 0)
+        if not can_give.any():
+            # With no two clusters in any unit, differences between areas stand in, and overstate the variance.
+            within, sizes = (
+                residuals,
+                frame.by_estimation_area(frame.clusters_in).take(frame.estimation_areas, -1).ravel()[units],
+            )
+            can_give = (sizes > 1) & (counted > 0)
+        if not can_give.any():
+            raise NotEstimableError("no estimation area has two clusters in one stratum")
+        strata = units // frame.areas
+        pools = [
+            np.flatnonzero(can_give & (strata == k) if can_give[strata == k].any() else can_give)
+            for k in range(frame.strata)
+        ]
+        has_own = (estimator.direct | estimator.local) & (frame.clusters_in > 0)
+        # Synthetic estimates of an uneven estimation area miss the effects that were detected, too.
+        variances = effects.unexplained_variance + np.nan_to_num(effects.effects * effects.uneven) ** 2
+        return cls(
+            survey=survey,
+            estimator=replace(
+                estimator, least=0.5 * min(1.0, survey.counted[survey.counted > 0].min()), tolerance=1e-5
+            ),
+            published=published,
+            gauges=gauges,
+            weigher=vstack([frame.weigher(survey.estimated), frame.weigher(survey.counted)], format="csr"),
+            corrections=np.sqrt(1 - fractions).ravel()[units],
+            lone=np.flatnonzero(frame.clusters_in.ravel()[units] == 1),
+            pools=pools,
+            donors=within * np.sqrt(ratio(sizes, (sizes - 1) * counted)),
+            chance=np.sqrt(_chance_variances(survey)),
+            area_error=census * np.where(has_own, 0.0, np.sqrt(variances))[:, None],
+        )
+
+    @property
+    def cells(self) -> int:
+        # The sparse product wants several replicates at a time.
+        return max(1, self.published.size // 8)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+        frame, census = self.survey.frame, self.survey.census
+        weights = rao_wu_weights(rng, frame, self.corrections, count)
+        estimated, counted = (
+            np.ascontiguousarray((self.weigher @ weights.T).T).reshape(count, 2, *census.shape).swapaxes(0, 1)
+        )
+        for stratum, pool in enumerate(self.pools):
+            lone = self.lone[frame.cluster_units[self.lone] // frame.areas == stratum]
+            borrowed = self.donors[:, rng.choice(pool, (count, len(lone)))].swapaxes(0, 1) * rng.choice(
+                [-1.0, 1.0], (count, 1, len(lone))
+            )
+            scale = self.corrections[lone] * np.sqrt(self.survey.counted[:, lone].sum(axis=0))
+            estimated[:, stratum][..., frame.cluster_units[lone] % frame.areas] += borrowed * scale
+        # Uniform noise has the variance, which is all that the gauges use, at a third of the cost of normal.
+        truths = rng.uniform(-np.sqrt(3), np.sqrt(3), estimated.shape) * self.chance
+        truths += self.published + self.area_error * rng.standard_normal((count, 1, 1, frame.areas))
+        estimates = np.maximum(self.estimator.estimate(census, estimated, counted), 0.0)
+        return tally_errors(self.gauges, estimates, np.maximum(truths, 0.0), np.ones(count, dtype=bool))

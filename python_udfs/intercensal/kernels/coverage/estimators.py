@@ -1,0 +1,105 @@
+"""The ratio estimators of section 3. Sums of the survey are (..., stratum, category, area)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, sum_by
+from intercensal.kernels.coverage.sample import Frame
+
+_MOST_SWEEPS = 2000
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`local` marks the areas that get fixed effects: all for local_fixed, some for hybrid.
+
+    `least` is the smallest sum of census counts that makes a ratio. Replicates raise it, since a
+    cluster that was not drawn keeps a sliver of weight.
+    """
+
+    frame: Frame
+    direct: bool
+    local: Flags
+    least: float = 0.0
+    tolerance: float = 1e-13
+
+    def estimate(self, census: Floats, estimated: Floats, counted: Floats) -> Floats:
+        frame = self.frame
+        ratios = self.synthetic_ratios(estimated, counted)
+        cells = ratios * census
+        chosen = np.arange(frame.areas) if self.direct else np.flatnonzero(self.local)
+        if len(chosen) == 0:
+            return cells
+        places = np.unique(frame.estimation_areas[chosen], return_inverse=True)[1]
+        top, bottom = (frame.by_group(sums.take(chosen, -1)) for sums in (estimated, counted))
+        bottom = bottom * (bottom > self.least)
+        own = (
+            ratio(top, bottom, np.nan)
+            if self.direct
+            else fixed_effect_ratios(top, bottom, places, self.tolerance)
+        )
+        own = own.take(frame.category_groups, -2)
+        synthetic = cells.take(chosen, -1)
+        unscaled = np.where(np.isnan(own), synthetic, np.maximum(own, 0.0) * census.take(chosen, -1))
+        # Calibration to the estimation area's total for each category.
+        wanted, reached = (
+            sum_by(part.sum(axis=-3, keepdims=True), places, places.max() + 1)
+            for part in (synthetic, unscaled)
+        )
+        cells[..., chosen] = np.where(
+            (reached > 0).take(places, -1), unscaled * ratio(wanted, reached).take(places, -1), synthetic
+        )
+        return cells
+
+    def synthetic_ratios(self, estimated: Floats, counted: Floats) -> Floats:
+        """Equation 5. With no sampled census count: the category's group, the stratum, and then the same nationally."""
+        frame = self.frame
+        top, bottom = frame.by_estimation_area(estimated), frame.by_estimation_area(counted)
+        ratios = np.full(top.shape, np.nan)
+        for axes in ((), (-1,), (-3, -1)):
+            pooled = top.sum(axis=axes, keepdims=True), bottom.sum(axis=axes, keepdims=True)
+            for coarsen in (
+                lambda sums: sums,
+                lambda sums: frame.by_group(sums).take(frame.category_groups, -2),
+                lambda sums: sums.sum(axis=-2, keepdims=True),
+            ):
+                if np.isnan(ratios).any():
+                    over, under = map(coarsen, pooled)
+                    ratios = np.where(
+                        np.isnan(ratios), ratio(over, under * (under > self.least), np.nan), ratios
+                    )
+        return ratios.take(frame.estimation_areas, -1)
+
+
+def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, tolerance: float) -> Floats:
+    """Equation 6: a group's ratio plus an area's effect, by least squares weighted by the census count.
+
+    Sums are (..., stratum, group, area), and `places` numbers each area's estimation area. The two sets of
+    effects are fitted in turn, which needs no column per area. NaN where the area or the group has no sample.
+    """
+    count = int(places.max()) + 1
+    estimated = estimated * (counted > 0)
+    of_group, of_area = sum_by(counted, places, count), counted.sum(axis=-2, keepdims=True)
+    per_group, per_area = ratio(1.0, of_group), ratio(1.0, of_area)
+    area_effects = np.zeros_like(of_area)
+    for _ in range(_MOST_SWEEPS):
+        group_ratios = (sum_by(estimated - counted * area_effects, places, count) * per_group).take(
+            places, -1
+        )
+        previous, area_effects = (
+            area_effects,
+            (estimated - counted * group_ratios).sum(axis=-2, keepdims=True) * per_area,
+        )
+        if np.abs(area_effects - previous).max() < tolerance:
+            break
+    return np.where((of_area > 0) & (of_group > 0).take(places, -1), group_ratios + area_effects, np.nan)
+
+
+def estimator(frame: Frame, method: str, uneven: Flags) -> Estimator:
+    """`uneven` marks the areas whose estimation area shows a local effect."""
+    return Estimator(
+        frame,
+        method == "direct",
+        uneven if method == "hybrid" else np.full(frame.areas, method == "local_fixed"),
+    )

@@ -1,0 +1,114 @@
+"""Whether coverage differs between the areas of an estimation area: Table 2's comparison, and a test for each area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from intercensal.kernels.arrays import Flags, Floats, ratio
+from intercensal.kernels.coverage.estimators import Estimator, fixed_effect_ratios
+from intercensal.kernels.coverage.sample import Survey
+
+# The chance of any false alarm in a study where no area differs.
+FALSE_ALARM_RATE = 0.05
+
+
+@dataclass(frozen=True)
+class AreaEffects:
+    """Each area's adjustment ratio less that of the rest of its estimation area; NaN where it cannot be compared."""
+
+    effects: Floats
+    errors: Floats
+    p_values: Floats
+    # Areas that the census missed more of, and all areas of an estimation area with any clear difference.
+    failed: Flags
+    uneven: Flags
+
+    @property
+    def unexplained_variance(self) -> float:
+        """How much areas differ where no test could show it, by the moments of DerSimonian and Laird."""
+        kept = np.isfinite(self.effects) & ~self.uneven
+        if not kept.any():
+            return 0.0
+        weights = self.errors[kept] ** -2
+        # A variance that cannot be told from zero counts as its standard error.
+        excess = max((weights * self.effects[kept] ** 2).sum() - kept.sum(), np.sqrt(2 * kept.sum()))
+        return float(excess / weights.sum())
+
+
+def cluster_residuals(survey: Survey) -> Floats:
+    """(category, cluster) estimates less their synthetic prediction."""
+    frame = survey.frame
+    ratios = Estimator(frame, False, np.zeros(frame.areas, dtype=bool)).synthetic_ratios(*survey.sums)
+    return (
+        survey.estimated
+        - ratios.swapaxes(0, 1).reshape(len(survey.counted), -1)[:, frame.cluster_units] * survey.counted
+    )
+
+
+def area_effects(survey: Survey) -> AreaEffects:
+    """Clusters are the units of this test. Their people are missed together, so a test on rows would cry wolf."""
+    frame = survey.frame
+    residuals, sizes = cluster_residuals(survey).sum(axis=0), survey.counted.sum(axis=0)
+    excess, counted = (frame.by_unit(values[None])[:, 0] for values in (residuals, sizes))
+    rates = ratio(excess, counted)
+    scatter = ratio((residuals - rates.ravel()[frame.cluster_units] * sizes) ** 2, sizes)
+    squares = frame.by_unit(scatter[None])[:, 0].sum(axis=1, keepdims=True)
+    freedom = np.maximum(frame.by_unit((sizes > 0)[None] * 1.0)[:, 0] - 1, 0).sum(axis=1, keepdims=True)
+    # A stratum with few clusters leans on the others' variance.
+    variances = ratio(squares + 5 * ratio(squares.sum(), freedom.sum()), freedom + 5)
+
+    others_excess, others = (
+        frame.by_estimation_area(part).take(frame.estimation_areas, -1) - part for part in (excess, counted)
+    )
+    precision = ratio(ratio(counted * others, counted + others), variances * (variances > 1e-20))
+    effects = ratio(
+        (precision * (rates - ratio(others_excess, others))).sum(axis=0), precision.sum(axis=0), np.nan
+    )
+    errors = np.sqrt(ratio(1.0, precision.sum(axis=0), np.nan))
+    p_values = 2 * stdtr(max(freedom.sum(), 1), -np.abs(effects / errors))
+    clear = p_values < FALSE_ALARM_RATE / max(np.isfinite(effects).sum(), 1)
+    uneven = (frame.by_estimation_area(clear * 1.0) > 0)[frame.estimation_areas]
+    return AreaEffects(effects, errors, p_values, clear & (effects > 0), uneven)
+
+
+def compare_models(survey: Survey) -> dict[tuple[str, str, str], Floats]:
+    """Table 2 on cluster rows: (method, categories, statistic) -> (stratum, estimation area)."""
+    frame = survey.frame
+    # Rows with no census count have no variance under equation 1, so least squares leaves them out.
+    estimated, counted = frame.by_unit(survey.estimated * (survey.counted > 0)), survey.sums[1]
+
+    def total(values: Floats) -> Floats:
+        return frame.by_estimation_area(values.sum(axis=1))
+
+    rows, squares = (
+        total(frame.by_unit((survey.counted > 0) * 1.0)),
+        total(frame.by_unit(ratio(survey.estimated**2, survey.counted))),
+    )
+    fits = {}
+    for name, (top, bottom) in {
+        "full": (estimated, counted),
+        "collapsed": map(frame.by_group, (estimated, counted)),
+    }.items():
+        top, bottom = frame.by_estimation_area(top), frame.by_estimation_area(bottom)
+        fits["synthetic", name] = ratio(top**2, bottom).sum(axis=1), (bottom > 0).sum(axis=1)
+    top, bottom = frame.by_group(estimated), frame.by_group(counted)
+    local = np.nan_to_num(fixed_effect_ratios(top, bottom, frame.estimation_areas, 1e-13))
+    extra = np.maximum(total(bottom.any(axis=1, keepdims=True) * 1.0) - 1, 0)
+    fits["local_fixed", "collapsed"] = total(local * top), fits["synthetic", "collapsed"][1] + extra
+
+    results, left = {}, {}
+    for (method, name), (explained, parameters) in fits.items():
+        left[method] = np.where(
+            (rows > parameters) & (squares - explained > 1e-9 * squares), squares - explained, np.nan
+        )
+        results[method, name, "bic"] = rows * np.log(left[method] / rows) + parameters * np.log(rows)
+        results[method, name, "adjusted_r2"] = 1 - left[method] / (rows - parameters) / (squares / rows)
+    spare = rows - fits["local_fixed", "collapsed"][1]
+    f_statistic = ratio(np.maximum(left["synthetic"] - left["local_fixed"], 0.0), extra, np.nan) / (
+        left["local_fixed"] / spare
+    )
+    return results | {
+        ("local_fixed", "collapsed", "f_statistic"): f_statistic,
+        ("local_fixed", "collapsed", "p_value"): fdtrc(extra, spare, f_statistic),
+    }

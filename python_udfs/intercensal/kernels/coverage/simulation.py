@@ -1,0 +1,93 @@
+"""The simulation study of section 4: many censuses and surveys of one known population."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from intercensal.kernels.arrays import Floats, ratio, shares
+from intercensal.kernels.coverage.estimators import estimator
+from intercensal.kernels.coverage.local_effects import area_effects
+from intercensal.kernels.coverage.sample import Frame, Survey, dual_system
+from intercensal.kernels.replicates import Tally
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`coverage` is each cell's chance of being counted. `expected` is the people expected to be matched, in the
+    census only and in the survey only, as (3, category, cluster).
+    """
+
+    frame: Frame
+    truth: Floats
+    coverage: Floats
+    expected: Floats
+    methods: Sequence[str]
+    plain: bool
+
+    @classmethod
+    def like(
+        cls, survey: Survey, matched: Floats, truth: Floats, methods: Sequence[str], plain: bool
+    ) -> "Simulation":
+        """The real survey's design and response rates, and the real census's misses with their noise smoothed out."""
+        frame, units = survey.frame, survey.frame.cluster_units
+        missed = truth - survey.census
+        pattern = np.maximum(
+            ratio(frame.by_estimation_area(missed), frame.by_estimation_area(truth)), 0.0
+        ).take(frame.estimation_areas, -1)
+        level = ratio(missed.sum(axis=1, keepdims=True), (pattern * truth).sum(axis=1, keepdims=True))
+        coverage = 1 - np.clip(pattern * level, 0.0, 1.0)
+        response = ratio(frame.by_unit(matched).sum(axis=(1, 2)), survey.sums[1].sum(axis=(1, 2)))[
+            units // frame.areas
+        ]
+        make_up, counted = (
+            part.swapaxes(0, 1).reshape(len(matched), -1)[:, units] for part in (shares(truth), coverage)
+        )
+        people = make_up * survey.estimated.sum(axis=0)
+        chances = np.stack([counted * response, counted * (1 - response), (1 - counted) * response])
+        return cls(frame, truth, coverage, people * chances, methods, plain)
+
+    @property
+    def cells(self) -> int:
+        return self.expected.size
+
+    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+        """Sums of errors and of their squares, as (2, method, ...), for cells and for area totals."""
+        errors = np.stack([self._errors(rng) for _ in range(count)])
+        return Tally(
+            [
+                np.stack([part.sum(axis=0), (part**2).sum(axis=0)])
+                for part in (errors, errors.sum(axis=(2, 3)))
+            ],
+            count,
+            0,
+        )
+
+    def _errors(self, rng: np.random.Generator) -> Floats:
+        people = np.maximum(np.round(self.truth), 1).astype(np.int64)
+        census = rng.binomial(people, self.coverage) / people * self.truth
+        matched, census_only, survey_only = rng.poisson(self.expected).astype(float)
+        survey = Survey(
+            self.frame,
+            census,
+            matched + census_only,
+            dual_system(matched, census_only, survey_only, plain=self.plain),
+        )
+        uneven = area_effects(survey).uneven
+        return (
+            np.stack(
+                [
+                    estimator(self.frame, method, uneven).estimate(census, *survey.sums)
+                    for method in self.methods
+                ]
+            )
+            - self.truth
+        )
+
+
+def relative_errors(sums: Floats, count: int, truth: Floats) -> dict[str, Floats]:
+    """Equation 7."""
+    return {
+        "relative_bias": ratio(sums[0] / count, truth, np.nan),
+        "rrmse": ratio(np.sqrt(sums[1] / count), truth, np.nan),
+    }

@@ -1,0 +1,1 @@
+"""Census proportions carried forward by repeated surveys (Yar and others; Heady, Ruddock and Goldstein)."""

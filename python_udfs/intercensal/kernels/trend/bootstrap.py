@@ -1,0 +1,70 @@
+"""Replicates of a trend study: new paths for every area, new surveys, and the published method's errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from intercensal.kernels import mixed
+from intercensal.kernels.arrays import Floats, ratio, whole_sizes
+from intercensal.kernels.intervals import Gauge, tally_errors
+from intercensal.kernels.replicates import Tally
+from intercensal.kernels.trend.models import EachPeriodAlone, Estimator
+from intercensal.kernels.trend.series import Series, benchmarked, steadied
+
+
+def national_step_variance(series: Series) -> float | None:
+    """How far the national logit moves in one period, from the moves that were seen. None if none was."""
+    rows = np.flatnonzero(series.surveyed)
+    levels = logit(steadied(series.counts, series.sizes)[rows].sum(axis=-1) / series.sizes[rows].sum(axis=-1))
+    if series.census is not None and rows[0] > 0:
+        rows, levels = np.append(0, rows), np.append(logit(series.weights @ expit(series.census)), levels)
+    return float(np.mean(np.diff(levels) ** 2 / np.diff(rows))) if len(rows) > 1 else None
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Populations come from `model`, which need not be the published `estimator`: its lack of fit then counts."""
+
+    series: Series
+    model: mixed.MixedFit
+    estimator: Estimator
+    gauges: Sequence[Gauge]
+
+    @property
+    def cells(self) -> int:
+        return self.series.sizes.size
+
+    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+        series = self.series
+        chances = expit(self._area_paths(rng, count) + self._unseen_national_moves(rng, count))
+        people = np.maximum(np.round(series.populations), 1).astype(np.int64)
+        truths = rng.binomial(people, chances) / people * series.populations
+        sizes = whole_sizes(rng, np.broadcast_to(series.sizes, chances.shape))
+        logits = self.estimator.repeat(rng.binomial(sizes, chances).astype(float), sizes.astype(float))
+        national = ratio(truths.sum(axis=-1), series.populations.sum(axis=-1))
+        logits = benchmarked(
+            logits, series.populations, np.where(np.isfinite(series.benchmarks), national, np.nan)
+        )
+        return tally_errors(
+            self.gauges,
+            (expit(logits) * series.populations)[:, None],
+            truths[:, None],
+            np.ones(count, dtype=bool),
+        )
+
+    def _area_paths(self, rng: np.random.Generator, count: int) -> Floats:
+        if isinstance(self.estimator, EachPeriodAlone):
+            return self.estimator.logits + self.estimator.errors(rng, count)
+        matrices = np.stack(
+            [self.model.covariance.matrices(drawn) for drawn in mixed.draw_parameters(rng, self.model, count)]
+        )
+        return (self.model.fixed + mixed.draw_effects(rng, matrices, 1, self.series.sizes.shape[-1]))[:, 0]
+
+    def _unseen_national_moves(self, rng: np.random.Generator, count: int) -> Floats:
+        """A random walk, less what interpolation catches: zero at each survey, and growing away from them."""
+        series = self.series
+        steps = rng.standard_normal((count, len(series.times))) * (series.times > 0)
+        walk = np.sqrt(national_step_variance(series) or 0.0) * steps.cumsum(axis=1)
+        return (walk - walk[:, series.surveyed] @ series.carried().T)[..., None]

@@ -1,0 +1,187 @@
+"""The multilevel logistic models: they differ only in their fixed part and in the covariance over time."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import logit
+
+from intercensal.kernels import mixed
+from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.design import Design
+from intercensal.kernels.likelihoods import Binomial
+from intercensal.kernels.regression import ROUGH, regress
+from intercensal.kernels.trend.series import Series, steadied
+
+# A coefficient whose error moves a typical logit by more than this is not identified.
+_LARGEST_ERROR = 3.0
+_FEWEST_PERIODS = {"linear": 2, "ar1": 3}
+
+# A parameter's name, and the period's row or the covariate's number if it has one.
+Name = tuple[str, int | None]
+
+
+class Estimator(Protocol):
+    @property
+    def logits(self) -> Floats:
+        """(period, area)."""
+
+    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
+        """The logits from a batch of surveys (replicate, period, area)."""
+
+
+@dataclass(frozen=True)
+class Multilevel:
+    fit: mixed.MixedFit
+    coefficient_names: list[Name]
+    parameter_names: list[Name]
+    sampled_areas: int
+
+    @property
+    def logits(self) -> Floats:
+        return self.fit.linear[0]
+
+    @property
+    def schwarz(self) -> float:
+        """BIC, with areas as the independent units."""
+        count = len(self.coefficient_names) + len(self.parameter_names)
+        return float(count * np.log(self.sampled_areas) - 2 * self.fit.log_likelihood)
+
+    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
+        return mixed.refit(self.fit, Binomial(steadied(counts, sizes)[:, None], sizes[..., None, :, :]))[1][
+            :, 0
+        ]
+
+
+@dataclass(frozen=True)
+class EachPeriodAlone:
+    """SAEP (Yar, equations 1 and 2): the area effect widens the interval, and is not predicted."""
+
+    periods: list[Multilevel]
+    carried: Floats
+    offset: Floats
+
+    @property
+    def logits(self) -> Floats:
+        return self.offset + self.carried @ np.concatenate([period.fit.fixed[0] for period in self.periods])
+
+    def errors(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draws (replicate, period, area) with the variance of equation 2."""
+        fixed = []
+        for period in self.periods:
+            fit = period.fit
+            slips = rng.multivariate_normal(
+                np.zeros(fit.coefficients.size), fit.coefficient_covariance, count, check_valid="ignore"
+            )
+            fixed.append(fit.design.effect(slips[:, None])[:, 0])
+        variances = np.stack(
+            [mixed.draw_parameters(rng, period.fit, count)[:, 0] for period in self.periods], axis=1
+        )
+        # A period without a survey takes the largest variance.
+        variances = np.where(
+            self.carried.max(axis=1) == 1, variances @ self.carried.T, variances.max(axis=1, keepdims=True)
+        )
+        errors = self.carried @ np.concatenate(fixed, axis=1)
+        return errors + np.sqrt(variances)[..., None] * rng.standard_normal(errors.shape)
+
+    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
+        return np.broadcast_to(self.logits, counts.shape)
+
+
+def fit_multilevel(series: Series, method: str, *, gamma_by_period: bool = False) -> Multilevel:
+    """`yearly` is Yar's equation 3, and `linear` equation 4 or, without a census, Heady's equation 6."""
+    if series.surveyed.sum() < _FEWEST_PERIODS.get(method, 1):
+        raise NotEstimableError(f"the survey has fewer than the {_FEWEST_PERIODS[method]} periods needed")
+    sampled_areas = int(series.sizes.any(axis=0).sum())
+    if sampled_areas < 3:
+        raise NotEstimableError("fewer than three areas have a sample, too few to estimate a variance")
+    design, names = _design(series, method == "linear", gamma_by_period and method == "yearly")
+    likelihood = Binomial(steadied(series.counts, series.sizes)[None], series.sizes[None])
+    overall = logit(likelihood.counts.sum() / likelihood.sizes.sum())
+    first = regress(
+        likelihood,
+        design,
+        np.array([[overall * (name == "intercept") for name, _ in names]]),
+        tolerance=ROUGH,
+    )
+    spread = np.sqrt(np.einsum("pp->p", first.covariance[0]))
+    reach = [np.std(design.effect(unit[None]), axis=-1).max() for unit in np.eye(len(names))]
+    if not first.converged.all() or (spread * reach).max() > _LARGEST_ERROR:
+        raise NotEstimableError(
+            "the survey cannot tell the census and covariates apart from each other or from the intercept"
+        )
+    covariances, parameter_names = _covariances(series, method)
+    fits = [mixed.fit_mixed(likelihood, design, covariance, first.coefficients) for covariance in covariances]
+    best = max(fit.log_likelihood for fit in fits)
+    return Multilevel(
+        next(fit for fit in fits if fit.log_likelihood > best - 1e-6), names, parameter_names, sampled_areas
+    )
+
+
+def fit_each_period(series: Series) -> EachPeriodAlone:
+    def alone(row: slice) -> Series:
+        return replace(
+            series, counts=series.counts[row], sizes=series.sizes[row], covariates=series.covariates[:, row]
+        )
+
+    periods = [fit_multilevel(alone(slice(t, t + 1)), "yearly") for t in np.flatnonzero(series.surveyed)]
+    return EachPeriodAlone(periods, series.carried(), _census_part(series))
+
+
+def _census_part(series: Series) -> Floats:
+    left = 1 - series.carried().sum(axis=1, keepdims=True)
+    return left * (np.zeros(series.sizes.shape[-1]) if series.census is None else series.census)
+
+
+def _design(series: Series, straight: bool, gamma_by_period: bool) -> tuple[Design, list[Name]]:
+    """Each coefficient is a feature and that feature's weight in each period."""
+    carried, rows = series.carried(), np.flatnonzero(series.surveyed).tolist()
+    everywhere = np.ones(len(carried)) if straight else carried.sum(axis=1)
+    features = [np.ones_like(series.sizes)]
+    columns: list[tuple[Name, int, Floats]] = []
+    if straight:
+        columns += [(("intercept", None), 0, everywhere), (("slope", None), 0, series.times)]
+    else:
+        columns += [(("intercept", row), 0, weights) for row, weights in zip(rows, carried.T, strict=True)]
+    # A census or covariate that is the same in every area is no more than an intercept.
+    if series.census is not None and np.ptp(series.census) > 1e-9:
+        features.append(np.broadcast_to(series.census, series.sizes.shape))
+        by_period = [(("gamma", row), 1, weights) for row, weights in zip(rows, carried.T, strict=True)]
+        columns += by_period if gamma_by_period else [(("gamma", None), 1, everywhere)]
+    for number, covariate in enumerate(series.covariates):
+        if np.ptp(covariate[series.surveyed], axis=-1).max() > 0:
+            columns.append((("coefficient", number), len(features), everywhere))
+            features.append(covariate)
+    mapping = np.zeros((len(carried), len(features), len(columns)))
+    for k, (_, feature, weights) in enumerate(columns):
+        mapping[:, feature, k] = weights
+    offset = np.zeros_like(series.sizes) if straight else _census_part(series)
+    return Design(np.stack(features, axis=1)[None], mapping.reshape(-1, len(columns)), offset[None]), [
+        name for name, _, _ in columns
+    ]
+
+
+def _covariances(series: Series, method: str) -> tuple[list[mixed.Covariance], list[Name]]:
+    """The covariance model, once for each starting point worth a try."""
+    times, surveyed = series.times, series.surveyed
+    if method == "ar1":
+        lags = np.abs(times[:, None] - times)
+        return [mixed.Autoregressive(lags, start) for start in (0.3, 0.9)], [
+            ("area_variance", None),
+            ("ar1_variance", None),
+            ("rho", None),
+        ]
+    patterns: dict[Name, Floats] = {}
+    if method != "random_walk" or series.census is None:
+        patterns["area_variance", None] = np.ones((len(times), len(times)))
+    if method == "linear":
+        patterns["slope_variance", None] = np.outer(times, times)
+    elif method == "random_walk":
+        if times[surveyed].max() == 0:
+            raise NotEstimableError("a walk needs a survey after its first period")
+        patterns["step_variance", None] = np.minimum(times[:, None], times)
+    else:
+        later = np.flatnonzero(surveyed)[1:].tolist()
+        # A period without a survey has an effect too, unseen: it takes the mean of the others' variances.
+        patterns |= {("period_variance", t): np.diag((times == t) + ~surveyed / len(later)) for t in later}
+    return [mixed.Components(np.stack(list(patterns.values()))[:, None])], list(patterns)

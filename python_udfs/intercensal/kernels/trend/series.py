@@ -1,0 +1,75 @@
+"""What a trend study knows, as arrays of (period, area)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from intercensal.kernels.arrays import Flags, Floats, ratio, safe_step
+
+
+@dataclass(frozen=True)
+class Series:
+    """Row t is t periods after the census, so lags are true lags. A period with no survey has sizes of zero.
+
+    counts and sizes are effective. census is the logit of each area's share, covariates is
+    (covariate, period, area), and benchmarks holds a national share for each period, or NaN.
+    """
+
+    counts: Floats
+    sizes: Floats
+    census: Floats | None
+    covariates: Floats
+    populations: Floats
+    benchmarks: Floats
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(len(self.sizes), dtype=float)
+
+    @property
+    def surveyed(self) -> Flags:
+        return self.sizes.any(axis=-1)
+
+    @property
+    def weights(self) -> Floats:
+        """Heady's k: each area's part of the population at the census."""
+        return ratio(self.populations[0], self.populations[0].sum())
+
+    def carried(self) -> Floats:
+        """(period, surveyed period) weights that fill the periods without a survey.
+
+        They interpolate between surveys and hold the last one. Before the first, the weight that is
+        left belongs to the census, if there is one.
+        """
+        knots = self.times[self.surveyed]
+        anchored = self.census is not None and knots[0] > 0
+        knots = np.concatenate([[0.0], knots]) if anchored else knots
+        return np.stack(
+            [np.interp(self.times, knots, unit) for unit in np.eye(len(knots))[int(anchored) :]], axis=1
+        )
+
+
+def steadied(counts: Floats, sizes: Floats) -> Floats:
+    """A period in which nobody or everybody is a success has no finite logit: move half a person."""
+    successes, sampled = counts.sum(axis=-1, keepdims=True), sizes.sum(axis=-1, keepdims=True)
+    half = ratio(sizes, sampled) * np.minimum(0.5, sampled / 2)
+    return counts + half * (successes <= 0) - half * (successes >= sampled * (1 - 1e-12))
+
+
+def benchmarked(logits: Floats, populations: Floats, targets: Floats) -> Floats:
+    """Shift each period's logits (..., period, area) until the population's share is the target, where there is one."""
+    wanted = np.isfinite(targets) & populations.any(axis=-1)
+    if not wanted.any():
+        return logits
+    weights = ratio(populations, populations.sum(axis=-1, keepdims=True))
+    goal = logit(np.clip(np.where(wanted, targets, 0.5), 1e-12, 1 - 1e-12))
+    for _ in range(100):
+        chances = expit(logits)
+        share = (weights * chances).sum(axis=-1)
+        slope = ratio((weights * chances * (1 - chances)).sum(axis=-1), share * (1 - share))
+        step = np.where(wanted, ratio(goal - logit(share), slope), 0.0)
+        logits = logits + (step * safe_step(np.abs(step)))[..., None]
+        if np.abs(step).max() < 1e-12:
+            break
+    return logits

@@ -1,0 +1,156 @@
+"""Trend studies: how a census proportion has moved in each area."""
+
+from functools import cache
+
+import numpy as np
+import polars as pl
+from scipy.special import expit, ndtri
+
+from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
+from intercensal.kernels.replicates import Tally
+from intercensal.kernels.trend import diagnostics, local_trends
+from intercensal.kernels.trend.bootstrap import Paths, national_step_variance
+from intercensal.kernels.trend.models import Estimator, Multilevel, fit_each_period, fit_multilevel
+from intercensal.kernels.trend.series import Series, benchmarked
+from intercensal.kinds.figures import Figures
+from intercensal.kinds.findings import Findings
+from intercensal.kinds.grid import Grid
+from intercensal.kinds.trend.parameters import report_fit
+from intercensal.settings import Trend
+
+# Simplest first, since the earlier wins a tie.
+_MULTILEVEL = ("random_walk", "linear", "ar1", "yearly")
+
+
+class _Fitter:
+    """Fits each model once, whether for itself, for Heady's variances or to draw populations from."""
+
+    def __init__(self, series: Series, settings: Trend) -> None:
+        self.series = series
+        self.multilevel = cache(
+            lambda method: fit_multilevel(series, method, gamma_by_period=settings.gamma_by_period)
+        )
+        self.slopes = cache(lambda: local_trends.fit_slopes(series.counts, series.sizes))
+
+    def fit(self, method: str) -> Estimator:
+        if method in _MULTILEVEL:
+            return self.multilevel(method)
+        if method == "saep":
+            return fit_each_period(self.series)
+        assert self.series.census is not None
+        if not self.slopes().national_variance.item() < 1:
+            raise NotEstimableError("a trend needs areas that were sampled in at least two periods")
+        if method != "uprated":
+            local_trends.sampling_variance(self.series, self.slopes())
+        weight = self.heady()["national_weight"] if method == "composite" else float(method == "uprated")
+        return local_trends.Uprated(self.series.census, self.series.times, self.slopes(), weight)
+
+    def heady(self) -> dict[str, float]:
+        """Section 3.4 takes the variance of the true local trends from the multilevel model."""
+        linear = self.multilevel("linear")
+        between = float(linear.fit.parameters[linear.parameter_names.index(("slope_variance", None))])
+        sampling = local_trends.sampling_variance(self.series, self.slopes())
+        return {
+            "local_trend_variance": between,
+            "trend_sampling_variance": sampling,
+            "national_weight": local_trends.national_weight(
+                between, sampling, self.slopes().national_variance.item()
+            ),
+            "sample_size_factor": local_trends.sample_size_factor(between, sampling),
+            "national_weight_after_enlarging": local_trends.weight_after_enlarging(between, sampling),
+        }
+
+    def best_model(self) -> Multilevel | None:
+        """The population model. It is not limited to the candidates, so that a poor one's intervals own up to it."""
+        fits = []
+        for method in _MULTILEVEL:
+            try:
+                fits.append(self.multilevel(method))
+            except NotEstimableError:
+                continue
+        return min(fits, key=lambda fit: round(fit.schwarz, 6), default=None)
+
+
+def fit(
+    findings: Findings, settings: Trend, areas: pl.DataFrame, cells: pl.DataFrame, covariates: pl.DataFrame
+) -> None:
+    grid = Grid.of(areas, cells["period"])
+    series = _to_series(settings, grid, cells, covariates)
+    fitter = _Fitter(series, settings)
+    estimators, _ = findings.fit_each(settings, fitter.fit)
+    scores = {method: fitter.multilevel(method).schwarz for method in _MULTILEVEL if method in estimators}
+    published = findings.choose(settings, "bic", scores, otherwise=list(estimators)[-1])
+
+    counted = np.isfinite(grid.array(cells, "area_total", fill=np.nan))
+    figures = Figures(
+        findings,
+        settings,
+        grid,
+        grid.array(cells, "sample_size"),
+        sizes=series.populations[None],
+        counted=counted,
+    )
+    z = float(ndtri((1 + settings.confidence) / 2))
+    for method, estimator in estimators.items():
+        report_fit(findings, settings, grid, series, method, estimator)
+        shares = expit(benchmarked(estimator.logits, series.populations, series.benchmarks))
+        counts = (shares * series.populations)[None]
+        checks = diagnostics.against_direct(series, shares, z)
+        if method != published:
+            figures.candidate(method, counts)
+        elif interval := figures.publish(
+            method, counts, _bootstrap(figures, settings, fitter, estimator, counts)
+        ):
+            checks |= diagnostics.with_errors(series, shares, ratio(interval.rmse[0], series.populations), z)
+        for name, values in checks.items():
+            findings.diagnostic(method, name, values, grid.cells)
+    _report_survey(findings, grid, fitter)
+
+
+def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: pl.DataFrame) -> Series:
+    names = settings.covariates.use if settings.covariates else []
+    return Series(
+        counts=grid.array(cells, "effective_count")[0],
+        sizes=grid.array(cells, "effective_size")[0],
+        census=grid.array(cells, "census_logit")[0, 0] if settings.census else None,
+        covariates=np.array([grid.array(covariates.filter(term=name), "value")[0] for name in names]).reshape(
+            -1, *grid.shape[1:]
+        ),
+        populations=grid.array(cells, "population")[0],
+        benchmarks=grid.array(cells, "benchmark", fill=np.nan)[0, :, 0],
+    )
+
+
+def _bootstrap(
+    figures: Figures, settings: Trend, fitter: _Fitter, estimator: Estimator, counts: Floats
+) -> Tally | None:
+    if not settings.replicates:
+        return None
+    findings, series, model = figures.findings, fitter.series, fitter.best_model()
+    if model is None:
+        findings.warn(
+            "no_intervals",
+            "intervals are null, because no multilevel model could be fitted to show how areas vary.",
+        )
+        return None
+    if not series.surveyed.all() and national_step_variance(series) is None:
+        findings.warn(
+            "no_intervals",
+            "intervals are null, because one survey period cannot show how far the others may differ from it.",
+        )
+        return None
+    return findings.run(
+        Paths(series, model.fit, estimator, figures.gauges(counts)), settings.replicates, settings.seed
+    )
+
+
+def _report_survey(findings: Findings, grid: Grid, fitter: _Fitter) -> None:
+    correlations = diagnostics.correlations_between_periods(fitter.series)
+    findings.diagnostic(
+        None, "correlation", correlations, grid.cells, grid.cells.cast(pl.String).rename("term")
+    )
+    try:
+        for name, value in fitter.heady().items():
+            findings.diagnostic(None, name, value)
+    except NotEstimableError:
+        return
