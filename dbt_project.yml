@@ -56,3 +56,48 @@ vars:
       area_totals: {ref: demo_language_truth, sum_over: [language]}
       truth: demo_language_truth
       roll_up: [county]
+
+    commuting:
+      kind: crosstab
+      period: 2030
+      dimensions: [sector, travel]
+      columns: {area: district}
+      areas: demo_districts
+      margins:
+        - {ref: demo_commute_truth, sum_over: [travel]}
+        - {ref: demo_commute_truth, sum_over: [sector]}
+      samples: [{ref: demo_commute_sample, level: county}]
+      truth: demo_commute_truth
+
+    # Real figures: Table 1 of Simpson and Tranmer, from the 1991 Census.
+    tenure_by_car:
+      kind: crosstab
+      period: 1991
+      dimensions: [tenure, car]
+      margins:
+        - {ref: demo_tenure_by_car, sum_over: [car]}
+        - {ref: demo_tenure_by_car, sum_over: [tenure]}
+      initial: demo_tenure_national
+      odds_ratio: {tenure: [Owner-occupiers, Socially rented], car: [Car, No car]}
+      replicates: 0
+      truth: demo_tenure_by_car
+
+    living_alone:
+      kind: trend
+      columns: {area: district, period: year, count: alone, total: households}
+      areas: demo_districts
+      census: {ref: demo_alone_truth, filter: {year: 2022}}
+      survey: demo_alone_survey
+      area_totals: {ref: demo_alone_truth, columns: {count: households}}
+      truth: demo_alone_truth
+
+    undercount:
+      kind: coverage
+      period: 2030
+      columns: {area: district, estimation_area: county}
+      areas: demo_districts
+      census: demo_coverage_census
+      survey: demo_coverage_survey
+      truth: demo_coverage_truth
+      roll_up: [all]
+      simulations: 400

@@ -40,7 +40,7 @@ models:
       - &estimate
         name: estimate
         data_type: double
-        description: "The estimated count. Null in a trend study without area_totals, and where withheld."
+        description: "The estimated count. Null in a trend study without area_totals."
       - &estimate_rmse
         name: estimate_rmse
         data_type: double
@@ -76,7 +76,7 @@ models:
       - &quality
         name: quality
         data_type: varchar
-        description: "good up to a CV of 16.5%, caution up to 33.3%, else unreliable. In published copies, also withheld."
+        description: "good up to a CV of 16.5%, caution up to 33.3%, else unreliable."
       - &sample_size
         name: sample_size
         data_type: double

@@ -3,12 +3,14 @@
 import argparse
 import json
 import os
+import re
 import shutil
 import signal
 import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from intercensal import __version__
 
@@ -71,8 +73,14 @@ def _existing_file(text: str) -> Path:
     return Path(text)
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        # argparse repeats what it did not expect, which may be an address with a password.
+        super().error(re.sub(r"(\w+://|password=)\S+", r"\1...", message))
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="intercensal", description="Current small-area estimates from a census and a survey."
     )
     parser.add_argument("--version", action="version", version=f"intercensal {__version__}")

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -43,6 +43,10 @@ class Batch:
     count: int
 
 
+class Pending(Protocol):
+    def result(self) -> Tally: ...
+
+
 Workers = Callable[[Job, Sequence[Batch]], Iterator[Tally]]
 
 
@@ -54,11 +58,9 @@ def run_batch(job: Job, batch: Batch) -> Tally:
             return Tally([], 0, batch.count)
 
 
-def in_order(
-    submit: Callable[[Batch], "Future[Tally]"], batches: Sequence[Batch], ahead: int
-) -> Iterator[Tally]:
+def in_order(submit: Callable[[Batch], Pending], batches: Sequence[Batch], ahead: int) -> Iterator[Tally]:
     """Results in batch order, with at most `ahead` of them in memory."""
-    waiting: deque[Future[Tally]] = deque()
+    waiting: deque[Pending] = deque()
     for batch in batches:
         waiting.append(submit(batch))
         if len(waiting) >= ahead:

@@ -307,6 +307,12 @@ class Trend(Study):
     def _input_roles(self) -> tuple[str, ...]:
         return ("census", "survey", "area_totals", "covariates", "benchmarks")
 
+    @model_validator(mode="after")
+    def _protects_counts_it_has(self) -> Self:
+        if self.area_totals is None and (self.disclosure.round_to or self.disclosure.withhold_below):
+            raise ValueError("disclosure acts on counts, which a trend study has only with area_totals.")
+        return self
+
 
 class Coverage(Study):
     """How many people did the census miss?"""

@@ -14,6 +14,14 @@ from intercensal.kernels.raking.scaling import RELATIVE_GAP, fit_margins
 Axes = tuple[int, ...]
 
 
+class UnmetMarginError(ValueError):
+    """Carries the margin cell at fault, for callers that know its labels."""
+
+    def __init__(self, message: str, axes: Axes = (), cell: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.axes, self.cell = axes, cell
+
+
 @dataclass(frozen=True)
 class Raked:
     """A table that meets its margins, the cycles it took, and the largest gap left in a margin cell."""
@@ -60,10 +68,13 @@ def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: fl
     if not fitted.met.all() or not gap <= (tolerance or np.inf):
         miss = worst_miss(result, [Margin(target) for target in targets])
         axes = keys[miss.margin]
-        raise ValueError(
-            f"The margins cannot be met: cell {tuple(miss.cell[k] for k in axes)} of margin {axes} reaches "
+        cell = tuple(miss.cell[k] for k in axes)
+        raise UnmetMarginError(
+            f"The margins cannot be met: cell {cell} of margin {axes} reaches "
             f"{miss.reached:.15g}, not {miss.wanted:.15g}. Look for zeros in initial that leave it no room, "
-            "or a tolerance finer than the arithmetic."
+            "or a tolerance finer than the arithmetic.",
+            axes,
+            cell,
         )
     return Raked(result, fitted.cycles, gap)
 
@@ -108,7 +119,9 @@ def _check_agreement(
     if excess.max() > 0:
         cell = tuple(int(k) for k in np.unravel_index(np.argmax(excess), np.shape(excess)))
         place = f"cell {cell} of their shared axes {tuple(shared)}" if shared else "their total"
-        raise ValueError(
+        raise UnmetMarginError(
             f"Margins {first} and {second} disagree on {place}: {left[cell]:.15g} against {right[cell]:.15g}. "
-            "Scale one to the other first."
+            "Scale one to the other first.",
+            tuple(shared),
+            cell,
         )

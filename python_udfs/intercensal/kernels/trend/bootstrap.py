@@ -14,13 +14,17 @@ from intercensal.kernels.trend.models import EachPeriodAlone, Estimator
 from intercensal.kernels.trend.series import Series, benchmarked, steadied
 
 
-def national_step_variance(series: Series) -> float | None:
-    """How far the national logit moves in one period, from the moves that were seen. None if none was."""
+def national_moves(series: Series) -> tuple[float, float] | None:
+    """The national logit's drift and variance per period, from the moves that were seen. None if none was."""
     rows = np.flatnonzero(series.surveyed)
     levels = logit(steadied(series.counts, series.sizes)[rows].sum(axis=-1) / series.sizes[rows].sum(axis=-1))
     if series.census is not None and rows[0] > 0:
         rows, levels = np.append(0, rows), np.append(logit(series.weights @ expit(series.census)), levels)
-    return float(np.mean(np.diff(levels) ** 2 / np.diff(rows))) if len(rows) > 1 else None
+    if len(rows) < 2:
+        return None
+    return float((levels[-1] - levels[0]) / (rows[-1] - rows[0])), float(
+        np.mean(np.diff(levels) ** 2 / np.diff(rows))
+    )
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,11 @@ class Paths:
         return (self.model.fixed + mixed.draw_effects(rng, matrices, 1, self.series.sizes.shape[-1]))[:, 0]
 
     def _unseen_national_moves(self, rng: np.random.Generator, count: int) -> Floats:
-        """A random walk, less what interpolation catches: zero at each survey, and growing away from them."""
+        """A drifting walk, less what interpolation catches: zero at each survey, and growing away from them."""
         series = self.series
         steps = rng.standard_normal((count, len(series.times))) * (series.times > 0)
-        walk = np.sqrt(national_step_variance(series) or 0.0) * steps.cumsum(axis=1)
+        drift, variance = national_moves(series) or (0.0, 0.0)
+        walk = (
+            np.sqrt(variance) * steps.cumsum(axis=1) + drift * rng.standard_normal((count, 1)) * series.times
+        )
         return (walk - walk[:, series.surveyed] @ series.carried().T)[..., None]

@@ -15,7 +15,7 @@ from intercensal.kernels.trend.series import Series, steadied
 
 # A coefficient whose error moves a typical logit by more than this is not identified.
 _LARGEST_ERROR = 3.0
-_FEWEST_PERIODS = {"linear": 2, "ar1": 3}
+_FEWEST_PERIODS = {"linear": 2, "local_slopes": 2, "ar1": 3}
 
 # A parameter's name, and the period's row or the covariate's number if it has one.
 Name = tuple[str, int | None]
@@ -89,7 +89,10 @@ class EachPeriodAlone:
 
 
 def fit_multilevel(series: Series, method: str, *, gamma_by_period: bool = False) -> Multilevel:
-    """`yearly` is Yar's equation 3, and `linear` equation 4 or, without a census, Heady's equation 6."""
+    """`yearly` is Yar's equation 3, and `linear` equation 4 or, without a census, Heady's equation 6.
+
+    `local_slopes` has the area effects of `linear` around a free national path. Populations are drawn from it.
+    """
     if series.surveyed.sum() < _FEWEST_PERIODS.get(method, 1):
         raise NotEstimableError(f"the survey has fewer than the {_FEWEST_PERIODS[method]} periods needed")
     sampled_areas = int(series.sizes.any(axis=0).sum())
@@ -174,7 +177,7 @@ def _covariances(series: Series, method: str) -> tuple[list[mixed.Covariance], l
     patterns: dict[Name, Floats] = {}
     if method != "random_walk" or series.census is None:
         patterns["area_variance", None] = np.ones((len(times), len(times)))
-    if method == "linear":
+    if method in ("linear", "local_slopes"):
         patterns["slope_variance", None] = np.outer(times, times)
     elif method == "random_walk":
         if times[surveyed].max() == 0:

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend import diagnostics, local_trends
-from intercensal.kernels.trend.bootstrap import Paths, national_step_variance
+from intercensal.kernels.trend.bootstrap import Paths, national_moves
 from intercensal.kernels.trend.models import Estimator, Multilevel, fit_each_period, fit_multilevel
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kinds.figures import Figures
@@ -63,7 +63,7 @@ class _Fitter:
     def best_model(self) -> Multilevel | None:
         """The population model. It is not limited to the candidates, so that a poor one's intervals own up to it."""
         fits = []
-        for method in _MULTILEVEL:
+        for method in ("random_walk", "local_slopes", "ar1", "yearly"):
             try:
                 fits.append(self.multilevel(method))
             except NotEstimableError:
@@ -133,7 +133,7 @@ def _bootstrap(
             "intervals are null, because no multilevel model could be fitted to show how areas vary.",
         )
         return None
-    if not series.surveyed.all() and national_step_variance(series) is None:
+    if not series.surveyed.all() and national_moves(series) is None:
         findings.warn(
             "no_intervals",
             "intervals are null, because one survey period cannot show how far the others may differ from it.",

@@ -1,0 +1,58 @@
+"""The dbt project's own SQL and descriptions, for use outside dbt, so that each is written once."""
+
+from dataclasses import dataclass
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import jinja2
+import yaml
+
+from intercensal.project import project_folder
+
+_PUBLIC = ("models", "releases", "public")
+
+
+@dataclass(frozen=True)
+class Description:
+    text: str
+    columns: dict[str, str]
+
+
+@cache
+def descriptions() -> dict[str, Description]:
+    models = yaml.safe_load(project_folder().joinpath(*_PUBLIC, "_public.yml").read_text(encoding="utf-8"))[
+        "models"
+    ]
+    return {
+        model["name"]: Description(
+            model["description"], {column["name"]: column["description"] for column in model["columns"]}
+        )
+        for model in models
+    }
+
+
+def view_sql(model: str) -> str:
+    """A public model's select, with other public models under their bare names."""
+    return render(project_folder().joinpath(*_PUBLIC, f"{model}.sql").read_text(encoding="utf-8"))
+
+
+def render(template: str) -> str:
+    return _environment().from_string(template).render().strip()
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    def ref(package: str, model: str) -> Any:
+        return SimpleNamespace(include=lambda database: model, without_identifier=lambda: "main")
+
+    environment = jinja2.Environment(extensions=["jinja2.ext.do"])
+    macros: dict[str, Any] = {}
+    environment.globals |= {"ref": ref, "intercensal": macros}
+    for name in ("history", "stored_objects", "interactions"):
+        macros |= vars(
+            environment.from_string(
+                (project_folder() / "macros" / f"{name}.sql").read_text(encoding="utf-8")
+            ).module
+        )
+    return environment

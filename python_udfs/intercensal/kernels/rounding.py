@@ -1,0 +1,73 @@
+"""Controlled rounding of two-way tables (Cox and Ernst 1982), as a flow problem."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
+
+from intercensal.kernels.arrays import Flags, Floats, Integers
+
+# Cells this close to their row's cut are tried first, so that few are rounded the long way.
+_WINDOWS = (0.03, 0.1, 0.25, 0.5, np.inf)
+
+
+def round_keeping_margins(values: Floats, tables: Integers, rows: Integers, columns: Integers) -> Floats:
+    """Round each value up or down so that every row sum, column sum and table total is also rounded up or down.
+
+    A whole margin is therefore kept exactly. Each cell has the number of its table, and of its row and
+    column; rows and columns are numbered from zero across all tables.
+    """
+    count = len(values)
+    # One slack cell per row makes row sums whole, and then one per column does the same for columns.
+    for _ in range(2):
+        sums = _snapped(np.bincount(rows, values))
+        owners = np.zeros(len(sums), dtype=np.int64)
+        owners[rows] = tables
+        values, tables = np.append(values, np.ceil(sums) - sums), np.append(tables, owners)
+        columns, rows = np.append(rows, np.arange(len(sums))), np.append(columns, columns.max() + 1 + owners)
+    floors = np.floor(values)
+    fractions = values - floors
+    wanted_by_row, wanted_by_column = (
+        np.rint(np.bincount(side, fractions)).astype(np.int64) for side in (rows, columns)
+    )
+
+    # Start from the largest remainders of each row, which leaves only the columns to mend.
+    order = np.lexsort((-fractions, rows))
+    rank = np.empty(len(values), dtype=np.int64)
+    rank[order] = np.arange(len(values)) - np.searchsorted(rows[order], rows[order])
+    up = rank < wanted_by_row[rows]
+    cut = np.zeros(len(wanted_by_row))
+    for side in (0, 1):
+        cut += np.bincount(rows, fractions * (rank == wanted_by_row[rows] - side), len(cut)) / 2
+    for window in _WINDOWS:
+        excess = np.bincount(columns, up, len(wanted_by_column)).astype(np.int64) - wanted_by_column
+        if not excess.any():
+            break
+        free = np.flatnonzero((fractions > 0) & (np.abs(fractions - cut[rows]) <= window))
+        up[free] ^= _swaps(up[free], rows[free], columns[free], excess)
+    if (np.bincount(columns, up, len(wanted_by_column)) != wanted_by_column).any():
+        raise ArithmeticError(
+            "No rounding keeps the margins, which cannot happen unless two cells share a row and a column."
+        )
+    return (floors + up)[:count]
+
+
+def _snapped(sums: Floats) -> Floats:
+    """Raking leaves a whole margin off by a hair."""
+    return np.where(np.abs(sums - np.rint(sums)) < np.minimum(1e-7 + 2e-10 * sums, 0.1), np.rint(sums), sums)
+
+
+def _swaps(up: Flags, rows: Integers, columns: Integers, excess: Integers) -> Flags:
+    """The cells to flip: units flow from columns with too many, through rows, to columns with too few."""
+    if len(up) == 0:
+        return up
+    rows = rows + len(excess)
+    source, sink = rows.max() + 1, rows.max() + 2
+    tails, heads = np.where(up, columns, rows), np.where(up, rows, columns)
+    uneven = np.flatnonzero(excess)
+    starts = np.concatenate([tails, np.where(excess[uneven] > 0, source, uneven)])
+    ends = np.concatenate([heads, np.where(excess[uneven] > 0, uneven, sink)])
+    room = np.concatenate([np.ones(len(up)), np.abs(excess[uneven])])
+    network = csr_array(
+        (room.astype(np.int32), (starts.astype(np.int32), ends.astype(np.int32))), shape=(sink + 1, sink + 1)
+    )
+    return np.asarray(maximum_flow(network, int(source), int(sink)).flow[tails, heads]).ravel() > 0

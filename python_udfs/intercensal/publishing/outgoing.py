@@ -1,0 +1,114 @@
+"""The public tables as they may leave the warehouse: with each study's disclosure rules applied."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from intercensal import sql
+from intercensal.definitions import Description, descriptions, view_sql
+from intercensal.publishing.disclosure import protect
+from intercensal.settings import Disclosure
+from intercensal.warehouse import Warehouse
+
+TABLES = (
+    "releases",
+    "estimate_history",
+    "total_history",
+    "parameter_history",
+    "diagnostic_history",
+    "input_problems",
+)
+_VIEWS = ("candidate_estimates", "estimates", "totals", "parameters", "diagnostics", "revisions")
+# Lists what intercensal wrote to a database, so that nothing else in it is ever touched.
+REGISTER = "intercensal_publication"
+
+
+@dataclass(frozen=True)
+class Outgoing(Warehouse):
+    """`views` holds the select of each view, in an order in which they can be created."""
+
+    views: dict[str, str]
+    releases: list[dict[str, Any]]
+    rules: dict[str, Disclosure]
+
+    @property
+    def names(self) -> list[str]:
+        return [*TABLES, *self.views]
+
+    def relation(self, name: str) -> duckdb.DuckDBPyRelation:
+        return self.connection.sql(f"select * from {sql.name(name)}")
+
+    def describe(self, name: str) -> Description:
+        known = descriptions()
+        if name in known:
+            return known[name]
+        cells = known["estimates"].columns
+        columns = {
+            column: cells.get(column, "One of the study's own keys.")
+            for column in self.relation(name).columns
+        }
+        return Description(
+            f"The estimates of the study {name.removeprefix('study_')}, under its own column names.", columns
+        )
+
+    def comments(self, name: str) -> list[str]:
+        """The statements that describe a table or view, in DuckDB and PostgreSQL alike."""
+        described, kind = self.describe(name), "table" if name in TABLES else "view"
+        return [
+            f"comment on {kind} {sql.name(name)} is {sql.text(described.text)}",
+            *(
+                f"comment on column {sql.name(name)}.{sql.name(column)} is {sql.text(text)}"
+                for column, text in described.columns.items()
+            ),
+        ]
+
+
+@contextmanager
+def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
+    """A connection of its own, on which the bare names mean the protected tables."""
+    schema = warehouse.rows("select current_schema() as name")[0]["name"]
+    releases = warehouse.rows(
+        "from releases qualify release = max(release) over (partition by study) order by study"
+    )
+    # The latest rules hold for every release of the study.
+    rules = {
+        release["study"]: Disclosure(**json.loads(release["settings"])["disclosure"]) for release in releases
+    }
+    views = {name: view_sql(name) for name in _VIEWS} | _study_views(
+        warehouse, [release["study"] for release in releases]
+    )
+    with warehouse.connection.cursor() as connection:
+        connection.execute("attach ':memory:' as outgoing; use outgoing")
+        try:
+            queries = {table: f"select * from warehouse.{sql.name(schema)}.{table}" for table in TABLES}
+            for name, query in (queries | protect(connection, queries, rules) | views).items():
+                connection.execute(f"create view {sql.name(name)} as {query}")
+            yield Outgoing(connection, warehouse.path, views, releases, rules)
+        finally:
+            connection.execute("use warehouse; detach outgoing")
+
+
+def in_words(rule: Disclosure) -> str:
+    parts = [
+        f"Counts are rounded to {'whole people' if rule.round_to == 1 else f'multiples of {rule.round_to}'}."
+        if rule.round_to
+        else "",
+        f"Figures under {rule.withhold_below:g} are withheld." if rule.withhold_below else "",
+        f"Figures with a CV above {rule.withhold_cv_above:.1%} are withheld."
+        if rule.withhold_cv_above
+        else "",
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _study_views(warehouse: Warehouse, studies: list[str]) -> dict[str, str]:
+    stored = warehouse.rows(
+        "select view_name, sql from duckdb_views() where database_name = 'warehouse' and schema_name = current_schema()"
+    )
+    texts = {row["view_name"]: row["sql"] for row in stored}
+    names = [f"study_{study}" for study in studies if f"study_{study}" in texts]
+    return {name: texts[name].split(name, 1)[1].split(" AS ", 1)[1].rstrip("; \n") for name in names}

@@ -1,0 +1,134 @@
+"""PostgreSQL, through ADBC. Rows are staged, then swapped in by one transaction that never blocks a reader.
+
+Tables are emptied and refilled, never dropped, so users' views and grants on them survive.
+"""
+
+import re
+from typing import Any
+from urllib.parse import unquote
+
+from intercensal import sql
+from intercensal.problems import CommandError
+from intercensal.publishing.outgoing import REGISTER, TABLES, Outgoing
+from intercensal.publishing.replacing import not_ours
+
+_TYPES = {"VARCHAR": "text", "DOUBLE": "double precision"}
+_ROWS_PER_BATCH = 100_000
+
+
+def publish(figures: Outgoing, address: str) -> str:
+    """Returns the address without its password."""
+    try:
+        import sqlglot
+        from adbc_driver_postgresql import dbapi
+    except ModuleNotFoundError:
+        raise CommandError(
+            "Publishing to PostgreSQL needs the extra [postgres]: pip install '.[postgres]'"
+        ) from None
+    shown = re.sub(r"//([^:/]*):.*@", r"//\1@", re.sub(r"[?&](ssl)?password=[^&]*", "", address)).split("?")[
+        0
+    ]
+    views = {
+        name: sqlglot.transpile(query, read="duckdb", write="postgres", comments=False)[0]
+        for name, query in figures.views.items()
+    }
+    try:
+        with dbapi.connect(address) as connection, connection.cursor() as cursor:
+            _write(cursor, figures, views)
+            connection.commit()
+    except dbapi.Error as error:
+        raise CommandError(
+            f"Nothing was published to {shown}. {_without_password(str(error), address)}"
+        ) from None
+    return shown
+
+
+def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
+    # Only the first schema of the search path is looked at or written to. Publishers take turns.
+    cursor.execute(
+        "select set_config('search_path', quote_ident(current_schema()), true), set_config('standard_conforming_strings', 'on', true)"
+    )
+    cursor.fetchall()
+    cursor.execute(f"select 1 from pg_advisory_xact_lock(hashtext('{REGISTER}'))")
+    cursor.fetchall()
+    cursor.execute(
+        "select relname::text from pg_class join pg_namespace on pg_namespace.oid = relnamespace where nspname = current_schema()"
+    )
+    present = {name for (name,) in cursor.fetchall()}
+    if REGISTER not in present:
+        cursor.execute(f"create table {REGISTER} (name text primary key, definition text)")
+        cursor.execute(
+            f"comment on table {REGISTER} is 'What intercensal has published here. It touches nothing else.'"
+        )
+    cursor.execute(f"select name, definition from {REGISTER}")
+    ours = {name: definition for name, definition in cursor.fetchall() if name in present}
+    for name in (present & set(figures.names)) - set(ours):
+        raise not_ours(f"The table or view {name}")
+
+    for name in TABLES:
+        relation = figures.relation(name)
+        columns = ", ".join(
+            f"{sql.name(column)} {_TYPES.get(str(kind), kind)}"
+            for column, kind in zip(relation.columns, relation.types, strict=True)
+        )
+        if name not in ours:
+            cursor.execute(f"create table {name} ({columns})")
+            cursor.execute(f"create index on {name} (study{', release' * ('release' in relation.columns)})")
+            _register(cursor, figures, name, columns)
+        cursor.adbc_ingest(
+            f"staged_{name}", relation.to_arrow_reader(_ROWS_PER_BATCH), mode="create", temporary=True
+        )
+    for name in TABLES:
+        columns = ", ".join(map(sql.name, figures.relation(name).columns))
+        cursor.execute(f"delete from {name}")
+        cursor.execute(f"insert into {name} ({columns}) select {columns} from pg_temp.staged_{name}")
+        cursor.execute(f"analyze {name}")
+    # Replacing a view locks its readers out, so one that is right is left alone.
+    for name, query in views.items():
+        if ours.get(name) != query:
+            if name in ours:
+                _rename_columns(cursor, figures, name)
+            cursor.execute(f"create or replace view {sql.name(name)} as {query}")
+            _register(cursor, figures, name, query)
+
+
+def _rename_columns(cursor: Any, figures: Outgoing, name: str) -> None:
+    """A study's columns can be renamed in place, which keeps grants. A view of another shape must be dropped."""
+    cursor.execute(
+        f"select attname::text from pg_attribute where attrelid = {sql.text(sql.name(name))}::regclass and attnum > 0 order by attnum"
+    )
+    old, new = [column for (column,) in cursor.fetchall()], figures.relation(name).columns
+    if len(old) != len(new):
+        cursor.execute(f"drop view {sql.name(name)}")
+        return
+    changed = [
+        (before, f"renaming_{k}", after)
+        for k, (before, after) in enumerate(zip(old, new, strict=True))
+        if before != after
+    ]
+    for step in (0, 1):
+        for names in changed:
+            cursor.execute(
+                f"alter view {sql.name(name)} rename column {sql.name(names[step])} to {sql.name(names[step + 1])}"
+            )
+
+
+def _register(cursor: Any, figures: Outgoing, name: str, definition: str) -> None:
+    for statement in figures.comments(name):
+        cursor.execute(statement)
+    cursor.execute(f"delete from {REGISTER} where name = {sql.text(name)}")
+    cursor.execute(f"insert into {REGISTER} values ({sql.text(name)}, {sql.text(definition)})")
+
+
+def _without_password(message: str, address: str) -> str:
+    """libpq quotes the pieces of an address that it cannot parse, and those may be pieces of the password."""
+    secrets = [*re.findall(r"//[^:/]*:(.*)@", address), *re.findall(r"password=([^&]*)", address)]
+    pieces = {
+        piece
+        for secret in secrets
+        for form in (secret, unquote(secret))
+        for piece in (form, *re.split(r"[@/:?#&=,]", form))
+    }
+    for piece in sorted(filter(None, pieces), key=len, reverse=True):
+        message = message.replace(piece, "***")
+    return " ".join(message.split())

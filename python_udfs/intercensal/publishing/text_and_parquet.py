@@ -1,0 +1,52 @@
+"""One table as a Parquet or CSV file."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as parquet
+
+from intercensal import sql
+from intercensal.publishing.outgoing import Outgoing
+from intercensal.publishing.replacing import replacing
+
+_ROWS_PER_GROUP = 250_000
+
+
+def write_parquet(figures: Outgoing, name: str, path: Path) -> None:
+    described = figures.describe(name)
+    batches = figures.relation(name).to_arrow_reader(_ROWS_PER_GROUP)
+    fields = [field.with_metadata({"description": described.columns[field.name]}) for field in batches.schema]
+    with parquet.ParquetWriter(path, pa.schema(fields, {"description": described.text})) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+
+
+def write_csv(figures: Outgoing, name: str, path: Path) -> None:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe in front."""
+    relation = figures.relation(name)
+    columns = []
+    for column, kind in zip(relation.columns, relation.types, strict=True):
+        value = sql.name(column)
+        is_formula = (
+            rf"regexp_matches({value}, '^\s*[=+\-@]') and not regexp_full_match({value}, '-?[0-9.]*')"
+        )
+        header = sql.name(f"'{column}" if column.lstrip().startswith(tuple("=+-@")) else column)
+        columns.append(
+            f"if({is_formula}, '''' || {value}, {value}) as {header}"
+            if str(kind) == "VARCHAR"
+            else f"{value} as {header}"
+        )
+    figures.connection.execute(
+        f"copy (select {', '.join(columns)} from {sql.name(name)}) to {sql.text(str(path))} (format csv, header)"
+    )
+
+
+def publish_estimates(figures: Outgoing, path: Path) -> None:
+    header = ",".join(figures.relation("estimates").columns[:10]).encode()
+
+    def is_ours(existing: Path) -> bool:
+        with existing.open("rb") as file:
+            return file.read(len(header)) == header
+
+    with replacing(path, is_ours) as draft:
+        write_csv(figures, "estimates", draft)

@@ -1,0 +1,102 @@
+"""An Excel workbook of the latest releases, with a sheet of notes first."""
+
+import zipfile
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from intercensal.problems import CommandError
+from intercensal.publishing.outgoing import Outgoing, in_words
+from intercensal.publishing.replacing import replacing
+
+_SHEETS = ("estimates", "totals", "revisions", "parameters", "diagnostics", "releases", "input_problems")
+_ROWS_PER_SHEET = 1_048_575
+_MARK = "Published by intercensal"
+
+
+def publish(figures: Outgoing, path: Path) -> None:
+    import xlsxwriter
+
+    with replacing(path, _is_ours) as draft:
+        # Labels stay text, whatever they look like.
+        options = {
+            "constant_memory": True,
+            "strings_to_formulas": False,
+            "strings_to_urls": False,
+            "default_date_format": "yyyy-mm-dd hh:mm",
+        }
+        try:
+            with xlsxwriter.Workbook(draft, options) as book:
+                book.set_properties({"title": "Small-area estimates", "comments": _MARK})
+                bold = book.add_format({"bold": True})
+                _write_notes(book.add_worksheet("notes"), figures, bold)
+                for name in _SHEETS:
+                    _write_table(book, figures, name, bold)
+        except xlsxwriter.exceptions.XlsxFileError as error:
+            raise CommandError(f"{path} could not be written, and is as it was: {error}") from None
+
+
+def _is_ours(path: Path) -> bool:
+    """Excel keeps our mark when a user saves their own work into the file, but rewrites the version."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        parts = [
+            archive.read(name)
+            for name in ("docProps/core.xml", "docProps/app.xml")
+            if name in archive.namelist()
+        ]
+    return len(parts) == 2 and _MARK.encode() in parts[0] and b"<AppVersion>12.0000<" in parts[1]
+
+
+def _write_row(sheet: Any, number: int, values: tuple[Any, ...], style: Any = None) -> None:
+    for column, value in enumerate(values):
+        # `write` would take "{=1+1}" for a formula even with formulas switched off.
+        if isinstance(value, str):
+            sheet.write_string(number, column, value, style)
+        elif isinstance(value, datetime):
+            sheet.write_datetime(number, column, value)
+        elif value is not None:
+            sheet.write_number(number, column, value)
+
+
+def _write_notes(sheet: Any, figures: Outgoing, bold: Any) -> None:
+    sheet.set_column(0, 4, 26)
+    rows: list[tuple[tuple[Any, ...], Any]] = [
+        (("Small-area estimates",), bold),
+        (
+            ("These are model estimates, not counts. Read each with its interval and its quality grade.",),
+            None,
+        ),
+        ((), None),
+        (("study", "release", "released (UTC)", "method", "rounding and withholding"), bold),
+    ]
+    for release in figures.releases:
+        facts = (release[key] for key in ("study", "release", "released_at", "published_method"))
+        rows.append(((*facts, in_words(figures.rules[release["study"]]) or "None."), None))
+    for name in _SHEETS:
+        described = figures.describe(name)
+        rows += [
+            ((), None),
+            ((f"Sheet: {name}", described.text), bold),
+            *((column, None) for column in described.columns.items()),
+        ]
+    for number, (values, style) in enumerate(rows):
+        _write_row(sheet, number, values, style)
+
+
+def _write_table(book: Any, figures: Outgoing, name: str, bold: Any) -> None:
+    """A table longer than a sheet goes on in further ones."""
+    rows = figures.connection.execute(f"select * from {name} order by all")
+    header = tuple(column[0] for column in rows.description)
+    part, written, sheet = 0, 0, None
+    while (chunk := rows.fetchmany(10_000)) or sheet is None:
+        for row in chunk or [()]:
+            if sheet is None or written == _ROWS_PER_SHEET:
+                part, written = part + 1, 0
+                sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
+                sheet.set_column(0, len(header), 16)
+                sheet.freeze_panes(1, 0)
+                _write_row(sheet, 0, header, bold)
+            written += 1
+            _write_row(sheet, written, row)

@@ -1,0 +1,40 @@
+"""One self-contained HTML page of the latest releases, drawn from the figures as they may be published."""
+
+import base64
+import hashlib
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from intercensal import __version__
+from intercensal.publishing.outgoing import outgoing
+from intercensal.publishing.replacing import replacing
+from intercensal.report.sections import section
+from intercensal.warehouse import Warehouse
+
+_MARK = b'<meta name="generator" content="intercensal'
+
+
+def write_report(warehouse: Warehouse, out: Path) -> None:
+    def asset(name: str) -> str:
+        return resources.files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+    def is_ours(existing: Path) -> bool:
+        with existing.open("rb") as file:
+            return _MARK in file.read(1000)
+
+    script = asset("table.js")
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    with replacing(out, is_ours) as draft, outgoing(warehouse) as figures:
+        page = environment.from_string(asset("page.html")).render(
+            studies=[section(figures, release) for release in figures.releases],
+            style=asset("page.css"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            version=__version__,
+        )
+        draft.write_text(page, encoding="utf-8", newline="")

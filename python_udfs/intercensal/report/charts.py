@@ -1,0 +1,265 @@
+"""The papers' figures, for each kind of study. A chart whose figures the release lacks is left out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from intercensal.definitions import render
+from intercensal.report.drawing import (
+    GREY,
+    INK,
+    MOST_BOXES,
+    MOST_PANELS,
+    PALE,
+    WARM,
+    Chart,
+    against_diagonal,
+    as_percent,
+    boxes,
+    chart,
+    five_numbers,
+    panels,
+)
+from intercensal.report.study import Released
+
+_BOX = "A box holds the middle half of areas."
+_FIVE = ("minimum", "lower_quartile", "median", "upper_quartile", "maximum")
+
+
+def charts(study: Released) -> list[Chart]:
+    of_kind = {"composition": _composition, "crosstab": _crosstab, "trend": _trend, "coverage": _coverage}
+    return [*of_kind[study.release["kind"]](study), *_precision(study), *_errors_by_category(study)]
+
+
+def _precision(study: Released) -> Iterator[Chart]:
+    def finish(axes: Axes) -> None:
+        for limit in (0.165, 0.333):
+            if limit < 1.5 * axes.get_xlim()[1]:
+                axes.axvline(limit, color=WARM, linewidth=0.8, linestyle="--")
+        as_percent(axes.xaxis)
+        axes.set(xlabel="Coefficient of variation", xlim=(0, None))
+
+    if summaries := five_numbers(
+        study.estimates, "period" if study.release["kind"] == "trend" else "category", "cv"
+    ):
+        caption = f"Expected error relative to the estimate. {_BOX} Past 16.5% a figure needs caution; past 33.3% it is unreliable."
+        yield boxes("How precise the estimates are", caption, summaries, finish)
+
+
+def _errors_by_category(study: Released) -> Iterator[Chart]:
+    def finish(axes: Axes) -> None:
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        quartiles = np.array(list(summaries.values()))[:, 1:4]
+        reach = 3 * max(np.abs(quartiles).max(), 0.1)
+        axes.set(xlabel="Estimate less truth, in % of truth", xlim=np.clip(axes.get_xlim(), -reach, reach))
+
+    if summaries := _summaries(
+        study.diagnostics.filter(method=study.method), "category", "relative_difference"
+    ):
+        yield boxes(
+            "Errors against the true figures",
+            f"{_BOX} Lines run to the extremes, or off the chart.",
+            summaries,
+            finish,
+        )
+
+
+def _summaries(rows: pl.DataFrame, label: str, measure: str) -> dict[str, list[float]]:
+    names = [f"{name}_{measure}" for name in _FIVE]
+    groups = rows.filter(pl.col("statistic").is_in(names)).drop_nulls(label).partition_by(label, as_dict=True)
+    values = {key: dict(group.select("statistic", "value").iter_rows()) for (key,), group in groups.items()}
+    return {
+        str(key): [found[name] for name in names] for key, found in values.items() if len(found) == len(names)
+    }
+
+
+def _composition(study: Released) -> Iterator[Chart]:
+    def in_percent(axes: Axes, rows: pl.DataFrame) -> None:
+        against_diagonal(axes, rows)
+        as_percent(axes.xaxis, axes.yaxis)
+
+    interaction = render(
+        "{{ intercensal.interaction('greatest(estimate, 0.5)', 'area', 'category', ['method', 'stratum']) }}"
+    )
+    # Interactions need whole rows, so areas with a withheld cell are left out.
+    pairs = study.query(f"""
+        with cells as (
+            from {study.own("candidate_estimates")} where share is not null and (is_published or method = 'census')
+            qualify count(*) over (partition by area, stratum) = 2 * count(distinct category) over ()
+        ),
+        measured as (select *, {interaction} as interaction from cells)
+        select category, was.share as x, present.share as y, was.interaction as old, present.interaction as new
+        from measured as was join measured as present using (area, stratum, category)
+        where present.is_published and not was.is_published
+        order by sum(present.estimate) over (partition by category) desc, area, stratum
+    """)
+    groups = {str(key): rows for (key,), rows in pairs.partition_by("category", as_dict=True).items()}
+    if groups:
+        caption = "Each dot is an area. Above the line, the category's share has grown."
+        yield panels(
+            "Shares now and before",
+            caption,
+            groups,
+            "Share in the earlier table",
+            "Estimated share",
+            in_percent,
+        )
+        moved = {label: rows.select(x="old", y="new") for label, rows in groups.items()}
+        caption = "Interactions show where a category is concentrated, apart from its growth. On the line, the pattern is unchanged."
+        yield panels(
+            "How far the pattern has held",
+            caption,
+            moved,
+            "Earlier interaction",
+            "Estimated interaction",
+            against_diagonal,
+        )
+
+
+def _crosstab(study: Released) -> Iterator[Chart]:
+    def finish(axes: Axes) -> None:
+        axes.set(xscale="log", xlabel="Odds ratio")
+        low, high = axes.get_xlim()
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=(1.0,) if high > 100 * low else (1, 2, 5) if high > 5 * low else "all")
+        )
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+
+    own = study.diagnostics.filter(statistic="odds_ratio")
+    if own.is_empty():
+        return
+    contrast = (
+        own.group_by("category", "term")
+        .agg(pl.col("value").median().log().abs())
+        .sort("value", "category")
+        .row(-1)
+    )
+    spreads = study.diagnostics.filter(pl.col("term") != contrast[1], category=contrast[0])
+    sizes = dict(spreads.group_by("term").agg(pl.col("area").n_unique()).sort("term").iter_rows())
+    level = max(sizes, key=lambda level: sizes[level] if sizes[level] <= MOST_BOXES else -sizes[level])
+    rows = spreads.filter(term=level).with_columns(pl.col("area").fill_null("All areas"))
+    for measure, title in (("odds_ratio", "Estimated odds ratios"), ("true_odds_ratio", "True odds ratios")):
+        if summaries := dict(sorted(_summaries(rows, "area", measure).items(), key=lambda item: -item[1][2])):
+            caption = f"{contrast[0]} against {contrast[1]}, the strongest contrast. {_BOX}"
+            yield boxes(
+                title if level == "all" else f"{title} by {level.replace('_', ' ')}",
+                caption,
+                summaries,
+                finish,
+            )
+
+
+def _trend(study: Released) -> Iterator[Chart]:
+    def path(axes: Axes, rows: pl.DataFrame) -> None:
+        axes.fill_between(
+            rows["period"],
+            rows["share_lower"].to_numpy(),
+            rows["share_upper"].to_numpy(),
+            color=PALE,
+            linewidth=0,
+        )
+        axes.plot(rows["period"], rows["share"], color=INK, marker=".", markersize=3)
+        axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+        as_percent(axes.yaxis)
+
+    def errors(figure: Figure) -> None:
+        axes = figure.add_subplot(xlabel="Period", ylabel="Typical error in the share")
+        for (method,), rows in scores.partition_by("method", as_dict=True).items():
+            chosen = method == study.method
+            axes.plot(
+                rows["period"],
+                rows["value"],
+                label=method,
+                **({"color": "black", "linewidth": 2.2} if chosen else {"linewidth": 1}),
+            )
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.set_ylim(0, 3 * scores.filter(method=study.method)["value"].to_numpy().max() or None)
+        as_percent(axes.yaxis)
+        figure.legend(loc="outside right center")
+
+    moves = (
+        study.estimates.group_by("area")
+        .agg(move=pl.col("share").last() - pl.col("share").first())
+        .sort("move", "area")["area"]
+    )
+    picked = moves.gather(np.unique(np.linspace(0, len(moves) - 1, MOST_PANELS).astype(int)))
+    paths = (study.estimates.filter(area=area) for area in picked)
+    caption = "From the area that fell most to the one that rose most. The band is the interval."
+    yield panels(
+        "The paths of some areas",
+        caption,
+        {rows["area_name"][0] or rows["area"][0]: rows for rows in paths},
+        "Period",
+        "Share",
+        path,
+    )
+    scores = study.diagnostics.filter(statistic="share_rmse")
+    if scores.height:
+        yield chart(
+            "Errors against the true figures",
+            "Lower is better. The published method is in black.",
+            3.4,
+            errors,
+        )
+
+
+def _coverage(study: Released) -> Iterator[Chart]:
+    def rates(figure: Figure) -> None:
+        axes = figure.add_subplot(xlabel="Counted, as a share of the estimate")
+        axes.plot(covered["value"], range(covered.height), "o", color=INK, markersize=4)
+        axes.set_yticks(
+            range(covered.height), covered["category"].to_list(), fontsize=9 if covered.height < 15 else 7
+        )
+        axes.grid(axis="y", color="#eef1f4")
+        as_percent(axes.xaxis)
+
+    def percent(axes: Axes) -> None:
+        as_percent(axes.xaxis)
+
+    statistics = study.diagnostics
+    covered = (
+        statistics.filter(statistic="coverage_rate")
+        .drop_nulls("category")
+        .sort("value")
+        .head(MOST_BOXES)
+        .reverse()
+    )
+    yield chart(
+        "Whom the census missed",
+        "The census count over the estimated population, by category.",
+        max(2.4, 1 + 0.13 * covered.height),
+        rates,
+    )
+    scores = statistics.filter(statistic="bic")
+    local = scores.filter(method="local_fixed").select("area", "stratum", x="value")
+    pairs = (
+        scores.filter(method="synthetic")
+        .join(local, on=["area", "stratum"], nulls_equal=True)
+        .rename({"value": "y"})
+    )
+    names = {"collapsed": "Grouped categories", "full": "All categories"}
+    if groups := {names[str(key)]: rows for (key,), rows in pairs.partition_by("term", as_dict=True).items()}:
+        caption = "Each dot is one stratum of an estimation area. Lower BIC is better, so above the line local effects are worth having."
+        yield panels(
+            "Do areas need their own effects?",
+            caption,
+            groups,
+            "BIC with local effects",
+            "BIC of the synthetic model",
+            against_diagonal,
+        )
+    for name, title in (("relative_bias", "Bias"), ("rrmse", "Error")):
+        if summaries := five_numbers(
+            statistics.filter(pl.col("category").is_null(), statistic=name), "method", "value"
+        ):
+            yield boxes(
+                f"{title} of area totals in simulated censuses",
+                f"Relative to the true total. {_BOX}",
+                summaries,
+                percent,
+            )

@@ -1,0 +1,132 @@
+"""A few kinds of chart in one style, each returned as an image that the page can hold."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+INK, PALE, GREY, WARM = "#1f5f8b", "#c9dfee", "#7b8794", "#c2571a"
+MOST_PANELS, MOST_BOXES = 6, 36
+_WIDTH = 5.4
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "legend.frameon": False,
+    # A label with dollar signs is text, not mathematics.
+    "text.parse_math": False,
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    image: str
+
+
+def chart(title: str, caption: str, height: float, draw: Callable[[Figure], None]) -> Chart:
+    # A script that the font lacks shows as boxes in the picture. The page's own text is unaffected.
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        draw(figure)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+    return Chart(title, caption, base64.b64encode(image.getvalue()).decode())
+
+
+def short(label: object, most: int = 34) -> str:
+    text = str(label)
+    return text if len(text) <= most else f"{text[: most // 2 - 2]}…{text[-most // 2 :]}"
+
+
+def panels(
+    title: str,
+    caption: str,
+    groups: Mapping[str, pl.DataFrame],
+    x: str,
+    y: str,
+    draw: Callable[[Axes, pl.DataFrame], None],
+) -> Chart:
+    """A small plot for each of the first few groups."""
+    shown = list(groups.items())[:MOST_PANELS]
+    across = 2 if len(shown) == 4 else min(3, len(shown))
+    down = -(-len(shown) // across)
+
+    def all_panels(figure: Figure) -> None:
+        for number, (label, rows) in enumerate(shown):
+            axes = figure.add_subplot(down, across, number + 1)
+            axes.set_title(short(label, 22))
+            axes.xaxis.set_major_locator(MaxNLocator(3))
+            axes.yaxis.set_major_locator(MaxNLocator(4))
+            draw(axes, rows)
+        figure.supxlabel(x, fontsize=9)
+        figure.supylabel(y, fontsize=9)
+
+    return chart(title, caption, 0.6 + (1.6 if across > 1 else 3.0) * down, all_panels)
+
+
+def against_diagonal(axes: Axes, rows: pl.DataFrame) -> None:
+    """Columns x and y, with the line on which they are equal."""
+    axes.scatter(
+        rows["x"],
+        rows["y"],
+        s=9,
+        color=INK,
+        alpha=float(np.clip(15 / np.sqrt(rows.height), 0.08, 0.8)),
+        linewidths=0,
+    )
+    middle = float(np.mean(rows["x"].to_numpy()))
+    axes.axline((middle, middle), slope=1, color=GREY, linewidth=0.8)
+
+
+def as_percent(*sides: Any) -> None:
+    for side in sides:
+        side.set_major_formatter(PercentFormatter(1.0))
+
+
+def boxes(
+    title: str, caption: str, summaries: Mapping[str, Sequence[float]], finish: Callable[[Axes], object]
+) -> Chart:
+    """A box for each label, from its minimum, quartiles and maximum."""
+    shown = list(summaries.items())[:MOST_BOXES]
+    if len(summaries) > MOST_BOXES:
+        caption += f" The first {MOST_BOXES} of {len(summaries):,} are shown."
+
+    def draw(figure: Figure) -> None:
+        axes = figure.add_subplot()
+        statistics = [
+            {"label": short(label), **dict(zip(("whislo", "q1", "med", "q3", "whishi"), five, strict=True))}
+            for label, five in shown
+        ]
+        lines = {"color": GREY, "linewidth": 0.8}
+        axes.bxp(
+            statistics[::-1], orientation="horizontal", showfliers=False, showcaps=False, patch_artist=True, widths=0.6,
+            boxprops={"facecolor": PALE, "edgecolor": INK, "linewidth": 0.8}, medianprops={"color": INK}, whiskerprops=lines,
+        )  # fmt: skip
+        axes.tick_params(axis="y", length=0, labelsize=9 if len(shown) < 15 else 7)
+        finish(axes)
+
+    return chart(
+        title, caption, max(2.4, min(1.0 + 0.34 * len(shown), 1.4 + 0.13 * max(len(shown), 18))), draw
+    )
+
+
+def five_numbers(rows: pl.DataFrame, label: str, value: str) -> dict[str, list[float]]:
+    """The 5th and 95th percentiles stand for the ends, so that one wild area does not set the scale."""
+    groups = rows.drop_nulls(value).sort(label).partition_by(label, as_dict=True)
+    return {
+        str(key): np.quantile(group[value].to_numpy(), [0.05, 0.25, 0.5, 0.75, 0.95]).tolist()
+        for (key,), group in groups.items()
+    }

@@ -1,0 +1,46 @@
+seeds:
+  - name: demo_districts
+    description: "Made up: the districts of Marrowland."
+    config: &by_district
+      enabled: &demo_only "{{ (project_name == 'intercensal' and var('intercensal_studies', none) is none) | as_bool }}"
+      # Codes keep their leading zeros only as text.
+      column_types: {district: varchar}
+  - name: demo_language_census
+    description: "Made up: languages at the last census."
+    config: *by_district
+  - name: demo_language_truth
+    description: "Made up: languages today, in truth."
+    config: *by_district
+  - name: demo_language_survey
+    description: "Made up: a 1% survey of languages."
+    config: *by_district
+  - name: demo_language_schools
+    description: "Made up: pupils' languages by county."
+    config: {enabled: *demo_only}
+  - name: demo_commute_truth
+    description: "Made up: sector by way of travel, in truth."
+    config: *by_district
+  - name: demo_commute_sample
+    description: "Made up: a 2% sample that names only the county."
+    config: {enabled: *demo_only}
+  - name: demo_alone_truth
+    description: "Made up: one-person households, in truth."
+    config: *by_district
+  - name: demo_alone_survey
+    description: "Made up: a yearly survey of households, which skipped 2026."
+    config: *by_district
+  - name: demo_coverage_truth
+    description: "Made up: the true population."
+    config: *by_district
+  - name: demo_coverage_census
+    description: "Made up: a census that missed some people."
+    config: *by_district
+  - name: demo_coverage_survey
+    description: "Made up: a coverage survey matched to that census."
+    config: *by_district
+  - name: demo_tenure_by_car
+    description: "Tenure by car ownership in two districts, 1991 Census, from Table 1(a) of Simpson and Tranmer."
+    config: {enabled: *demo_only}
+  - name: demo_tenure_national
+    description: "Tenure by car ownership in England and Wales, 1991 Census, from Table 1(a) of Simpson and Tranmer."
+    config: {enabled: *demo_only}

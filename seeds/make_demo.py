@@ -1,0 +1,138 @@
+"""Writes the demo's seeds. Marrowland and all its figures are made up, from one random seed.
+
+Only demo_tenure_by_car.csv and demo_tenure_national.csv are real: Table 1(a) of Simpson and Tranmer, from
+the 1991 Census of England and Wales.
+"""
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, softmax
+
+COUNTIES = ["Eastmarch", "Highmoor", "Lakeland", "Saltcoast", "Westvale", "Woldshire"]
+NAMES = [
+    start + end
+    for start, end in product(
+        ["Ash", "Brack", "Elder", "Fen", "Gull", "Hazel"], ["bury", "combe", "ford", "holt", "mere", "wick"]
+    )
+]
+CODES = [f"{number:03d}" for number in range(1, len(NAMES) + 1)]
+COUNTY_OF = np.arange(len(CODES)) % len(COUNTIES)
+TENURES, CARS = ["Owner-occupiers", "Privately rented", "Socially rented"], ["No car", "Car"]
+PRINTED = {
+    "England and Wales": [[4456806, 1367440, 6046785], [30389314, 2499284, 4206901]],
+    "Bradford": [[75386, 16839, 56304], [268524, 15313, 18085]],
+    "Isle of Wight": [[14256, 3775, 6822], [82895, 6093, 5760]],
+}
+Tables = dict[str, tuple[str, Iterable[Sequence[Any]]]]
+
+
+def long(axes: Sequence[Sequence[Any]], *arrays: Any) -> list[tuple[Any, ...]]:
+    """One row for each combination of labels, with each array's value for it."""
+    values = zip(*(np.asarray(array).ravel().tolist() for array in arrays), strict=True)
+    return [(*labels, *numbers) for labels, numbers in zip(product(*axes), values, strict=True)]
+
+
+def languages(rng: np.random.Generator, people: Any) -> Tables:
+    """The old pattern fades by a tenth, and each district drifts a little on its own."""
+    axes = [CODES, ["0-15", "16+"], ["Marrish", "Coastal", "Upland", "Other"]]
+    sizes = np.outer(people, [0.2, 0.8]).astype(int)
+    pattern = rng.normal(0, [0.3, 1.0, 0.9, 0.4], (len(CODES), 1, 4))
+    census = rng.multinomial(
+        (0.93 * sizes).astype(int), softmax(pattern + np.log([0.76, 0.12, 0.09, 0.03]), axis=-1)
+    )
+    drift = rng.normal(0, 0.15, (len(COUNTIES), 1, 4))[COUNTY_OF] + rng.normal(
+        0, [0.05, 0.2, 0.2, 0.25], pattern.shape
+    )
+    present = softmax(
+        0.9 * pattern + drift + np.log([[0.64, 0.19, 0.09, 0.08], [0.72, 0.15, 0.08, 0.05]]), axis=-1
+    )
+    truth = rng.multinomial(sizes, present)
+    survey = rng.binomial(truth, 0.01)
+    schools = rng.binomial(
+        [truth[county == COUNTY_OF, 0].sum(axis=0) for county in range(len(COUNTIES))], 0.65
+    )
+    return {
+        "language_census": ("district,age,language,count", long(axes, census)),
+        "language_truth": ("district,age,language,count", long(axes, truth)),
+        "language_survey": ("district,age,language,count,weighted", long(axes, survey, 100 * survey)),
+        "language_schools": ("county,language,count", long([COUNTIES, axes[2]], schools)),
+    }
+
+
+def commuting(rng: np.random.Generator, people: Any) -> Tables:
+    axes = [["Farming", "Industry", "Services"], ["Bus", "Car", "Foot"]]
+    national = np.log([[0.02, 0.06, 0.07], [0.09, 0.2, 0.04], [0.16, 0.24, 0.12]])
+    margins = rng.normal(0, 0.5, (len(CODES), 3, 1)) + rng.normal(0, 0.4, (len(CODES), 1, 3))
+    local = rng.normal(0, 0.25, (len(COUNTIES), 3, 3))[COUNTY_OF] + rng.normal(0, 0.15, margins.shape)
+    truth = rng.multinomial(
+        people // 2, softmax((national + margins + local).reshape(len(CODES), -1), axis=-1)
+    )
+    sample = rng.binomial([truth[county == COUNTY_OF].sum(axis=0) for county in range(len(COUNTIES))], 0.02)
+    return {
+        "commute_truth": ("district,sector,travel,count", long([CODES, *axes], truth)),
+        "commute_sample": ("county,sector,travel,count", long([COUNTIES, *axes], sample)),
+    }
+
+
+def living_alone(rng: np.random.Generator, people: Any) -> Tables:
+    years = list(range(2022, 2031))
+    steps = rng.normal(0, 0.07, (len(CODES), len(years))) + rng.normal(0.03, 0.04, len(years))
+    chances = expit(rng.normal(-0.9, 0.3, (len(CODES), 1)) + steps.cumsum(axis=1) - steps[:, :1])
+    households = np.outer(people / 2.4, 1.005 ** np.arange(len(years))).astype(int)
+    alone, sampled = rng.binomial(households, chances), rng.binomial(households, 0.012)
+    survey = long([CODES, years], rng.binomial(sampled, alone / households), sampled)
+    return {
+        "alone_truth": ("district,year,alone,households", long([CODES, years], alone, households)),
+        "alone_survey": ("district,year,alone,households", [row for row in survey if row[1] != 2026]),
+    }
+
+
+def undercount(rng: np.random.Generator, people: Any) -> Tables:
+    """Young men are missed most, and the count fails in district 008."""
+    axes = [CODES, ["easy", "hard"], [f"{sex} {age}" for sex in "FM" for age in ("0-19", "20-39", "40+")]]
+    make_up = np.array([0.12, 0.13, 0.26, 0.12, 0.14, 0.23])
+    truth = rng.multinomial(np.outer(people, [0.7, 0.3]).astype(int), make_up)
+    missed = np.broadcast_to(np.outer([1, 2.5], [0.03, 0.04, 0.015, 0.03, 0.07, 0.02]), truth.shape).copy()
+    missed[CODES.index("008")] += 0.12
+    clusters = []
+    for (area, code), (level, stratum), number in product(enumerate(CODES), enumerate(axes[1]), range(1, 4)):
+        lost = missed[area, level]
+        found = rng.poisson(150 * make_up * np.array([(1 - lost) * 0.9, (1 - lost) * 0.1, lost * 0.9]))
+        clusters += long([[code], [stratum], [f"{code}-{stratum}-{number}"], axes[2]], *found)
+    return {
+        "coverage_truth": ("district,stratum,category,count", long(axes, truth)),
+        "coverage_census": ("district,stratum,category,count", long(axes, rng.binomial(truth, 1 - missed))),
+        "coverage_survey": ("district,stratum,cluster,category,matched,census_only,survey_only", clusters),
+    }
+
+
+def write_seeds(folder: Path) -> None:
+    rng = np.random.default_rng(2030)
+    people = rng.lognormal(10.5, 0.45, len(CODES)).astype(int)
+    districts = ["Bradford", "Isle of Wight"]
+    tables: Tables = {
+        "districts": (
+            "district,area_name,county",
+            zip(CODES, NAMES, (COUNTIES[k] for k in COUNTY_OF), strict=True),
+        ),
+        "tenure_by_car": (
+            "area,car,tenure,count",
+            long([districts, CARS, TENURES], [PRINTED[name] for name in districts]),
+        ),
+        "tenure_national": ("car,tenure,count", long([CARS, TENURES], PRINTED["England and Wales"])),
+    }
+    for study in (languages, commuting, living_alone, undercount):
+        tables |= study(rng, people)
+    for name, (header, rows) in tables.items():
+        with (folder / f"demo_{name}.csv").open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([header.split(","), *rows])
+
+
+if __name__ == "__main__":
+    write_seeds(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

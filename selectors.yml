@@ -1,0 +1,18 @@
+# dbt reads selectors only in the root project: copy these into your own.
+selectors:
+  - name: composition
+    description: Fit and release only the composition studies.
+    definition:
+      union: ["tag:intercensal_shared", "tag:intercensal_composition", "+stg_request"]
+  - name: crosstab
+    description: Fit and release only the crosstab studies.
+    definition:
+      union: ["tag:intercensal_shared", "tag:intercensal_crosstab", "+stg_request"]
+  - name: trend
+    description: Fit and release only the trend studies.
+    definition:
+      union: ["tag:intercensal_shared", "tag:intercensal_trend", "+stg_request"]
+  - name: coverage
+    description: Fit and release only the coverage studies.
+    definition:
+      union: ["tag:intercensal_shared", "tag:intercensal_coverage", "+stg_request"]
