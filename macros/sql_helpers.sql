@@ -57,7 +57,9 @@ select
     found.input,
     found.severity,
     found.code,
-    found.study || ': ' || concat_ws(' ', inputs.described, found.message) as message,
+    found.study || ': ' || concat_ws(
+        ' ', regexp_replace(inputs.described, '\)$', coalesce(', line ' || found.line, '') || ')'), found.message
+    ) as message,
     inputs.file,
     found.line::bigint as line
 from {{ findings }} as found

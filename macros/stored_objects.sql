@@ -51,7 +51,7 @@
         select (study, max(release))
         from {{ intercensal.public('releases') }}
         -- A bare date means the end of that day.
-        where if(length(moment::varchar) <= 10, released_at::date <= moment::date, released_at <= moment::timestamp)
+        where case when length(moment::varchar) <= 10 then released_at::date <= moment::date else released_at <= moment::timestamp end
         group by study
     );
 
@@ -65,5 +65,5 @@
         max(share) filter (release = to_release) as share
     from {{ intercensal.public('estimate_history') }}
     where is_published and study = study_name and release in (from_release, to_release)
-    group by study, area, stratum, category, if(category is null, period, null);
+    group by study, area, stratum, category, case when category is null then period end;
 {% endmacro %}

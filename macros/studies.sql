@@ -28,11 +28,14 @@
             {% endfor %}
         {% endfor %}
     {% elif settings is string and not is_study %}
-        {% do found.update({settings: ref(settings).render()}) %}
+        {% do found.update(intercensal.relations_in({'ref': settings})) %}
     {% elif settings is mapping %}
         {% set pair = settings.get('source') %}
         {% if settings.get('ref') is string %}
-            {% do found.update(intercensal.relations_in(settings['ref'])) %}
+            {# Naming the project keeps a model of ours from standing in for the user's, and dbt from warning of it. #}
+            {% set package = settings['package'] if settings.get('package') is string else none %}
+            {% set relation = ref(package or project_name, settings['ref']) %}
+            {% do found.update({(package ~ '.' if package else '') ~ settings['ref']: relation | string}) %}
         {% elif pair is sequence and pair is not string and pair is not mapping and pair | select('string') | list | length == 2 %}
             {% do found.update({pair | join('.'): source(pair[0], pair[1]) | string}) %}
         {% endif %}

@@ -59,10 +59,10 @@ judged as (
 
 findings as (
     select
-        study, input, file, line,
+        study, input, line,
         'error' as severity,
         if(is_area and surplus is null, 'missing_area', 'label_mismatch') as code,
-        described || ' ' || concat_ws(
+        concat_ws(
             ', and ',
             'lacks the ' || axis || ' ' || lacked || ', which ' || source || ' has',
             'has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks'
@@ -73,8 +73,8 @@ findings as (
     union all
 
     select
-        study, input, file, line, 'warning', 'area_left_out',
-        described || ' has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks. '
+        study, input, line, 'warning', 'area_left_out',
+        'has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks. '
         || if(role = 'samples', 'Those rows count only toward the national table.', 'Those rows are left out.')
     from judged
     where surplus is not null and not (lack_is_error or surplus_is_error)
@@ -82,8 +82,8 @@ findings as (
     union all
 
     select
-        study, input, file, null, 'warning', if(role in ('survey', 'samples'), 'not_sampled', 'not_covered'),
-        described || ' has no row for the ' || axis || ' ' || lacked || '. ' || case
+        study, input, null, 'warning', if(role in ('survey', 'samples'), 'not_sampled', 'not_covered'),
+        'has no row for the ' || axis || ' ' || lacked || '. ' || case
             when role = 'areas' then 'Those areas have no name.'
             when role = 'truth' then if(is_area, 'Those areas are not scored.', 'Its true count is taken as zero.')
             else 'Those estimates rest on the other inputs.'
@@ -94,8 +94,8 @@ findings as (
     union all
 
     select
-        study, input, file, null, 'error', 'missing_column',
-        described || ' has no stratum column, but other inputs have one. '
+        study, input, null, 'error', 'missing_column',
+        'has no stratum column, but other inputs have one. '
         || 'Add it, name it with  columns: {stratum: ...}  or add the others up with  sum_over:'
     from inputs
     where
@@ -106,11 +106,10 @@ findings as (
     union all
 
     select
-        areas.study, 'areas', inputs.file, null, 'error', 'missing_group',
-        inputs.described || ' gives no ' || wanted.level || ' for the area ' || {{ intercensal.listed('areas.area') }}
+        areas.study, 'areas', null, 'error', 'missing_group',
+        'gives no ' || wanted.level || ' for the area ' || {{ intercensal.listed('areas.area') }}
         || '. Every area of the study needs one.'
     from areas
-    inner join inputs on areas.study = inputs.study and inputs.role = 'areas'
     inner join (
         select distinct study, term as level
         from {{ ref('intercensal', 'stg_rows') }}
@@ -119,8 +118,7 @@ findings as (
     anti join areas as given
         on areas.study = given.study and areas.area = given.area and wanted.level = given.level and given.label is not null
     where areas.level = 'area'
-    group by areas.study, inputs.file, inputs.described, wanted.level
+    group by areas.study, wanted.level
 )
 
-select study, input, severity, code, study || ': ' || message as message, file, line
-from findings
+{{ intercensal.described_problems('findings') }}

@@ -25,6 +25,8 @@ class Warehouse:
 
     connection: duckdb.DuckDBPyConnection
     path: Path | None
+    # The schema of the private tables behind them.
+    history: str
 
     def rows(self, query: str, *parameters: object) -> list[dict[str, Any]]:
         cursor = self.connection.execute(query, parameters)
@@ -56,7 +58,7 @@ def for_building(path: Path | None, scratch: Path, wait: float) -> Iterator[Ware
                 f"{path} is a DuckDB file that intercensal build did not make. It is untouched: name a new file."
             )
         connection.execute("use warehouse.main")
-        yield Warehouse(connection, path)
+        yield Warehouse(connection, path, f"main{_HISTORY}")
     finally:
         # A failed checkpoint loses nothing: the log beside the file is replayed at the next open.
         with suppress(duckdb.Error):
@@ -71,17 +73,22 @@ def for_reading(path: Path, schema: str | None, wait: float) -> Iterator[Warehou
         raise CommandError(f"{path} does not exist. Run intercensal build first.")
     with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
         _attach(connection, path, wait, read_only=True)
-        found = list(_public_schemas(connection, path).values())
+        found = {public: target for target, public in _public_schemas(connection, path).items()}
         if schema is None and len(found) > 1:
             raise CommandError(
                 f"{path} has results in the schemas {listed(found)}. Choose one with --schema."
             )
-        warehouse = Warehouse(connection, path)
+        schema = schema or next(iter(found), "main")
+        warehouse = Warehouse(connection, path, found.get(schema, "") + _HISTORY)
         with suppress(duckdb.CatalogException):
-            connection.execute(f"use warehouse.{sql.name(schema or next(iter(found), 'main'))}")
-        if not found or not warehouse.has("estimates") or not warehouse.rows("from releases limit 1"):
+            connection.execute(f"use warehouse.{sql.name(schema)}")
+        if (
+            schema not in found
+            or not warehouse.has("estimates")
+            or not warehouse.rows("from releases limit 1")
+        ):
             raise CommandError(
-                f"{path} holds no release{f' in the schema {schema}' if schema else ''}. Run intercensal build first."
+                f"{path} holds no release in the schema {schema}. Run intercensal build first."
             )
         yield warehouse
 

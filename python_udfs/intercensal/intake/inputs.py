@@ -1,8 +1,7 @@
 """Takes one input from its source to one row per cell. DuckDB does the work, so rows never enter Python."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from intercensal.intake.numbers import read_numbers
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.recoding import recode
 from intercensal.intake.shapes import OPTIONAL_NUMBERS, Shape, shape_of
+from intercensal.intake.spelling import header_key
 from intercensal.problems import Problem, RefusalError, listed
 from intercensal.settings import Input, Source, Study
 
@@ -152,14 +152,18 @@ def _tabulate_records(reading: Reading) -> None:
 
 
 def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None:
-    by_column = {column: role for role, column in study.columns.items()}
+    headers = {**study.columns, **spec.columns}
+    roles = {header: role for role, header in headers.items()}
+    summed = {header_key(header): column for header, column in reading.summed.items()}
     for key, rule in spec.recode.items():
-        role = key if key in reading.keys else by_column.get(key, key)
-        if role not in reading.keys:
+        role = key if key in reading.keys else roles.get(key, key)
+        # A lookup on a column that is summed over still chooses and weights its rows.
+        column = reading.keys.get(role) or summed.get(header_key(headers.get(role, role)))
+        if column is None:
             raise RefusalError(
                 "invalid_setting", f"has no {key} to recode. Its labels are {listed(reading.keys)}."
             )
-        recode(reading, role, rule)
+        recode(reading, role, column, rule)
     if "period" in reading.keys and study.kind == "trend":
         column = reading.keys["period"]
         row_checks.check_periods(reading, column)

@@ -19,9 +19,14 @@ _WEIGHT_SLACK = 1e-3
 Parts = dict[str, dict[str, float]]
 
 
-def recode(reading: Reading, role: str, rule: Lookup | Mapping[str, str | list[str]]) -> None:
-    column = reading.keys[role]
-    parts = _from_lookup(reading, role, rule) if isinstance(rule, Lookup) else _inline(reading, role, rule)
+def recode(reading: Reading, role: str, column: str, rule: Lookup | Mapping[str, str | list[str]]) -> None:
+    if column not in reading.labels:
+        tidy_labels(reading, role, column)
+    parts = (
+        _from_lookup(reading, role, column, rule)
+        if isinstance(rule, Lookup)
+        else _inline(reading, role, column, rule)
+    )
     triples = [(old, new, weight) for old, targets in parts.items() for new, weight in targets.items()]
     if not triples:
         raise RefusalError(
@@ -34,9 +39,9 @@ def recode(reading: Reading, role: str, rule: Lookup | Mapping[str, str | list[s
     reading.labels[column] = list(dict.fromkeys(news))
 
 
-def _inline(reading: Reading, role: str, rule: Mapping[str, str | list[str]]) -> Parts:
+def _inline(reading: Reading, role: str, column: str, rule: Mapping[str, str | list[str]]) -> Parts:
     """`old: new`, or `new: [old, ...]`. Labels that the rule does not name stay as they are."""
-    labels = reading.labels[reading.keys[role]]
+    labels = reading.labels[column]
     by_fold = {fold(label): label for label in labels}
     chosen: dict[str, str] = {}
     pairs = [
@@ -71,8 +76,8 @@ def _by_pattern(pattern: str, labels: list[str]) -> list[str]:
     return list(filter(wildcard(pattern).fullmatch, labels)) if "*" in pattern else []
 
 
-def _from_lookup(reading: Reading, role: str, lookup: Lookup) -> Parts:
-    name, column = f"{reading.name}.recode.{role}", reading.keys[role]
+def _from_lookup(reading: Reading, role: str, column: str, lookup: Lookup) -> Parts:
+    name = f"{reading.name}.recode.{role}"
     try:
         parts = _read_lookup(reading, name, lookup)
     except RefusalError as refusal:

@@ -94,7 +94,7 @@ def check_unique(reading: Reading) -> None:
         header, values = next(iter(differing.items()))
         text += f", differing in {listed(differing)} ({', '.join(values[:6])}{', ...' * (len(values) > 6)}). "
         text += f"Keep one with  filter: {{{header}: {values[-1]}}}"
-        text += f"  or add them with  sum_over: [{', '.join(differing)}]" if reading.values else ""
+        text += f"  or add them with  sum_over: [{header}]" if reading.values else ""
     raise RefusalError("duplicate_cell", text, line=line)
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 from intercensal.problems import RefusalError, listed
@@ -14,7 +14,10 @@ _ISO_DATE = re.compile(r"\d\d(\d\d)-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
 _SHORT_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](?:\d\d)?(\d\d)")
 _NAMED_DATE = re.compile(r"(?:(\d\d?)[- ])?([a-z]{3})(?:[- ](?:\d\d)?(\d\d))?")
 _MONTHS = {
-    name: number for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)
+    name: number
+    for number, name in enumerate(
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
+    )
 }
 
 
@@ -40,16 +43,18 @@ def one_spelling(labels: Iterable[str]) -> dict[str, str]:
 
 
 def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dict[str, str]]:
-    """Across inputs, given in order of authority: for each, the labels to respell.
+    """Across inputs: for each, the labels to respell. The commonest form wins, then the tidiest, then the earliest.
 
     Raises RefusalError where a label that a spreadsheet rewrote could have been more than one.
     """
+    votes = Counter(label for held in labels.values() for label in held)
+    keys = {label: fold(label) for label in votes}
     spelling: dict[str, str] = {}
-    common: dict[str, str] = {}
-    for held in labels.values():
-        for label in held:
-            if label not in common:
-                common[label] = spelling.setdefault(fold(label), label)
+    for label, key in keys.items():
+        best = spelling.setdefault(key, label)
+        if best is not label and (-votes[label], _untidiness(label)) < (-votes[best], _untidiness(best)):
+            spelling[key] = label
+    common = {label: spelling[key] for label, key in keys.items()}
     respelt = {name: {common[label] for label in held} for name, held in labels.items()}
     every = set(spelling.values())
     restored = {name: _restored(name, held, every - held, what) for name, held in respelt.items()}
@@ -61,11 +66,20 @@ def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dic
     }
 
 
-def _untidiness(label: str) -> tuple[bool, bool]:
+def matched_to(settled: Collection[str], name: str, labels: Collection[str], what: str) -> dict[str, str]:
+    """The labels of one input to respell, when it has no say in the spelling."""
+    changes = reconcile({"": settled, name: labels}, what)
+    back = {new: old for old, new in changes[""].items()}
+    common = {label: changes[name].get(label, label) for label in labels}
+    return {label: back.get(one, one) for label, one in common.items() if back.get(one, one) != label}
+
+
+def _untidiness(label: str) -> tuple[bool, bool, bool]:
     bare = label.strip()
-    return not unicodedata.is_normalized("NFC", bare) or " ".join(bare.split()) != bare, bare in (
-        bare.lower(),
-        bare.upper(),
+    return (
+        not unicodedata.is_normalized("NFC", bare) or " ".join(bare.split()) != bare,
+        bare.islower(),
+        bare.isupper(),
     )
 
 

@@ -12,7 +12,7 @@ from intercensal.intake.inputs import read_input
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.row_checks import report_respelling
 from intercensal.intake.shapes import shape_of
-from intercensal.intake.spelling import one_spelling, reconcile
+from intercensal.intake.spelling import matched_to, one_spelling, reconcile
 from intercensal.problems import Problem, RefusalError, listed
 from intercensal.settings import Crosstab, Input, Study
 
@@ -43,7 +43,7 @@ def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Ta
 
 
 def _reconcile_labels(read: _Read) -> None:
-    """Truth comes last in authority, and never respells another input."""
+    """Truth has no say in the spelling, so that leaving it out changes nothing."""
     columns: dict[str, dict[str, tuple[Reading, str]]] = defaultdict(dict)
     for _, spec, reading in read:
         for role, column in reading.attributes.items():
@@ -66,7 +66,7 @@ def _reconcile_labels(read: _Read) -> None:
         changes = reconcile({name: some for name, some in labels.items() if name != "truth"}, what)
         if "truth" in labels:
             settled = [changes[name].get(label, label) for name in changes for label in labels[name]]
-            changes["truth"] = reconcile({"study": settled, "truth": labels["truth"]}, what)["truth"]
+            changes["truth"] = matched_to(list(dict.fromkeys(settled)), "truth", labels["truth"], what)
         for name, (reading, column) in held.items():
             report_respelling(reading, what, column, changes[name])
             reading.relabel(column, changes[name])

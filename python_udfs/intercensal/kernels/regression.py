@@ -73,6 +73,7 @@ def regress_non_negative(
         if not wish.any():
             return fit
         free ^= (np.arange(len(bounded)) == wish.argmax(axis=-1)[..., None]) & (wish > 0)
-        fit = regress(likelihood, design, fit.coefficients * free, tolerance=tolerance, free=free)
+        # A rough fit could misjudge which way a pinned coefficient pulls, and so go round in circles.
+        fit = regress(likelihood, design, start * free, free=free)
     feasible = (fit.coefficients[..., bounded] >= 0).all(axis=-1)
     return Regression(fit.coefficients, fit.covariance, fit.linear, fit.converged & feasible)

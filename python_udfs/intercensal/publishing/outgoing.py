@@ -87,7 +87,7 @@ def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
             queries = {table: f"select * from warehouse.{sql.name(schema)}.{table}" for table in TABLES}
             for name, query in (queries | protect(connection, queries, rules) | views).items():
                 connection.execute(f"create view {sql.name(name)} as {query}")
-            yield Outgoing(connection, warehouse.path, views, releases, rules)
+            yield Outgoing(connection, warehouse.path, warehouse.history, views, releases, rules)
         finally:
             connection.execute("use warehouse; detach outgoing")
 

@@ -218,6 +218,12 @@ def _coverage(study: Released) -> Iterator[Chart]:
         axes.grid(axis="y", color="#eef1f4")
         as_percent(axes.xaxis)
 
+    def against_zero(axes: Axes, rows: pl.DataFrame) -> None:
+        axes.scatter(rows["x"], rows["y"], s=9, color=INK, alpha=0.6, linewidths=0)
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.set_yscale("symlog", linthresh=10)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
     def percent(axes: Axes) -> None:
         as_percent(axes.xaxis)
 
@@ -240,7 +246,7 @@ def _coverage(study: Released) -> Iterator[Chart]:
     pairs = (
         scores.filter(method="synthetic")
         .join(local, on=["area", "stratum"], nulls_equal=True)
-        .rename({"value": "y"})
+        .with_columns(y=pl.col("value") - pl.col("x"))
     )
     names = {"collapsed": "Grouped categories", "full": "All categories"}
     if groups := {names[str(key)]: rows for (key,), rows in pairs.partition_by("term", as_dict=True).items()}:
@@ -250,8 +256,8 @@ def _coverage(study: Released) -> Iterator[Chart]:
             caption,
             groups,
             "BIC with local effects",
-            "BIC of the synthetic model",
-            against_diagonal,
+            "Synthetic BIC less that",
+            against_zero,
         )
     for name, title in (("relative_bias", "Bias"), ("rrmse", "Error")):
         if summaries := five_numbers(

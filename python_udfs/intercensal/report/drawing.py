@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 INK, PALE, GREY, WARM = "#1f5f8b", "#c9dfee", "#7b8794", "#c2571a"
 MOST_PANELS, MOST_BOXES = 6, 36
@@ -68,13 +68,13 @@ def panels(
         for number, (label, rows) in enumerate(shown):
             axes = figure.add_subplot(down, across, number + 1)
             axes.set_title(short(label, 22))
-            axes.xaxis.set_major_locator(MaxNLocator(3))
-            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             draw(axes, rows)
         figure.supxlabel(x, fontsize=9)
         figure.supylabel(y, fontsize=9)
 
-    return chart(title, caption, 0.6 + (1.6 if across > 1 else 3.0) * down, all_panels)
+    return chart(title, caption, 0.6 + (1.6 if down > 1 else 2.4) * down, all_panels)
 
 
 def against_diagonal(axes: Axes, rows: pl.DataFrame) -> None:
@@ -93,7 +93,7 @@ def against_diagonal(axes: Axes, rows: pl.DataFrame) -> None:
 
 def as_percent(*sides: Any) -> None:
     for side in sides:
-        side.set_major_formatter(PercentFormatter(1.0))
+        side.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 6):g}%"))
 
 
 def boxes(
@@ -125,7 +125,7 @@ def boxes(
 
 def five_numbers(rows: pl.DataFrame, label: str, value: str) -> dict[str, list[float]]:
     """The 5th and 95th percentiles stand for the ends, so that one wild area does not set the scale."""
-    groups = rows.drop_nulls(value).sort(label).partition_by(label, as_dict=True)
+    groups = rows.drop_nulls(value).partition_by(label, as_dict=True)
     return {
         str(key): np.quantile(group[value].to_numpy(), [0.05, 0.25, 0.5, 0.75, 0.95]).tolist()
         for (key,), group in groups.items()

@@ -44,9 +44,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
             )
         ],
         "interval_coverage": study.by_method("interval_coverage").get(study.method),
-        "problems": study.query(
-            f"select severity, message from {study.own('input_problems')} order by all"
-        ).rows(),
+        "problems": study.problems,
         "disclosure": in_words(figures.rules[release["study"]]),
         "changes": _changes(study),
         "charts": charts(study) if study.estimates.height else [],
@@ -105,7 +103,7 @@ def _table(study: Released) -> dict[str, Any]:
     )
     return {
         "keys": keys,
-        "headers": [study.settings["columns"].get(key, key).replace("_", " ") for key in keys],
+        "headers": ["area", *(study.settings["columns"].get(key, key).replace("_", " ") for key in keys[1:])],
         "labels": {key: values.to_list() for key, values in labels.items()},
         "codes": {
             key: estimates[key].fill_null("").cast(pl.Enum(values)).to_physical().to_list()

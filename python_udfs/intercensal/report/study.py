@@ -10,6 +10,12 @@ import polars as pl
 from intercensal import sql
 from intercensal.publishing.outgoing import Outgoing
 
+# As a person would sort labels: 5-15 before 16+.
+_READING_ORDER = ", ".join(
+    rf"regexp_extract({key}, '^\D*'), try_cast(regexp_extract({key}, '\d+') as double), {key}"
+    for key in ("stratum", "category")
+)
+
 
 @dataclass(frozen=True)
 class Released:
@@ -26,11 +32,22 @@ class Released:
 
     @cached_property
     def estimates(self) -> pl.DataFrame:
-        return self.query(f"from {self.own('estimates')} order by area, stratum, category, period")
+        return self.query(f"from {self.own('estimates')} order by area, {_READING_ORDER}, period")
 
     @cached_property
     def diagnostics(self) -> pl.DataFrame:
-        return self.query(f"from {self.own('diagnostics')} order by all")
+        return self.query(
+            f"from {self.own('diagnostics')} order by {_READING_ORDER}, period, method, area, term"
+        )
+
+    @property
+    def problems(self) -> list[tuple[Any, ...]]:
+        """The last build's, and the release's own, which that build may have refused or left out."""
+        kept = self.own(f"warehouse.{sql.name(self.figures.history)}.warnings")
+        return self.query(
+            f"select severity, message from {self.own('input_problems')} "
+            f"union select severity, message from {kept} where release = {self.release['release']} order by all"
+        ).rows()
 
     def own(self, table: str) -> str:
         return f"(from {table} where study = {sql.text(self.release['study'])})"

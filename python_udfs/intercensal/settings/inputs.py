@@ -55,6 +55,7 @@ class Source(Settings):
     """A table: a dbt model or seed, a dbt source, or a file."""
 
     ref: str | None = Field(None, description="The name of a dbt model or seed.")
+    package: str | None = Field(None, description="The dbt package that ref is in, if not your own project.")
     source: tuple[str, str] | None = Field(None, description="A dbt source, as [name, table].")
     file: str | None = Field(None, description="A CSV, TSV, gzip, Parquet, xlsx or xls file.")
     sheet: Label | None = Field(None, description="The sheet of a workbook.")
@@ -87,7 +88,7 @@ class Source(Settings):
 
     @property
     def origin(self) -> str:
-        return self.file or self.ref or ".".join(self.source or ())
+        return self.file or ".".join(self.source or filter(None, (self.package, self.ref)))
 
 
 class Lookup(Source):

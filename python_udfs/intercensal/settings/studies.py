@@ -189,7 +189,7 @@ class Composition(Study):
         return list(dict.fromkeys(super().groupings() + ([self.fit_by] if self.fit_by else [])))
 
     def needs(self) -> dict[str, str | None]:
-        methods = "census direct spree gspree_pooled gspree gspree_combined gspree_glsm mspree mixed_gspree mixed_mspree"
+        methods = "census direct spree gspree gspree_pooled gspree_combined gspree_glsm mspree mixed_gspree mixed_mspree"
         return {
             method: None if self.survey or method in ("census", "spree") else "a survey"
             for method in methods.split()

@@ -158,7 +158,7 @@ class Catalog:
         return table
 
     def _warehouse_table(self, source: Source) -> Table:
-        relation = self.relations.get(source.ref or ".".join(source.source or ()))
+        relation = self.relations.get(source.origin)
         if relation is None:
             raise RefusalError(
                 "missing_table",

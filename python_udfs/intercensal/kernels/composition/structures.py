@@ -23,6 +23,8 @@ from intercensal.kernels.regression import EXACT, ROUGH, Regression, regress, re
 # Slopes whose error moves a typical cell by more than this, on the log scale, are not identified.
 _LARGEST_STRUCTURE_ERROR = 1.0
 _AREAS_PER_MATRIX_ROW = 3
+# The part of the sample that stands in for a category nobody reported: too little to move a slope.
+_TRACE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,8 @@ class Fixed:
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
         start = np.broadcast_to(self.coefficients, (len(counts), *self.coefficients.shape))
         scaled = counts if self.precision is None else counts * self.precision
-        fit = _regress(scaled, self.design, start, self.bounded, ROUGH)
-        return _lift_unsampled(fit.linear, scaled), fit.converged.all(axis=-1)
+        fit = _regress(_with_unsampled(scaled, self.logs), self.design, start, self.bounded, ROUGH)
+        return fit.linear, fit.converged.all(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ class Pooled:
     summary: Summary
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
+        counts = _with_unsampled(counts, self.logs)
         start = np.broadcast_to(self.whole.coefficients, (len(counts), *self.whole.coefficients.shape))
         fit = regress(
             Multinomial(counts.sum(axis=1, keepdims=True)), self.whole.design, start, tolerance=ROUGH
@@ -87,9 +90,7 @@ class Pooled:
         design = self.effects.design
         moved = Design(design.features, design.mapping, design.offset + change * self.interactions)
         effects = regress(Multinomial(counts), moved, self.effects.coefficients, tolerance=ROUGH)
-        return _lift_unsampled(effects.linear, counts), fit.converged.all(axis=-1) & effects.converged.all(
-            axis=-1
-        )
+        return effects.linear, fit.converged.all(axis=-1) & effects.converged.all(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Mixed:
         return self.mode.linear
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
-        _, linear = mixed.refit(self.mode, Multinomial(_with_half_a_person(counts, self.mode.fixed)))
+        _, linear = mixed.refit(self.mode, Multinomial(_with_unsampled(counts, self.mode.fixed)))
         return linear, np.ones(len(counts), dtype=bool)
 
 
@@ -129,15 +130,26 @@ def fit_fixed(
     design = (multivariate if with_matrix else proportional)(interactions, offset)
     start = starting_point(design, scaled, preserving_slopes(categories, len(interactions), with_matrix))
     is_slope = np.arange(start.shape[1]) >= categories - 1
-    fit = _regress(scaled, design, start, is_slope & non_negative, EXACT)
+    trace = _TRACE * scaled.sum(axis=(1, 2), keepdims=True)
+    fit = _regress(
+        _with_unsampled(scaled, design.predict(start), trace), design, start, is_slope & non_negative, EXACT
+    )
     covariance = fit.covariance[:, categories - 1 :, categories - 1 :]
     _check_identified(fit, design, covariance, categories)
     deviances = Multinomial(scaled).deviances(fit.linear)
     summary = Summary(
         fit.coefficients[:, is_slope], covariance, deviances, -deviances.sum() / 2, strata * len(is_slope)
     )
-    logs = _lift_unsampled(fit.linear, scaled)
-    return Fixed(design, fit.coefficients, is_slope & non_negative, precision, logs, summary)
+    coefficients = fit.coefficients
+    if not scaled.any(axis=-1).all():
+        # The slopes stand, but a category that nobody reported is not taken to be absent.
+        filled = Multinomial(_with_unsampled(scaled, fit.linear))
+        coefficients = regress(
+            filled, design, np.where(is_slope, coefficients, start), free=~is_slope
+        ).coefficients
+    return Fixed(
+        design, coefficients, is_slope & non_negative, precision, design.predict(coefficients), summary
+    )
 
 
 def fit_pooled(counts: Floats, interactions: Floats, pooled_interactions: Floats, offset: Floats) -> Pooled:
@@ -164,7 +176,7 @@ def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
     patterns = np.zeros((layers, categories, layers, categories, categories))
     np.einsum("ljljj->lj", patterns)[...] = 1.0
     covariance = mixed.Components(patterns.reshape(-1, layers, categories, categories))
-    filled = _with_half_a_person(counts, fixed.logs)
+    filled = _with_unsampled(counts, fixed.logs)
     start = starting_point(fixed.design, filled, np.zeros(fixed.summary.slopes.shape[1]))
     start = regress(Multinomial(filled), fixed.design, start, tolerance=ROUGH).coefficients
     fit = mixed.fit_mixed(Multinomial(filled), fixed.design, covariance, start)
@@ -189,22 +201,13 @@ def _regress(counts: Floats, design: Design, start: Floats, bounded: Flags, tole
     return regress(Multinomial(counts), design, start, tolerance=tolerance)
 
 
-def _lift_unsampled(logs: Floats, counts: Floats) -> Floats:
-    """A category that nobody reported has no finite effect. Give it the one of half a respondent."""
-    unsampled = counts.sum(axis=-1, keepdims=True) == 0
-    if not unsampled.any():
-        return logs
-    expected = (counts.sum(axis=-2, keepdims=True) * softmax(logs)).sum(axis=-1, keepdims=True)
-    return logs + unsampled * np.log(ratio(0.5, expected, 1.0))
-
-
-def _with_half_a_person(counts: Floats, logs: Floats) -> Floats:
-    """The same for a mixed fit: spread half a respondent over the areas, as `logs` expects."""
+def _with_unsampled(counts: Floats, logs: Floats, amount: Floats | float = 0.5) -> Floats:
+    """A category that nobody reported has no finite effect: spread half a respondent over the areas, as `logs` expects."""
     unsampled = counts.sum(axis=-1, keepdims=True) == 0
     if not unsampled.any():
         return counts
     expected = (counts.sum(axis=-2, keepdims=True) + 1e-6) * softmax(logs)
-    return counts + 0.5 * unsampled * ratio(expected, expected.sum(axis=-1, keepdims=True))
+    return counts + amount * unsampled * ratio(expected, expected.sum(axis=-1, keepdims=True))
 
 
 def _check_room_for_matrix(counts: Floats) -> None:

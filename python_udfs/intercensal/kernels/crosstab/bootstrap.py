@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
-from intercensal.kernels.crosstab.methods import Initial, Evidence, national
+from intercensal.kernels.crosstab.methods import Evidence, Initial, national
 from intercensal.kernels.crosstab.samples import compare
 from intercensal.kernels.intervals import Gauge, tally_errors
 from intercensal.kernels.replicates import Tally

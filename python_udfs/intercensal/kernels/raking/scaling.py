@@ -73,7 +73,8 @@ def fit_grouped_margins(
         return Fitted(np.moveaxis(fitted.tables, 0, -1), fitted.met, fitted.cycles)
     # Groups tie the areas together, so the study is raked as one table.
     whole = [Margin(margin.target[None], margin.groups) for margin in margins]
-    tables = initial[None]
+    areas = next(len(margin.groups) for margin in margins if margin.groups is not None)
+    tables = np.broadcast_to(initial, (1, *initial.shape[:-1], areas))
     for _ in range(_CYCLES_BEFORE_NEWTON):
         tables = one_cycle(tables, whole)
     tables, met, steps = finish(tables, whole, [relative * margin.target for margin in whole], 0)

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+.PHONY: demo test faults lint bench accuracy
+
+demo: $(VENV)/.product
+	@$(BIN)/intercensal demo
+
+test: $(VENV)/.tests
+	$(PYTEST) -m "not faults"
+
+faults: $(VENV)/.tests
+	$(PYTEST) -m faults
+
+lint: $(VENV)/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/sqlfluff lint models tests/dbt
+
+# ONLY=raking runs one group.
+bench: $(VENV)/.peers
+	$(BIN)/python benchmarks/speed.py $(ONLY)
+
+accuracy: $(VENV)/.product
+	$(BIN)/python benchmarks/accuracy.py
+
+$(VENV)/.product: pyproject.toml constraints.txt
+	@echo "Installing into $(VENV), which takes about a minute"
+	@$(PYTHON) -m venv $(VENV)
+	@$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.tests: $(VENV)/.product
+	$(INSTALL) --constraint constraints.txt --editable ".[postgres,cluster,dev]"
+	@# The version that BI drivers embed, to open published copies with.
+	$(INSTALL) --no-warn-conflicts --upgrade --target $(VENV)/duckdb-1.4 "duckdb==1.4.*"
+	@touch $@
+
+$(VENV)/.peers: $(VENV)/.product
+	$(INSTALL) --constraint constraints.txt --editable ".[cluster,bench]"
+	@touch $@

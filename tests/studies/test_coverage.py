@@ -1,0 +1,228 @@
+import numpy as np
+import polars as pl
+import pytest
+from intercensal.kernels.coverage.sample import dual_system
+from support.builds import build, build_studies, query, reference, shared
+from support.made_up import coverage, setting
+
+BASE = coverage()
+SURVEY = BASE["survey"]
+ALONE = coverage(1, areas=3, estimation_areas=3)
+LAST_CLUSTERS = pl.col("cluster").str.contains("-[123]$")
+
+STUDIES = {
+    "base": BASE | {"roll_up": ["all"], "replicates": 200},
+    "alike": coverage(2, areas=24, estimation_areas=4, simulations=400, replicates=200),
+    "failure": coverage(2, areas=24, estimation_areas=4, failure=0.15, simulations=400),
+    "alone": ALONE,
+    "plain": ALONE
+    | {"dual_system": "plain", "survey": setting(ALONE["survey"], {"matched": 0}, cluster="003-hard-0")},
+    "excess": BASE
+    | {"census": setting(BASE["census"], {"count": 3}, area="002", stratum="easy", category="F old")},
+    "no_match": BASE | {"survey": setting(SURVEY, {"matched": 0}, cluster="001-easy-0", category="F old")},
+    "no_cluster": BASE | {"survey": SURVEY.remove(area="001", stratum="hard")},
+    "no_stratum": BASE
+    | {"survey": SURVEY.remove(pl.col("area").is_in(["001", "004", "007", "010"]), stratum="hard")},
+    "one_cluster": BASE
+    | {"survey": SURVEY.remove(LAST_CLUSTERS, area="001"), "publish": "direct", "replicates": 200},
+    "many_clusters": BASE | {"publish": "direct", "replicates": 200},
+    "all_single": BASE | {"survey": SURVEY.remove(LAST_CLUSTERS)},
+    "no_groups": BASE | {"categories": None, "publish": "local_fixed"},
+    "sex_column": BASE
+    | {"categories": BASE["categories"].with_columns(sex=pl.Series(["Male", "Male", "Female", "Female"]))},
+}
+
+REFUSED = {
+    "homeless": (
+        BASE | {"areas": setting(BASE["areas"], {"estimation_area": None}, area="005")},
+        ["missing_group", "estimation_area", '"005"'],
+    ),
+    "unlisted": (BASE | {"areas": BASE["areas"].remove(area="005")}, ["missing_group", '"005"']),
+    "split": (
+        BASE | {"survey": setting(SURVEY, {"cluster": "001-easy-0"}, cluster="002-easy-1")},
+        ["split_cluster", '"001-easy-0"', "002"],
+    ),
+    "unsurveyed": (
+        ALONE | {"survey": ALONE["survey"].remove(area="002")},
+        ["thin_survey", '"estimation_area1"'],
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    return build_studies(
+        tmp_path_factory.mktemp("coverage"), STUDIES | {name: study for name, (study, _) in REFUSED.items()}
+    )
+
+
+def area_totals(built, study):
+    return built.table("totals", study, level="area", stratum=None, category=None)
+
+
+@pytest.mark.parametrize("study", REFUSED)
+def test_bad_input_is_refused_by_name(built, study):
+    message = built.refusal(study)
+    assert [part for part in REFUSED[study][1] if part not in message] == [], message
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_every_method_keeps_the_synthetic_totals_and_every_cell_has_an_interval(built, study):
+    cells = built.table("candidate_estimates", study).join(STUDIES[study]["areas"], on="area")
+    sums = cells.group_by("method", "estimation_area", "category").agg(pl.col("estimate").sum())
+    assert (
+        sums.select(
+            (pl.col("estimate").std() / pl.col("estimate").mean()).over("estimation_area", "category").max()
+        ).item()
+        < 1e-10
+    )
+    assert built.cells(study)["estimate_rmse"].fill_null(0).min() > 0
+    assert area_totals(built, study)["estimate_rmse"].fill_null(0).min() > 0
+
+
+@pytest.mark.parametrize(
+    ("study", "code", "named"),
+    [
+        ("excess", "survey_exceeds_census", "002, stratum easy, F old"),
+        ("no_match", "no_match", "001-easy-0, F old"),
+        ("no_cluster", "no_cluster", "001, stratum hard"),
+        ("no_stratum", "no_cluster", "national"),
+        ("one_cluster", "single_cluster", "001, stratum easy"),
+        ("failure", "local_failure", '"001"'),
+    ],
+)
+def test_oddities_work_and_are_reported(built, study, code, named):
+    assert named in built.messages(study, code)
+
+
+def test_no_failure_is_reported_where_areas_are_alike(built):
+    assert built.messages("alike", "local_failure") == ""
+    assert built.statistic("alike", "hybrid", "area_total_interval_coverage") >= 0.9
+
+
+def test_an_estimation_area_of_one_district_follows_equation_1(built):
+    n1, n2 = pl.col("matched") + pl.col("census_only"), pl.col("matched") + pl.col("survey_only")
+    for study, estimate in (
+        ("alone", (n1 + 1) * (n2 + 1) / (pl.col("matched") + 1) - 1),
+        ("plain", n1 * n2 / pl.col("matched")),
+    ):
+        ratios = ALONE["survey"].group_by("area", "stratum", "category").agg(ratio=estimate.sum() / n1.sum())
+        cells = (
+            built.cells(study, "synthetic")
+            .join(ratios, on=ratios.columns[:3])
+            .join(ALONE["census"], on=ratios.columns[:3])
+            .remove(area="003")
+        )
+        np.testing.assert_allclose(cells["estimate"], cells["ratio"] * cells["count"])
+
+
+@pytest.mark.parametrize("study", ["no_match", "plain"])
+def test_simulations_use_the_same_dual_system_estimate_as_sql(built, study):
+    rows = query(built.warehouse, "from main_intercensal_work.int_coverage__clusters where study = ?", study)
+    matched, counted, surveyed = (rows[column].to_numpy() for column in ("matched", "counted", "surveyed"))
+    np.testing.assert_allclose(
+        dual_system(matched, counted - matched, surveyed - matched, plain=study == "plain"), rows["estimated"]
+    )
+
+
+def test_a_single_cluster_borrows_a_variance_that_is_larger_than_that_of_four(built):
+    assert area_totals(built, "one_cluster")["cv"][0] > 1.3 * area_totals(built, "many_clusters")["cv"][0]
+
+
+def test_an_area_totals_interval_is_not_the_sum_of_its_cells(built):
+    summed = built.cells("base").group_by("area").agg(pl.col("estimate", "estimate_rmse").sum()).sort("area")
+    np.testing.assert_allclose(area_totals(built, "base")["estimate"], summed["estimate"])
+    assert (area_totals(built, "base")["estimate_rmse"] < 0.7 * summed["estimate_rmse"]).all()
+
+
+def test_table_2_agrees_with_weighted_least_squares(built):
+    rows = query(
+        built.warehouse,
+        "from main_intercensal_work.int_coverage__clusters where study = 'base' and stratum = 'hard'",
+    )
+    rows = (
+        rows.join(BASE["areas"], on="area")
+        .join(BASE["categories"], on="category")
+        .filter(estimation_area="estimation_area0")
+    )
+    x, y = rows["counted"].to_numpy(), rows["estimated"].to_numpy()
+    left = {}
+    for method, term, factors in (
+        ("synthetic", "full", ["category"]),
+        ("synthetic", "collapsed", ["category_group"]),
+        ("local_fixed", "collapsed", ["category_group", "area"]),
+    ):
+        design = rows.select(factors).to_dummies().to_numpy() * np.sqrt(x)[:, None]
+        solution, _, rank, _ = np.linalg.lstsq(design, y / np.sqrt(x))
+        left[method] = ((y / np.sqrt(x) - design @ solution) ** 2).sum()
+        keys = {"area": "estimation_area0", "stratum": "hard", "term": term}
+        assert built.statistic("base", method, "bic", **keys) == pytest.approx(
+            len(x) * np.log(left[method] / len(x)) + rank * np.log(len(x))
+        )
+        assert built.statistic("base", method, "adjusted_r2", **keys) == pytest.approx(
+            1 - left[method] / (len(x) - rank) / (y**2 / x).mean()
+        )
+    f_statistic = (left["synthetic"] - left["local_fixed"]) / 3 / (left["local_fixed"] / (len(x) - rank))
+    assert built.statistic("base", "local_fixed", "f_statistic", **keys) == pytest.approx(f_statistic)
+
+
+def test_coverage_rates_and_sex_ratios_follow_from_the_cells(built):
+    cells = built.cells("base").filter(area="003")
+    assert built.statistic("base", "hybrid", "coverage_rate", area="003") == pytest.approx(
+        BASE["census"].filter(area="003")["count"].sum() / cells["estimate"].sum()
+    )
+    ratio = (
+        cells.filter(category="M young")["estimate"].sum()
+        / cells.filter(category="F young")["estimate"].sum()
+    )
+    assert built.statistic("base", "hybrid", "sex_ratio", area="003", term="young") == pytest.approx(
+        100 * ratio
+    )
+    assert built.statistic("sex_column", "hybrid", "sex_ratio", area="003", term="young") == pytest.approx(
+        100 / ratio
+    )
+
+
+def test_the_simulation_shows_the_papers_trade_off(built):
+    def mean_rrmse(method):
+        return built.table("diagnostics", "alike", method=method, statistic="rrmse", category=None)[
+            "value"
+        ].mean()
+
+    assert mean_rrmse("synthetic") < mean_rrmse("local_fixed")
+    bias = {
+        method: built.statistic("failure", method, "relative_bias", area="001")
+        for method in ("synthetic", "local_fixed", "hybrid")
+    }
+    assert bias["synthetic"] < -0.1
+    assert max(abs(bias["local_fixed"]), abs(bias["hybrid"])) < abs(bias["synthetic"]) / 5
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("undercount"), shared("studies", "undercount.yml"))
+
+
+def test_the_three_estimators_agree_with_r(real):
+    for (method, _, name, _), expected in reference("population_2011").items():
+        assert real.statistic("population_2011", method, name) == pytest.approx(expected, rel=1e-6)
+    found = (
+        real.table("candidate_estimates", "population_2011")
+        .group_by("method", "area")
+        .agg(found=pl.col("estimate").sum())
+    )
+    both = pl.read_csv(shared("reference", "population_2011.csv.gz")).join(
+        found, on=["method", "area"], how="left"
+    )
+    np.testing.assert_allclose(both["found"], both["estimate"], rtol=1e-6)
+
+
+def test_auto_finds_the_local_failures_and_its_intervals_hold(real):
+    method = real.published("population_2011")
+    assert real.statistic("population_2011", method, "area_total_rrmse") <= 0.006
+    assert real.statistic("population_2011", method, "area_total_interval_coverage") >= 0.9
+    assert all(
+        area in real.messages("population_2011", "local_failure")
+        for area in ("E07000008", "E07000178", "E09000020")
+    )
+    assert real.table("input_problems", "population_2011", code="local_failure").height <= 3 + 5

@@ -1,0 +1,193 @@
+import io
+import shutil
+
+import numpy as np
+import polars as pl
+import pytest
+from support.builds import build, build_studies, need, query, reference, shared, succeed
+from support.made_up import crosstab, long, mapped, summed
+
+BASE = crosstab()
+THREE_WAY = crosstab(1, shape=(3, 4, 2))
+THREE_WAY["margins"] = [summed(THREE_WAY["truth"], "job"), summed(THREE_WAY["truth"], "sex")]
+BY_DISTRICT = summed(BASE["truth"].join(BASE["areas"].drop("area_name"), on="area"), "area")
+SAMPLE = BASE["samples"][0]["rows"]
+TENURES = ["Owner-occupiers", "Privately rented", "Socially rented"]
+
+
+def tiny(rows, columns, initial=None, zeros=(), **settings):
+    """Two-by-two tables, with one pair of margins for each of the areas A, B, ..."""
+    areas = list("ABC"[: len(rows)])
+    margins = [
+        long({"area": areas, "row": ["r0", "r1"]}, count=rows),
+        long({"area": areas, "column": ["k0", "k1"]}, count=columns),
+    ]
+    return {
+        "kind": "crosstab",
+        "dimensions": ["row", "column"],
+        "margins": margins,
+        "initial": initial and long({"row": ["r0", "r1"], "column": ["k0", "k1"]}, count=initial),
+        "structural_zeros": [{"row": f"r{row}", "column": f"k{column}"} for row, column in zeros],
+    } | settings
+
+
+STUDIES = {
+    "base": BASE | {"replicates": 200, "roll_up": ["district"]},
+    "three_way": THREE_WAY,
+    "shuffled": mapped(BASE, lambda frame: frame.sample(fraction=1, shuffle=True, seed=2).select(frame.columns[::-1])),
+    "turned": BASE | {"dimensions": ["job", "age"], "margins": BASE["margins"][::-1]},
+    "records": BASE | {"samples": [{"level": "district", "records": True, "rows": SAMPLE.select(pl.exclude("count").repeat_by("count").explode()).drop_nulls()}]},
+    "district_margin": BASE | {"margins": [*BASE["margins"], {"level": "district", "rows": BY_DISTRICT}]},
+    "district_first": BASE | {"margins": [{"level": "district", "rows": summed(BY_DISTRICT, "age")}, BASE["margins"][0]]},
+    "unsampled_district": BASE | {"samples": [{"level": "district", "rows": SAMPLE.remove(district="district0")}]},
+    "given_variance": BASE | {"samples": [summed(SAMPLE, "district")], "within_variance": 0.1},
+    "off_by_one": tiny([[900, 73]], [[900, 74]]),
+    "empty": tiny([[0, 0], [0, 10], [4, 6]], [[0, 0], [3, 7], [5, 5]]),
+    "limit": tiny([[1, 1]], [[1, 1]], zeros=[(1, 1)]),
+    "fits": tiny([[3.5, 7]], [[4, 6.5]], initial=[[1, 2.5], [3, 4]]),
+    "table_1": {
+        "kind": "crosstab", "dimensions": ["car", "tenure"], "odds_ratio": {"car": ["Car", "No car"], "tenure": TENURES[::2]},
+        "margins": [
+            long({"area": ["Bradford", "Wight"], "tenure": TENURES}, count=[343910, 32152, 74389, 97151, 9868, 12582]),
+            long({"area": ["Bradford", "Wight"], "car": ["Car", "No car"]}, count=[301922, 148529, 94748, 24853]),
+        ],
+        "samples": [long({"car": ["Car", "No car"], "tenure": TENURES}, count=[30389314, 2499284, 4206901, 4456806, 1367440, 6046785])],
+        "truth": long({"area": ["Bradford", "Wight"], "car": ["Car", "No car"], "tenure": TENURES}, count=[268524, 15313, 18085, 75386, 16839, 56304, 82895, 6093, 5760, 14256, 3775, 6822]),
+    },
+}  # fmt: skip
+
+SKEWED = THREE_WAY["margins"][1].with_columns(pl.col("age").replace({"age0": "age1", "age1": "age0"}))
+REFUSED = {
+    "diagonal": (tiny([[1, 2]], [[2, 1]], zeros=[(0, 1), (1, 0)]), ["impossible_margins", 'row "r0"', '"A"']),
+    "emptied": (tiny([[1, 2]], [[2, 1]], zeros=[(0, 1), (1, 1)]), ["impossible_margins", 'column "k1"', '"A"']),
+    "far_totals": (tiny([[900, 73]], [[900, 174]]), ["totals_disagree", "1074", "973"]),
+    "shared_dimension": (THREE_WAY | {"margins": [THREE_WAY["margins"][0], SKEWED]}, ["totals_disagree", 'age "age']),
+    "lacking_area": (BASE | {"margins": [BASE["margins"][0], BASE["margins"][1].remove(area="003")]}, ["missing_area", "margins[2]", '"003"']),
+    "no_dimension": (tiny([[1, 2]], [[2, 1]], dimensions=["row", "column", "depth"]), ["missing_column", '"depth"']),
+    "no_areas": (tiny([[1, 2]], [[2, 1]]) | {"margins": [summed(BASE["margins"][0], "area").rename({"age": "row"})]}, ["missing_column", "by area"]),
+}  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    return build_studies(
+        tmp_path_factory.mktemp("crosstab"), STUDIES | {name: study for name, (study, _) in REFUSED.items()}
+    )
+
+
+@pytest.mark.parametrize("study", REFUSED)
+def test_margins_that_cannot_be_met_are_refused_by_name(built, study):
+    message = built.refusal(study)
+    assert [part for part in REFUSED[study][1] if part not in message] == [], message
+
+
+def test_table_1b_and_its_odds_ratios_are_reproduced(built):
+    assert built.cells("table_1", "national")["estimate"].round().to_list() == [
+        *(266976, 15494, 19452, 76934, 16658, 54937),
+        *(83695, 6168, 4885, 13456, 3700, 7697),
+    ]
+    for name, printed in (("odds_ratio", [9.8, 9.8]), ("true_odds_ratio", [11.1, 6.9])):
+        assert built.table("diagnostics", "table_1", statistic=name)["value"].round(1).to_list() == printed
+    assert built.statistic(
+        "table_1", None, "std_dev_true_odds_ratio", category="No car | Socially rented", term="all"
+    ) == pytest.approx(2.96, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("study", "expected"),
+    [
+        ("off_by_one", np.outer([900, 73], [900, 74]).ravel() / 974),
+        ("empty", [0, 0, 0, 0, 0, 0, 3, 7, 2, 2, 3, 3]),
+        ("limit", [0, 1, 1, 0]),
+        ("fits", [1, 2.5, 3, 4]),
+    ],
+)
+def test_the_cases_that_trip_ipf_tools_have_their_known_answers(built, study, expected):
+    np.testing.assert_allclose(built.cells(study)["estimate"], expected, atol=1e-7)
+
+
+def test_scaling_and_missing_intervals_are_explained(built):
+    assert "974" in built.messages("off_by_one", "totals_scaled")
+    assert "within_variance" in built.messages("off_by_one", "no_intervals")
+    assert built.cells("given_variance")["estimate_rmse"].min() > 0
+
+
+def test_overlapping_margins_agree_with_loglin(built):
+    need(shutil.which("Rscript"), "R")
+    THREE_WAY["truth"].write_csv(built.warehouse.with_name("truth.csv"))
+    THREE_WAY["samples"][0]["rows"].write_csv(built.warehouse.with_name("sample.csv"))
+    script = """
+        truth <- xtabs(count ~ sex + job + age + area, read.csv("truth.csv"))
+        start <- array(xtabs(count ~ sex + job + age, read.csv("sample.csv")), dim(truth))
+        fit <- loglin(truth, list(c(1, 3, 4), c(2, 3, 4)), start = start, fit = TRUE, eps = 1e-9, iter = 1000, print = FALSE)$fit
+        cat(format(c(fit), digits = 14), sep = "\\n")
+    """
+    expected = np.loadtxt(
+        io.StringIO(succeed("Rscript", "-", input=script, cwd=built.warehouse.parent).stdout)
+    )
+    np.testing.assert_allclose(built.cells("three_way", "national")["estimate"], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("study", ["shuffled", "turned", "records"])
+def test_the_order_of_rows_columns_and_axes_never_matters(built, study):
+    ours, base = (
+        query(built.warehouse, f"select estimate from study_{name} order by area, age, job")
+        for name in (study, "base")
+    )
+    np.testing.assert_allclose(ours["estimate"], base["estimate"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("study", "keys"),
+    [
+        ("district_margin", ["district", "age", "job"]),
+        ("district_margin", ["area", "job"]),
+        ("district_first", ["district", "job"]),
+        ("district_first", ["area", "age"]),
+    ],
+)
+def test_margins_for_larger_areas_are_met_with_the_others(built, study, keys):
+    cells = (
+        query(built.warehouse, f"from study_{study}")
+        .join(BASE["truth"], on=["area", "age", "job"])
+        .join(BASE["areas"], on="area")
+    )
+    sums = cells.group_by(keys).agg(pl.col("estimate", "count").sum())
+    np.testing.assert_allclose(sums["estimate"], sums["count"], rtol=1e-8)
+    assert cells["estimate_rmse"].min() > 0
+
+
+def test_direct_keeps_its_groups_odds_ratios_and_falls_back_on_the_national_ones(built):
+    def odds_ratio(cells):
+        return cells[0] * cells[5] / cells[1] / cells[4]
+
+    direct, national = (
+        built.cells("unsampled_district", method) for method in ("direct_district", "national")
+    )
+    np.testing.assert_allclose(direct.filter(area="001")["estimate"], national.filter(area="001")["estimate"])
+    assert odds_ratio(direct.filter(area="002")["estimate"]) == pytest.approx(
+        odds_ratio(SAMPLE.filter(district="district1")["count"])
+    )
+
+
+def test_intervals_hold_most_cells_of_a_known_model(built):
+    assert built.statistic("base", built.published("base"), "interval_coverage") > 0.9
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("qualifications"), shared("studies", "qualifications.yml"))
+
+
+def test_the_errors_of_table_2_agree_with_r(real):
+    for (method, _, name, _), expected in reference("qualifications").items():
+        assert real.statistic("qualifications", method, name) == pytest.approx(expected, rel=1e-4)
+
+
+def test_shrinking_beats_the_direct_sample_and_auto_meets_its_targets(real):
+    def score(method, name="rmse"):
+        return real.statistic("qualifications", method, name)
+
+    assert score("multilevel_district") < score("direct_district")
+    assert score(real.published("qualifications")) <= 25.6
+    assert score(real.published("qualifications"), "interval_coverage") >= 0.85

@@ -1,0 +1,56 @@
+"""Intake alone, without dbt, for tests that read many files."""
+
+import json
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+import yaml
+from intercensal import __version__
+from intercensal.intake import take_in
+
+from support.builds import written
+
+CENSUS = [
+    ("005", "0-4", 1203), ("005", "5-15", 23411), ("005", "Älter, “16+”", 1234567),
+    ("010", "0-4", 0), ("010", "5-15", 87), ("010", "Älter, “16+”", 4519),
+]  # fmt: skip
+HEADER = ("area", "category", "count")
+
+
+def frame(rows, header=HEADER):
+    return pl.DataFrame(rows, schema=list(header), orient="row")
+
+
+def staged(folder, study, package_version=__version__):
+    request = {
+        "studies": yaml.safe_dump({"s": written(folder, study, "s")}),
+        "folders": json.dumps({"s": str(folder)}),
+        "relations": "{}",
+        "package_version": package_version,
+    }
+    with duckdb.connect() as connection:
+        return pl.DataFrame(take_in(connection.from_arrow(pa.Table.from_pylist([request])), connection))
+
+
+def problems(records, severity):
+    found = records.filter(record="problem", severity=severity)
+    return "\n".join(f"{code}: {message}" for code, message in found.select("code", "message").iter_rows())
+
+
+def read_census(folder, census, like=CENSUS):
+    """A census read beside clean totals with the labels of `like`: its cells, its errors and its warnings."""
+    clean = frame(like)
+    totals = {
+        key: clean.select(key).unique(maintain_order=True).with_columns(count=10)
+        for key in ("area", "category")
+    }
+    study = {
+        "kind": "composition",
+        "proxies": [census],
+        "area_totals": totals["area"],
+        "category_totals": totals["category"],
+    }
+    records = staged(folder, study)
+    cells = sorted(records.filter(record="row", role="proxies").select(HEADER).iter_rows())
+    return cells, problems(records, "error"), problems(records, "warning")

@@ -1,0 +1,49 @@
+"""A copy of the package as a git repository, and a user's dbt project that installs it."""
+
+import shutil
+
+import yaml
+
+from support.builds import ROOT, succeed
+
+
+def repository(folder):
+    """The working tree as it stands, committed, so that tests see changes that are not yet."""
+    for name in succeed(
+        "git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT
+    ).stdout.splitlines():
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    for command in (
+        ["init", "-b", "main"],
+        ["add", "-A"],
+        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"],
+    ):
+        succeed("git", *command, cwd=folder)
+    return folder
+
+
+def users_project(folder, package, files, dbt="dbt", **project):
+    profile = {
+        "type": "duckdb",
+        "path": "shop.duckdb",
+        "schema": "analytics",
+        "threads": 4,
+        "plugins": [{"module": "intercensal.plugin"}],
+    }
+    settings = {
+        "dbt_project.yml": {
+            "name": "shop",
+            "profile": "shop",
+            "flags": {"send_anonymous_usage_stats": False},
+            **project,
+        },
+        "profiles.yml": {"shop": {"target": "dev", "outputs": {"dev": profile}}},
+        "packages.yml": {"packages": [{"git": package.as_uri(), "revision": "main", "warn-unpinned": False}]},
+    }
+    for name, text in ({name: yaml.safe_dump(content) for name, content in settings.items()} | files).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    succeed(dbt, "deps", cwd=folder)
+    return folder
