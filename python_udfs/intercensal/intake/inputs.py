@@ -64,16 +64,15 @@ def read_input(
             )
             for key, column in reading.values.items()
         ]
+        numbers_read = passes(*numbers)
         if spec.records:
-            if not passes(*numbers):
+            if not numbers_read:
                 return None, problems
             _tabulate_records(reading)
-        labels = [
-            partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()
-        ]
-        if passes(*labels, *([] if spec.records else numbers)) and passes(
-            *_table_checks(reading, role, spec, shape)
-        ):
+        elif numbers_read and shape.values:
+            reading.measure = reading.values["total" if "total" in shape.values else shape.values[0]]
+        labels = [partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()]
+        if passes(*labels) and passes(*_table_checks(reading, role, spec)):
             _to_cells(reading, study, spec, shape)
             return reading, problems
     return None, problems
@@ -121,19 +120,17 @@ def _open(
     return reading
 
 
-def _table_checks(reading: Reading, role: str, spec: Input, shape: Shape) -> list[Callable[[], None]]:
+def _table_checks(reading: Reading, role: str, spec: Input) -> list[Callable[[], None]]:
     def check_counts() -> None:
         if not spec.records:
             row_checks.check_unique(reading)
-        if spec.records or not shape.values:
+        # Initial values need not be counts.
+        if reading.measure is None or role == "initial":
             return
-        column = reading.values["total" if "total" in shape.values else shape.values[0]]
-        if "percentages" not in spec.allow and role != "initial":
-            traps.check_for_percentages(
-                reading, column, shares_too=role != "margins", fewest_groups=3 if role == "margins" else 2
-            )
-        if "totals" not in spec.allow and role != "initial":
-            traps.check_for_totals(reading, column)
+        if "percentages" not in spec.allow:
+            traps.check_for_percentages(reading, reading.measure, is_margin=role == "margins")
+        if "totals" not in spec.allow:
+            traps.check_for_totals(reading, reading.measure)
 
     return [check_counts, partial(row_checks.check_within_total, reading)]
 

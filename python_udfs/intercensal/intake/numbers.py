@@ -35,6 +35,12 @@ def read_numbers(
     """Turn a column into doubles. `whole` says that it counts people, so that 1.234 is in doubt."""
     header = reading.headers[column]
     if reading.fetch(f"describe select {column} from {reading.rows}")[0][1] == "VARCHAR":
+        # Plain whole numbers need no second look, and are most of any large file.
+        plain, largest = reading.fetch(f"select bool_and({_is_plain(column)}), max(try_cast({column} as uinteger)) from {reading.rows}")[0]
+        if plain and not any(mark.strip().isdigit() for mark in marks):
+            reading.change(column, f"{column}::uinteger::double")
+            reading.largest_whole[column] = largest
+            return
         _parse(reading, column, marks, whole, optional)
     elif "" in marks or optional:
         reading.change(column, f"coalesce(nullif({column}, 'nan'), {marks.get('', 'null')})")
@@ -57,9 +63,11 @@ def read_numbers(
         )
 
 
+def _is_plain(column: str) -> str:
+    return f"coalesce(try_cast({column} as uinteger)::varchar = {column}, false)"
+
+
 def _parse(reading: Reading, column: str, marks: Mapping[str, float], whole: bool, optional: bool) -> None:
-    # Plain whole numbers need no second look, and are most of any large file.
-    is_odd = f"try_cast({column} as ubigint)::varchar is distinct from {column} or {column} is null"
     bare = f"replace(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '\u2212', '-')"
     known = {mark.strip().lower(): str(number) for mark, number in marks.items()}
     known = dict.fromkeys(_NOT_GIVEN if optional else (), "null") | known
@@ -68,11 +76,8 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, float], whole: boo
     form = f"regexp_replace(regexp_replace({bare}, '^([+-]?)0', '\\1o'), '[0-9]', '9', 'g')"
     found = reading.fetch(
         f"select if(lower({bare}) in ({sql.texts(known)}), null, {form}) as form, min({bare}), min(line), count(*) "
-        f"from {reading.rows} where {is_odd} group by form order by 3, 2"
+        f"from {reading.rows} where not {_is_plain(column)} group by form order by 3, 2"
     )
-    if not found:
-        reading.change(column, f"{column}::double")
-        return
     forms = [(re.sub("^([+-]?)o", r"\g<1>0", form), *rest) for form, *rest in found if form is not None]
     decimal = _decimal_mark(reading, column, forms, whole)
     digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"

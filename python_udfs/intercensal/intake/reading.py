@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 import pyarrow as pa
 
 from intercensal import sql
@@ -36,6 +37,10 @@ class Reading:
     headers: dict[str, str] = field(default_factory=dict)
     used: set[int] = field(default_factory=set)
     labels: dict[str, list[str]] = field(default_factory=dict)
+    # The column that counts people, once it is read, and the largest value of each column of whole numbers.
+    measure: str | None = None
+    largest_whole: dict[str, int] = field(default_factory=dict)
+    _slices: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         return self.catalog.connection.execute(query).fetchall()
@@ -52,6 +57,23 @@ class Reading:
             f"select coalesce({column}, '') as label from {self.rows} group by all order by min(line), label"
         )
         return self.catalog.connection.sql(query).to_arrow_table()["label"].to_pylist()
+
+    def slices(self, column: str) -> pl.DataFrame:
+        """The same labels, each with the size, cells and signature of its rows in the `measure` column.
+
+        A signature is linear in the counts, with a random weight for each cell: those of some labels add
+        up to another's only if their counts do so cell by cell.
+        """
+        if column not in self._slices:
+            others = [one for one in (*self.keys.values(), *self.summed.values()) if one != column]
+            weight, count = f"(hash({', '.join(others) or 0}) >> 43)::double", self.measure or "0::double"
+            sums = (
+                f"sum({count}) as size, count(nullif({count}, 0)) as cells, "
+                f"least(sum({weight} * floor({count})), 1e18)::ubigint as signature"
+            )
+            query = f"select coalesce({column}, '') as label, min(line) as line, {sums} from {self.rows} group by all"
+            self._slices[column] = pl.DataFrame(self.catalog.connection.sql(query).to_arrow_table()).sort("line", "label")
+        return self._slices[column]
 
     def register(self, columns: Mapping[str, list[Any]]) -> str:
         name = self.catalog.fresh_name()
@@ -72,6 +94,7 @@ class Reading:
 
     def relabel(self, column: str, changes: Mapping[str, str]) -> None:
         if changes:
+            self._slices.clear()
             pairs = self.register({"old_label": list(changes), "new_label": list(changes.values())})
             self.rows = (
                 f"(select kept.* replace (coalesce(new_label, {column}) as {column}) "

@@ -2,6 +2,8 @@
 
 import re
 
+import polars as pl
+
 from intercensal import sql
 from intercensal.intake.reading import Reading
 from intercensal.intake.spelling import one_spelling
@@ -12,8 +14,11 @@ _PERIOD = re.compile(r"-?\d{1,9}(\.0*)?")
 
 def tidy_labels(reading: Reading, role: str, column: str) -> None:
     """Refuse empty labels, and give each label one spelling."""
-    labels = reading.labels[column] = reading.distinct(column)
-    changes = one_spelling(labels)
+    found = reading.slices(column)["label"]
+    labels = reading.labels[column] = found.to_list()
+    # Most columns hold plain codes, which can be cleared all at once.
+    plain = found.str.contains("^[!-~]+( [!-~]+)*$").all() and found.str.to_lowercase().n_unique() == len(found)
+    changes = {} if plain else one_spelling(labels)
     if "" in labels or "" in changes.values():
         line, rows = reading.first_line(
             f"coalesce({column}, '') in ({sql.texts(x for x in labels if not x.strip())})"
@@ -48,7 +53,8 @@ def check_unique(reading: Reading) -> None:
     """Two rows for one cell are an error that names the column in which they differ."""
     cell = [*reading.keys.values(), *reading.summed.values()]
     key = ", ".join(cell) or "null"
-    if reading.fetch(f"select count(*) = count(distinct hash({key})) from {reading.rows}")[0][0]:
+    hashes = pl.DataFrame(reading.catalog.connection.sql(f"select hash({key}) from {reading.rows}").to_arrow_table())
+    if hashes.to_series().n_unique() == hashes.height:
         return
     same_attributes = (
         f" and count(distinct ({', '.join(reading.attributes.values())}, 0)) > 1"

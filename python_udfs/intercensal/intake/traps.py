@@ -1,18 +1,18 @@
-"""Tables that read without fault and would still give wrong figures: percentages, and totals among the rows."""
+"""Tables that read without fault and would still give wrong figures: percentages, and totals among rows."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate
+
+import numpy as np
+import polars as pl
 
 from intercensal import sql
 from intercensal.intake.reading import Reading
 from intercensal.problems import RefusalError, listed
 
-_TOTAL = re.compile(
-    r"(grand |sub-? ?)?totals?\b.*|.*[ :(](sub-? ?)?total\)?|all|all (categories|usual residents|people|persons|households"
-    r"|residents|ages|areas|groups|tenures)(:.*)?|both sexes|whole country",
-    re.IGNORECASE,
+_TOTAL = (
+    r"(?i)^((grand |sub-? ?)?totals?\b.*|.*[ :(](sub-? ?)?total\)?|all|both sexes|whole country"
+    r"|all (categories|usual residents|people|persons|households|residents|ages|areas|groups|tenures)(:.*)?)$"
 )
 # Subsets of this many labels can be searched in full, by meeting in the middle.
 _MOST_SEARCHED = 24
@@ -20,147 +20,119 @@ _MOST_SEARCHED = 24
 
 @dataclass(frozen=True)
 class _Slice:
-    """All the rows of one label. Signatures are linear in the counts: they add up exactly when every cell does."""
+    """All the rows of one label: see `Reading.slices`."""
 
     label: str
+    line: int | None
     size: float
-    signature: int
     cells: int
+    signature: int
 
 
-def check_for_percentages(reading: Reading, column: str, *, shares_too: bool, fewest_groups: int) -> None:
+def check_for_percentages(reading: Reading, column: str, *, is_margin: bool) -> None:
     """Counts of people are whole. Fractions that stay within 100 in each area are something else."""
     within = [name for role, name in reading.keys.items() if role in ("area", "stratum", "period")]
-    fractional, largest = reading.fetch(
-        f"select bool_or({column} <> floor({column})), max({column}) from {reading.rows}"
-    )[0]
-    if largest > 100 or len(within) == len(reading.keys):
+    if len(within) == len(reading.keys) or reading.largest_whole.get(column, 0) > 100:
         return
-    tenths = f"bool_and(abs({column} * 10 - round({column} * 10)) < 1e-9)"
-    groups, hundreds, ones, capped = reading.fetch(
-        "select count(*), avg((abs(total - 100) <= 1.5 or top = 100)::int), avg((abs(total - 1) <= 0.015)::int), "
-        f"bool_and(total <= 101.5 and tenths) from (select sum({column}) as total, max({column}) as top, {tenths} as tenths "
-        f"from {reading.rows} group by {', '.join(within) or '()'} having total > 0)"
-    )[0]
-    unused = [reading.table.as_text(k) for k in range(len(reading.table.headers)) if k not in reading.used]
-    base = (
-        " or ".join(f"bool_and(try_cast({other} as double) is not distinct from 100)" for other in unused)
-        or "false"
-    )
-    if groups < fewest_groups:
+    by_area = f"""
+        select
+            sum({column}) as total, max({column}) as top, bool_or({column} % 1 <> 0) as fractional,
+            bool_and(abs({column} * 10 - round({column} * 10)) < 1e-9) as in_tenths
+        from {reading.rows} group by {", ".join(within) or "()"} having total > 0
+    """
+    groups, largest, fractional, hundreds, ones, capped = reading.fetch(f"""
+        select
+            count(*), max(top), bool_or(fractional), avg((abs(total - 100) <= 1.5 or top = 100)::int) > 0.9,
+            avg((abs(total - 1) <= 0.015)::int) > 0.9, bool_and(total <= 101.5 and in_tenths)
+        from ({by_area})
+    """)[0]
+    # Small worked examples often have margins that add to 1 or 100.
+    if groups < 2 + is_margin or largest > 100:
         return
     advice = "Fetch the table as counts. If these are counts, say so with  allow: percentages"
-    if fractional and (
-        hundreds > 0.9
-        or (shares_too and ones > 0.9)
-        or (capped and groups >= 20)
-        or reading.fetch(f"select {base} from {reading.rows} limit 1")[0][0]
-    ):
-        raise RefusalError(
-            "percentages",
-            f"seems to hold percentages or shares, not counts: fractions that stay within 100 in every area. {advice}",
-        )
-    if hundreds > 0.9 and groups >= 5:
-        reading.warn(
-            "percentages", f"adds up to about 100 in every area, so it may hold percentages. {advice}"
-        )
+    if fractional and (hundreds or (ones and not is_margin) or (capped and groups >= 20) or _has_a_base_of_100(reading)):
+        text = "seems to hold percentages or shares, not counts: fractions that stay within 100 in every area."
+        raise RefusalError("percentages", f"{text} {advice}")
+    if hundreds and groups >= 5:
+        reading.warn("percentages", f"adds up to about 100 in every area, so it may hold percentages. {advice}")
+
+
+def _has_a_base_of_100(reading: Reading) -> bool:
+    unused = [reading.table.as_text(k) for k in range(len(reading.table.headers)) if k not in reading.used]
+    tests = "".join(f", bool_and(try_cast({other} as double) is not distinct from 100)" for other in unused)
+    return any(reading.fetch(f"select count(*) < 0{tests} from {reading.rows}")[0])
 
 
 def check_for_totals(reading: Reading, column: str) -> None:
     """Refuse a label that holds the sum of others, and warn where the evidence is thin."""
-    keys = {**reading.keys, **reading.summed}
-    for role, key in keys.items():
-        labels = reading.labels.get(key) or reading.distinct(key)
-        if role in ("period", "cluster") or len(labels) < 2:
+    for role, key in {**reading.keys, **reading.summed}.items():
+        if role in ("period", "cluster") or (slices := reading.slices(key)).height < 2:
             continue
-        named = [
-            label
-            for label in labels
-            if "l" in label.lower() or "both" in label.lower()
-            if _TOTAL.fullmatch(label)
-        ]
-        others = ", ".join(name for name in keys.values() if name != key) or "0"
-        found = (
-            (named[0], "is named like a total", True)
-            if named
-            else _sum_of_others(reading, key, others, column, labels)
-        )
+        named = slices["label"].filter(slices["label"].str.contains(_TOTAL))
+        found = (named[0], "is named like a total", True) if len(named) else _sum_of_others(reading, key, column)
         if found:
             label, reason, sure = found
             text = (
-                f'has "{label}" in "{reading.headers[key]}", which {reason} and would count people twice. Leave it out, as with  '
-                f'exclude: {{"{reading.headers[key]}": "{label}"}}  or, if it is no total, say so with  allow: totals'
+                f'has "{label}" in "{reading.headers[key]}", which {reason} and would count people twice. '
+                f'Leave it out, as with  exclude: {{"{reading.headers[key]}": "{label}"}}  '
+                "or, if it is no total, say so with  allow: totals"
             )
             if sure:
                 raise RefusalError("total_among_rows", text, line=reading.line_of(key, label))
             reading.warn("total_among_rows", text, reading.line_of(key, label))
 
 
-def _sum_of_others(
-    reading: Reading, key: str, others: str, column: str, labels: list[str]
-) -> tuple[str, str, bool] | None:
-    found = reading.fetch(
-        f"select {key}, sum({column}), sum((hash({others}) >> 34)::hugeint * round({column})::bigint), count(*) "
-        f"from {reading.rows} where {column} > 0 group by all"
-    )
-    by_label = {row[0]: _Slice(*row) for row in found}
-    slices = [by_label[label] for label in labels if label in by_label]
-    if len(slices) < 3:
+def _sum_of_others(reading: Reading, key: str, column: str) -> tuple[str, str, bool] | None:
+    """The label, what it is the sum of, and whether that is beyond chance."""
+    slices = reading.slices(key).filter(pl.col("size") > 0)
+    if slices.height < 3:
         return None
-    largest = max(slices, key=lambda one: one.size)
-    rest = sum(one.size for one in slices) - largest.size
+    largest = _Slice(*slices.row(int(slices["size"].to_numpy().argmax())))
+    rest = float(slices["size"].sum()) - largest.size
     # Published totals are often perturbed by a few people, so the grand total need only be near.
-    if abs(largest.size - rest) <= 0.001 * rest and _matches_in_each_cell(
-        reading, key, others, column, largest.label
-    ):
-        parts = [one for one in slices if one is not largest]
-        return largest.label, "is the sum of all the others", len(parts) >= 5 or _is_telling(largest, parts)
+    if abs(largest.size - rest) <= 0.001 * rest and _matches_in_each_cell(reading, key, column, largest.label):
+        parts = _listed(slices.remove(label=largest.label).head(5))
+        return largest.label, "is the sum of all the others", len(parts) == 5 or _is_telling(largest, parts)
     for whole, parts in _subtotals(slices):
-        if whole.cells >= 3 and whole.size >= 100:
-            return (
-                whole.label,
-                f"is the sum of {listed([part.label for part in parts], 5)}",
-                _is_telling(whole, parts),
-            )
+        if whole.cells >= 3 and whole.size >= 100 and abs(sum(part.size for part in parts) - whole.size) < 0.5:
+            return whole.label, f"is the sum of {listed([part.label for part in parts], 5)}", _is_telling(whole, parts)
     return None
+
+
+def _listed(slices: pl.DataFrame) -> list[_Slice]:
+    return [_Slice(*row) for row in slices.iter_rows()]
 
 
 def _is_telling(whole: _Slice, parts: list[_Slice]) -> bool:
     """Made-up tables with round or proportional rows add up by accident. Real ones do not."""
-    proportional = any(
-        abs(part.signature * whole.size - whole.signature * part.size) < 1e-9 * whole.signature * part.size
-        for part in parts
-    )
-    return (
-        whole.cells >= 3 and whole.size >= 100 and not proportional and any(part.size % 5 for part in parts)
-    )
+    rates = np.array([one.signature / one.size for one in (whole, *parts)])
+    proportional = np.isclose(rates[1:], rates[0], rtol=1e-9).any()
+    return whole.cells >= 3 and whole.size >= 100 and not proportional and any(part.size % 5 for part in parts)
 
 
-def _matches_in_each_cell(reading: Reading, key: str, others: str, column: str, label: str) -> bool:
+def _matches_in_each_cell(reading: Reading, key: str, column: str, label: str) -> bool:
+    others = [name for name in (*reading.keys.values(), *reading.summed.values()) if name != key]
     own = f"coalesce(sum({column}) filter ({key} = {sql.text(label)}), 0)"
-    grouping = "()" if others == "0" else others
-    near = f"select abs(2 * {own} - sum({column})) <= 0.01 * {own} as near from {reading.rows} group by {grouping}"
-    return bool(reading.fetch(f"select avg(near::int) >= 0.8 from ({near})")[0][0])
+    near = f"select abs(2 * {own} - sum({column})) <= 0.01 * {own} as near from {reading.rows}"
+    return bool(reading.fetch(f"select avg(near::int) >= 0.8 from ({near} group by {', '.join(others) or '()'})")[0][0])
 
 
-def _subtotals(slices: list[_Slice]) -> Iterator[tuple[_Slice, list[_Slice]]]:
-    """Labels that equal the run of labels beside them in the file, or among few labels, any set of others."""
-    running = [0, *accumulate(one.signature for one in slices)]
-    ends = {total: k for k, total in enumerate(running)}
-    for k, whole in enumerate(slices):
-        after, before = (
-            ends.get(running[k + 1] + whole.signature, 0),
-            ends.get(running[k] - whole.signature, k),
-        )
-        if after > k + 2 or before < k - 1:
-            yield whole, slices[k + 1 : after] if after > k + 2 else slices[before:k]
-    for whole in slices if len(slices) <= _MOST_SEARCHED else []:
-        smaller = [one for one in slices if one.size < whole.size]
+def _subtotals(slices: pl.DataFrame) -> Iterator[tuple[_Slice, list[_Slice]]]:
+    """Labels that equal the run of labels beside them in the file or, among few labels, any set of others."""
+    signatures = slices["signature"].to_numpy()
+    running, here = np.append(np.uint64(0), signatures.cumsum()), np.arange(len(signatures))
+    for start, wanted in ((here + 1, running[1:] + signatures), (here, running[:-1] - signatures)):
+        other = np.minimum(np.searchsorted(running, wanted), len(signatures))
+        for k in np.flatnonzero((running[other] == wanted) & (np.abs(other - start) >= 2))[:100].tolist():
+            first, last = sorted((int(start[k]), int(other[k])))
+            yield _Slice(*slices.row(k)), _listed(slices[first:last])
+    every = _listed(slices) if slices.height <= _MOST_SEARCHED else []
+    for whole in every:
+        smaller = [one for one in every if one.size < whole.size]
         left, right = _subset_sums(smaller[::2]), _subset_sums(smaller[1::2])
         for total, some in left.items():
-            more = right.get(whole.signature - total)
-            if more is not None and abs(sum(one.size for one in some + more) - whole.size) < 0.5:
-                yield whole, some + more
+            if whole.signature - total in right:
+                yield whole, some + right[whole.signature - total]
 
 
 def _subset_sums(slices: list[_Slice]) -> dict[int, list[_Slice]]:

@@ -60,19 +60,11 @@ def invert_information(information: Floats) -> Floats:
 
 def draw_counts(rng: np.random.Generator, sizes: Floats, chances: Floats) -> Floats:
     """Multinomial counts (..., category, area) for sizes (..., area) that need not be whole."""
-    left = whole_sizes(rng, np.broadcast_to(sizes, chances[..., 0, :].shape))
-    counts = np.empty(chances.shape)
-    # Rare categories first: numpy's binomial is fastest when few successes are expected.
+    people = whole_sizes(rng, np.broadcast_to(sizes, chances[..., 0, :].shape))
+    # The largest category goes last, where it costs no draw.
     order = np.argsort(chances.reshape(-1, *chances.shape[-2:])[0].sum(axis=-1), kind="stable")
-    rest = np.ones(left.shape)
-    for category in order[:-1]:
-        chance = chances[..., category, :]
-        drawn = rng.binomial(left, np.minimum(chance / np.maximum(rest, 1e-300), 1.0))
-        counts[..., category, :] = drawn
-        left -= drawn
-        rest -= chance
-    counts[..., order[-1], :] = left
-    return counts
+    drawn = rng.multinomial(people, chances.take(order, -2).swapaxes(-1, -2))
+    return drawn.swapaxes(-1, -2).take(np.argsort(order), -2).astype(float)
 
 
 def whole_sizes(rng: np.random.Generator, sizes: Floats) -> Integers:

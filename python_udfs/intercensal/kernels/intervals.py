@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares, sum_by
+from intercensal.kernels.arrays import Flags, Floats, Integers, shares, sum_by
 from intercensal.kernels.replicates import Tally
 
 # Keeps a count of zero on the scale.
@@ -88,7 +88,7 @@ class Gauge:
     def _count(self, odds: Floats) -> Floats:
         if self.bound is None:
             return np.maximum(odds - _HALF_A_PERSON, 0.0)
-        counts = (self.bound + 2 * _HALF_A_PERSON) * ratio(odds, 1 + odds) - _HALF_A_PERSON
+        counts = (self.bound + 2 * _HALF_A_PERSON) * (odds / (1 + odds)) - _HALF_A_PERSON
         return np.minimum(np.maximum(counts, 0.0), self.bound)
 
 

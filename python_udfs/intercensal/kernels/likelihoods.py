@@ -15,8 +15,13 @@ class Curvature:
     """Minus the second derivative of each area's log-likelihood: W = diag(diagonal) - v v'."""
 
     diagonal: Floats
-    rank_one: Floats | None
     chances: Floats
+    # The sample sizes of a multinomial, in which v is their root times the chances. A binomial has no v.
+    sizes: Floats | None = None
+
+    @cached_property
+    def rank_one(self) -> Floats | None:
+        return None if self.sizes is None else np.sqrt(self.sizes) * self.chances
 
     def times(self, values: Floats) -> Floats:
         product = self.diagonal * values
@@ -63,7 +68,7 @@ class Multinomial:
     def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
         chances = softmax(linear)
         expected = self.sizes * chances
-        return self.counts - expected, Curvature(expected, np.sqrt(self.sizes) * chances, chances)
+        return self.counts - expected, Curvature(expected, chances, self.sizes)
 
     def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
         chances = curvature.chances
@@ -94,7 +99,7 @@ class Binomial:
     def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
         chances = expit(linear)
         expected = self.sizes * chances
-        return self.counts - expected, Curvature(expected * (1 - chances), None, chances)
+        return self.counts - expected, Curvature(expected * (1 - chances), chances)
 
     def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
         return curvature.diagonal * np.einsum("...iia->...ia", covariance) * (curvature.chances - 0.5)

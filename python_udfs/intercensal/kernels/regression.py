@@ -12,6 +12,9 @@ EXACT = 1e-13
 # A replicate stops after a step shorter than half a standard error: the next would be far shorter.
 ROUGH = 0.25
 _MOST_STEPS = 100
+_BORROWED_STEPS = 2
+# In a large sample a step of many standard errors may hardly move a cell, and the next one still less.
+_ERRORS_PER_LOG = 5
 
 
 @dataclass(frozen=True)
@@ -31,32 +34,40 @@ def regress(
     *,
     tolerance: float = EXACT,
     free: Flags | None = None,
+    covariance: Floats | None = None,
 ) -> Regression:
     """Newton's method, which under these links is iteratively weighted least squares.
 
     Coefficients that are not `free` stay at their start. `tolerance` is the squared length of the
-    last step, in standard errors.
+    last step, in standard errors. A `covariance` from a like sample serves for the first steps.
     """
     coefficients, linear = start, design.predict(start)
-    for _ in range(_MOST_STEPS):
+    borrowed = 0 if covariance is None else _BORROWED_STEPS
+    for number in range(_MOST_STEPS):
         residuals, curvature = likelihood.derivatives(linear)
-        score, information = design.score(residuals), design.information(curvature)
-        if free is None:
-            covariance = invert_information(information)
-        else:
-            both = free[..., :, None] & free[..., None, :]
-            covariance = invert_information(np.where(both, information, np.eye(free.shape[-1]))) * both
+        score = design.score(residuals)
+        if covariance is None or number >= borrowed:
+            covariance = _inverse(design.information(curvature), free)
         step = (covariance @ score[..., None])[..., 0]
-        converged = np.abs((step * score).sum(axis=-1)) < tolerance
         move = design.effect(step)
-        part = safe_step(np.maximum(move.max(axis=(-2, -1)), -move.min(axis=(-2, -1))))
+        longest = np.maximum(move.max(axis=(-2, -1)), -move.min(axis=(-2, -1)))
+        converged = np.minimum(np.abs((step * score).sum(axis=-1)), (_ERRORS_PER_LOG * longest) ** 2) < tolerance
+        part = safe_step(longest)
         coefficients = coefficients + part[..., None] * step
         move *= part[..., None, None]
         move += linear
         linear = move
         if converged.all():
             break
+    assert covariance is not None
     return Regression(coefficients, covariance, linear, converged)
+
+
+def _inverse(information: Floats, free: Flags | None) -> Floats:
+    if free is None:
+        return invert_information(information)
+    both = free[..., :, None] & free[..., None, :]
+    return invert_information(np.where(both, information, np.eye(free.shape[-1]))) * both
 
 
 def regress_non_negative(

@@ -168,7 +168,8 @@ class FixedPopulation:
         chances, truths = (np.broadcast_to(a, (count, *a.shape[1:])) for a in (self.chances, self.truth))
         counts, totals = _draw_survey(rng, self.tables, chances, truths, self.poisson)
         per_person = ratio(1.0, self.tables.area_totals.sum(axis=0))
-        tallies, moments, used = [], [], []
+        tallies: list[Tally] = []
+        moments, used = [], []
         for estimator in self.estimators:
             estimates, worked = estimator.repeat(self.tables, counts, totals)
             if not tallies:

@@ -1,5 +1,7 @@
 """Designs for the association structure. Coefficients are the category effects first, then the slopes."""
 
+from functools import cache
+
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio, softmax
@@ -49,13 +51,14 @@ def starting_point(design: Design, counts: Floats, slopes: Floats) -> Floats:
     """The given slopes, with category effects that roughly reproduce the sample's totals."""
     strata, categories, _ = counts.shape
     start = np.concatenate([np.zeros((strata, categories - 1)), np.tile(slopes, (strata, 1))], axis=1)
-    for _ in range(3):
+    for _ in range(2):
         expected = (counts.sum(axis=1, keepdims=True) * softmax(design.predict(start))).sum(axis=-1)
         excess = np.log(ratio(counts.sum(axis=-1) + 0.5, expected + 0.5))
         start[:, : categories - 1] += excess @ _contrasts(categories)
     return start
 
 
+@cache
 def _contrasts(categories: int) -> Floats:
     """An orthonormal basis (Helmert's) of the vectors that sum to zero."""
     steps = np.arange(1, categories)

@@ -17,7 +17,7 @@ from intercensal.kernels.composition.tables import Tables
 from intercensal.kernels.raking import Fitted
 
 BASELINES = ("census", "direct")
-_REPLICATE_GAP = 1e-5
+_REPLICATE_GAP = 1e-4
 
 
 @dataclass(frozen=True)

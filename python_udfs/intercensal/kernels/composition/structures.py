@@ -58,15 +58,15 @@ class Fixed:
 
     design: Design
     coefficients: Floats
+    covariance: Floats
     bounded: Flags
     precision: Floats | None
     logs: Floats
     summary: Summary
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
-        start = np.broadcast_to(self.coefficients, (len(counts), *self.coefficients.shape))
         scaled = counts if self.precision is None else counts * self.precision
-        fit = _regress(_with_unsampled(scaled, self.logs), self.design, start, self.bounded, ROUGH)
+        fit = _regress(_with_unsampled(scaled, self.logs), self.design, self.coefficients, self.bounded, ROUGH, self.covariance)
         return fit.linear, fit.converged.all(axis=-1)
 
 
@@ -82,7 +82,7 @@ class Pooled:
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
         counts = _with_unsampled(counts, self.logs)
-        start = np.broadcast_to(self.whole.coefficients, (len(counts), *self.whole.coefficients.shape))
+        start = self.whole.coefficients
         fit = regress(
             Multinomial(counts.sum(axis=1, keepdims=True)), self.whole.design, start, tolerance=ROUGH
         )
@@ -140,16 +140,11 @@ def fit_fixed(
     summary = Summary(
         fit.coefficients[:, is_slope], covariance, deviances, -deviances.sum() / 2, strata * len(is_slope)
     )
-    coefficients = fit.coefficients
     if not scaled.any(axis=-1).all():
         # The slopes stand, but a category that nobody reported is not taken to be absent.
         filled = Multinomial(_with_unsampled(scaled, fit.linear))
-        coefficients = regress(
-            filled, design, np.where(is_slope, coefficients, start), free=~is_slope
-        ).coefficients
-    return Fixed(
-        design, coefficients, is_slope & non_negative, precision, design.predict(coefficients), summary
-    )
+        fit = regress(filled, design, np.where(is_slope, fit.coefficients, start), free=~is_slope)
+    return Fixed(design, fit.coefficients, fit.covariance, is_slope & non_negative, precision, fit.linear, summary)
 
 
 def fit_pooled(counts: Floats, interactions: Floats, pooled_interactions: Floats, offset: Floats) -> Pooled:
@@ -195,10 +190,10 @@ def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
     return Mixed(fit, mode, summary)
 
 
-def _regress(counts: Floats, design: Design, start: Floats, bounded: Flags, tolerance: float) -> Regression:
+def _regress(counts: Floats, design: Design, start: Floats, bounded: Flags, tolerance: float, covariance: Floats | None = None) -> Regression:
     if bounded.any():
         return regress_non_negative(Multinomial(counts), design, start, bounded, tolerance=tolerance)
-    return regress(Multinomial(counts), design, start, tolerance=tolerance)
+    return regress(Multinomial(counts), design, start, tolerance=tolerance, covariance=covariance)
 
 
 def _with_unsampled(counts: Floats, logs: Floats, amount: Floats | float = 0.5) -> Floats:

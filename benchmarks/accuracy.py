@@ -1,0 +1,129 @@
+"""Prints the tables of docs/accuracy.md: the shared studies, and each again on ten fresh samples of its truth."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import polars as pl
+import yaml
+from datasets import table
+from measuring import BIN, SHARED
+
+from intercensal import rake
+
+SAMPLES = 10
+FRACTION = 0.004
+Study = dict[str, Any]
+
+
+def shared_studies() -> dict[str, Study]:
+    studies: dict[str, Study] = {}
+    for path in sorted((SHARED / "studies").glob("*.yml")):
+        studies |= yaml.safe_load(path.read_text().replace("../data/", f"{SHARED}/data/"))
+    return studies
+
+
+def by_age_2021() -> pl.DataFrame:
+    """No such table was published, so 2011's is raked to the two that were, as for the shared sample."""
+    keys = ["area_code", "age_band", "ethnic_group"]
+    old = table("england_2021/census_2011_by_age.csv").sort(keys)
+    ages = table("england_2021/population_2021_by_age.csv").sort(keys[:2])["count"].to_numpy().reshape(-1, 3)
+    groups = table("england_2021/census_2021.csv").sort(keys[::2])["count"].to_numpy().reshape(-1, 6)
+    margins = {(0, 1): ages * (groups.sum(axis=1) / ages.sum(axis=1))[:, None], (0, 2): groups}
+    return old.with_columns(count=pl.Series(rake(old["count"].to_numpy().reshape(-1, 3, 6) + 0.5, margins).table.ravel()))
+
+
+def people_sample(truth: pl.DataFrame, rng: np.random.Generator, together: int) -> pl.DataFrame:
+    counts = pl.Series(together * rng.binomial((truth["count"] / together).round().cast(int), FRACTION))
+    return truth.with_columns(count=counts, weighted=counts / FRACTION).filter(counts > 0)
+
+
+def yearly_sample(rng: np.random.Generator) -> pl.DataFrame:
+    register = table("finland/register.csv").sort("year", "municipality_code")
+    people = register["population"].to_numpy().reshape(-1, 311)
+    sizes = rng.multinomial(10_000, people / people.sum(axis=1, keepdims=True)).ravel()
+    counts = rng.binomial(sizes, register["employed"] / register["population"])
+    return register.select("municipality_code", "year", employed=pl.Series(counts), sampled=pl.Series(sizes))
+
+
+def resampled(studies: dict[str, Study], folder: Path) -> dict[str, Study]:
+    """Named study-n, or study in threes-n for households of three alike."""
+    rng, more = np.random.default_rng(2026), {}
+    for name in ("ethnicity_2011", "ethnicity_2021", "ethnicity_2021_msoa", "employment_1996", "employment_2015"):
+        study = studies[name]
+        truth = by_age_2021() if name == "ethnicity_2021" else pl.read_csv(study["truth"]["file"])
+        for together in (1, 3) if study["kind"] == "composition" else (1,):
+            for number in range(SAMPLES):
+                key = f"{name}{' in threes' * (together > 1)}-{number}"
+                (people_sample(truth, rng, together) if study["kind"] == "composition" else yearly_sample(rng)).write_csv(folder / key)
+                more[key] = study | {"survey": study["survey"] | {"file": key}, "design_effect": together}
+    return more
+
+
+REPORT = """
+with scores as (
+    select study, method, statistic, category, value, kind, method = published_method as is_published,
+    from diagnostics join releases using (study, release)
+    where area is null and stratum is null and term is null and statistic <> 'log_likelihood'
+    qualify period is not distinct from max(period) filter (statistic = 'share_rmse') over (partition by study)
+), own as (
+    select
+        split_part(study, '-', 1) as name, study like '%-%' as is_fresh, kind,
+        map {'composition': 'misallocated', 'crosstab': 'rmse', 'trend': 'share_rmse', 'coverage': 'area_total_rrmse'}[kind] as measure,
+        map {'composition': 'gspree', 'crosstab': 'direct_district', 'trend': 'yearly', 'coverage': 'synthetic'}[kind] as baseline,
+        any_value(method) filter (is_published) as published,
+        max(value) filter (is_published and statistic = measure) as error,
+        max(value) filter (method = baseline and statistic = measure) as baseline_error,
+        max(value) filter (statistic = 'interval_coverage' and category is null) as held,
+        min(value) filter (statistic = 'interval_coverage' and category is not null) as least_held,
+        max(value) filter (statistic = 'area_total_interval_coverage') as totals_held
+    from scores group by study, kind
+)
+select
+    name, is_fresh, measure, baseline, string_agg(distinct published, ', ' order by published) as published,
+    avg(error) as error, max(error) as worst, avg(baseline_error) as baseline_error,
+    avg(held) as held, min(held) as lowest, max(held) as highest, avg(least_held) as least_held, min(least_held) as least_of_all,
+    avg(totals_held) as totals_held
+from own group by all order by name
+"""
+
+
+def print_tables(results: list[dict[str, Any]]) -> None:
+    def error(row: dict[str, Any], key: str) -> str:
+        return format(row[key], {"misallocated": ".2%", "rmse": ".2f"}.get(row["measure"], ".4f"))
+
+    def percent(value: float | None) -> str:
+        return "" if value is None else f"{value:.1%}"
+
+    print("| Study | Published | Measure | Its error | The paper's method | Cells held | Lowest category |\n|---|---|---|---|---|---|---|")
+    for row in (row for row in results if not row["is_fresh"]):
+        held = percent(row["held"]) + (f"; area totals {percent(row['totals_held'])}" if row["totals_held"] else "")
+        cells = [row["name"], f"`{row['published']}`", f"`{row['measure']}`", error(row, "error")]
+        print("|", " | ".join([*cells, f"`{row['baseline']}` {error(row, 'baseline_error')}", held, percent(row["least_held"])]), "|")
+    print("\n| Study | Published | Mean error | Worst | The paper's method, mean | Cells held, mean (range) | Lowest category, mean (worst) |")
+    print("|---|---|---|---|---|---|---|")
+    for row in (row for row in results if row["is_fresh"]):
+        held = f"{percent(row['held'])} ({percent(row['lowest'])} to {percent(row['highest'])})"
+        least = f"{percent(row['least_held'])} ({percent(row['least_of_all'])})" if row["least_held"] else ""
+        errors = [error(row, key) for key in ("error", "worst", "baseline_error")]
+        print("|", " | ".join([row["name"], f"`{row['published']}`".replace(", ", "`, `"), *errors, held, least]), "|")
+
+
+def main() -> None:
+    if not SHARED.is_dir():
+        sys.exit("The accuracy figures need the data in ../shared.")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, studies = Path(scratch), shared_studies()
+        (folder / "studies.yml").write_text(yaml.safe_dump(studies | resampled(studies, folder)))
+        command = [BIN / "intercensal", "build", folder / "studies.yml", "--warehouse", folder / "w.duckdb"]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+        with duckdb.connect(folder / "w.duckdb") as connection:
+            print_tables(connection.sql(REPORT).to_arrow_table().to_pylist())
+
+
+if __name__ == "__main__":
+    main()

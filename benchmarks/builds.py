@@ -1,0 +1,73 @@
+"""Whole builds, beside `dbt run` of a project with one model."""
+
+import json
+import subprocess
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from measuring import BIN, SHARED, Measured, Row, apart, as_command
+
+STUDIES = SHARED / "studies"
+
+
+def build(study: Path, warehouse: Path, *options: str, fresh: bool = True) -> Measured:
+    if fresh:
+        warehouse.unlink(missing_ok=True)
+    return as_command("", BIN / "intercensal", "build", study, "--warehouse", warehouse, *options)
+
+
+def best(runs: Iterator[Measured]) -> Measured:
+    return min(runs, key=lambda run: run.seconds)
+
+
+def rows(scratch: Path) -> Iterator[Row]:
+    warehouse, england = scratch / "w.duckdb", STUDIES / "england_2011.yml"
+    bare = [best(one_model(scratch / f"bare{k}") for k in range(3))]
+    yield Row("Build england_2011.yml", best(build(england, warehouse) for _ in range(3)), bare, at_most=7)
+    yield Row("Build it again, unchanged", best(build(england, warehouse, fresh=False) for _ in range(3)), bare, at_most=4)
+    lsoa = build(STUDIES / "england_lsoa.yml", warehouse)
+    yield Row("Build england_lsoa.yml, 32,744 areas", lsoa, bare, at_most=40, note="memory target 2 GB")
+    larger = build(apart(tenfold, scratch), warehouse)
+    note = f"{larger.megabytes / lsoa.megabytes:.1f} times the memory, target 10"
+    yield Row("The same, ten times the areas", larger, [replace(lsoa, name="32,744 areas")], at_most=12, note=note)
+    yield Row("The 32,744 areas on two local Dask workers", on_cluster(scratch), [replace(lsoa, name="threads")], note="memory without the workers")
+
+
+def one_model(folder: Path) -> Measured:
+    (folder / "models").mkdir(parents=True)
+    (folder / "models" / "one.sql").write_text("select 1 as one")
+    (folder / "dbt_project.yml").write_text("{name: bare, profile: bare, flags: {send_anonymous_usage_stats: false}}")
+    (folder / "profiles.yml").write_text("{bare: {target: dev, outputs: {dev: {type: duckdb, path: bare.duckdb}}}}")
+    return as_command("dbt, one model", BIN / "dbt", "run", cwd=folder)
+
+
+def tenfold(scratch: Path) -> Path:
+    """Ten copies of every area under new codes, each with a sample of its own."""
+    import numpy as np
+    import polars as pl
+
+    rng = np.random.default_rng(0)
+    for name in ("areas", "census_2011", "census_2021"):
+        rows = pl.read_csv(SHARED / "data" / "england_neighbourhoods" / f"lsoa_{name}.csv.gz")
+        rows = pl.concat(rows.with_columns(pl.col("area_code") + f"-{copy}") for copy in range(10))
+        rows.write_csv(scratch / f"lsoa_{name}.csv")
+    counts = pl.Series(rng.binomial(rows["count"], 0.004))
+    rows.with_columns(count=counts, weighted=250.0 * counts).filter(counts > 0).write_csv(scratch / "lsoa_survey_2021_simulated.csv")
+    text = (STUDIES / "england_lsoa.yml").read_text().replace("../data/england_neighbourhoods/", "").replace(".gz", "")
+    (scratch / "tenfold.yml").write_text(text)
+    return scratch / "tenfold.yml"
+
+
+def on_cluster(scratch: Path) -> Measured:
+    address, local = scratch / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file"]
+    commands = [["scheduler", "--port", "0", *local, address], *[["worker", "--no-nanny", "--nthreads", "1", *local, address]] * 2]
+    processes = [subprocess.Popen([BIN / "dask", *command], stderr=subprocess.DEVNULL, cwd=scratch) for command in commands]
+    try:
+        time.sleep(8)
+        return build(STUDIES / "england_lsoa.yml", scratch / "w.duckdb", "--scheduler", json.loads(address.read_text())["address"])
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -1,0 +1,77 @@
+"""GSPREE on England's 324 x 6 table, beside pyfixest and glmmTMB."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from measuring import SHARED, Row, Work, in_python, in_r
+
+REPLICATES, TIMED = 5000, 50
+
+
+def rows(scratch: Path) -> Iterator[Row]:
+    yield Row("One GSPREE fit, 324 x 6", in_python("", fit, "gspree"), [in_python("pyfixest", with_fepois, 1)], at_least=30)
+    loop = in_python(f"pyfixest, {TIMED} scaled", with_fepois, TIMED, scale=REPLICATES / TIMED)
+    yield Row(f"{REPLICATES:,} GSPREE replicates", in_python("", replicates), [loop], at_least=200)
+    yield Row("One mixed GSPREE fit", in_python("", fit, "mixed_gspree"), [in_r("glmmTMB", "mixed_gspree", SHARED)], at_least=10)
+
+
+def england() -> Any:
+    import numpy as np
+    from datasets import array, table
+
+    from intercensal.kernels.composition.tables import Survey, Tables
+
+    frames = [table(f"england_2011/{name}.csv") for name in ("census_2001", "survey_2011_simulated", "census_2011")]
+    census, counts, truth = (array(frame, "count", "ethnic_group", "area_code", like=frames[0])[None] for frame in frames)
+    logs = np.log(np.maximum(census, 0.5))
+    logs += logs.mean() - logs.mean(axis=1, keepdims=True) - logs.mean(axis=2, keepdims=True)
+    totals = truth.sum(axis=1, keepdims=True), truth.sum(axis=2, keepdims=True)
+    survey = Survey(counts, np.ones((6, 1)), np.full((1, 1, 324), 250.0), np.ones((1, 1, 324)))
+    return Tables(logs[None], logs[0], census, census >= 0, *totals, False, [np.arange(324)], survey)
+
+
+def fit(method: str) -> Work:
+    from threadpoolctl import threadpool_limits
+
+    from intercensal.kernels.composition.methods import Fitter
+
+    tables = england()
+    threadpool_limits(1)
+    return lambda: Fitter(tables).fit(method)
+
+
+def replicates() -> Work:
+    """Each one draws a sample, refits, rakes and is scored. The peer's loop only draws and refits."""
+    from threadpoolctl import threadpool_limits
+
+    from intercensal.kernels.composition.bootstrap import FixedPopulation, populations
+    from intercensal.kernels.composition.methods import Fitter
+    from intercensal.kernels.intervals import Gauge, Summing
+    from intercensal.kernels.replicates import replicate
+
+    fitter = Fitter(tables := england())
+    source, gspree = populations(tables, [fitter.fit("mixed_gspree").parts[0].fit], None, 1.0), fitter.fit("gspree")
+    gauge = Gauge(Summing(), gspree.estimate(tables).tables[0], tables.area_totals)
+    threadpool_limits(1)
+    return lambda: replicate(FixedPopulation.drawn_from(source, tables, [gspree], [gauge], False, 0), REPLICATES, 0)
+
+
+def with_fepois(count: int) -> Work:
+    import numpy as np
+    import pandas as pd
+    from pyfixest import fepois
+
+    tables, rng = england(), np.random.default_rng(0)
+    counts = tables.survey.counts[0].T
+    area, category = np.indices(counts.shape).reshape(2, -1)
+    frame = pd.DataFrame({"y": counts.ravel(), "x": tables.interactions[0, 0].T.ravel(), "a": area, "j": category})
+    sizes = counts.sum(axis=1)
+
+    def work() -> None:
+        for _ in range(count):
+            if count > 1:
+                frame["y"] = rng.multinomial(sizes.astype(int), counts / sizes[:, None]).ravel()
+            fepois("y ~ x | a + j", frame, vcov="iid")
+
+    return work

@@ -1,0 +1,33 @@
+"""The cluster bootstrap of all 348 districts, beside one estimate from the same rows."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from measuring import BIN, SHARED, Row, Work, as_command, in_python
+
+
+def rows(scratch: Path) -> Iterator[Row]:
+    warehouse = scratch / "undercount.duckdb"
+    as_command("", BIN / "intercensal", "build", SHARED / "studies" / "undercount.yml", "--warehouse", warehouse)
+    once = in_python("one estimate", fit, warehouse, 0)
+    yield Row("1,000 coverage replicates, 348 districts", in_python("", fit, warehouse, 1000), [once], at_most=100)
+
+
+def fit(warehouse: Path, replicates: int) -> Work:
+    """The fit step for `hybrid` alone: from the prepared rows to its cells, totals and diagnostics."""
+    import duckdb
+    import polars as pl
+    from threadpoolctl import threadpool_limits
+
+    from intercensal.kinds import coverage
+    from intercensal.kinds.findings import Findings
+    from intercensal.settings import restore
+
+    with duckdb.connect(warehouse, read_only=True) as connection:
+        settings = restore(connection.sql("select settings from releases").fetchall()[0][0])
+        names = ("stg_areas", "int_coverage__census", "int_coverage__clusters")
+        frames = [pl.DataFrame(connection.sql(f"from main_intercensal_work.{name}").to_arrow_table()) for name in names]
+    threadpool_limits(1)
+
+    settings = settings.model_copy(update={"replicates": replicates, "methods": ["hybrid"]})
+    return lambda: coverage.fit(Findings("", None), settings, *frames)

@@ -1,0 +1,76 @@
+"""Times a piece of work in a process of its own, so that its peak memory is its own too."""
+
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+BIN = Path(sys.executable).parent
+Work = Callable[[], object]
+
+
+@dataclass(frozen=True)
+class Measured:
+    name: str
+    seconds: float
+    megabytes: float
+
+
+@dataclass(frozen=True)
+class Row:
+    """The fastest peer is the one compared. A target is "at least N times as fast" or "at most N times as long"."""
+
+    work: str
+    ours: Measured
+    peers: list[Measured]
+    at_least: float | None = None
+    at_most: float | None = None
+    note: str = ""
+
+
+def in_python(name: str, prepare: Callable[..., Work], *arguments: Any, scale: float = 1.0) -> Measured:
+    """The best of up to forty runs, within six seconds, of what `prepare` returns, times `scale`."""
+    seconds, megabytes = apart(_best_time, prepare, arguments)
+    return Measured(name, seconds * scale, megabytes)
+
+
+def in_r(name: str, case: str, *arguments: object) -> Measured:
+    command = ["Rscript", Path(__file__).with_name("peers.R"), case, *map(str, arguments)]
+    seconds, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-2:]
+    return Measured(name, float(seconds), float(kilobytes) / 1024)
+
+
+def as_command(name: str, *command: object, cwd: Path | None = None) -> Measured:
+    started = time.perf_counter()
+    with subprocess.Popen([str(word) for word in command], cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return Measured(name, time.perf_counter() - started, usage.ru_maxrss / 1024)
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call in another process, so that this one stays small: a child starts from its parent's peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _best_time(prepare: Callable[..., Work], arguments: tuple[Any, ...]) -> tuple[float, float]:
+    work, times = prepare(*arguments), []
+    while len(times) < 40 and sum(times) < 6:
+        started = time.perf_counter()
+        with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+            work()
+        times.append(time.perf_counter() - started)
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return min(times), int(peak) / 1024

@@ -1,0 +1,40 @@
+"""Prints the table of docs/performance.md. Name groups to run only those."""
+
+import importlib
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from measuring import SHARED, Measured, Row
+
+GROUPS = ("raking", "composition", "trend", "coverage", "reading", "builds")
+
+
+def shown(run: Measured) -> str:
+    time = f"{1000 * run.seconds:.3g} ms" if run.seconds < 0.9995 else f"{run.seconds:.3g} s"
+    return f"{run.name} {time}, {run.megabytes:,.0f} MB".strip()
+
+
+def line(row: Row) -> str:
+    ratio = row.ours.seconds / min(peer.seconds for peer in row.peers)
+    if row.at_least is not None:
+        result, target, met = f"{1 / ratio:,.1f} times as fast", f"at least {row.at_least}", 1 / ratio >= row.at_least
+    else:
+        result, target, met = f"{ratio:.1f} times as long", f"at most {row.at_most}" if row.at_most else "none", ratio <= (row.at_most or ratio)
+    cells = [row.work, shown(row.ours), "; ".join(map(shown, row.peers)), "; ".join(filter(None, [result, row.note])), target + ("" if met else ": **missed**")]
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> None:
+    if not SHARED.is_dir() or not shutil.which("Rscript"):
+        sys.exit("The benchmarks need the data in ../shared, and R with lme4 and glmmTMB (Debian: r-cran-lme4 r-cran-glmmtmb).")
+    print("| Work | intercensal | Peer | Against the fastest peer | Target |\n|---|---|---|---|---|")
+    for group in sys.argv[1:] or GROUPS:
+        with tempfile.TemporaryDirectory() as scratch:
+            for row in importlib.import_module(group).rows(Path(scratch)):
+                print(line(row), flush=True)
+
+
+if __name__ == "__main__":
+    main()
