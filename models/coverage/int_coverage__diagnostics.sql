@@ -1,7 +1,7 @@
 -- Coverage rates and implied sex ratios for quality assurance, and area totals against truth.
 {{ config(materialized='view') }}
 
-with fitted as (
+with fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 ),
 

@@ -10,7 +10,7 @@ with studies as (
     where kind = 'crosstab'
 ),
 
-fitted as (
+fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 ),
 

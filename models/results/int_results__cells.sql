@@ -1,7 +1,7 @@
 -- Every method's cells and the published method's totals, named and graded. A total has a level.
 {{ config(materialized='view') }}
 
-with fitted as (
+with fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 )
 

@@ -20,9 +20,11 @@ scored_areas as (
     select study, area, max(stratum) <> '' as by_stratum from truth group by all
 ),
 
-cells as (
+cells as not materialized (
     select
-        fitted.* replace (if(scored_areas.by_stratum, fitted.stratum, '') as stratum),
+        fitted.study, fitted.method, fitted.level, fitted.area, fitted.category,
+        fitted.estimate, fitted.first_margin_estimate, fitted.estimate_lower, fitted.estimate_upper,
+        if(scored_areas.by_stratum, fitted.stratum, '') as stratum,
         scored_areas.by_stratum = (fitted.stratum is not null) as is_as_scored
     from {{ ref('intercensal', 'int_results__fitted') }} as fitted
     inner join scored_areas on fitted.study = scored_areas.study and fitted.area = scored_areas.area
@@ -30,13 +32,18 @@ cells as (
 ),
 
 summed as (
+    select * exclude (level, is_as_scored) from cells
+    where level is null and is_as_scored
+
+    union all by name
+
     select
         study, method, stratum, area, category,
         sum(estimate) filter (level is null) as estimate,
-        sum(first_margin_estimate) as first_margin_estimate,
-        max(estimate_lower) filter (is_as_scored) as estimate_lower,
-        max(estimate_upper) filter (is_as_scored) as estimate_upper
+        max(estimate_lower) filter (level is not null) as estimate_lower,
+        max(estimate_upper) filter (level is not null) as estimate_upper
     from cells
+    where if(level is null, not is_as_scored, is_as_scored)
     group by all
 )
 

@@ -1,7 +1,7 @@
 -- What the fits of every kind returned, in one shape.
 {{ config(materialized='view') }}
 
-with fitted as (
+with fitted as not materialized (
     {{ intercensal.no_rows({
         'varchar': 'record study fingerprint method level area stratum category name term input severity code message',
         'integer': 'period',

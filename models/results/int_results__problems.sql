@@ -1,5 +1,5 @@
 -- Everything found about the changed studies, with the package's own invariants checked last.
-with fitted as (
+with fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 ),
 

@@ -1,7 +1,7 @@
 -- How far each method's counts are from the truth: overall, and by category as in the GSPREE paper's Tables 8 and 9.
 {{ config(materialized='view') }}
 
-with compared as (
+with compared as not materialized (
     select
         *,
         estimate - truth as difference,

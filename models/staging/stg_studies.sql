@@ -1,5 +1,5 @@
 -- One row per study, with what has changed since its latest release.
-with intake as (
+with intake as not materialized (
     select * from {{ ref('intercensal', 'stg_intake') }}
 ),
 

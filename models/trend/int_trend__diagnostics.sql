@@ -1,7 +1,7 @@
 -- Each area's change since the census, and the scores against truth.
 {{ config(materialized='view') }}
 
-with fitted as (
+with fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 ),
 
