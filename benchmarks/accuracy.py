@@ -11,9 +11,8 @@ import numpy as np
 import polars as pl
 import yaml
 from datasets import table
-from measuring import BIN, SHARED
-
 from intercensal import rake
+from measuring import BIN, SHARED
 
 SAMPLES = 10
 FRACTION = 0.004
@@ -34,7 +33,9 @@ def by_age_2021() -> pl.DataFrame:
     ages = table("england_2021/population_2021_by_age.csv").sort(keys[:2])["count"].to_numpy().reshape(-1, 3)
     groups = table("england_2021/census_2021.csv").sort(keys[::2])["count"].to_numpy().reshape(-1, 6)
     margins = {(0, 1): ages * (groups.sum(axis=1) / ages.sum(axis=1))[:, None], (0, 2): groups}
-    return old.with_columns(count=pl.Series(rake(old["count"].to_numpy().reshape(-1, 3, 6) + 0.5, margins).table.ravel()))
+    return old.with_columns(
+        count=pl.Series(rake(old["count"].to_numpy().reshape(-1, 3, 6) + 0.5, margins).table.ravel())
+    )
 
 
 def people_sample(truth: pl.DataFrame, rng: np.random.Generator, together: int) -> pl.DataFrame:
@@ -59,7 +60,9 @@ def resampled(studies: dict[str, Study], folder: Path) -> dict[str, Study]:
         for together in (1, 3) if study["kind"] == "composition" else (1,):
             for number in range(SAMPLES):
                 key = f"{name}{' in threes' * (together > 1)}-{number}"
-                (people_sample(truth, rng, together) if study["kind"] == "composition" else yearly_sample(rng)).write_csv(folder / key)
+                (
+                    people_sample(truth, rng, together) if study["kind"] == "composition" else yearly_sample(rng)
+                ).write_csv(folder / key)
                 more[key] = study | {"survey": study["survey"] | {"file": key}, "design_effect": together}
     return more
 
@@ -73,8 +76,12 @@ with scores as (
 ), own as (
     select
         split_part(study, '-', 1) as name, study like '%-%' as is_fresh, kind,
-        map {'composition': 'misallocated', 'crosstab': 'rmse', 'trend': 'share_rmse', 'coverage': 'area_total_rrmse'}[kind] as measure,
-        map {'composition': 'gspree', 'crosstab': 'direct_district', 'trend': 'yearly', 'coverage': 'synthetic'}[kind] as baseline,
+        map {
+            'composition': 'misallocated', 'crosstab': 'rmse', 'trend': 'share_rmse', 'coverage': 'area_total_rrmse'
+        }[kind] as measure,
+        map {
+            'composition': 'gspree', 'crosstab': 'direct_district', 'trend': 'yearly', 'coverage': 'synthetic'
+        }[kind] as baseline,
         any_value(method) filter (is_published) as published,
         max(value) filter (is_published and statistic = measure) as error,
         max(value) filter (method = baseline and statistic = measure) as baseline_error,
@@ -86,7 +93,8 @@ with scores as (
 select
     name, is_fresh, measure, baseline, string_agg(distinct published, ', ' order by published) as published,
     avg(error) as error, max(error) as worst, avg(baseline_error) as baseline_error,
-    avg(held) as held, min(held) as lowest, max(held) as highest, avg(least_held) as least_held, min(least_held) as least_of_all,
+    avg(held) as held, min(held) as lowest, max(held) as highest,
+    avg(least_held) as least_held, min(least_held) as least_of_all,
     avg(totals_held) as totals_held
 from own group by all order by name
 """
@@ -99,12 +107,24 @@ def print_tables(results: list[dict[str, Any]]) -> None:
     def percent(value: float | None) -> str:
         return "" if value is None else f"{value:.1%}"
 
-    print("| Study | Published | Measure | Its error | The paper's method | Cells held | Lowest category |\n|---|---|---|---|---|---|---|")
+    print(
+        "| Study | Published | Measure | Its error | The paper's method | Cells held | Lowest category |\n"
+        "|---|---|---|---|---|---|---|"
+    )
     for row in (row for row in results if not row["is_fresh"]):
         held = percent(row["held"]) + (f"; area totals {percent(row['totals_held'])}" if row["totals_held"] else "")
         cells = [row["name"], f"`{row['published']}`", f"`{row['measure']}`", error(row, "error")]
-        print("|", " | ".join([*cells, f"`{row['baseline']}` {error(row, 'baseline_error')}", held, percent(row["least_held"])]), "|")
-    print("\n| Study | Published | Mean error | Worst | The paper's method, mean | Cells held, mean (range) | Lowest category, mean (worst) |")
+        print(
+            "|",
+            " | ".join(
+                [*cells, f"`{row['baseline']}` {error(row, 'baseline_error')}", held, percent(row["least_held"])]
+            ),
+            "|",
+        )
+    print(
+        "\n| Study | Published | Mean error | Worst | The paper's method, mean | Cells held, "
+        "mean (range) | Lowest category, mean (worst) |"
+    )
     print("|---|---|---|---|---|---|---|")
     for row in (row for row in results if row["is_fresh"]):
         held = f"{percent(row['held'])} ({percent(row['lowest'])} to {percent(row['highest'])})"

@@ -26,13 +26,20 @@ def rows(scratch: Path) -> Iterator[Row]:
     warehouse, england = scratch / "w.duckdb", STUDIES / "england_2011.yml"
     bare = [best(one_model(scratch / f"bare{k}") for k in range(3))]
     yield Row("Build england_2011.yml", best(build(england, warehouse) for _ in range(3)), bare, at_most=7)
-    yield Row("Build it again, unchanged", best(build(england, warehouse, fresh=False) for _ in range(3)), bare, at_most=4)
+    yield Row(
+        "Build it again, unchanged", best(build(england, warehouse, fresh=False) for _ in range(3)), bare, at_most=4
+    )
     lsoa = build(STUDIES / "england_lsoa.yml", warehouse)
     yield Row("Build england_lsoa.yml, 32,744 areas", lsoa, bare, at_most=40, note="memory target 2 GB")
     larger = build(apart(tenfold, scratch), warehouse)
     note = f"{larger.megabytes / lsoa.megabytes:.1f} times the memory, target 10"
     yield Row("The same, ten times the areas", larger, [replace(lsoa, name="32,744 areas")], at_most=12, note=note)
-    yield Row("The 32,744 areas on two local Dask workers", on_cluster(scratch), [replace(lsoa, name="threads")], note="memory without the workers")
+    yield Row(
+        "The 32,744 areas on two local Dask workers",
+        on_cluster(scratch),
+        [replace(lsoa, name="threads")],
+        note="memory without the workers",
+    )
 
 
 def one_model(folder: Path) -> Measured:
@@ -54,19 +61,34 @@ def tenfold(scratch: Path) -> Path:
         rows = pl.concat(rows.with_columns(pl.col("area_code") + f"-{copy}") for copy in range(10))
         rows.write_csv(scratch / f"lsoa_{name}.csv")
     counts = pl.Series(rng.binomial(rows["count"], 0.004))
-    rows.with_columns(count=counts, weighted=250.0 * counts).filter(counts > 0).write_csv(scratch / "lsoa_survey_2021_simulated.csv")
+    rows.with_columns(count=counts, weighted=250.0 * counts).filter(counts > 0).write_csv(
+        scratch / "lsoa_survey_2021_simulated.csv"
+    )
     text = (STUDIES / "england_lsoa.yml").read_text().replace("../data/england_neighbourhoods/", "").replace(".gz", "")
     (scratch / "tenfold.yml").write_text(text)
     return scratch / "tenfold.yml"
 
 
 def on_cluster(scratch: Path) -> Measured:
-    address, local = scratch / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file"]
-    commands = [["scheduler", "--port", "0", *local, address], *[["worker", "--no-nanny", "--nthreads", "1", *local, address]] * 2]
-    processes = [subprocess.Popen([BIN / "dask", *command], stderr=subprocess.DEVNULL, cwd=scratch) for command in commands]
+    address, local = (
+        scratch / "scheduler.json",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file"],
+    )
+    commands = [
+        ["scheduler", "--port", "0", *local, address],
+        *[["worker", "--no-nanny", "--nthreads", "1", *local, address]] * 2,
+    ]
+    processes = [
+        subprocess.Popen([BIN / "dask", *command], stderr=subprocess.DEVNULL, cwd=scratch) for command in commands
+    ]
     try:
         time.sleep(8)
-        return build(STUDIES / "england_lsoa.yml", scratch / "w.duckdb", "--scheduler", json.loads(address.read_text())["address"])
+        return build(
+            STUDIES / "england_lsoa.yml",
+            scratch / "w.duckdb",
+            "--scheduler",
+            json.loads(address.read_text())["address"],
+        )
     finally:
         for process in processes:
             process.kill()

@@ -10,20 +10,28 @@ REPLICATES, TIMED = 5000, 50
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    yield Row("One GSPREE fit, 324 x 6", in_python("", fit, "gspree"), [in_python("pyfixest", with_fepois, 1)], at_least=30)
+    yield Row(
+        "One GSPREE fit, 324 x 6", in_python("", fit, "gspree"), [in_python("pyfixest", with_fepois, 1)], at_least=30
+    )
     loop = in_python(f"pyfixest, {TIMED} scaled", with_fepois, TIMED, scale=REPLICATES / TIMED)
     yield Row(f"{REPLICATES:,} GSPREE replicates", in_python("", replicates), [loop], at_least=200)
-    yield Row("One mixed GSPREE fit", in_python("", fit, "mixed_gspree"), [in_r("glmmTMB", "mixed_gspree", SHARED)], at_least=10)
+    yield Row(
+        "One mixed GSPREE fit",
+        in_python("", fit, "mixed_gspree"),
+        [in_r("glmmTMB", "mixed_gspree", SHARED)],
+        at_least=10,
+    )
 
 
 def england() -> Any:
     import numpy as np
     from datasets import array, table
-
     from intercensal.kernels.composition.tables import Survey, Tables
 
     frames = [table(f"england_2011/{name}.csv") for name in ("census_2001", "survey_2011_simulated", "census_2011")]
-    census, counts, truth = (array(frame, "count", "ethnic_group", "area_code", like=frames[0])[None] for frame in frames)
+    census, counts, truth = (
+        array(frame, "count", "ethnic_group", "area_code", like=frames[0])[None] for frame in frames
+    )
     logs = np.log(np.maximum(census, 0.5))
     logs += logs.mean() - logs.mean(axis=1, keepdims=True) - logs.mean(axis=2, keepdims=True)
     totals = truth.sum(axis=1, keepdims=True), truth.sum(axis=2, keepdims=True)
@@ -32,9 +40,8 @@ def england() -> Any:
 
 
 def fit(method: str) -> Work:
-    from threadpoolctl import threadpool_limits
-
     from intercensal.kernels.composition.methods import Fitter
+    from threadpoolctl import threadpool_limits
 
     tables = england()
     threadpool_limits(1)
@@ -43,15 +50,14 @@ def fit(method: str) -> Work:
 
 def replicates() -> Work:
     """Each one draws a sample, refits, rakes and is scored. The peer's loop only draws and refits."""
-    from threadpoolctl import threadpool_limits
-
     from intercensal.kernels.composition.bootstrap import FixedPopulation, populations
     from intercensal.kernels.composition.methods import Fitter
     from intercensal.kernels.intervals import Gauge, Summing
     from intercensal.kernels.replicates import replicate
+    from threadpoolctl import threadpool_limits
 
     fitter = Fitter(tables := england())
-    source, gspree = populations(tables, [fitter.fit("mixed_gspree").parts[0].fit], None, 1.0), fitter.fit("gspree")
+    source, gspree = (populations(tables, [fitter.fit("mixed_gspree").parts[0].fit], None, 1.0), fitter.fit("gspree"))
     gauge = Gauge(Summing(), gspree.estimate(tables).tables[0], tables.area_totals)
     threadpool_limits(1)
     return lambda: replicate(FixedPopulation.drawn_from(source, tables, [gspree], [gauge], False, 0), REPLICATES, 0)

@@ -17,11 +17,10 @@ def fit(warehouse: Path, replicates: int) -> Work:
     """The fit step for `hybrid` alone: from the prepared rows to its cells, totals and diagnostics."""
     import duckdb
     import polars as pl
-    from threadpoolctl import threadpool_limits
-
     from intercensal.kinds import coverage
     from intercensal.kinds.findings import Findings
     from intercensal.settings import restore
+    from threadpoolctl import threadpool_limits
 
     with duckdb.connect(warehouse, read_only=True) as connection:
         settings = restore(connection.sql("select settings from releases").fetchall()[0][0])

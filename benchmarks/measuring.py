@@ -52,7 +52,9 @@ def in_r(name: str, case: str, *arguments: object) -> Measured:
 
 def as_command(name: str, *command: object, cwd: Path | None = None) -> Measured:
     started = time.perf_counter()
-    with subprocess.Popen([str(word) for word in command], cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [str(word) for word in command], cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")

@@ -17,7 +17,10 @@ CASES = {
 def rows(scratch: Path) -> Iterator[Row]:
     for work, (shape, target) in CASES.items():
         apart(save_for_r, shape, scratch / "truth")
-        peers = [in_r("loglin", "raking", SHARED, scratch / "truth", *shape[::-1]), in_python("humanleague", with_humanleague, shape)]
+        peers = [
+            in_r("loglin", "raking", SHARED, scratch / "truth", *shape[::-1]),
+            in_python("humanleague", with_humanleague, shape),
+        ]
         peers += [in_python("ipfn", with_ipfn, shape)] if shape[0] == 7201 else []
         note = f"allocates {apart(allocated, shape):.1f} times the table" if len(shape) == 4 else ""
         yield Row(work, in_python("", with_rake, shape), peers, at_least=target, note=note)
@@ -75,4 +78,6 @@ def with_ipfn(shape: tuple[int, ...]) -> Work:
 
     initial, margins = problem(shape)
     # Its criterion is relative: this is the same gap on a typical margin cell of a thousand.
-    return lambda: ipfn(initial.copy(), list(margins.values()), [list(axes) for axes in margins], convergence_rate=1e-9).iteration()
+    return lambda: ipfn(
+        initial.copy(), list(margins.values()), [list(axes) for axes in margins], convergence_rate=1e-9
+    ).iteration()

@@ -6,7 +6,10 @@ from pathlib import Path
 
 from measuring import Row, Work, apart, in_python
 
-CELLS = "select 'E' || (1000000 + n // 10) as area, 'Group ' || n % 10 as category, (hash(n) % 5000)::int as count from range(2000000) as t(n)"
+CELLS = (
+    "select 'E' || (1000000 + n // 10) as area, 'Group ' || n % 10 as category, "
+    "(hash(n) % 5000)::int as count from range(2000000) as t(n)"
+)
 RECORDS = (
     "select 'E' || (1000000 + hash(n) % 7000) as area, 'Group ' || hash(n, 1) % 6 as category, "
     "(hash(n, 2) % 1000 + 500) / 7 as weighted from range(50000000) as t(n)"
@@ -19,7 +22,11 @@ def rows(scratch: Path) -> Iterator[Row]:
     plain = in_python("DuckDB read_csv", in_duckdb, f"create table cells as from read_csv('{cells}')")
     yield Row("Load 2 million CSV rows: encoding, layout, numbers", in_python("", load, cells), [plain], at_most=3)
     yield Row("The same, and check spelling, duplicates and totals", in_python("", take_in, cells, False), [plain])
-    grouped = in_python("DuckDB group by", in_duckdb, f"create table cells as select area, category, count(*), sum(weighted) from '{records}' group by all")
+    grouped = in_python(
+        "DuckDB group by",
+        in_duckdb,
+        f"create table cells as select area, category, count(*), sum(weighted) from '{records}' group by all",
+    )
     yield Row("Tabulate 50 million Parquet records", in_python("", take_in, records, True), [grouped])
 
 
@@ -36,7 +43,6 @@ def in_duckdb(statements: str) -> Work:
 
 def load(path: Path) -> Work:
     import duckdb
-
     from intercensal.intake.files.tables import Catalog
     from intercensal.intake.numbers import read_numbers
     from intercensal.intake.reading import Reading
@@ -56,16 +62,20 @@ def load(path: Path) -> Work:
 def take_in(path: Path, records: bool) -> Work:
     """One input through every check, to a table of cells."""
     import duckdb
-
     from intercensal.intake.files.tables import Catalog
     from intercensal.intake.inputs import read_input
     from intercensal.settings import validate
 
-    study, _ = validate("s", {"kind": "composition", "proxies": "p", "area_totals": "t", "survey": {"file": path.name, "records": records}})
+    study, _ = validate(
+        "s",
+        {"kind": "composition", "proxies": "p", "area_totals": "t", "survey": {"file": path.name, "records": records}},
+    )
 
     def work() -> None:
         with duckdb.connect() as connection, tempfile.TemporaryDirectory() as scratch:
-            reading, problems = read_input(Catalog(connection, {}, Path(scratch)), path.parent, study, "survey", "survey", study.survey)
+            reading, problems = read_input(
+                Catalog(connection, {}, Path(scratch)), path.parent, study, "survey", "survey", study.survey
+            )
             assert not problems, problems
             columns = ", ".join([*reading.keys.values(), *reading.values.values()])
             connection.sql(f"select {columns} from {reading.rows}").to_arrow_table()

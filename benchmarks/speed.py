@@ -19,16 +19,29 @@ def shown(run: Measured) -> str:
 def line(row: Row) -> str:
     ratio = row.ours.seconds / min(peer.seconds for peer in row.peers)
     if row.at_least is not None:
-        result, target, met = f"{1 / ratio:,.1f} times as fast", f"at least {row.at_least}", 1 / ratio >= row.at_least
+        result, target, met = (f"{1 / ratio:,.1f} times as fast", f"at least {row.at_least}", 1 / ratio >= row.at_least)
     else:
-        result, target, met = f"{ratio:.1f} times as long", f"at most {row.at_most}" if row.at_most else "none", ratio <= (row.at_most or ratio)
-    cells = [row.work, shown(row.ours), "; ".join(map(shown, row.peers)), "; ".join(filter(None, [result, row.note])), target + ("" if met else ": **missed**")]
+        result, target, met = (
+            f"{ratio:.1f} times as long",
+            f"at most {row.at_most}" if row.at_most else "none",
+            ratio <= (row.at_most or ratio),
+        )
+    cells = [
+        row.work,
+        shown(row.ours),
+        "; ".join(map(shown, row.peers)),
+        "; ".join(filter(None, [result, row.note])),
+        target + ("" if met else ": **missed**"),
+    ]
     return f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
     if not SHARED.is_dir() or not shutil.which("Rscript"):
-        sys.exit("The benchmarks need the data in ../shared, and R with lme4 and glmmTMB (Debian: r-cran-lme4 r-cran-glmmtmb).")
+        sys.exit(
+            "The benchmarks need the data in ../shared, and R with lme4 and glmmTMB (Debian: "
+            "r-cran-lme4 r-cran-glmmtmb)."
+        )
     print("| Work | intercensal | Peer | Against the fastest peer | Target |\n|---|---|---|---|---|")
     for group in sys.argv[1:] or GROUPS:
         with tempfile.TemporaryDirectory() as scratch:

@@ -43,20 +43,12 @@ def languages(rng: np.random.Generator, people: Any) -> Tables:
     axes = [CODES, ["0-15", "16+"], ["Marrish", "Coastal", "Upland", "Other"]]
     sizes = np.outer(people, [0.2, 0.8]).astype(int)
     pattern = rng.normal(0, [0.3, 1.0, 0.9, 0.4], (len(CODES), 1, 4))
-    census = rng.multinomial(
-        (0.93 * sizes).astype(int), softmax(pattern + np.log([0.76, 0.12, 0.09, 0.03]), axis=-1)
-    )
-    drift = rng.normal(0, 0.15, (len(COUNTIES), 1, 4))[COUNTY_OF] + rng.normal(
-        0, [0.05, 0.2, 0.2, 0.25], pattern.shape
-    )
-    present = softmax(
-        0.9 * pattern + drift + np.log([[0.64, 0.19, 0.09, 0.08], [0.72, 0.15, 0.08, 0.05]]), axis=-1
-    )
+    census = rng.multinomial((0.93 * sizes).astype(int), softmax(pattern + np.log([0.76, 0.12, 0.09, 0.03]), axis=-1))
+    drift = rng.normal(0, 0.15, (len(COUNTIES), 1, 4))[COUNTY_OF] + rng.normal(0, [0.05, 0.2, 0.2, 0.25], pattern.shape)
+    present = softmax(0.9 * pattern + drift + np.log([[0.64, 0.19, 0.09, 0.08], [0.72, 0.15, 0.08, 0.05]]), axis=-1)
     truth = rng.multinomial(sizes, present)
     survey = rng.binomial(truth, 0.01)
-    schools = rng.binomial(
-        [truth[county == COUNTY_OF, 0].sum(axis=0) for county in range(len(COUNTIES))], 0.65
-    )
+    schools = rng.binomial([truth[county == COUNTY_OF, 0].sum(axis=0) for county in range(len(COUNTIES))], 0.65)
     return {
         "language_census": ("district,age,language,count", long(axes, census)),
         "language_truth": ("district,age,language,count", long(axes, truth)),
@@ -70,9 +62,7 @@ def commuting(rng: np.random.Generator, people: Any) -> Tables:
     national = np.log([[0.02, 0.06, 0.07], [0.09, 0.2, 0.04], [0.16, 0.24, 0.12]])
     margins = rng.normal(0, 0.5, (len(CODES), 3, 1)) + rng.normal(0, 0.4, (len(CODES), 1, 3))
     local = rng.normal(0, 0.25, (len(COUNTIES), 3, 3))[COUNTY_OF] + rng.normal(0, 0.15, margins.shape)
-    truth = rng.multinomial(
-        people // 2, softmax((national + margins + local).reshape(len(CODES), -1), axis=-1)
-    )
+    truth = rng.multinomial(people // 2, softmax((national + margins + local).reshape(len(CODES), -1), axis=-1))
     sample = rng.binomial([truth[county == COUNTY_OF].sum(axis=0) for county in range(len(COUNTIES))], 0.02)
     return {
         "commute_truth": ("district,sector,travel,count", long([CODES, *axes], truth)),
@@ -117,10 +107,7 @@ def write_seeds(folder: Path) -> None:
     people = rng.lognormal(10.5, 0.45, len(CODES)).astype(int)
     districts = ["Bradford", "Isle of Wight"]
     tables: Tables = {
-        "districts": (
-            "district,area_name,county",
-            zip(CODES, NAMES, (COUNTIES[k] for k in COUNTY_OF), strict=True),
-        ),
+        "districts": ("district,area_name,county", zip(CODES, NAMES, (COUNTIES[k] for k in COUNTY_OF), strict=True)),
         "tenure_by_car": (
             "area,car,tenure,count",
             long([districts, CARS, TENURES], [PRINTED[name] for name in districts]),

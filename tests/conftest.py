@@ -53,16 +53,11 @@ def story(tmp_path_factory):
     again = kept(build_studies(folder, made_up.mapped(studies, lambda frame: frame.reverse())), "again")
     changes = {
         "people": studies["people"]
-        | {
-            "survey": made_up.setting(
-                people["survey"], {"count": 77}, area="001", stratum="s0", category="c1"
-            )
-        },
+        | {"survey": made_up.setting(people["survey"], {"count": 77}, area="001", stratum="s0", category="c1")},
         "guarded": studies["guarded"] | {"seed": 1},
         "missed": studies["missed"] | {"census": {"file": "gone.csv"}},
     }
     changed = kept(
-        build_studies(folder, {name: one for name, one in (studies | changes).items() if name != "left_out"}),
-        "changed",
+        build_studies(folder, {name: one for name, one in (studies | changes).items() if name != "left_out"}), "changed"
     )
     return Story(folder, studies, first, again, changed)

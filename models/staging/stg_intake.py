@@ -5,8 +5,6 @@ def model(dbt: Any, session: Any) -> Any:
     try:
         from intercensal.intake import take_in
     except ModuleNotFoundError as error:
-        raise RuntimeError(
-            "The Python package intercensal is not installed: pip install the same checkout."
-        ) from error
+        raise RuntimeError("The Python package intercensal is not installed: pip install the same checkout.") from error
 
     return take_in(dbt.ref("intercensal", "stg_request"), session)

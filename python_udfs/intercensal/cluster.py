@@ -24,8 +24,7 @@ def on_cluster(address: str) -> Iterator[Workers]:
         from distributed import Client
     except ModuleNotFoundError:
         raise RefusalError(
-            "cluster_unavailable",
-            "a scheduler is set, but Dask is not installed. Install the extra: [cluster]",
+            "cluster_unavailable", "a scheduler is set, but Dask is not installed. Install the extra: [cluster]"
         ) from None
     try:
         client = Client(address, timeout=_PATIENCE_SECONDS / 3, set_as_default=False)
@@ -39,9 +38,7 @@ def on_cluster(address: str) -> Iterator[Workers]:
         with warnings.catch_warnings(action="ignore"):
             shared = client.submit(_unpack, pickle.dumps(job), code_fingerprint(), pure=False)
         ahead = _BATCHES_AHEAD_PER_THREAD * max(1, sum(client.nthreads().values()))
-        return in_order(
-            lambda batch: _Pending(client, client.submit(_run, shared, batch, pure=False)), batches, ahead
-        )
+        return in_order(lambda batch: _Pending(client, client.submit(_run, shared, batch, pure=False)), batches, ahead)
 
     with client:
         yield workers
@@ -61,9 +58,7 @@ class _Pending:
             except TimeoutError:
                 last_seen = time.monotonic() if self.client.nthreads() else last_seen
             except (ImportError, OSError) as error:
-                raise RefusalError(
-                    "cluster_unavailable", f"the Dask cluster cannot run replicates: {error}"
-                ) from None
+                raise RefusalError("cluster_unavailable", f"the Dask cluster cannot run replicates: {error}") from None
         raise RefusalError(
             "cluster_unavailable", f"the Dask cluster has had no worker for {_PATIENCE_SECONDS} seconds."
         )

@@ -21,9 +21,7 @@ class Description:
 
 @cache
 def descriptions() -> dict[str, Description]:
-    models = yaml.safe_load(project_folder().joinpath(*_PUBLIC, "_public.yml").read_text(encoding="utf-8"))[
-        "models"
-    ]
+    models = yaml.safe_load(project_folder().joinpath(*_PUBLIC, "_public.yml").read_text(encoding="utf-8"))["models"]
     return {
         model["name"]: Description(
             model["description"], {column["name"]: column["description"] for column in model["columns"]}
@@ -51,8 +49,6 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {"ref": ref, "intercensal": macros}
     for name in ("history", "stored_objects", "interactions"):
         macros |= vars(
-            environment.from_string(
-                (project_folder() / "macros" / f"{name}.sql").read_text(encoding="utf-8")
-            ).module
+            environment.from_string((project_folder() / "macros" / f"{name}.sql").read_text(encoding="utf-8")).module
         )
     return environment

@@ -12,9 +12,7 @@ from intercensal.kernels.raking.checked import UnmetMarginError
 from intercensal.limits import STUDY_CELLS
 
 
-def connect(
-    database: str | os.PathLike[str] = ":memory:", *, read_only: bool = False
-) -> duckdb.DuckDBPyConnection:
+def connect(database: str | os.PathLike[str] = ":memory:", *, read_only: bool = False) -> duckdb.DuckDBPyConnection:
     """A DuckDB connection with the functions `rake` and `rake_cells`. While it is open, it locks the file."""
     connection = duckdb.connect(os.fspath(database), read_only=read_only)
     register(connection)
@@ -39,18 +37,14 @@ def register(connection: duckdb.DuckDBPyConnection) -> None:
         )  # type: ignore[call-overload]
 
 
-def _rake_matrix(
-    initial: list[list[float]], row_totals: list[float], column_totals: list[float]
-) -> list[list[float]]:
+def _rake_matrix(initial: list[list[float]], row_totals: list[float], column_totals: list[float]) -> list[list[float]]:
     return rake(initial, {(0,): row_totals, (1,): column_totals}).table.tolist()
 
 
 def _rake_cells(labels: list[list[str]], initial: list[float], margins: list[dict[str, Any]]) -> list[float]:
     """A margin cell has null for each dimension that it sums over. An absent cell is zero."""
     if len(set(map(tuple, labels))) < len(labels) or any(None in cell for cell in labels):
-        raise ValueError(
-            "Each cell needs a label on every dimension, and no two cells may have the same labels."
-        )
+        raise ValueError("Each cell needs a label on every dimension, and no two cells may have the same labels.")
     names = [
         sorted({label for label in column if label is not None})
         for column in zip(*labels, *(one["labels"] for one in margins), strict=True)
@@ -59,8 +53,7 @@ def _rake_cells(labels: list[list[str]], initial: list[float], margins: list[dic
         raise ValueError(f"The labels span more than {STUDY_CELLS:,} cells. Rake the table in parts.")
     numbers = [{label: k for k, label in enumerate(one)} for one in names]
     cells = tuple(
-        [number[label] for label in column]
-        for number, column in zip(numbers, zip(*labels, strict=True), strict=True)
+        [number[label] for label in column] for number, column in zip(numbers, zip(*labels, strict=True), strict=True)
     )
     table = np.zeros([len(one) for one in names])
     table[cells] = np.array(initial, dtype=float)

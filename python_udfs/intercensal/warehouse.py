@@ -34,7 +34,10 @@ class Warehouse:
         return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
     def has(self, table: str) -> bool:
-        query = "from information_schema.tables where table_catalog = 'warehouse' and table_schema = current_schema() and table_name = ?"
+        query = (
+            "from information_schema.tables where table_catalog = 'warehouse' and table_schema = current_schema() and "
+            "table_name = ?"
+        )
         return bool(self.rows(query, table))
 
 
@@ -50,7 +53,10 @@ def for_building(path: Path | None, scratch: Path, wait: float) -> Iterator[Ware
     _attach(connection, path, wait, read_only=False)
     try:
         schemas = _public_schemas(connection, path)
-        tables = "select 1 from information_schema.tables where table_catalog = 'warehouse' and table_schema not like 'main\\_%' escape '\\'"
+        tables = (
+            "select 1 from information_schema.tables where table_catalog = 'warehouse' and table_schema not like "
+            "'main\\_%' escape '\\'"
+        )
         if schemas.get("main") == "main_intercensal" or (
             "main" not in schemas and (schemas or connection.execute(tables).fetchall())
         ):
@@ -75,21 +81,13 @@ def for_reading(path: Path, schema: str | None, wait: float) -> Iterator[Warehou
         _attach(connection, path, wait, read_only=True)
         found = {public: target for target, public in _public_schemas(connection, path).items()}
         if schema is None and len(found) > 1:
-            raise CommandError(
-                f"{path} has results in the schemas {listed(found)}. Choose one with --schema."
-            )
+            raise CommandError(f"{path} has results in the schemas {listed(found)}. Choose one with --schema.")
         schema = schema or next(iter(found), "main")
         warehouse = Warehouse(connection, path, found.get(schema, "") + _HISTORY)
         with suppress(duckdb.CatalogException):
             connection.execute(f"use warehouse.{sql.name(schema)}")
-        if (
-            schema not in found
-            or not warehouse.has("estimates")
-            or not warehouse.rows("from releases limit 1")
-        ):
-            raise CommandError(
-                f"{path} holds no release in the schema {schema}. Run intercensal build first."
-            )
+        if schema not in found or not warehouse.has("estimates") or not warehouse.rows("from releases limit 1"):
+            raise CommandError(f"{path} holds no release in the schema {schema}. Run intercensal build first.")
         yield warehouse
 
 
@@ -120,13 +118,9 @@ def _create(path: Path) -> None:
             draft.unlink()
 
 
-def _attach(
-    connection: duckdb.DuckDBPyConnection, path: Path | None, wait: float, *, read_only: bool
-) -> None:
+def _attach(connection: duckdb.DuckDBPyConnection, path: Path | None, wait: float, *, read_only: bool) -> None:
     if path is not None and not _is_duckdb(path):
-        raise CommandError(
-            f"{path} is not a warehouse, nor any DuckDB file. It is untouched: name another file."
-        )
+        raise CommandError(f"{path} is not a warehouse, nor any DuckDB file. It is untouched: name another file.")
     target = sql.text(":memory:" if path is None else str(path.absolute()))
     deadline, announced = time.monotonic() + wait, False
     while True:
@@ -135,14 +129,13 @@ def _attach(
             return
         except duckdb.Error as error:
             if not re.search("lock|used by another process", str(error).replace("block", "")):
-                raise CommandError(
-                    f"{path} cannot be opened, and is untouched. {explain(error, path)}"
-                ) from None
+                raise CommandError(f"{path} cannot be opened, and is untouched. {explain(error, path)}") from None
             if time.monotonic() >= deadline:
                 holder = re.search(r"PID \d+", str(error))
                 raise CommandError(
-                    f"{path} is locked by another program{f' ({holder[0]})' if holder else ''}: another build, or an open connection. "
-                    "Nothing was changed. Try again when it ends, and point dashboards at what intercensal publish writes."
+                    f"{path} is locked by another program{f' ({holder[0]})' if holder else ''}: "
+                    "another build, or an open connection. Nothing was changed. Try again when it ends, "
+                    "and point dashboards at what intercensal publish writes."
                 ) from None
             if not announced:
                 announce(f"{path} is locked; waiting up to {wait:g} seconds")
@@ -165,16 +158,14 @@ def _public_schemas(connection: duckdb.DuckDBPyConnection, path: Path | None) ->
     found = {}
     for schema, table in tables:
         if schema.endswith(_HISTORY) and table == "format":
-            version = connection.execute(
-                f"select max(version) from warehouse.{sql.name(schema)}.format"
-            ).fetchall()[0][0]
+            version = connection.execute(f"select max(version) from warehouse.{sql.name(schema)}.format").fetchall()[0][
+                0
+            ]
             if version > FORMAT_VERSION:
                 raise CommandError(
-                    f"{path} has format {version}, and this version of intercensal knows formats up to {FORMAT_VERSION}. "
-                    "It is untouched. Upgrade intercensal."
+                    f"{path} has format {version}, and this version of intercensal knows formats up to "
+                    f"{FORMAT_VERSION}. It is untouched. Upgrade intercensal."
                 )
             target = schema.removesuffix(_HISTORY)
-            found[target] = (
-                f"{target}_intercensal" if (f"{target}_intercensal", "releases") in tables else target
-            )
+            found[target] = f"{target}_intercensal" if (f"{target}_intercensal", "releases") in tables else target
     return found

@@ -20,20 +20,14 @@ def built(tmp_path_factory):
         return str(shared("data", "as_downloaded", name))
 
     def areas(year, old, new):
-        return {
-            "file": str(shared("data", f"england_{year}", "areas.csv")),
-            "from": old,
-            "to": new,
-            "unlisted": "drop",
-        }
+        return {"file": str(shared("data", f"england_{year}", "areas.csv")), "from": old, "to": new, "unlisted": "drop"}
 
     def nomis(new):
         return {
             "file": download("nomis_bulk_wide_qs201ew_2011_lad.csv"),
             "columns": {"area": "geography code"},
             "wide": {
-                group: [f"Ethnic Group: {part}; measures: Value" for part in parts]
-                for group, parts in GROUPS.items()
+                group: [f"Ethnic Group: {part}; measures: Value" for part in parts] for group, parts in GROUPS.items()
             },
             "recode": {"area": areas(2011, "area_code", new)},
         }
@@ -81,8 +75,7 @@ def built(tmp_path_factory):
             "kind": "composition",
             "proxies": [nomis("area_code_2021")],
             "area_totals": ons(common) | {"sum_over": "Ethnic group (20 categories)"},
-            "category_totals": ons(common, category=GROUPS)
-            | {"sum_over": "Lower Tier Local Authorities Code"},
+            "category_totals": ons(common, category=GROUPS) | {"sum_over": "Lower Tier Local Authorities Code"},
         },
     }
     return build_studies(tmp_path_factory.mktemp("downloads"), studies)
@@ -95,9 +88,7 @@ def test_a_download_gives_exactly_the_clean_census(built, study, year):
         "select area, category, count from main_intercensal_work.stg_rows where study = ? order by all",
         study,
     )
-    assert staged.rows() == sorted(
-        pl.read_csv(shared("data", f"england_{year}", f"census_{year}.csv")).rows()
-    )
+    assert staged.rows() == sorted(pl.read_csv(shared("data", f"england_{year}", f"census_{year}.csv")).rows())
 
 
 def test_a_study_from_one_download_to_the_other_runs_on_the_new_boundaries(built):

@@ -7,12 +7,9 @@ from support.intake import frame, read_census
 from support.made_up import codes, long, summed
 
 ROWS = [("A", "x", 107), ("A", "y", 213), ("B", "x", 341), ("B", "y", 459)]
-WIDE = pl.DataFrame(
-    {"area": ["A", "B"], "All": [320, 800], "Sex: x; value": [107, 341], "Sex: y; value": [213, 459]}
-)
+WIDE = pl.DataFrame({"area": ["A", "B"], "All": [320, 800], "Sex: x; value": [107, 341], "Sex: y; value": [213, 459]})
 TABLE = long(
-    {"area": codes(8), "category": ["ash", "elm", "fir", "oak"]},
-    count=np.random.default_rng(0).integers(50, 900, 32),
+    {"area": codes(8), "category": ["ash", "elm", "fir", "oak"]}, count=np.random.default_rng(0).integers(50, 900, 32)
 )
 
 
@@ -22,24 +19,14 @@ def cells(folder, rows, like=ROWS, **spec):
 
 
 def lookup(*rows, **spec):
-    return {
-        "area": {
-            "rows": frame(rows, ["old", "new", "part"][: len(rows[0])]),
-            "from": "old",
-            "to": "new",
-            **spec,
-        }
-    }
+    return {"area": {"rows": frame(rows, ["old", "new", "part"][: len(rows[0])]), "from": "old", "to": "new", **spec}}
 
 
 def test_wide_columns_become_categories(tmp_path):
     assert cells(tmp_path, WIDE, wide="sex: *; value") == ROWS
     assert cells(tmp_path, WIDE, wide={"x": "Sex: x; value", "y": "Sex: y*"}) == ROWS
     assert cells(tmp_path, WIDE, wide={"x": "Sex: *"}) == [("A", "x", 320), ("B", "x", 800)]
-    assert (
-        cells(tmp_path, frame(ROWS).pivot("area", index="category"), wide=["A", "B"], wide_role="area")
-        == ROWS
-    )
+    assert cells(tmp_path, frame(ROWS).pivot("area", index="category"), wide=["A", "B"], wide_role="area") == ROWS
     assert "twice" in cells(tmp_path, WIDE, wide={"x": "Sex: *", "y": "Sex: y; value"})
     assert cells(tmp_path, WIDE, wide=["All", "Sex: *"]).startswith("total_among_rows")
 
@@ -62,10 +49,7 @@ def test_a_label_that_yaml_read_as_a_number_is_refused_with_the_advice_to_quote_
 def test_recoding_inline(tmp_path):
     ages = frame([("A", str(age), 10 + age) for age in range(7)])
     bands = [("A", "0-4", 60), ("A", "5+", 31)]
-    assert (
-        cells(tmp_path, ages, bands, recode={"category": {"0-4": ["0..4"], "5+": ["5.."]}}, allow="totals")
-        == bands
-    )
+    assert cells(tmp_path, ages, bands, recode={"category": {"0-4": ["0..4"], "5+": ["5.."]}}, allow="totals") == bands
     assert cells(tmp_path, frame(ROWS), recode={"area": {"B": "A"}}) == [("A", "x", 448), ("A", "y", 672)]
     assert "both" in cells(tmp_path, ages, recode={"category": {"young": ["0..4"], "old": ["4.."]}})
 
@@ -79,9 +63,7 @@ def test_a_change_of_boundaries_conserves_people(tmp_path):
         ("B", "y", 344.25),
     ]
     thirds = lookup(("A", "A", 1.0), *(("B", new, 0.3333) for new in "ABC"), weight="part")
-    assert sum(count for _, _, count in cells(tmp_path, frame(ROWS), recode=thirds)) == pytest.approx(
-        1120, rel=1e-14
-    )
+    assert sum(count for _, _, count in cells(tmp_path, frame(ROWS), recode=thirds)) == pytest.approx(1120, rel=1e-14)
     assert cells(tmp_path, frame(ROWS), recode=lookup(("A", "B"), ("A", "B"), unlisted="drop")) == [
         ("B", "x", 107),
         ("B", "y", 213),
@@ -103,11 +85,7 @@ def test_a_lookup_that_would_lose_or_double_people_is_refused(tmp_path, rule, ex
 
 def with_sum(key, label, parts=None, noise=0):
     rows = TABLE.filter(pl.col(key).is_in(parts)) if parts else TABLE
-    return (
-        summed(rows, key)
-        .with_columns(pl.col("count") + noise, pl.lit(label).alias(key))
-        .select(TABLE.columns)
-    )
+    return summed(rows, key).with_columns(pl.col("count") + noise, pl.lit(label).alias(key)).select(TABLE.columns)
 
 
 @pytest.mark.parametrize(

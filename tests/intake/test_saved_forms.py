@@ -123,11 +123,7 @@ NAMED = {
         "ambiguous_number",
         "decimal",
     ),
-    "1,234 among semicolons": (
-        text(with_counts("{:,}".format, SMALL), delimiter=";"),
-        "ambiguous_number",
-        "decimal",
-    ),
+    "1,234 among semicolons": (text(with_counts("{:,}".format, SMALL), delimiter=";"), "ambiguous_number", "decimal"),
     "two conventions": (
         text([("005", "0-4", "1,5"), ("005", "5-15", "2.5")], delimiter=";"),
         "ambiguous_number",
@@ -136,11 +132,7 @@ NAMED = {
     "unquoted separator": (text().replace("23411", "23,411"), "ragged_row", "line 3"),
     "unclosed quote": (text().replace("010,5-15", '010,"5-15'), "ragged_row", "line 6"),
     "merged cells": (text([CENSUS[0], ("", *CENSUS[1][1:])]), "missing_label", "line 3"),
-    "two count columns": (
-        text([(*row, 1) for row in CENSUS], [*HEADER, "count"]),
-        "duplicate_column",
-        '"count"',
-    ),
+    "two count columns": (text([(*row, 1) for row in CENSUS], [*HEADER, "count"]), "duplicate_column", '"count"'),
     "mixed encodings": (text().encode() + "011,Ü,1\n".encode("cp1252"), "unreadable_file", "line 8"),
     "unfinished gzip": (gzip.compress(text().encode())[:-12], "unreadable_file", "gzip"),
     "unfinished parquet": (parquet(CENSUS)[:-12], "unreadable_file", "census"),
@@ -215,12 +207,8 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
 
 @st.composite
 def tables(draw):
-    label = st.text("abcXYZ019éü-+/(),;'\" ", min_size=1, max_size=8).map(
-        lambda label: f"k{' '.join(label.split())}z"
-    )
-    areas, categories = (
-        draw(st.lists(label, min_size=1, max_size=3, unique_by=str.casefold)) for _ in range(2)
-    )
+    label = st.text("abcXYZ019éü-+/(),;'\" ", min_size=1, max_size=8).map(lambda label: f"k{' '.join(label.split())}z")
+    areas, categories = (draw(st.lists(label, min_size=1, max_size=3, unique_by=str.casefold)) for _ in range(2))
     count = st.integers(0, 10**7).map(lambda quarters: 101.25 + quarters / 2)
     return [(area, category, draw(count)) for area in areas for category in categories]
 
@@ -239,13 +227,7 @@ def writers(draw):
     def write(rows):
         if container in ("xlsx", "xls", "parquet"):
             sheet = [*above, HEADER, *rows, *below]
-            return (
-                parquet(rows)
-                if container == "parquet"
-                else xls(sheet)
-                if container == "xls"
-                else xlsx(data=sheet)
-            )
+            return parquet(rows) if container == "parquet" else xls(sheet) if container == "xls" else xlsx(data=sheet)
         content = text(
             with_counts(lambda count: f"{count:,.2f}".translate(marks), rows), HEADER, above, below, **dialect
         ).encode(encoding)

@@ -11,9 +11,7 @@ from support.intake import problems, staged
 from support.made_up import composition, relabelled, setting
 
 TEXT = "Zürich:\n  kind: composition\n  filter: {code: [005, 010, No, 5-15, 2024-01-02, 1.10]}\n"
-READ = {
-    "Zürich": {"kind": "composition", "filter": {"code": ["005", "010", "No", "5-15", "2024-01-02", "1.10"]}}
-}
+READ = {"Zürich": {"kind": "composition", "filter": {"code": ["005", "010", "No", "5-15", "2024-01-02", "1.10"]}}}
 VALID = {"kind": "composition", "proxies": ["census"], "area_totals": "totals", "survey": "survey"}
 LAUGHS = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
     f"a{k}: &a{k} [{f'*a{k - 1}, ' * 10}]\n" for k in range(1, 12)
@@ -60,10 +58,7 @@ def test_a_faulty_study_file_is_refused_with_its_cause(tmp_path, content, expect
         ({"area_totals": None, "area_total": "t"}, 'area_total is not a setting. Did you mean "area_totals"'),
         ({"survey": {"ref": "s", "filtre": {}}}, 'survey.filtre is not a setting. Did you mean "filter"'),
         ({"survey": {"ref": "s", "file": "s.csv"}}, "exactly one of ref, source and file"),
-        (
-            {"survey": {"ref": "s", "recode": {"area": {"ref": "l", "from": "a", "too": "b"}}}},
-            'Did you mean "to"',
-        ),
+        ({"survey": {"ref": "s", "recode": {"area": {"ref": "l", "from": "a", "too": "b"}}}}, 'Did you mean "to"'),
         ({"survey": None}, "survey and category_totals are both missing"),
         ({"columns": {"catgory": "x"}}, 'Did you mean "category"'),
         ({"methods": ["gspre"]}, 'Did you mean "gspree"'),
@@ -122,9 +117,7 @@ def test_check_lists_every_problem_with_its_file_and_line_and_fits_nothing(tmp_p
     }
     path = write_studies(tmp_path, studies)
     done = run("intercensal", "check", path, "--json")
-    found = {
-        (one["study"], one["code"]): (one["file"], one["line"]) for one in json.loads(done.stdout)["problems"]
-    }
+    found = {(one["study"], one["code"]): (one["file"], one["line"]) for one in json.loads(done.stdout)["problems"]}
     assert done.returncode == 1
     assert found.pop(("no_room", "impossible_margins"))[0] == str(path)
     assert found == {

@@ -29,36 +29,28 @@ def dense_laplace(counts, fixed, covariance):
     return total, np.array(precisions)
 
 
-@pytest.fixture(
-    scope="module", params=[(1, 4), (3, 3), (1, 18)], ids=["one stratum", "shared effects", "large blocks"]
-)
+@pytest.fixture(scope="module", params=[(1, 4), (3, 3), (1, 18)], ids=["one stratum", "shared effects", "large blocks"])
 def fitted(request):
     strata, categories = request.param
     rng = np.random.default_rng(3)
     interactions = rng.normal(0, 0.6, (1, strata, categories, 25))
-    logs = (
-        0.8 * interactions[0]
-        + rng.normal(0, 0.4, (categories, 25))
-        + rng.normal(0, 0.25, interactions[0].shape)
-    )
+    logs = 0.8 * interactions[0] + rng.normal(0, 0.4, (categories, 25)) + rng.normal(0, 0.25, interactions[0].shape)
     counts = rng.multinomial(400, softmax(logs, axis=1).swapaxes(1, 2)).swapaxes(1, 2).astype(float)
     return counts, fit_with_effects(counts, fit_fixed(counts, interactions, np.zeros(counts.shape))).fit
 
 
 def whole(fit, layers):
     strata = len(fit.coefficients)
-    return np.kron(np.eye(strata), layers[0]) + (
-        np.kron(np.ones((strata, strata)), layers[1]) if strata > 1 else 0
-    )
+    return np.kron(np.eye(strata), layers[0]) + (np.kron(np.ones((strata, strata)), layers[1]) if strata > 1 else 0)
 
 
 def test_the_fit_is_a_maximum_of_the_dense_likelihood(fitted):
     counts, fit = fitted
 
     def value(coefficients, parameters):
-        return dense_laplace(
-            counts, fit.design.predict(coefficients), whole(fit, fit.covariance.matrices(parameters))
-        )[0]
+        return dense_laplace(counts, fit.design.predict(coefficients), whole(fit, fit.covariance.matrices(parameters)))[
+            0
+        ]
 
     best, rng = value(fit.coefficients, fit.parameters), np.random.default_rng(0)
     shares = counts / counts.sum(axis=1, keepdims=True)
@@ -70,9 +62,7 @@ def test_the_fit_is_a_maximum_of_the_dense_likelihood(fitted):
             rng.normal(0, 1e-4, fit.coefficients.shape),
             rng.normal(0, 1e-3, len(fit.parameters)) * fit.parameters,
         )
-        ahead, behind = (
-            value(fit.coefficients + sign * towards, fit.parameters + sign * along) for sign in (1, -1)
-        )
+        ahead, behind = (value(fit.coefficients + sign * towards, fit.parameters + sign * along) for sign in (1, -1))
         assert max(ahead, behind) < best
         assert abs(ahead - behind) < 0.01 * (best - ahead)
 
@@ -84,12 +74,8 @@ def test_both_informations_equal_the_dense_ones(fitted):
     columns = fit.design.effect(units).reshape(len(units), -1, counts.shape[-1])
     information = np.einsum("pia,aij,qja->pq", columns, precisions, columns, optimize=True)
     np.testing.assert_allclose(fit.coefficient_covariance, np.linalg.inv(information), atol=1e-8)
-    turned = np.array(
-        [precisions @ whole(fit, layers) for layers in fit.covariance.derivatives(fit.parameters)]
-    )
-    np.testing.assert_allclose(
-        fit.parameter_information, np.einsum("kaij,laji->kl", turned, turned) / 2, rtol=1e-6
-    )
+    turned = np.array([precisions @ whole(fit, layers) for layers in fit.covariance.derivatives(fit.parameters)])
+    np.testing.assert_allclose(fit.parameter_information, np.einsum("kaij,laji->kl", turned, turned) / 2, rtol=1e-6)
 
 
 def test_a_quick_refit_of_the_same_sample_returns_to_the_fit(fitted):

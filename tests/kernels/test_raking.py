@@ -34,11 +34,7 @@ def test_the_first_two_cycles_are_those_of_table_a1():
         ([[1, 0], [0, 1]], {(0,): [1, 2], (1,): [2, 1]}, r"cell \(0,\) of margin \(0,\) reaches 2, not 1"),
         ([[1, 0], [1, 0]], {(0,): [1, 2], (1,): [2, 1]}, r"cell \(1,\) of margin \(1,\) reaches 0, not 1"),
         ([[1, 1], [1, 1]], {(0,): [900, 73], (1,): [900, 74]}, "973 against 974"),
-        (
-            np.ones((2, 2, 2)),
-            {(0, 1): [[1, 2], [3, 4]], (0, 2): [[2, 2], [3, 3]]},
-            r"shared axes \(0,\): 3 against 4",
-        ),
+        (np.ones((2, 2, 2)), {(0, 1): [[1, 2], [3, 4]], (0, 2): [[2, 2], [3, 3]]}, r"shared axes \(0,\): 3 against 4"),
         ([[1, -1]], {(0,): [1]}, r"-1.0 in cell \(0, 1\)"),
         ([[1, 1]], {(1,): [1, np.nan]}, "nan in cell"),
         ([[1, 1]], {(1,): [1, 1, 1]}, r"shape \(3,\)"),
@@ -112,8 +108,7 @@ def test_any_feasible_margins_are_met_whatever_the_order_of_axes_labels_and_marg
     truth = rng.poisson(rng.choice([0.5, 3, 1000]), shape)
     initial = np.exp(rng.normal(0, rng.choice([1, 5]), shape)) * ((truth > 0) | (rng.random(shape) < 0.5))
     keys = [
-        tuple(rng.permutation(len(shape))[: rng.integers(len(shape) + 1)].tolist())
-        for _ in range(rng.integers(1, 4))
+        tuple(rng.permutation(len(shape))[: rng.integers(len(shape) + 1)].tolist()) for _ in range(rng.integers(1, 4))
     ]
     table = rake(initial, {axes: margin(truth, axes) for axes in keys}).table
     for axes in keys:

@@ -20,9 +20,7 @@ class Noisy:
 
     def draw(self, rng, count):
         truths = 1e6 * np.exp(rng.normal(0, 0.01, (count, 1, 1, 1)))
-        return tally_errors(
-            [self.gauge], np.full(truths.shape, 1e6), truths, rng.random(count) >= self.failure_rate
-        )
+        return tally_errors([self.gauge], np.full(truths.shape, 1e6), truths, rng.random(count) >= self.failure_rate)
 
 
 def test_threads_give_the_same_bits_as_one_batch_after_another():
@@ -62,8 +60,5 @@ def test_samples_of_fractional_size_are_right_on_average():
 def test_rao_wu_weights_give_the_textbook_variance_of_a_total(values):
     count, fraction = len(values), 0.2
     frame = Frame(1, np.zeros(1, int), np.zeros(1, int), np.zeros(count, int))
-    totals = (
-        rao_wu_weights(np.random.default_rng(0), frame, np.full(count, np.sqrt(1 - fraction)), 100_000)
-        @ values
-    )
+    totals = rao_wu_weights(np.random.default_rng(0), frame, np.full(count, np.sqrt(1 - fraction)), 100_000) @ values
     assert totals.var() == pytest.approx((1 - fraction) * count * np.var(values, ddof=1), rel=0.02)

@@ -45,9 +45,7 @@ def test_every_target_holds_the_same_latest_figures(story, out, copy):
             rows.filter(study="people").sort(KEYS)["estimate_upper"], expected["estimate_upper"], rtol=1e-14
         )
     assert (out / "folder" / "mine.parquet").read_text() == "mine"
-    assert sorted(path.name for path in out.iterdir()) == sorted(
-        target.removeprefix("csv:") for target in TARGETS
-    )
+    assert sorted(path.name for path in out.iterdir()) == sorted(target.removeprefix("csv:") for target in TARGETS)
 
 
 def test_descriptions_travel_with_the_columns(out, copy):
@@ -58,8 +56,7 @@ def test_descriptions_travel_with_the_columns(out, copy):
         .metadata[b"description"]
     )
     assert query(
-        copy.warehouse,
-        "from duckdb_columns() where table_name in ('estimates', 'releases') and comment is null",
+        copy.warehouse, "from duckdb_columns() where table_name in ('estimates', 'releases') and comment is null"
     ).is_empty()
     notes = " ".join(
         str(cell) for row in openpyxl.load_workbook(out / "book.xlsx").worksheets[0].values for cell in row
@@ -71,9 +68,7 @@ def test_descriptions_travel_with_the_columns(out, copy):
 def test_labels_stay_text(story, out, copy):
     assert set(copy.cells("people")["area_name"]) == set(story.hostile)
     cells = [
-        row[4]
-        for row in openpyxl.load_workbook(out / "book.xlsx")["estimates"].iter_rows()
-        if row[0].value == "people"
+        row[4] for row in openpyxl.load_workbook(out / "book.xlsx")["estimates"].iter_rows() if row[0].value == "people"
     ]
     assert {(cell.value, cell.data_type) for cell in cells} == {(name, "s") for name in story.hostile}
     with (out / "one.csv").open(newline="") as file:
@@ -99,10 +94,7 @@ def test_a_rounded_crosstab_keeps_both_margins_of_every_area(story, copy):
     assert (cells["estimate"] % 1 == 0).all()
     assert cells.select(pl.col("estimate").is_between("estimate_lower", "estimate_upper").all()).item()
     for margin in story.studies["table"]["margins"]:
-        assert (
-            cells.group_by(margin.columns[:2]).agg(pl.col("estimate").sum()).sort(pl.all()).rows()
-            == margin.rows()
-        )
+        assert cells.group_by(margin.columns[:2]).agg(pl.col("estimate").sum()).sort(pl.all()).rows() == margin.rows()
     np.testing.assert_allclose(
         cells["share"], cells.select(pl.col("estimate") / pl.col("estimate").sum().over("area")).to_series()
     )
@@ -133,9 +125,7 @@ def test_duckdb_1_4_opens_the_copy_its_views_and_its_macros(copy):
         "compare_releases('people', 1, 2)",
     ]
     script = f"import duckdb; c = duckdb.connect({str(copy.warehouse)!r}, read_only=True)\n"
-    script += (
-        f"print(duckdb.__version__[:3], *(len(c.sql('from ' + name).fetchall()) for name in {sources!r}))"
-    )
+    script += f"print(duckdb.__version__[:3], *(len(c.sql('from ' + name).fetchall()) for name in {sources!r}))"
     expected = ["1.4", *(str(query(copy.warehouse, f"from {name}").height) for name in sources)]
     assert succeed("python", "-c", script, env={"PYTHONPATH": str(old)}).stdout.split() == expected
 
@@ -145,9 +135,7 @@ def test_a_file_that_intercensal_did_not_write_is_never_replaced(story, tmp_path
     path = tmp_path / name
     path.parent.mkdir(exist_ok=True)
     path.write_text("mine")
-    done = run(
-        "intercensal", "publish", name.split("/")[0], "--warehouse", story.first.warehouse, cwd=tmp_path
-    )
+    done = run("intercensal", "publish", name.split("/")[0], "--warehouse", story.first.warehouse, cwd=tmp_path)
     assert (done.returncode, path.read_text()) == (1, "mine")
 
 
@@ -156,9 +144,7 @@ def test_neither_the_warehouse_nor_a_copy_with_a_users_view_is_replaced(story, c
     with duckdb.connect(edited) as connection:
         connection.execute("create view mine as from estimates")
     for target in (edited, story.first.warehouse, story.again.warehouse):
-        assert (
-            "untouched" in run("intercensal", "publish", target, "--warehouse", story.first.warehouse).stderr
-        )
+        assert "untouched" in run("intercensal", "publish", target, "--warehouse", story.first.warehouse).stderr
 
 
 def test_an_open_dashboard_does_not_block_a_publish(story, copy, tmp_path):
@@ -170,9 +156,10 @@ def test_an_open_dashboard_does_not_block_a_publish(story, copy, tmp_path):
 
 def test_the_raking_kernel_is_a_sql_function():
     with intercensal.connect() as connection:
-        assert connection.sql("select rake([[1, 1], [1, 1]], [4, 6], [5, 5])").fetchall() == [
-            ([[2, 2], [3, 3]],)
-        ]
-        margins = "[{'labels': ['a', null], 'total': 1}, {'labels': ['b', null], 'total': 2}, {'labels': [null, 'x'], 'total': 3}]"
+        assert connection.sql("select rake([[1, 1], [1, 1]], [4, 6], [5, 5])").fetchall() == [([[2, 2], [3, 3]],)]
+        margins = (
+            "[{'labels': ['a', null], 'total': 1}, {'labels': ['b', null], 'total': 2}, {'labels': "
+            "[null, 'x'], 'total': 3}]"
+        )
         with pytest.raises(duckdb.Error, match=r"That cell is \['b'\]"):
             connection.sql(f"select rake_cells([['a', 'x'], ['b', 'y']], [1, 0], {margins})").fetchall()

@@ -42,7 +42,8 @@ def test_the_server_has_the_same_rows_and_users_views_and_grants_survive(story, 
     assert PASSWORD not in publish(story.first, address).stdout
     ask(
         address,
-        "create view mine as select max(release) from study_people; create role reader; grant select on estimates to reader",
+        "create view mine as select max(release) from study_people; create role reader; grant select on estimates to "
+        "reader",
     )
     publish(story.changed, address)
     publish(story.changed, tmp_path / "copy.duckdb")
@@ -64,16 +65,12 @@ def test_psql_and_sqlalchemy_list_the_tables_with_their_comments(story, address)
     for name, described in descriptions().items():
         assert described.text in listing
         assert inspector.get_table_comment(name)["text"] == described.text
-        assert {
-            column["name"]: column["comment"] for column in inspector.get_columns(name)
-        } == described.columns
+        assert {column["name"]: column["comment"] for column in inspector.get_columns(name)} == described.columns
 
 
 def test_a_users_own_table_is_never_touched(story, address):
     ask(address, "create table totals as select 42 as mine")
-    assert (
-        "totals exists" in run("intercensal", "publish", address, "--warehouse", story.first.warehouse).stderr
-    )
+    assert "totals exists" in run("intercensal", "publish", address, "--warehouse", story.first.warehouse).stderr
     assert ask(address, "select relname::text from pg_class where relnamespace = 'public'::regnamespace") == [
         ("totals",)
     ]
@@ -98,10 +95,7 @@ def test_a_password_never_reaches_a_message(story, server, form):
 
 def test_a_publish_killed_midway_leaves_the_previous_one(story, address):
     publish(story.first, address)
-    before = (
-        ask(address, "select count(*) from estimate_history"),
-        ask(address, "select max(release) from releases"),
-    )
+    before = (ask(address, "select count(*) from estimate_history"), ask(address, "select max(release) from releases"))
     with closing(psycopg2.connect(address)) as blocker, blocker.cursor() as cursor:
         # The publish then stops at the last table, with the others already emptied and refilled.
         cursor.execute("lock table input_problems in share mode")
@@ -129,9 +123,7 @@ def test_readers_that_poll_through_three_builds_see_no_error_and_no_mix(address,
         "folder": lambda: in_duckdb((folder / ".intercensal" / "current").resolve()),
         "file": lambda: (
             duckdb.connect()
-            .sql(
-                f"select min(release), max(release), count(*), max(release) from '{folder}/estimates.parquet'"
-            )
+            .sql(f"select min(release), max(release), count(*), max(release) from '{folder}/estimates.parquet'")
             .fetchall()
         ),
     }

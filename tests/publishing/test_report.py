@@ -6,7 +6,10 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from support.builds import need, run, succeed
 
-QUIET = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+QUIET = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 
 
 @pytest.fixture(scope="module")
@@ -16,11 +19,7 @@ def page(story, tmp_path_factory):
     options = webdriver.ChromeOptions()
     options.binary_location = need(shutil.which("chromium"), "Chromium")
     # Chromium will not start as root with its sandbox.
-    for flag in [
-        *QUIET.split(),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]:
+    for flag in [*QUIET.split(), "--host-resolver-rules=MAP * ~NOTFOUND", *["--no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, Service(need(shutil.which("chromedriver"), "ChromeDriver"))) as browser:
@@ -79,9 +78,7 @@ def test_each_kind_has_its_papers_figures(page, study, headings):
 
 
 def test_search_finds_rows_and_labels_stay_text(story, page):
-    cell = story.changed.table("estimates", "people", area="003", stratum="s1", category="c0").row(
-        0, named=True
-    )
+    cell = story.changed.table("estimates", "people", area="003", stratum="s1", category="c0").row(0, named=True)
     found = search(page, "people", "003 S1 c0")
     assert len(found) == 1
     assert found[0].startswith(f"=1+1 (003) s1 c0 {cell['estimate']:,.0f} {cell['estimate_lower']:,.0f} to")
@@ -98,8 +95,7 @@ def test_withheld_cells_are_not_in_the_page(story, page):
 
 def test_a_narrow_screen_needs_no_sideways_scrolling(page):
     page.execute_cdp_cmd(
-        "Emulation.setDeviceMetricsOverride",
-        {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False},
+        "Emulation.setDeviceMetricsOverride", {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     )
     assert page.execute_script("return document.documentElement.scrollWidth") <= 380
 
@@ -107,8 +103,6 @@ def test_a_narrow_screen_needs_no_sideways_scrolling(page):
 def test_a_users_own_page_is_not_replaced(story, tmp_path):
     (tmp_path / "mine.html").write_text("mine")
     assert (
-        run(
-            "intercensal", "report", "--warehouse", story.first.warehouse, "--out", tmp_path / "mine.html"
-        ).returncode
+        run("intercensal", "report", "--warehouse", story.first.warehouse, "--out", tmp_path / "mine.html").returncode
         == 1
     )

@@ -33,9 +33,14 @@ def project(tmp_path_factory):
         "models/estimates.sql": "select 'mine' as owner",
         "models/releases.sql": "select 'mine' as owner",
         "models/stg_rows.sql": "select 'mine' as owner",
-        "models/downstream.sql": "select count(*) as cells from {{ ref('intercensal', 'estimates') }} where study = 'people'",
+        "models/downstream.sql": (
+            "select count(*) as cells from {{ ref('intercensal', 'estimates') }} where study = 'people'"
+        ),
         "models/raked.sql": RAKED,
-        "models/interactions.sql": "select area, category, {{ intercensal.interaction('count', 'area', 'category') }} as value from {{ ref('census') }}",
+        "models/interactions.sql": (
+            "select area, category, {{ intercensal.interaction('count', 'area', "
+            "'category') }} as value from {{ ref('census') }}"
+        ),
     }
     people = {
         "kind": "composition",
@@ -80,12 +85,10 @@ def test_a_users_project_cannot_disturb_the_releases(project):
     assert rows(project, "from analytics.downstream").item() == 72
     assert rows(project, "from analytics.estimates").item() == "mine"
     assert rows(
-        project,
-        "from information_schema.tables where table_name like '%demo%' or table_name like '%crosstab%'",
+        project, "from information_schema.tables where table_name like '%demo%' or table_name like '%crosstab%'"
     ).is_empty()
     both = rows(
-        project,
-        f"from analytics.raked join {PUBLIC}.candidate_estimates using (area, category) where method = 'spree'",
+        project, f"from analytics.raked join {PUBLIC}.candidate_estimates using (area, category) where method = 'spree'"
     )
     assert both.height == 72
     assert both["count"].to_list() == pytest.approx(both["estimate"].to_list(), rel=1e-8)
@@ -132,9 +135,7 @@ def test_plain_dbt_build_makes_the_demo_passes_the_unit_tests_and_documents_ever
     documented = [node for node in manifest["nodes"].values() if node["resource_type"] in ("model", "seed")]
     documented += [macro for macro in manifest["macros"].values() if macro["package_name"] == "intercensal"]
     assert [node["name"] for node in documented if not node["description"]] == []
-    assert {node["unique_id"] for node in documented if node["resource_type"] == "model"} <= set(
-        catalog["nodes"]
-    )
+    assert {node["unique_id"] for node in documented if node["resource_type"] == "model"} <= set(catalog["nodes"])
 
     before = {path.name: path.read_bytes() for path in (folder / "seeds").glob("*.csv")}
     succeed("python", "seeds/make_demo.py", cwd=folder)

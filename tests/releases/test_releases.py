@@ -19,17 +19,11 @@ def releases(built):
 
 def test_building_again_cuts_no_release_fits_nothing_and_keeps_the_warnings(story):
     assert (
-        releases(story.again)
-        == releases(story.first)
-        == [(name, 1, "first release") for name in sorted(story.studies)]
+        releases(story.again) == releases(story.first) == [(name, 1, "first release") for name in sorted(story.studies)]
     )
     assert story.again.done.returncode == 0
     assert "fitting" not in story.again.done.stderr
-    assert (
-        story.again.messages("missed", "local_failure")
-        == story.first.messages("missed", "local_failure")
-        != ""
-    )
+    assert story.again.messages("missed", "local_failure") == story.first.messages("missed", "local_failure") != ""
 
 
 def test_a_change_cuts_a_release_of_that_study_alone_and_says_why(story):
@@ -43,8 +37,7 @@ def test_a_change_cuts_a_release_of_that_study_alone_and_says_why(story):
 @pytest.mark.parametrize("table", HISTORIES)
 def test_no_build_changes_or_drops_a_release(story, table):
     before, after = (
-        query(built.warehouse, f"from {table} where release = 1 order by all")
-        for built in (story.first, story.changed)
+        query(built.warehouse, f"from {table} where release = 1 order by all") for built in (story.first, story.changed)
     )
     assert before.height > 0
     assert after.equals(before)
@@ -65,9 +58,7 @@ def test_revisions_and_the_table_macros_compare_releases(story):
     first_cut = story.changed.table("releases", "people", release=1)["released_at"].item()
     for moment, expected in ((first_cut, [1]), (first_cut.date().isoformat(), [1, 2]), ("2000-01-01", [])):
         found = query(
-            story.changed.warehouse,
-            "select distinct release from estimates_as_of(?) where study = 'people'",
-            moment,
+            story.changed.warehouse, "select distinct release from estimates_as_of(?) where study = 'people'", moment
         )
         assert found.height == min(len(expected), 1)
         assert set(found["release"]) <= set(expected)
@@ -149,12 +140,8 @@ def test_a_scheduler_can_build_one_kind_publish_and_read_the_summary(tmp_path):
         run("intercensal", "build", path, "--warehouse", tmp_path / "new" / "main.duckdb", *options).stdout
     )
     assert summary["ok"]
-    assert [(one["study"], one["status"], one["release"]) for one in summary["studies"]] == [
-        ("path", "released", 1)
-    ]
-    assert duckdb.sql(f"select distinct study from '{tmp_path}/out/estimates.parquet'").fetchall() == [
-        ("path",)
-    ]
+    assert [(one["study"], one["status"], one["release"]) for one in summary["studies"]] == [("path", "released", 1)]
+    assert duckdb.sql(f"select distinct study from '{tmp_path}/out/estimates.parquet'").fetchall() == [("path",)]
 
 
 def test_the_dbt_and_python_packages_state_one_version():

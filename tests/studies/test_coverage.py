@@ -15,16 +15,12 @@ STUDIES = {
     "alike": coverage(2, areas=24, estimation_areas=4, simulations=400, replicates=200),
     "failure": coverage(2, areas=24, estimation_areas=4, failure=0.15, simulations=400),
     "alone": ALONE,
-    "plain": ALONE
-    | {"dual_system": "plain", "survey": setting(ALONE["survey"], {"matched": 0}, cluster="003-hard-0")},
-    "excess": BASE
-    | {"census": setting(BASE["census"], {"count": 3}, area="002", stratum="easy", category="F old")},
+    "plain": ALONE | {"dual_system": "plain", "survey": setting(ALONE["survey"], {"matched": 0}, cluster="003-hard-0")},
+    "excess": BASE | {"census": setting(BASE["census"], {"count": 3}, area="002", stratum="easy", category="F old")},
     "no_match": BASE | {"survey": setting(SURVEY, {"matched": 0}, cluster="001-easy-0", category="F old")},
     "no_cluster": BASE | {"survey": SURVEY.remove(area="001", stratum="hard")},
-    "no_stratum": BASE
-    | {"survey": SURVEY.remove(pl.col("area").is_in(["001", "004", "007", "010"]), stratum="hard")},
-    "one_cluster": BASE
-    | {"survey": SURVEY.remove(LAST_CLUSTERS, area="001"), "publish": "direct", "replicates": 200},
+    "no_stratum": BASE | {"survey": SURVEY.remove(pl.col("area").is_in(["001", "004", "007", "010"]), stratum="hard")},
+    "one_cluster": BASE | {"survey": SURVEY.remove(LAST_CLUSTERS, area="001"), "publish": "direct", "replicates": 200},
     "many_clusters": BASE | {"publish": "direct", "replicates": 200},
     "all_single": BASE | {"survey": SURVEY.remove(LAST_CLUSTERS)},
     "no_groups": BASE | {"categories": None, "publish": "local_fixed"},
@@ -42,10 +38,7 @@ REFUSED = {
         BASE | {"survey": setting(SURVEY, {"cluster": "001-easy-0"}, cluster="002-easy-1")},
         ["split_cluster", '"001-easy-0"', "002"],
     ),
-    "unsurveyed": (
-        ALONE | {"survey": ALONE["survey"].remove(area="002")},
-        ["thin_survey", '"estimation_area1"'],
-    ),
+    "unsurveyed": (ALONE | {"survey": ALONE["survey"].remove(area="002")}, ["thin_survey", '"estimation_area1"']),
 }
 
 
@@ -137,8 +130,7 @@ def test_an_area_totals_interval_is_not_the_sum_of_its_cells(built):
 
 def test_table_2_agrees_with_weighted_least_squares(built):
     rows = query(
-        built.warehouse,
-        "from main_intercensal_work.int_coverage__clusters where study = 'base' and stratum = 'hard'",
+        built.warehouse, "from main_intercensal_work.int_coverage__clusters where study = 'base' and stratum = 'hard'"
     )
     rows = (
         rows.join(BASE["areas"], on="area")
@@ -171,23 +163,14 @@ def test_coverage_rates_and_sex_ratios_follow_from_the_cells(built):
     assert built.statistic("base", "hybrid", "coverage_rate", area="003") == pytest.approx(
         BASE["census"].filter(area="003")["count"].sum() / cells["estimate"].sum()
     )
-    ratio = (
-        cells.filter(category="M young")["estimate"].sum()
-        / cells.filter(category="F young")["estimate"].sum()
-    )
-    assert built.statistic("base", "hybrid", "sex_ratio", area="003", term="young") == pytest.approx(
-        100 * ratio
-    )
-    assert built.statistic("sex_column", "hybrid", "sex_ratio", area="003", term="young") == pytest.approx(
-        100 / ratio
-    )
+    ratio = cells.filter(category="M young")["estimate"].sum() / cells.filter(category="F young")["estimate"].sum()
+    assert built.statistic("base", "hybrid", "sex_ratio", area="003", term="young") == pytest.approx(100 * ratio)
+    assert built.statistic("sex_column", "hybrid", "sex_ratio", area="003", term="young") == pytest.approx(100 / ratio)
 
 
 def test_the_simulation_shows_the_papers_trade_off(built):
     def mean_rrmse(method):
-        return built.table("diagnostics", "alike", method=method, statistic="rrmse", category=None)[
-            "value"
-        ].mean()
+        return built.table("diagnostics", "alike", method=method, statistic="rrmse", category=None)["value"].mean()
 
     assert mean_rrmse("synthetic") < mean_rrmse("local_fixed")
     bias = {
@@ -211,9 +194,7 @@ def test_the_three_estimators_agree_with_r(real):
         .group_by("method", "area")
         .agg(found=pl.col("estimate").sum())
     )
-    both = pl.read_csv(shared("reference", "population_2011.csv.gz")).join(
-        found, on=["method", "area"], how="left"
-    )
+    both = pl.read_csv(shared("reference", "population_2011.csv.gz")).join(found, on=["method", "area"], how="left")
     np.testing.assert_allclose(both["found"], both["estimate"], rtol=1e-6)
 
 
@@ -222,7 +203,6 @@ def test_auto_finds_the_local_failures_and_its_intervals_hold(real):
     assert real.statistic("population_2011", method, "area_total_rrmse") <= 0.006
     assert real.statistic("population_2011", method, "area_total_interval_coverage") >= 0.9
     assert all(
-        area in real.messages("population_2011", "local_failure")
-        for area in ("E07000008", "E07000178", "E09000020")
+        area in real.messages("population_2011", "local_failure") for area in ("E07000008", "E07000178", "E09000020")
     )
     assert real.table("input_problems", "population_2011", code="local_failure").height <= 3 + 5

@@ -36,9 +36,19 @@ STUDIES = {
     "three_way": THREE_WAY,
     "shuffled": mapped(BASE, lambda frame: frame.sample(fraction=1, shuffle=True, seed=2).select(frame.columns[::-1])),
     "turned": BASE | {"dimensions": ["job", "age"], "margins": BASE["margins"][::-1]},
-    "records": BASE | {"samples": [{"level": "district", "records": True, "rows": SAMPLE.select(pl.exclude("count").repeat_by("count").explode()).drop_nulls()}]},
+    "records": BASE
+    | {
+        "samples": [
+            {
+                "level": "district",
+                "records": True,
+                "rows": SAMPLE.select(pl.exclude("count").repeat_by("count").explode()).drop_nulls(),
+            }
+        ]
+    },
     "district_margin": BASE | {"margins": [*BASE["margins"], {"level": "district", "rows": BY_DISTRICT}]},
-    "district_first": BASE | {"margins": [{"level": "district", "rows": summed(BY_DISTRICT, "age")}, BASE["margins"][0]]},
+    "district_first": BASE
+    | {"margins": [{"level": "district", "rows": summed(BY_DISTRICT, "age")}, BASE["margins"][0]]},
     "unsampled_district": BASE | {"samples": [{"level": "district", "rows": SAMPLE.remove(district="district0")}]},
     "given_variance": BASE | {"samples": [summed(SAMPLE, "district")], "within_variance": 0.1},
     "off_by_one": tiny([[900, 73]], [[900, 74]]),
@@ -46,15 +56,25 @@ STUDIES = {
     "limit": tiny([[1, 1]], [[1, 1]], zeros=[(1, 1)]),
     "fits": tiny([[3.5, 7]], [[4, 6.5]], initial=[[1, 2.5], [3, 4]]),
     "table_1": {
-        "kind": "crosstab", "dimensions": ["car", "tenure"], "odds_ratio": {"car": ["Car", "No car"], "tenure": TENURES[::2]},
+        "kind": "crosstab",
+        "dimensions": ["car", "tenure"],
+        "odds_ratio": {"car": ["Car", "No car"], "tenure": TENURES[::2]},
         "margins": [
             long({"area": ["Bradford", "Wight"], "tenure": TENURES}, count=[343910, 32152, 74389, 97151, 9868, 12582]),
             long({"area": ["Bradford", "Wight"], "car": ["Car", "No car"]}, count=[301922, 148529, 94748, 24853]),
         ],
-        "samples": [long({"car": ["Car", "No car"], "tenure": TENURES}, count=[30389314, 2499284, 4206901, 4456806, 1367440, 6046785])],
-        "truth": long({"area": ["Bradford", "Wight"], "car": ["Car", "No car"], "tenure": TENURES}, count=[268524, 15313, 18085, 75386, 16839, 56304, 82895, 6093, 5760, 14256, 3775, 6822]),
+        "samples": [
+            long(
+                {"car": ["Car", "No car"], "tenure": TENURES},
+                count=[30389314, 2499284, 4206901, 4456806, 1367440, 6046785],
+            )
+        ],
+        "truth": long(
+            {"area": ["Bradford", "Wight"], "car": ["Car", "No car"], "tenure": TENURES},
+            count=[268524, 15313, 18085, 75386, 16839, 56304, 82895, 6093, 5760, 14256, 3775, 6822],
+        ),
     },
-}  # fmt: skip
+}
 
 SKEWED = THREE_WAY["margins"][1].with_columns(pl.col("age").replace({"age0": "age1", "age1": "age0"}))
 REFUSED = {
@@ -62,10 +82,16 @@ REFUSED = {
     "emptied": (tiny([[1, 2]], [[2, 1]], zeros=[(0, 1), (1, 1)]), ["impossible_margins", 'column "k1"', '"A"']),
     "far_totals": (tiny([[900, 73]], [[900, 174]]), ["totals_disagree", "1074", "973"]),
     "shared_dimension": (THREE_WAY | {"margins": [THREE_WAY["margins"][0], SKEWED]}, ["totals_disagree", 'age "age']),
-    "lacking_area": (BASE | {"margins": [BASE["margins"][0], BASE["margins"][1].remove(area="003")]}, ["missing_area", "margins[2]", '"003"']),
+    "lacking_area": (
+        BASE | {"margins": [BASE["margins"][0], BASE["margins"][1].remove(area="003")]},
+        ["missing_area", "margins[2]", '"003"'],
+    ),
     "no_dimension": (tiny([[1, 2]], [[2, 1]], dimensions=["row", "column", "depth"]), ["missing_column", '"depth"']),
-    "no_areas": (tiny([[1, 2]], [[2, 1]]) | {"margins": [summed(BASE["margins"][0], "area").rename({"age": "row"})]}, ["missing_column", "by area"]),
-}  # fmt: skip
+    "no_areas": (
+        tiny([[1, 2]], [[2, 1]]) | {"margins": [summed(BASE["margins"][0], "area").rename({"age": "row"})]},
+        ["missing_column", "by area"],
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -119,20 +145,18 @@ def test_overlapping_margins_agree_with_loglin(built):
     script = """
         truth <- xtabs(count ~ sex + job + age + area, read.csv("truth.csv"))
         start <- array(xtabs(count ~ sex + job + age, read.csv("sample.csv")), dim(truth))
-        fit <- loglin(truth, list(c(1, 3, 4), c(2, 3, 4)), start = start, fit = TRUE, eps = 1e-9, iter = 1000, print = FALSE)$fit
+        margins <- list(c(1, 3, 4), c(2, 3, 4))
+        fit <- loglin(truth, margins, start = start, fit = TRUE, eps = 1e-9, iter = 1000, print = FALSE)$fit
         cat(format(c(fit), digits = 14), sep = "\\n")
     """
-    expected = np.loadtxt(
-        io.StringIO(succeed("Rscript", "-", input=script, cwd=built.warehouse.parent).stdout)
-    )
+    expected = np.loadtxt(io.StringIO(succeed("Rscript", "-", input=script, cwd=built.warehouse.parent).stdout))
     np.testing.assert_allclose(built.cells("three_way", "national")["estimate"], expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("study", ["shuffled", "turned", "records"])
 def test_the_order_of_rows_columns_and_axes_never_matters(built, study):
     ours, base = (
-        query(built.warehouse, f"select estimate from study_{name} order by area, age, job")
-        for name in (study, "base")
+        query(built.warehouse, f"select estimate from study_{name} order by area, age, job") for name in (study, "base")
     )
     np.testing.assert_allclose(ours["estimate"], base["estimate"], rtol=1e-6)
 
@@ -161,9 +185,7 @@ def test_direct_keeps_its_groups_odds_ratios_and_falls_back_on_the_national_ones
     def odds_ratio(cells):
         return cells[0] * cells[5] / cells[1] / cells[4]
 
-    direct, national = (
-        built.cells("unsampled_district", method) for method in ("direct_district", "national")
-    )
+    direct, national = (built.cells("unsampled_district", method) for method in ("direct_district", "national"))
     np.testing.assert_allclose(direct.filter(area="001")["estimate"], national.filter(area="001")["estimate"])
     assert odds_ratio(direct.filter(area="002")["estimate"]) == pytest.approx(
         odds_ratio(SAMPLE.filter(district="district1")["count"])

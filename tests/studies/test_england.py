@@ -53,9 +53,7 @@ def test_estimates_agree_with_r(built, study):
     expected = pl.read_csv(shared("reference", f"{study}.csv.gz"))
     for (method,), rows in expected.partition_by("method", as_dict=True).items():
         np.testing.assert_allclose(
-            built.cells(study, method)["estimate"],
-            rows.sort("area", "stratum", "category")["estimate"],
-            rtol=1e-6,
+            built.cells(study, method)["estimate"], rows.sort("area", "stratum", "category")["estimate"], rtol=1e-6
         )
 
 
@@ -70,14 +68,10 @@ def test_every_raked_method_meets_both_margins(built):
     truth = pl.read_csv(shared("data", "england_2011", "census_2011.csv")).rename(
         {"area_code": "area", "ethnic_group": "category"}
     )
-    cells = built.table("candidate_estimates", "ethnicity_2011").filter(
-        ~pl.col("method").is_in(["census", "direct"])
-    )
+    cells = built.table("candidate_estimates", "ethnicity_2011").filter(~pl.col("method").is_in(["census", "direct"]))
     for margin in ("area", "category"):
         sums = (
-            cells.join(truth, on=["area", "category"])
-            .group_by("method", margin)
-            .agg(pl.col("estimate", "count").sum())
+            cells.join(truth, on=["area", "category"]).group_by("method", margin).agg(pl.col("estimate", "count").sum())
         )
         np.testing.assert_allclose(sums["estimate"], sums["count"], rtol=1e-8)
 
@@ -106,8 +100,7 @@ def test_likelihood_ratio_tests_have_the_papers_degrees_of_freedom(built):
 
 
 @pytest.mark.parametrize(
-    ("study", "most"),
-    [("ethnicity_2011", 0.0093), ("ethnicity_2021", 0.0105), ("ethnicity_2021_msoa", 0.024)],
+    ("study", "most"), [("ethnicity_2011", 0.0093), ("ethnicity_2021", 0.0105), ("ethnicity_2021_msoa", 0.024)]
 )
 def test_auto_misallocates_no_more_than_the_target(built, study, most):
     assert built.statistic(study, built.published(study), "misallocated") <= most
@@ -129,9 +122,9 @@ def test_intervals_of_sums_over_age_hold_the_true_ones(built):
     assert held.height == 309 * 6
     assert held["held"].mean() >= 0.88
     assert held.group_by("category").mean()["held"].min() >= 0.80
-    assert built.statistic(
-        "ethnicity_2021", built.published("ethnicity_2021"), "interval_coverage"
-    ) == pytest.approx(held["held"].mean())
+    assert built.statistic("ethnicity_2021", built.published("ethnicity_2021"), "interval_coverage") == pytest.approx(
+        held["held"].mean()
+    )
 
 
 def test_removing_truth_changes_no_estimate(built):

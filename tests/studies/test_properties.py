@@ -28,11 +28,24 @@ def random_study(kind, seed):
         return int(rng.integers(low, high + 1))
 
     shapes = {
-        "composition": lambda: {"categories": between(2, 6), "strata": between(1, 3), "fraction": float(rng.choice([0.001, 0.01, 0.2])), "spread": float(rng.choice([0, 0.3]))},
+        "composition": lambda: {
+            "categories": between(2, 6),
+            "strata": between(1, 3),
+            "fraction": float(rng.choice([0.001, 0.01, 0.2])),
+            "spread": float(rng.choice([0, 0.3])),
+        },
         "crosstab": lambda: {"shape": tuple(rng.integers(2, 5, between(2, 3)).tolist())},
-        "trend": lambda: {"periods": between(2, 8), "sampled": int(rng.choice([4, 30, 500])), "step": float(rng.choice([0, 0.2]))},
-        "coverage": lambda: {"clusters": between(1, 4), "failure": float(rng.choice([0, 0.2])), "estimation_areas": between(1, 3)},
-    }  # fmt: skip
+        "trend": lambda: {
+            "periods": between(2, 8),
+            "sampled": int(rng.choice([4, 30, 500])),
+            "step": float(rng.choice([0, 0.2])),
+        },
+        "coverage": lambda: {
+            "clusters": between(1, 4),
+            "failure": float(rng.choice([0, 0.2])),
+            "estimation_areas": between(1, 3),
+        },
+    }
     return getattr(made_up, kind)(seed, areas=between(6, 30), **shapes[kind]())
 
 
@@ -45,8 +58,13 @@ def variants(study):
     return {
         "": study,
         "_shuffled": made_up.mapped(study, lambda frame: frame.sample(fraction=1, shuffle=True, seed=0)),
-        "_renamed": made_up.mapped(study, lambda frame: frame.with_columns(pl.Series(name, map(disguised, frame[name])) for name in frame.columns if name in LABELS)),
-    }  # fmt: skip
+        "_renamed": made_up.mapped(
+            study,
+            lambda frame: frame.with_columns(
+                pl.Series(name, map(disguised, frame[name])) for name in frame.columns if name in LABELS
+            ),
+        ),
+    }
 
 
 STUDIES = {
@@ -58,11 +76,7 @@ STUDIES = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    every = {
-        name + suffix: variant
-        for name, study in STUDIES.items()
-        for suffix, variant in variants(study).items()
-    }
+    every = {name + suffix: variant for name, study in STUDIES.items() for suffix, variant in variants(study).items()}
     result = build_studies(tmp_path_factory.mktemp("properties"), every)
     assert result.done.returncode == 0, result.done.stdout
     return result
@@ -74,7 +88,10 @@ def test_no_public_table_holds_nan_or_infinity_and_intervals_are_ordered(built):
         assert numbers.height > 0
         assert all(column.drop_nulls().is_finite().all() for column in numbers)
     for table in ("estimates", "totals"):
-        wrong = "not (estimate between estimate_lower and estimate_upper and share between share_lower and share_upper) or estimate_lower < 0"
+        wrong = (
+            "not (estimate between estimate_lower and estimate_upper and share between share_lower and share_upper) "
+            "or estimate_lower < 0"
+        )
         assert query(built.warehouse, f"from {table} where {wrong}").is_empty()
     assert query(built.warehouse, "from estimates where share_lower is null").is_empty()
 
@@ -93,11 +110,7 @@ def test_margins_are_met(built, name):
 @pytest.mark.parametrize("name", STUDIES)
 def test_row_order_is_irrelevant(built, name):
     for table in ("candidate_estimates", "totals"):
-        assert (
-            built.table(table, name)
-            .drop("study")
-            .equals(built.table(table, f"{name}_shuffled").drop("study"))
-        )
+        assert built.table(table, name).drop("study").equals(built.table(table, f"{name}_shuffled").drop("study"))
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -110,7 +123,5 @@ def test_renaming_labels_changes_no_point_estimate(built, name):
         pl.Series(key, [rename(label) for label in plain[key]], pl.String) for key in KEYS[:3]
     ).sort("method", *KEYS)
     renamed = built.table("candidate_estimates", f"{name}_renamed").sort("method", *KEYS)
-    assert plain.select("method", "is_published", *KEYS).equals(
-        renamed.select("method", "is_published", *KEYS)
-    )
+    assert plain.select("method", "is_published", *KEYS).equals(renamed.select("method", "is_published", *KEYS))
     np.testing.assert_allclose(renamed["estimate"], plain["estimate"], rtol=1e-6)

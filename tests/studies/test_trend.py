@@ -10,9 +10,7 @@ BASE = trend()
 SURVEY, TRUTH = BASE["survey"], BASE["truth"]
 LONG = trend(1, areas=400, periods=7, sampled=400, area_totals=None)
 GAPPED = LONG["survey"].filter(pl.col("period").is_in([2001, 2002, 2003, 2007]))
-PREDICTOR = TRUTH.select(
-    "area", "period", signal=(pl.col("count") / (pl.col("total") - pl.col("count"))).log()
-)
+PREDICTOR = TRUTH.select("area", "period", signal=(pl.col("count") / (pl.col("total") - pl.col("count"))).log())
 PEOPLE = (
     SURVEY.with_columns(person=pl.int_ranges("total"))
     .explode("person")
@@ -30,32 +28,59 @@ STUDIES = {
     "gapped": LONG | {"survey": GAPPED, "periods": [2009], "replicates": 200},
     "late_survey": BASE | {"survey": SURVEY.filter(pl.col("period") > 2002)},
     "never_sampled": BASE | {"survey": SURVEY.remove(area="001"), "replicates": 200},
-    "extreme_census": BASE | {"census": setting(setting(BASE["census"], {"count": 0}, area="001"), {"count": 50, "total": 50}, area="002")},
+    "extreme_census": BASE
+    | {"census": setting(setting(BASE["census"], {"count": 0}, area="001"), {"count": 50, "total": 50}, area="002")},
     "none_of_twelve": BASE | {"survey": setting(SURVEY, {"count": 0, "total": 12}, area="001")},
     "barren_period": BASE | {"survey": setting(SURVEY, {"count": 0}, period=2003)},
     "one_period": BASE | {"survey": SURVEY.filter(period=2004), "area_totals": None},
     "no_census": BASE | {"census": None},
     "on_a_line": BASE | {"survey": ON_A_LINE, "publish": "linear"},
-    "covariate": BASE | {"covariates": {"use": ["signal"], "rows": setting(PREDICTOR.remove(area="030"), {"signal": None}, area="001", period=2003)}},
+    "covariate": BASE
+    | {
+        "covariates": {
+            "use": ["signal"],
+            "rows": setting(PREDICTOR.remove(area="030"), {"signal": None}, area="001", period=2003),
+        }
+    },
     "fixed_covariate": BASE | {"covariates": {"use": ["signal"], "rows": PREDICTOR.filter(period=2006).drop("period")}},
     "records": BASE | {"survey": {"records": True, "rows": PEOPLE}},
     "weighted_records": BASE | {"survey": {"records": True, "rows": PEOPLE.with_columns(weighted=12.5)}},
-    "weighted": BASE | {"survey": SURVEY.with_columns(weighted=7 * pl.col("count"), weighted_total=7 * pl.col("total"), count=0)},
+    "weighted": BASE
+    | {"survey": SURVEY.with_columns(weighted=7 * pl.col("count"), weighted_total=7 * pl.col("total"), count=0)},
     "doubled": BASE | {"survey": SURVEY.with_columns(pl.col("count", "total") * 2), "design_effect": 2},
     "benchmarked": BASE | {"benchmarks": {"rows": TRUTH, "sum_over": ["area"]}},
     "gammas": BASE | {"gamma_by_period": True, "publish": "yearly"},
-    **{f"publish_{method}": BASE | {"publish": method, "methods": [method]} for method in ("saep", "ar1", "uprated", "local", "composite")},
-}  # fmt: skip
+    **{
+        f"publish_{method}": BASE | {"publish": method, "methods": [method]}
+        for method in ("saep", "ar1", "uprated", "local", "composite")
+    },
+}
 
 REFUSED = {
-    "above_total": (BASE | {"survey": setting(SURVEY, {"count": 999}, area="002", period=2003)}, ["count_above_total", "line 10", "area 002, period 2003"]),
+    "above_total": (
+        BASE | {"survey": setting(SURVEY, {"count": 999}, area="002", period=2003)},
+        ["count_above_total", "line 10", "area 002, period 2003"],
+    ),
     "early": (BASE | {"census": TRUTH.filter(period=2002)}, ["period_before_census", "line 2", "area 001 in 2001"]),
     "two_censuses": (BASE | {"census": TRUTH}, ["several_periods", "filter"]),
-    "odd_period": (BASE | {"survey": SURVEY.with_columns(pl.format("{}/22", "period"))}, ["invalid_period", '"2001/22"']),
+    "odd_period": (
+        BASE | {"survey": SURVEY.with_columns(pl.format("{}/22", "period"))},
+        ["invalid_period", '"2001/22"'],
+    ),
     "all_failures": (BASE | {"survey": SURVEY.with_columns(count=0)}, ["thin_survey"]),
-    "no_line": (BASE | {"survey": SURVEY.filter(period=2004), "publish": "linear"}, ["method_not_possible", "2 periods"]),
-    "twin_covariates": (BASE | {"covariates": {"use": ["signal", "twin"], "rows": PREDICTOR.with_columns(twin=2 * pl.col("signal"))}, "publish": "yearly"}, ["method_not_possible", "apart"]),
-}  # fmt: skip
+    "no_line": (
+        BASE | {"survey": SURVEY.filter(period=2004), "publish": "linear"},
+        ["method_not_possible", "2 periods"],
+    ),
+    "twin_covariates": (
+        BASE
+        | {
+            "covariates": {"use": ["signal", "twin"], "rows": PREDICTOR.with_columns(twin=2 * pl.col("signal"))},
+            "publish": "yearly",
+        },
+        ["method_not_possible", "apart"],
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -67,10 +92,7 @@ def built(tmp_path_factory):
 
 def widths(built, study, key):
     return dict(
-        built.cells(study)
-        .group_by(key)
-        .agg((pl.col("share_upper") - pl.col("share_lower")).mean())
-        .iter_rows()
+        built.cells(study).group_by(key).agg((pl.col("share_upper") - pl.col("share_lower")).mean()).iter_rows()
     )
 
 
@@ -84,20 +106,12 @@ def test_bad_input_is_refused_by_row(built, study):
 def test_every_share_has_an_interval_with_width(built, study):
     cells = built.cells(study)
     assert cells.select(
-        (
-            (pl.col("share_lower") >= 0)
-            & (pl.col("share_lower") < pl.col("share_upper"))
-            & (pl.col("share_upper") <= 1)
-        )
+        ((pl.col("share_lower") >= 0) & (pl.col("share_lower") < pl.col("share_upper")) & (pl.col("share_upper") <= 1))
         .fill_null(False)
         .all()
     ).item()
     assert (
-        built.table("parameters", study, parameter="intercept")["value"]
-        .abs()
-        .fill_null(0)
-        .to_numpy()
-        .max(initial=0)
+        built.table("parameters", study, parameter="intercept")["value"].abs().fill_null(0).to_numpy().max(initial=0)
         < 15
     )
 
@@ -109,9 +123,7 @@ def test_headys_weights_follow_from_his_printed_variances():
     assert local_trends.weight_after_enlarging(between, sampling) == pytest.approx(0.43, abs=0.005)
 
 
-@pytest.mark.parametrize(
-    "method", ["saep", "yearly", "linear", "ar1", "random_walk", "uprated", "local", "composite"]
-)
+@pytest.mark.parametrize("method", ["saep", "yearly", "linear", "ar1", "random_walk", "uprated", "local", "composite"])
 def test_a_survey_on_one_straight_line_is_followed_exactly(built, method):
     np.testing.assert_allclose(built.cells("on_a_line", method)["share"], ON_A_LINE["count"] / 200, rtol=1e-6)
 
@@ -122,9 +134,7 @@ def test_a_variance_at_zero_is_explained(built):
 
 
 def test_lags_are_true_lags_and_periods_without_a_survey_are_less_certain(built):
-    assert built.parameter("gapped", "random_walk", "variance", "step")["value"] == pytest.approx(
-        0.12**2, rel=0.15
-    )
+    assert built.parameter("gapped", "random_walk", "variance", "step")["value"] == pytest.approx(0.12**2, rel=0.15)
     width = widths(built, "gapped", "period")
     assert sorted(width) == list(range(2001, 2010))
     assert width[2005] > max(width[2003], width[2007])
@@ -133,24 +143,19 @@ def test_lags_are_true_lags_and_periods_without_a_survey_are_less_certain(built)
 
 
 def test_intervals_hold_under_a_known_model(built):
-    assert (
-        0.92 <= built.statistic("gapped", built.published("gapped"), "interval_coverage", period=2007) <= 0.98
-    )
+    assert 0.92 <= built.statistic("gapped", built.published("gapped"), "interval_coverage", period=2007) <= 0.98
 
 
 def test_before_the_first_survey_the_path_starts_at_the_census(built):
     np.testing.assert_allclose(
-        logit(built.cells("late_survey", "random_walk").filter(period=2001)["share"].to_numpy()),
-        CENSUS_LOGITS,
+        logit(built.cells("late_survey", "random_walk").filter(period=2001)["share"].to_numpy()), CENSUS_LOGITS
     )
 
 
 def test_an_area_never_sampled_is_the_least_certain(built):
     cells = built.cells("never_sampled").filter(period=2006)
     assert (
-        cells["area"][
-            int(np.argmax(logit(cells["share_upper"].to_numpy()) - logit(cells["share_lower"].to_numpy())))
-        ]
+        cells["area"][int(np.argmax(logit(cells["share_upper"].to_numpy()) - logit(cells["share_lower"].to_numpy())))]
         == "001"
     )
 
@@ -158,17 +163,11 @@ def test_an_area_never_sampled_is_the_least_certain(built):
 def test_oddities_are_named(built):
     assert '"2003"' in built.messages("barren_period", "extreme_period")
     assert "7 of 180" in built.messages("covariate", "covariate_filled")
-    assert set(built.table("candidate_estimates", "one_period")["method"]) == {
-        "saep",
-        "yearly",
-        "random_walk",
-    }
+    assert set(built.table("candidate_estimates", "one_period")["method"]) == {"saep", "yearly", "random_walk"}
 
 
 def test_a_covariate_that_is_the_truth_gets_a_coefficient_near_one(built):
-    assert built.parameter("covariate", "linear", "coefficient", "signal")["value"] == pytest.approx(
-        1, abs=0.15
-    )
+    assert built.parameter("covariate", "linear", "coefficient", "signal")["value"] == pytest.approx(1, abs=0.15)
     assert built.table("parameters", "gammas", method="yearly", parameter="gamma")["term"].to_list() == [
         str(year) for year in range(2001, 2007)
     ]
@@ -182,9 +181,7 @@ def test_records_weights_and_design_effects_reduce_to_the_same_counts(built, stu
 def test_benchmarked_counts_add_to_the_national_ones(built):
     sums = built.cells("benchmarked").group_by("period").agg(pl.col("estimate").sum()).sort("period")
     np.testing.assert_allclose(
-        sums["estimate"],
-        TRUTH.group_by("period").agg(pl.col("count").sum()).sort("period")["count"],
-        rtol=1e-9,
+        sums["estimate"], TRUTH.group_by("period").agg(pl.col("count").sum()).sort("period")["count"], rtol=1e-9
     )
 
 
@@ -203,9 +200,7 @@ def test_change_since_the_census_and_the_survey_diagnostics_follow_from_the_cell
         np.polyfit(cells["share"], direct[:, 5], 1)[0]
     )
     assert built.statistic("base", method, "extra_binomial_variance") == pytest.approx(1, abs=0.25)
-    assert built.table("totals", "base", period=2006)["estimate"].sum() == pytest.approx(
-        cells["estimate"].sum()
-    )
+    assert built.table("totals", "base", period=2006)["estimate"].sum() == pytest.approx(cells["estimate"].sum())
 
 
 @pytest.fixture(scope="module")
@@ -225,9 +220,9 @@ def test_the_multilevel_models_agree_with_glmmtmb(real, method):
     assert real.statistic("employment_1996", method, "share_rmse", period=1996) == pytest.approx(
         expected[method, None, "share_rmse", "1996"], abs=1e-4
     )
-    shares = pl.read_csv(
-        shared("reference", "employment_1996.csv.gz"), schema_overrides={"area": pl.String}
-    ).filter(method=method)
+    shares = pl.read_csv(shared("reference", "employment_1996.csv.gz"), schema_overrides={"area": pl.String}).filter(
+        method=method
+    )
     np.testing.assert_allclose(
         real.cells("employment_1996", method)["share"], shares.sort("area", "period")["share"], atol=0.003
     )
@@ -235,9 +230,6 @@ def test_the_multilevel_models_agree_with_glmmtmb(real, method):
 
 @pytest.mark.parametrize(("study", "year"), [("employment_1996", 1996), ("employment_2015", 2015)])
 def test_auto_beats_yearly_and_its_intervals_hold(real, study, year):
-    errors = [
-        real.statistic(study, method, "share_rmse", period=year)
-        for method in (real.published(study), "yearly")
-    ]
+    errors = [real.statistic(study, method, "share_rmse", period=year) for method in (real.published(study), "yearly")]
     assert errors[0] <= min(errors[1], 0.031)
     assert 0.90 <= real.statistic(study, real.published(study), "interval_coverage", period=year) <= 0.98

@@ -30,12 +30,7 @@ def shared(*parts):
 
 
 def run(*command, cwd=None, env=None, **options):
-    environment = {
-        **os.environ,
-        "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
-        "DO_NOT_TRACK": "1",
-        **(env or {}),
-    }
+    environment = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "DO_NOT_TRACK": "1", **(env or {})}
     return subprocess.run(
         [str(word) for word in command], cwd=cwd, env=environment, capture_output=True, text=True, **options
     )
@@ -60,16 +55,10 @@ class Built:
     def table(self, name, study, **equal):
         """A study's rows of a public table, in a fixed order. None matches null."""
         conditions = "".join(f' and "{column}" is not distinct from ?' for column in equal)
-        return query(
-            self.warehouse, f"from {name} where study = ?{conditions} order by all", study, *equal.values()
-        )
+        return query(self.warehouse, f"from {name} where study = ?{conditions} order by all", study, *equal.values())
 
     def cells(self, study, method=None):
-        rows = (
-            self.table("candidate_estimates", study, method=method)
-            if method
-            else self.table("estimates", study)
-        )
+        rows = self.table("candidate_estimates", study, method=method) if method else self.table("estimates", study)
         assert rows.height, self.table("input_problems", study)["message"].to_list()
         return rows.sort(KEYS)
 

@@ -12,9 +12,13 @@ from intercensal.intake import take_in
 from support.builds import written
 
 CENSUS = [
-    ("005", "0-4", 1203), ("005", "5-15", 23411), ("005", "Älter, “16+”", 1234567),
-    ("010", "0-4", 0), ("010", "5-15", 87), ("010", "Älter, “16+”", 4519),
-]  # fmt: skip
+    ("005", "0-4", 1203),
+    ("005", "5-15", 23411),
+    ("005", "Älter, “16+”", 1234567),
+    ("010", "0-4", 0),
+    ("010", "5-15", 87),
+    ("010", "Älter, “16+”", 4519),
+]
 HEADER = ("area", "category", "count")
 
 
@@ -41,10 +45,7 @@ def problems(records, severity):
 def read_census(folder, census, like=CENSUS):
     """A census read beside clean totals with the labels of `like`: its cells, its errors and its warnings."""
     clean = frame(like)
-    totals = {
-        key: clean.select(key).unique(maintain_order=True).with_columns(count=10)
-        for key in ("area", "category")
-    }
+    totals = {key: clean.select(key).unique(maintain_order=True).with_columns(count=10) for key in ("area", "category")}
     study = {
         "kind": "composition",
         "proxies": [census],

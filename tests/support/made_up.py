@@ -19,9 +19,7 @@ def codes(count):
 
 def area_lookup(count, **groups):
     names = {name: [f"{name}{k % size}" for k in range(count)] for name, size in groups.items()}
-    return pl.DataFrame(
-        {"area": codes(count), "area_name": [f"Place {code}" for code in codes(count)], **names}
-    )
+    return pl.DataFrame({"area": codes(count), "area_name": [f"Place {code}" for code in codes(count)], **names})
 
 
 def composition(seed=0, areas=24, categories=3, strata=1, beta=0.8, spread=0.15, fraction=0.02, **settings):
@@ -32,9 +30,7 @@ def composition(seed=0, areas=24, categories=3, strata=1, beta=0.8, spread=0.15,
     sizes = rng.integers(8_000, 30_000, (areas, strata))
     census = rng.multinomial(sizes, softmax(pattern - 0.6 * np.arange(categories), axis=-1))
     effects = rng.normal(0, spread, (areas, 1, categories)) + rng.normal(0, spread / 2, pattern.shape)
-    truth = rng.multinomial(
-        sizes + 500, softmax(beta * pattern + effects - 0.5 * np.arange(categories), axis=-1)
-    )
+    truth = rng.multinomial(sizes + 500, softmax(beta * pattern + effects - 0.5 * np.arange(categories), axis=-1))
     sample, actual = rng.binomial(truth, fraction), long(axes, count=truth)
     return {
         "kind": "composition",
@@ -69,10 +65,7 @@ def crosstab(seed=0, areas=24, shape=(3, 4), **settings):
         "areas": lookup,
         "margins": [summed(truth, *(other for other in names if other != name)) for name in names],
         "samples": [
-            {
-                "level": "district",
-                "rows": sample.with_columns(count=pl.Series(rng.binomial(sample["count"], 0.05))),
-            }
+            {"level": "district", "rows": sample.with_columns(count=pl.Series(rng.binomial(sample["count"], 0.05)))}
         ],
         "truth": truth,
         "replicates": 20,
@@ -84,9 +77,7 @@ def trend(seed=0, areas=30, periods=6, step=0.12, sampled=150, **settings):
     axes = {"area": codes(areas), "period": list(range(2001, 2001 + periods))}
     moves = rng.normal(0, step, (areas, periods)) + rng.normal(0.05, 0.15, periods)
     totals = np.repeat(rng.integers(5_000, 50_000, (areas, 1)), periods, axis=1)
-    counts = rng.binomial(
-        totals, expit(rng.normal(-0.7, 0.5, (areas, 1)) + moves.cumsum(axis=1) - moves[:, :1])
-    )
+    counts = rng.binomial(totals, expit(rng.normal(-0.7, 0.5, (areas, 1)) + moves.cumsum(axis=1) - moves[:, :1]))
     sizes, truth = rng.poisson(sampled, totals.shape), long(axes, count=counts, total=totals)
     return {
         "kind": "trend",
@@ -101,11 +92,7 @@ def trend(seed=0, areas=30, periods=6, step=0.12, sampled=150, **settings):
 def coverage(seed=0, areas=12, clusters=4, failure=0.0, estimation_areas=3, **settings):
     """Area 001 loses a further `failure` of its people."""
     rng = np.random.default_rng(seed)
-    axes = {
-        "area": codes(areas),
-        "stratum": ["easy", "hard"],
-        "category": ["F young", "F old", "M young", "M old"],
-    }
+    axes = {"area": codes(areas), "stratum": ["easy", "hard"], "category": ["F young", "F old", "M young", "M old"]}
     truth = rng.poisson(rng.uniform(2_000, 9_000, (areas, 2, 1)) * np.array([1.0, 1.3, 1.05, 1.1]))
     missed = np.outer([1, 2], [0.05, 0.03, 0.08, 0.03]) + failure * (np.arange(areas) == 0)[:, None, None]
     chances = np.stack([0.9 * (1 - missed), 0.1 * (1 - missed), 0.9 * missed])
@@ -133,19 +120,13 @@ def mapped(settings, change):
         return change(settings)
     if isinstance(settings, list):
         return [mapped(one, change) for one in settings]
-    return (
-        {key: mapped(one, change) for key, one in settings.items()}
-        if isinstance(settings, dict)
-        else settings
-    )
+    return {key: mapped(one, change) for key, one in settings.items()} if isinstance(settings, dict) else settings
 
 
 def relabelled(settings, column, changes):
     return mapped(
         settings,
-        lambda frame: (
-            frame.with_columns(pl.col(column).replace(changes)) if column in frame.columns else frame
-        ),
+        lambda frame: frame.with_columns(pl.col(column).replace(changes)) if column in frame.columns else frame,
     )
 
 
@@ -153,6 +134,5 @@ def setting(frame, values, **where):
     """The frame with new values in the rows that match."""
     chosen = pl.all_horizontal(pl.col(column) == label for column, label in where.items())
     return frame.with_columns(
-        pl.when(chosen).then(pl.lit(value)).otherwise(column).alias(column)
-        for column, value in values.items()
+        pl.when(chosen).then(pl.lit(value)).otherwise(column).alias(column) for column, value in values.items()
     )

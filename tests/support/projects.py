@@ -9,9 +9,7 @@ from support.builds import ROOT, succeed
 
 def repository(folder):
     """The working tree as it stands, committed, so that tests see changes that are not yet."""
-    for name in succeed(
-        "git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT
-    ).stdout.splitlines():
+    for name in succeed("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).is_file():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, folder / name)

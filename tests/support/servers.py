@@ -21,9 +21,7 @@ def free_port():
 @contextmanager
 def postgres():
     """Yields the address of the database `postgres`."""
-    starter = need(
-        max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=shutil.which("pg_ctl")), "PostgreSQL"
-    )
+    starter = need(max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=shutil.which("pg_ctl")), "PostgreSQL")
     # The server refuses to run as root.
     owner = {"user": "postgres"} if os.geteuid() == 0 else {}
     with tempfile.TemporaryDirectory() as folder:

@@ -39,11 +39,7 @@ def _run(options: argparse.Namespace, scratch: Path) -> int:
     try:
         return getattr(commands, options.command)(options, scratch)
     except (CommandError, OSError, duckdb.Error) as error:
-        message = (
-            str(error)
-            if isinstance(error, CommandError)
-            else explain(error, getattr(options, "warehouse", None))
-        )
+        message = str(error) if isinstance(error, CommandError) else explain(error, getattr(options, "warehouse", None))
         print(f"intercensal: {message}", file=sys.stderr)
         if getattr(options, "json", False):
             print(json.dumps({"ok": False, "error": message}, indent=2))
@@ -56,10 +52,7 @@ def _stop_at_once_on_signals(scratch: Path) -> None:
     """Every write is one transaction or one rename, so there is nothing to wind down."""
 
     def stop(number: int, frame: object) -> None:
-        os.write(
-            2,
-            b"\nintercensal: interrupted. Nothing was lost: the last releases stand. Run it again to finish.\n",
-        )
+        os.write(2, b"\nintercensal: interrupted. Nothing was lost: the last releases stand. Run it again to finish.\n")
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(128 + number)
 
@@ -80,9 +73,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="intercensal", description="Current small-area estimates from a census and a survey."
-    )
+    parser = _Parser(prog="intercensal", description="Current small-area estimates from a census and a survey.")
     parser.add_argument("--version", action="version", version=f"intercensal {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     summaries = {
@@ -109,32 +100,22 @@ def _parser() -> argparse.ArgumentParser:
             "--warehouse", type=Path, required=default is None, default=default, metavar="FILE.duckdb"
         )
         command[name].add_argument(
-            "--wait",
-            type=float,
-            default=10,
-            metavar="SECONDS",
-            help="how long to wait for a locked file (10)",
+            "--wait", type=float, default=10, metavar="SECONDS", help="how long to wait for a locked file (10)"
         )
     for name in ("publish", "report"):
         command[name].add_argument(
             "--schema", help="the schema of the public tables, if several dbt targets share the file"
         )
-    command["build"].add_argument(
-        "--kind", action="append", choices=_KINDS, help="build only studies of this kind"
-    )
+    command["build"].add_argument("--kind", action="append", choices=_KINDS, help="build only studies of this kind")
     command["build"].add_argument(
         "--publish", action="append", default=[], metavar="TARGET", help=f"then publish to {_TARGETS}"
     )
-    command["build"].add_argument(
-        "--scheduler", metavar="ADDRESS", help="run replicates on this Dask cluster"
-    )
+    command["build"].add_argument("--scheduler", metavar="ADDRESS", help="run replicates on this Dask cluster")
     command["publish"].add_argument("target", metavar="TARGET", help=_TARGETS)
     command["report"].add_argument("--out", type=Path, required=True, metavar="FILE.html")
     command["demo"].add_argument(
         "--out", type=Path, metavar="FILE.html", help="the report (default: beside the warehouse)"
     )
-    command["init"].add_argument(
-        "file", nargs="?", type=Path, default=Path("studies.yml"), metavar="STUDIES.yml"
-    )
+    command["init"].add_argument("file", nargs="?", type=Path, default=Path("studies.yml"), metavar="STUDIES.yml")
     command["init"].add_argument("--kind", choices=_KINDS, default="composition")
     return parser

@@ -39,12 +39,7 @@ def build(options: Namespace, scratch: Path) -> int:
     if options.json:
         print(
             json.dumps(
-                {
-                    "ok": current,
-                    "warehouse": str(options.warehouse),
-                    "studies": entries,
-                    "published": published,
-                },
+                {"ok": current, "warehouse": str(options.warehouse), "studies": entries, "published": published},
                 indent=2,
             )
         )
@@ -55,21 +50,18 @@ def check(options: Namespace, scratch: Path) -> int:
     found = read_study_files(options.studies)
     with warehouses.for_building(None, scratch, 0) as warehouse:
         variables = study_vars(found) | {"intercensal_check_only": True}
-        run_dbt(
-            ["run", "--select", "+int_results__problems"], variables, scratch, None, verbose=options.verbose
-        )
+        run_dbt(["run", "--select", "+int_results__problems"], variables, scratch, None, verbose=options.verbose)
         columns = "study, input, severity, code, message, file, line"
         problems = warehouse.rows(
             f"select {columns} from main_intercensal_work.stg_intake where record = 'problem' "
-            f"union all select {columns} from main_intercensal_work.int_results__problems order by study, severity, input, line, message"
+            f"union all select {columns} from main_intercensal_work.int_results__problems order by study, severity, "
+            "input, line, message"
         )
     for problem in problems:
         study = problem["study"]
         if problem["file"] is None:
             # The fault is in the settings: point at the one that the message starts with.
-            setting = (
-                problem["message"].removeprefix(f"{study}: ").replace("[", " ").replace(".", " ").split()[0]
-            )
+            setting = problem["message"].removeprefix(f"{study}: ").replace("[", " ").replace(".", " ").split()[0]
             problem |= {
                 "file": str(found.files[study]),
                 "line": found.lines.get((study, setting)) or found.lines.get((study, None)),
@@ -91,16 +83,14 @@ def demo(options: Namespace, scratch: Path) -> int:
         command = ["build", "--resource-type", "seed", "--resource-type", "model"]
         run_dbt(command, {}, scratch, options.warehouse, verbose=options.verbose)
         studies = [
-            row["study"]
-            for row in warehouse.rows("select study from main_intercensal_work.stg_studies order by study")
+            row["study"] for row in warehouse.rows("select study from main_intercensal_work.stg_studies order by study")
         ]
         entries = summarise(warehouse, studies, before)
         print(
-            "\nMarrowland is a made-up country. Only tenure_by_car is real: Simpson and Tranmer's tables from the 1991 Census."
+            "\nMarrowland is a made-up country. Only tenure_by_car is real: "
+            "Simpson and Tranmer's tables from the 1991 Census."
         )
-        print(
-            f"\n{as_text(entries)}\n\nSome estimates, with 95% intervals (select * from study_languages):\n"
-        )
+        print(f"\n{as_text(entries)}\n\nSome estimates, with 95% intervals (select * from study_languages):\n")
         print(_sample_of_estimates(warehouse))
         print(f"\n{_where(warehouse)}")
         _report(warehouse, options.out or options.warehouse.with_suffix(".html"))
@@ -123,11 +113,7 @@ def init(options: Namespace, scratch: Path) -> int:
     path: Path = options.file
     if path.exists():
         raise CommandError(f"{path} exists, and is untouched. Name another file.")
-    starter = (
-        resources.files("intercensal.cli")
-        .joinpath("starters", f"{options.kind}.yml")
-        .read_text(encoding="utf-8")
-    )
+    starter = resources.files("intercensal.cli").joinpath("starters", f"{options.kind}.yml").read_text(encoding="utf-8")
     schema_path = path.with_name("intercensal.schema.json")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(f"# yaml-language-server: $schema={schema_path.name}\n{starter}", encoding="utf-8")
@@ -149,14 +135,15 @@ def _where(warehouse: Warehouse) -> str:
 
 def _sample_of_estimates(warehouse: Warehouse) -> str:
     rows: list[dict[str, Any]] = warehouse.rows(
-        "from study_languages where district in (select unnest(min(distinct district, 2)) from study_languages) and age = '16+' "
-        "order by district, estimate desc"
+        "from study_languages where district in (select unnest(min(distinct district, "
+        "2)) from study_languages) and age = '16+' order by district, estimate desc"
     )
     lines = [f"  {'district':<14}{'age':<6}{'language':<12}{'estimate':>9}  {'interval':<19}quality"]
     for row in rows:
         interval = f"{row['estimate_lower']:,.0f} to {row['estimate_upper']:,.0f}"
         lines.append(
-            f"  {row['area_name']:<14}{row['age']:<6}{row['language']:<12}{row['estimate']:>9,.0f}  {interval:<19}{row['quality']}"
+            f"  {row['area_name']:<14}{row['age']:<6}{row['language']:<12}{row['estimate']:>9,.0f}  "
+            f"{interval:<19}{row['quality']}"
         )
     return "\n".join(lines)
 

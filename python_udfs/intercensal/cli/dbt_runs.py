@@ -41,15 +41,8 @@ def run_dbt(
         "--log-level-file": "none",
         "--vars": yaml.safe_dump(variables, sort_keys=False),
     }
-    switches = [
-        "--no-send-anonymous-usage-stats",
-        "--no-partial-parse",
-        "--no-write-json",
-        "--no-version-check",
-    ]
-    outcome = dbtRunner().invoke(
-        [*command, *(word for option in options.items() for word in option), *switches]
-    )
+    switches = ["--no-send-anonymous-usage-stats", "--no-partial-parse", "--no-write-json", "--no-version-check"]
+    outcome = dbtRunner().invoke([*command, *(word for option in options.items() for word in option), *switches])
     if outcome.exception is not None:
         raise CommandError(f"The build failed. {explain(outcome.exception, warehouse)}")
     for result in outcome.result:

@@ -62,7 +62,5 @@ def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
             for problem in warnings[:_MOST_WARNINGS_SHOWN]
         ]
         if len(warnings) > _MOST_WARNINGS_SHOWN:
-            lines.append(
-                f"  and {len(warnings) - _MOST_WARNINGS_SHOWN} more warnings, in the table input_problems"
-            )
+            lines.append(f"  and {len(warnings) - _MOST_WARNINGS_SHOWN} more warnings, in the table input_problems")
     return "\n".join(lines)

@@ -24,12 +24,7 @@ _NUMBERS = "count weighted total weighted_total variance matched census_only sur
 # A dbt Python model makes one table, so four kinds of record share it: study, input, row and problem.
 SCHEMA = pa.schema(
     [(name, pa.string()) for name in [*_TEXT.split(), "severity", "code", "message"]]
-    + [
-        ("period", pa.int32()),
-        ("position", pa.int32()),
-        ("line", pa.int64()),
-        ("found", pa.list_(pa.string())),
-    ]
+    + [("period", pa.int32()), ("position", pa.int32()), ("line", pa.int64()), ("found", pa.list_(pa.string()))]
     + [(name, pa.float64()) for name in _NUMBERS.split()]
 )
 
@@ -63,9 +58,7 @@ def _obstacle(package_version: str, namesakes: int) -> Problem | None:
     return None
 
 
-def _records(
-    catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Problem | None
-) -> list[pa.Table]:
+def _records(catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Problem | None) -> list[pa.Table]:
     study, problems = (None, [obstacle]) if obstacle else validate(name, given)
     tables: list[pa.Table] = []
     if study is not None:

@@ -28,11 +28,7 @@ def recording(problems: list[Problem], name: str, source: Source) -> Iterator[No
         problems.append(located(refusal.problem, name, source))
     except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.IOException) as error:
         problems.append(
-            located(
-                Problem("error", "unreadable_file", f"cannot be read: {str(error).splitlines()[0]}"),
-                name,
-                source,
-            )
+            located(Problem("error", "unreadable_file", f"cannot be read: {str(error).splitlines()[0]}"), name, source)
         )
 
 
@@ -84,18 +80,10 @@ def exact_sum(column: str) -> str:
 
 
 def _open(
-    catalog: Catalog,
-    folder: Path,
-    study: Study,
-    name: str,
-    spec: Input,
-    shape: Shape,
-    problems: list[Problem],
+    catalog: Catalog, folder: Path, study: Study, name: str, spec: Input, shape: Shape, problems: list[Problem]
 ) -> Reading:
     if spec.level is not None and not shape.takes_level:
-        raise RefusalError(
-            "invalid_setting", "must be given for the study's own areas, so it takes no level."
-        )
+        raise RefusalError("invalid_setting", "must be given for the study's own areas, so it takes no level.")
     names = selection.column_names(shape, spec, study.columns)
     table = catalog.open(spec, folder, selection.wanted_columns(names, spec))
     problems += [located(warning, name, spec) for warning in table.warnings]
@@ -157,21 +145,17 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
         # A lookup on a column that is summed over still chooses and weights its rows.
         column = reading.keys.get(role) or summed.get(header_key(headers.get(role, role)))
         if column is None:
-            raise RefusalError(
-                "invalid_setting", f"has no {key} to recode. Its labels are {listed(reading.keys)}."
-            )
+            raise RefusalError("invalid_setting", f"has no {key} to recode. Its labels are {listed(reading.keys)}.")
         recode(reading, role, column, rule)
     if "period" in reading.keys and study.kind == "trend":
         column = reading.keys["period"]
         row_checks.check_periods(reading, column)
         reading.relabel(
-            column,
-            {label: plain for label in reading.labels[column] if (plain := str(int(float(label)))) != label},
+            column, {label: plain for label in reading.labels[column] if (plain := str(int(float(label)))) != label}
         )
     if ("weighted" in reading.values) != ("weighted_total" in reading.values) and "total" in shape.values:
         raise RefusalError(
-            "missing_column",
-            "needs both weighted and weighted_total, the weighted count and the weighted denominator.",
+            "missing_column", "needs both weighted and weighted_total, the weighted count and the weighted denominator."
         )
     if not reading.values:
         return
@@ -180,23 +164,18 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
             _check_nothing_merges(reading)
         _add_up(reading)
     if reading.fetch(f"select count(*) from {reading.rows}")[0][0] > limits.STUDY_CELLS:
-        raise RefusalError(
-            "too_large", f"has more than {limits.STUDY_CELLS:,} cells, the limit. Split the study."
-        )
+        raise RefusalError("too_large", f"has more than {limits.STUDY_CELLS:,} cells, the limit. Split the study.")
 
 
 def _check_nothing_merges(reading: Reading) -> None:
-    if not reading.fetch(
-        f"select count(*) = count(distinct ({', '.join(reading.keys.values())})) from {reading.rows}"
-    )[0][0]:
+    if not reading.fetch(f"select count(*) = count(distinct ({', '.join(reading.keys.values())})) from {reading.rows}")[
+        0
+    ][0]:
         raise RefusalError(
             "duplicate_cell", "has rates or variances, which cannot be added up. Give one row for each cell."
         )
 
 
 def _add_up(reading: Reading) -> None:
-    columns = [
-        *reading.keys.values(),
-        *(f"{exact_sum(column)} as {column}" for column in reading.values.values()),
-    ]
+    columns = [*reading.keys.values(), *(f"{exact_sum(column)} as {column}" for column in reading.values.values())]
     reading.store(f"select {', '.join(columns)}, min(line) as line from {reading.rows} group by all")

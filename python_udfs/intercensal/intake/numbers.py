@@ -36,7 +36,9 @@ def read_numbers(
     header = reading.headers[column]
     if reading.fetch(f"describe select {column} from {reading.rows}")[0][1] == "VARCHAR":
         # Plain whole numbers need no second look, and are most of any large file.
-        plain, largest = reading.fetch(f"select bool_and({_is_plain(column)}), max(try_cast({column} as uinteger)) from {reading.rows}")[0]
+        plain, largest = reading.fetch(
+            f"select bool_and({_is_plain(column)}), max(try_cast({column} as uinteger)) from {reading.rows}"
+        )[0]
         if plain and not any(mark.strip().isdigit() for mark in marks):
             reading.change(column, f"{column}::uinteger::double")
             reading.largest_whole[column] = largest
@@ -57,9 +59,7 @@ def read_numbers(
             else ("not_a_number", "is no usable number")
         )
         raise RefusalError(
-            code,
-            f'has {value:g} in "{header}", which {fault} ({_rows(rows)}). Correct or exclude it.',
-            line=line,
+            code, f'has {value:g} in "{header}", which {fault} ({_rows(rows)}). Correct or exclude it.', line=line
         )
 
 
@@ -83,21 +83,14 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, float], whole: boo
     digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"
     cases = "".join(f" when lower({bare}) = {sql.text(mark)} then {number}" for mark, number in known.items())
     plain = f"try_cast({column} as double)" if decimal == "." else "null"
-    reading.change(
-        column, f"(case{cases} when true then coalesce({plain}, try_cast({digits} as double)) end)::double"
-    )
+    reading.change(column, f"(case{cases} when true then coalesce({plain}, try_cast({digits} as double)) end)::double")
 
 
 def _decimal_mark(reading: Reading, column: str, forms: list[tuple[str, str, int, int]], whole: bool) -> str:
     header, separator, given = reading.headers[column], reading.table.separator, reading.source.decimal
-    misfits = {
-        mark: [one for one in forms if not pattern.fullmatch(one[0])]
-        for mark, pattern in _CONVENTIONS.items()
-    }
+    misfits = {mark: [one for one in forms if not pattern.fullmatch(one[0])] for mark, pattern in _CONVENTIONS.items()}
     if unreadable := [one for one in misfits["."] if one in misfits[","]]:
-        raise _not_a_number(
-            header, [one[1] for one in unreadable], sum(one[3] for one in unreadable), unreadable[0][2]
-        )
+        raise _not_a_number(header, [one[1] for one in unreadable], sum(one[3] for one in unreadable), unreadable[0][2])
     possible = [mark for mark in ([given] if given else ".,") if not misfits[mark]]
     if not possible:
         _, example, line, _ = misfits[given or "."][0]
@@ -130,9 +123,7 @@ def _decimal_mark(reading: Reading, column: str, forms: list[tuple[str, str, int
 def _not_a_number(header: str, examples: list[str], rows: int, line: int | None) -> RefusalError:
     if examples[0].endswith("%"):
         return RefusalError(
-            "percentages",
-            f'has percentages such as "{examples[0]}" in "{header}", where counts belong.',
-            line=line,
+            "percentages", f'has percentages such as "{examples[0]}" in "{header}", where counts belong.', line=line
         )
     found = "an empty cell" if examples == [""] else listed(examples)
     return RefusalError(

@@ -53,9 +53,7 @@ class Reading:
 
     def distinct(self, column: str) -> list[str]:
         """A column's labels in order of first appearance, with "" for none."""
-        query = (
-            f"select coalesce({column}, '') as label from {self.rows} group by all order by min(line), label"
-        )
+        query = f"select coalesce({column}, '') as label from {self.rows} group by all order by min(line), label"
         return self.catalog.connection.sql(query).to_arrow_table()["label"].to_pylist()
 
     def slices(self, column: str) -> pl.DataFrame:
@@ -72,7 +70,9 @@ class Reading:
                 f"least(sum({weight} * floor({count})), 1e18)::ubigint as signature"
             )
             query = f"select coalesce({column}, '') as label, min(line) as line, {sums} from {self.rows} group by all"
-            self._slices[column] = pl.DataFrame(self.catalog.connection.sql(query).to_arrow_table()).sort("line", "label")
+            self._slices[column] = pl.DataFrame(self.catalog.connection.sql(query).to_arrow_table()).sort(
+                "line", "label"
+            )
         return self._slices[column]
 
     def register(self, columns: Mapping[str, list[Any]]) -> str:
@@ -122,6 +122,4 @@ def located(problem: Problem, name: str, source: Source) -> Problem:
     if problem.input is not None and problem.text.startswith(problem.input):
         return problem
     line = f", line {problem.line}" if problem.line else ""
-    return replace(
-        problem, text=f"{name} ({source.origin}{line}) {problem.text}", input=name, file=source.file
-    )
+    return replace(problem, text=f"{name} ({source.origin}{line}) {problem.text}", input=name, file=source.file)

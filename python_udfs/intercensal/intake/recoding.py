@@ -23,9 +23,7 @@ def recode(reading: Reading, role: str, column: str, rule: Lookup | Mapping[str,
     if column not in reading.labels:
         tidy_labels(reading, role, column)
     parts = (
-        _from_lookup(reading, role, column, rule)
-        if isinstance(rule, Lookup)
-        else _inline(reading, role, column, rule)
+        _from_lookup(reading, role, column, rule) if isinstance(rule, Lookup) else _inline(reading, role, column, rule)
     )
     triples = [(old, new, weight) for old, targets in parts.items() for new, weight in targets.items()]
     if not triples:
@@ -35,7 +33,10 @@ def recode(reading: Reading, role: str, column: str, rule: Lookup | Mapping[str,
     olds, news, weights = map(list, zip(*triples, strict=True))
     pairs = reading.register({"old_label": olds, "new_label": news, "part": weights})
     scaled = "".join(f", {value} * part as {value}" for value in reading.values.values())
-    reading.rows = f"(select kept.* replace (new_label as {column}{scaled}) from {reading.rows} as kept join {pairs} on {column} = old_label)"
+    reading.rows = (
+        f"(select kept.* replace (new_label as {column}{scaled}) from {reading.rows} as kept join {pairs} on {column} "
+        "= old_label)"
+    )
     reading.labels[column] = list(dict.fromkeys(news))
 
 
@@ -60,9 +61,7 @@ def _inline(reading: Reading, role: str, column: str, rule: Mapping[str, str | l
                     f'has the {role} "{label}" recoded to both "{chosen[label]}" and "{new}". Keep one.',
                 )
     if unmatched:
-        text = (
-            f"has no {role} {listed(unmatched)}, which recode names. {suggestion(unmatched[0], labels, 12)}"
-        )
+        text = f"has no {role} {listed(unmatched)}, which recode names. {suggestion(unmatched[0], labels, 12)}"
         if any(isinstance(old, Unquoted) for old in unmatched):
             raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
         reading.warn("unmatched_label", text)
@@ -93,9 +92,7 @@ def _from_lookup(reading: Reading, role: str, column: str, lookup: Lookup) -> Pa
         line = reading.line_of(column, unlisted[0])
         if lookup.unlisted == "refuse":
             raise RefusalError(
-                "unlisted_label",
-                f"{text} Add it there, or set  unlisted: drop  or  unlisted: keep",
-                line=line,
+                "unlisted_label", f"{text} Add it there, or set  unlisted: drop  or  unlisted: keep", line=line
             )
         if lookup.unlisted == "drop":
             reading.warn("unlisted_label", f"{text} Its rows are left out.", line)
@@ -108,8 +105,7 @@ def _read_lookup(parent: Reading, name: str, lookup: Lookup) -> Parts:
     table = parent.catalog.open(lookup, parent.folder, list(headers.values()))
     reading = Reading(parent.catalog, parent.folder, name, lookup, table, parent.problems, table.relation)
     columns = {
-        key: reading.add(table.as_text(table.require(header, f"for {key}")), header)
-        for key, header in headers.items()
+        key: reading.add(table.as_text(table.require(header, f"for {key}")), header) for key, header in headers.items()
     }
     for key in ("from", "to"):
         tidy_labels(reading, "label", columns[key])
@@ -124,13 +120,16 @@ def _read_lookup(parent: Reading, name: str, lookup: Lookup) -> Parts:
     totals = {old: sum(map(sum, targets.values())) for old, targets in pieces.items()}
     if wrong := [old for old, total in totals.items() if abs(total - 1) > _WEIGHT_SLACK]:
         fault = (
-            f'has weights for {listed(wrong)} that do not add to 1: those of "{wrong[0]}" add to {totals[wrong[0]]:g}. People would be lost or counted twice.'
+            f"has weights for {listed(wrong)} that do not add to 1: "
+            f'those of "{wrong[0]}" add to {totals[wrong[0]]:g}. People would be lost or counted twice.'
             if lookup.weight
-            else f'sends "{wrong[0]}" to {listed(pieces[wrong[0]])}. Name a column of weights that split it, with  weight:'
+            else (
+                f'sends "{wrong[0]}" to {listed(pieces[wrong[0]])}. '
+                "Name a column of weights that split it, with  weight:"
+            )
         )
         line = reading.line_of(columns["from"], wrong[0])
         raise RefusalError("invalid_weights", fault, line=line)
     return {
-        old: {new: sum(weights) / totals[old] for new, weights in targets.items()}
-        for old, targets in pieces.items()
+        old: {new: sum(weights) / totals[old] for new, weights in targets.items()} for old, targets in pieces.items()
     }

@@ -26,7 +26,8 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
         raise RefusalError(
             "missing_label",
             f'has no {role} in "{reading.headers[column]}" in {rows:,} of its rows. '
-            f'Fill it in (merged cells leave gaps), or drop those rows with  exclude: {{"{reading.headers[column]}": ""}}',
+            "Fill it in (merged cells leave gaps), or drop those rows with  exclude: "
+            f'{{"{reading.headers[column]}": ""}}',
             line=line,
         )
     report_respelling(reading, role, column, changes)
@@ -35,7 +36,10 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
 
 def report_respelling(reading: Reading, role: str, column: str, changes: dict[str, str]) -> None:
     if changes:
-        text = f"has the {role} {listed(changes, 5)}, read as {listed(changes.values(), 5)}. Correct it if they are not the same."
+        text = (
+            f"has the {role} {listed(changes, 5)}, read as {listed(changes.values(), 5)}. "
+            "Correct it if they are not the same."
+        )
         reading.warn("label_respelt", text, reading.line_of(column, next(iter(changes))))
 
 
@@ -57,9 +61,7 @@ def check_unique(reading: Reading) -> None:
     if hashes.to_series().n_unique() == hashes.height:
         return
     same_attributes = (
-        f" and count(distinct ({', '.join(reading.attributes.values())}, 0)) > 1"
-        if reading.attributes
-        else ""
+        f" and count(distinct ({', '.join(reading.attributes.values())}, 0)) > 1" if reading.attributes else ""
     )
     grouping = f"group by {key}" if cell else ""
     if not reading.values and not reading.attributes:
@@ -72,23 +74,16 @@ def check_unique(reading: Reading) -> None:
         return
     rows, line, *labels = found[0]
     condition = (
-        " and ".join(f"{column} = {sql.text(label)}" for column, label in zip(cell, labels, strict=False))
-        or "true"
+        " and ".join(f"{column} = {sql.text(label)}" for column, label in zip(cell, labels, strict=False)) or "true"
     )
-    place = (
-        ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
-    )
+    place = ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
     table = reading.table
     columns = {table.headers[k]: table.as_text(k) for k in range(len(table.headers)) if k not in reading.used}
     if not reading.values:
         columns = {reading.headers[column]: column for column in reading.attributes.values()}
     lists = "".join(f", list(distinct coalesce({column}, ''))" for column in columns.values())
     seen = dict(
-        zip(
-            columns,
-            reading.fetch(f"select 0{lists} from {reading.rows} where {condition}")[0][1:],
-            strict=True,
-        )
+        zip(columns, reading.fetch(f"select 0{lists} from {reading.rows} where {condition}")[0][1:], strict=True)
     )
     differing = {header: sorted(values) for header, values in seen.items() if len(values) > 1}
     text = f"has {rows:,} rows for {place}"
@@ -111,5 +106,8 @@ def check_within_total(reading: Reading) -> None:
             if found := reading.first_line(" > ".join(columns), *columns, *reading.keys.values()):
                 line, rows, count, total, *labels = found
                 place = ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=True))
-                text = f"has a {part} of {count:g} above its total of {total:g} for {place} ({rows:,} in all). Check which column is which."
+                text = (
+                    f"has a {part} of {count:g} above its total of {total:g} for {place} ({rows:,} in all). "
+                    "Check which column is which."
+                )
                 raise RefusalError("count_above_total", text, line=line)

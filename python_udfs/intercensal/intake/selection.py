@@ -32,8 +32,7 @@ def wide_role(shape: Shape, spec: Input, found: Table, names: Mapping[str, str])
     role = spec.wide_role or ("category" if "category" in keys else absent[0] if len(absent) == 1 else None)
     if role is None or role not in keys:
         raise RefusalError(
-            "invalid_setting",
-            f"has wide columns, and needs wide_role to say what they are: one of {listed(keys)}.",
+            "invalid_setting", f"has wide columns, and needs wide_role to say what they are: one of {listed(keys)}."
         )
     return role
 
@@ -58,9 +57,7 @@ def unpivot(reading: Reading, spec: Input, label_header: str, value_header: str)
         [f"c{k}::{'double' if numeric else 'varchar'}" for k in labels],
     )
     lists += ([sql.text(table.headers[k]) for k in labels],)  # type: ignore[assignment]
-    columns += [
-        f"unnest([{', '.join(items)}]) as c{len(kept) + number}" for number, items in enumerate(lists)
-    ]
+    columns += [f"unnest([{', '.join(items)}]) as c{len(kept) + number}" for number, items in enumerate(lists)]
     reading.rows = f"(select {', '.join(columns)}, line from {reading.rows})"
     reading.table = replace(
         table,
@@ -85,14 +82,10 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
     if conditions:
         reading.keep(" and ".join(conditions))
     if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
-        raise RefusalError(
-            "no_rows", "has no rows left after filter and exclude." if conditions else "has no rows."
-        )
+        raise RefusalError("no_rows", "has no rows left after filter and exclude." if conditions else "has no rows.")
 
 
-def assign_roles(
-    reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str]
-) -> None:
+def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str]) -> None:
     """`named` holds the roles that the user mapped, which must then be there even if optional."""
     table = reading.table
     summed = [table.require(column, "to sum over") for column in spec.sum_over]
@@ -123,9 +116,7 @@ def assign_roles(
                 )
             reading.used.add(column)
             exact = found is reading.values and (table.is_numeric(column) or table.types[column] == "BOOLEAN")
-            found[role] = reading.add(
-                f"c{column}::double" if exact else table.as_text(column), table.headers[column]
-            )
+            found[role] = reading.add(f"c{column}::double" if exact else table.as_text(column), table.headers[column])
     reading.used |= set(summed)
 
 
@@ -144,35 +135,24 @@ def wildcard(pattern: str) -> re.Pattern[str]:
 def _matching_columns(table: Table, pattern: str) -> dict[int, str]:
     """Each column that the pattern matches, with its label: what the * stood for, or else the name as given."""
     if "*" in pattern and header_key(pattern) not in map(header_key, table.headers):
-        matches = {
-            k: match
-            for k, header in enumerate(table.headers)
-            if (match := wildcard(pattern).fullmatch(header))
-        }
+        matches = {k: match for k, header in enumerate(table.headers) if (match := wildcard(pattern).fullmatch(header))}
         if matches:
-            return {
-                k: " ".join(part.strip() for part in match.groups()).strip() for k, match in matches.items()
-            }
-    return {
-        table.require(pattern, "for wide", QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): str(
-            pattern
-        )
-    }
+            return {k: " ".join(part.strip() for part in match.groups()).strip() for k, match in matches.items()}
+    return {table.require(pattern, "for wide", QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): str(pattern)}
 
 
-def _matching_labels(
-    reading: Reading, setting: str, column: str, values: list[str], present: list[str]
-) -> list[str]:
+def _matching_labels(reading: Reading, setting: str, column: str, values: list[str], present: list[str]) -> list[str]:
     wanted = {fold(value): value for value in values}
     matched = [label for label in present if fold(label) in wanted]
     if inexact := [label for label in matched if label not in values]:
         reading.warn(
-            "label_respelt",
-            f'has {listed(inexact)} in "{column}", which {setting} matched despite case or spacing.',
+            "label_respelt", f'has {listed(inexact)} in "{column}", which {setting} matched despite case or spacing.'
         )
     found = set(map(fold, matched))
     if unmatched := [value for key, value in wanted.items() if key not in found]:
-        text = f'has no {listed(unmatched)} in "{column}", which {setting} names. {suggestion(unmatched[0], present, 12)}'
+        text = (
+            f'has no {listed(unmatched)} in "{column}", which {setting} names. {suggestion(unmatched[0], present, 12)}'
+        )
         if any(isinstance(value, Unquoted) for value in unmatched):
             raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
         if setting == "filter" and not matched:

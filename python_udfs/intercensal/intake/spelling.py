@@ -59,9 +59,7 @@ def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dic
     every = set(spelling.values())
     restored = {name: _restored(name, held, every - held, what) for name, held in respelt.items()}
     return {
-        name: {
-            label: new for label in held if (new := restored[name].get(common[label], common[label])) != label
-        }
+        name: {label: new for label in held if (new := restored[name].get(common[label], common[label])) != label}
         for name, held in labels.items()
     }
 
@@ -104,11 +102,12 @@ def _restored(name: str, held: set[str], lacked: set[str], what: str) -> dict[st
         if len(matches) > 1 or (matches and matches[0] in restored.values()):
             raise RefusalError(
                 "ambiguous_label",
-                f'has the {what} "{label}", which a spreadsheet could have made of {listed(matches)} and cannot be restored. '
-                "Format the column as text and enter the labels again.",
+                f'has the {what} "{label}", which a spreadsheet could have made of {listed(matches)} and cannot be '
+                "restored. Format the column as text and enter the labels again.",
                 input=name,
             )
-        restored |= {label: match for match in matches}
+        if matches:
+            restored[label] = matches[0]
     return restored
 
 
@@ -130,9 +129,7 @@ def _as_date(label: str) -> set[frozenset[int]]:
         return {frozenset((month, day))} | ({frozenset((month, year))} if day == 1 else set())
     if date := _SHORT_DATE.fullmatch(text):
         first, second, year = map(int, date.groups())
-        return {frozenset((first, second))} | (
-            {frozenset((first * second, year))} if 1 in (first, second) else set()
-        )
+        return {frozenset((first, second))} | ({frozenset((first * second, year))} if 1 in (first, second) else set())
     if (date := _NAMED_DATE.fullmatch(text)) and date[2] in _MONTHS:
         return {frozenset((_MONTHS[date[2]], int(part))) for part in (date[1], date[3]) if part}
     return set()

@@ -37,8 +37,8 @@ def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Ta
         _check_study(study, read)
     except RefusalError as refusal:
         sources = {reading.name: spec for _, spec, reading in read}
-        name = refusal.problem.input
-        return [], [*problems, located(refusal.problem, name, sources[name]) if name else refusal.problem]
+        culprit = refusal.problem.input
+        return [], [*problems, located(refusal.problem, culprit, sources[culprit]) if culprit else refusal.problem]
     return [table for position, one in enumerate(read) for table in _staged(study, position, *one)], problems
 
 
@@ -92,13 +92,17 @@ def _check_study(study: Study, read: _Read) -> None:
             if key in dimensions and (
                 barred := [label for label in reading.labels[column] if SEPARATOR in f" {label} "]
             ):
-                text = f'has the {key} {listed(barred)}. A crosstab joins its labels with "{SEPARATOR}": recode them without it.'
+                text = (
+                    f'has the {key} {listed(barred)}. A crosstab joins its labels with "{SEPARATOR}": '
+                    "recode them without it."
+                )
                 raise RefusalError("invalid_label", text, input=reading.name)
     if prod(sizes.values()) > limits.STUDY_CELLS:
         shape = " x ".join(f"{size:,} {key}" for key, size in sizes.items())
         raise RefusalError(
             "too_large",
-            f"the study would have {shape}, past the limit of {limits.STUDY_CELLS:,} cells. Check the columns, or split it.",
+            f"the study would have {shape}, past the limit of {limits.STUDY_CELLS:,} cells. "
+            "Check the columns, or split it.",
         )
     _check_for_larger_areas(read)
 
@@ -124,7 +128,10 @@ def _check_for_larger_areas(read: _Read) -> None:
                 and "totals" not in spec.allow
                 and (found := sorted(groups.intersection(labels)))
             ):
-                text = f'has {listed(found)} among its areas, but that is a "{role}" of other areas and would count people twice. Exclude it.'
+                text = (
+                    f'has {listed(found)} among its areas, but that is a "{role}" of other areas and would count '
+                    "people twice. Exclude it."
+                )
                 raise RefusalError("total_among_rows", text, input=reading.name)
 
 
@@ -138,22 +145,19 @@ def _staged(study: Study, position: int, role: str, spec: Input, reading: Readin
     cell = [f"{column}{'::integer' * (key == 'period')} as {key}" for key, column in keys.items()]
     if shape_of(study, role, spec).covariates:
         selections = [
-            [*cell, f"{sql.text(term)} as term", f"{column} as value"]
-            for term, column in reading.values.items()
+            [*cell, f"{sql.text(term)} as term", f"{column} as value"] for term, column in reading.values.items()
         ]
     elif reading.values:
         selections = [[*cell, *(f"{column} as {key}" for key, column in reading.values.items())]]
     else:
         attributes = reading.attributes.items() or [("", "null::varchar")]
         selections = [
-            [*cell, f"{sql.text(term)} as term", f"nullif({column}, '') as label"]
-            for term, column in attributes
+            [*cell, f"{sql.text(term)} as term", f"nullif({column}, '') as label"] for term, column in attributes
         ]
     constants = f"'row' as record, {sql.text(reading.name)} as input, {sql.text(role)} as role"
     line, grouping = ("line", "") if reading.values else ("min(line) as line", " group by all")
     queries = [
-        f"select {constants}, {', '.join(columns)}, {line} from {reading.rows}{grouping}"
-        for columns in selections
+        f"select {constants}, {', '.join(columns)}, {line} from {reading.rows}{grouping}" for columns in selections
     ]
     description = {
         "record": "input",

@@ -50,7 +50,9 @@ def check_for_percentages(reading: Reading, column: str, *, is_margin: bool) -> 
     if groups < 2 + is_margin or largest > 100:
         return
     advice = "Fetch the table as counts. If these are counts, say so with  allow: percentages"
-    if fractional and (hundreds or (ones and not is_margin) or (capped and groups >= 20) or _has_a_base_of_100(reading)):
+    if fractional and (
+        hundreds or (ones and not is_margin) or (capped and groups >= 20) or _has_a_base_of_100(reading)
+    ):
         text = "seems to hold percentages or shares, not counts: fractions that stay within 100 in every area."
         raise RefusalError("percentages", f"{text} {advice}")
     if hundreds and groups >= 5:
@@ -95,7 +97,11 @@ def _sum_of_others(reading: Reading, key: str, column: str) -> tuple[str, str, b
         return largest.label, "is the sum of all the others", len(parts) == 5 or _is_telling(largest, parts)
     for whole, parts in _subtotals(slices):
         if whole.cells >= 3 and whole.size >= 100 and abs(sum(part.size for part in parts) - whole.size) < 0.5:
-            return whole.label, f"is the sum of {listed([part.label for part in parts], 5)}", _is_telling(whole, parts)
+            return (
+                whole.label,
+                f"is the sum of {listed([part.label for part in parts], 5)}",
+                _is_telling(whole, parts),
+            )
     return None
 
 

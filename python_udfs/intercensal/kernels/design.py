@@ -50,9 +50,7 @@ class Design:
         strata, cells, features, areas = self.features.shape
         rows = [
             self.features[:, cell]
-            @ (weights[:, cell, :, None, :] * self.features)
-            .reshape(strata, cells * features, areas)
-            .swapaxes(1, 2)
+            @ (weights[:, cell, :, None, :] * self.features).reshape(strata, cells * features, areas).swapaxes(1, 2)
             for cell in range(cells)
         ]
         return self.mapping.T @ np.concatenate(rows, axis=1) @ self.mapping

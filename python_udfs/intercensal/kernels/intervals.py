@@ -99,7 +99,5 @@ def tally_errors(gauges: Sequence[Gauge], estimates: Floats, truths: Floats, wor
         estimates, truths = estimates[worked], truths[worked] if len(truths) > 1 else truths
     used = int(worked.sum())
     return Tally(
-        [gauge.squared_errors(estimates, truths) for gauge in gauges] if used else [],
-        used,
-        len(worked) - used,
+        [gauge.squared_errors(estimates, truths) for gauge in gauges] if used else [], used, len(worked) - used
     )

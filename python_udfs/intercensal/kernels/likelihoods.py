@@ -72,9 +72,7 @@ class Multinomial:
 
     def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
         chances = curvature.chances
-        slope = np.einsum("...iia->...ia", covariance) - 2 * np.einsum(
-            "...ija,...ja->...ia", covariance, chances
-        )
+        slope = np.einsum("...iia->...ia", covariance) - 2 * np.einsum("...ija,...ja->...ia", covariance, chances)
         return -0.5 * curvature.diagonal * (slope - (chances * slope).sum(axis=-2, keepdims=True))
 
 
@@ -87,14 +85,10 @@ class Binomial:
 
     @cached_property
     def _coefficients(self) -> float:
-        return float(
-            (gammaln(self.sizes + 1) - gammaln(self.counts + 1) - gammaln(self.sizes - self.counts + 1)).sum()
-        )
+        return float((gammaln(self.sizes + 1) - gammaln(self.counts + 1) - gammaln(self.sizes - self.counts + 1)).sum())
 
     def value(self, linear: Floats) -> float:
-        return (
-            float((self.counts * linear - self.sizes * np.logaddexp(0.0, linear)).sum()) + self._coefficients
-        )
+        return float((self.counts * linear - self.sizes * np.logaddexp(0.0, linear)).sum()) + self._coefficients
 
     def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
         chances = expit(linear)

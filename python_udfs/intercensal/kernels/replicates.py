@@ -76,17 +76,11 @@ def on_threads(job: Job, batches: Sequence[Batch]) -> Iterator[Tally]:
 
 
 def replicate(
-    job: Job,
-    count: int,
-    seed: int,
-    workers: Workers = on_threads,
-    progress: Callable[[int], None] = lambda done: None,
+    job: Job, count: int, seed: int, workers: Workers = on_threads, progress: Callable[[int], None] = lambda done: None
 ) -> Tally:
     """Add up `count` replicates. Batches depend on the job alone and are added in order, so any workers agree."""
     size = int(np.clip(_BATCH_CELLS // job.cells, 1, _LARGEST_BATCH))
-    batches = [
-        Batch(seed, number, min(size, count - start)) for number, start in enumerate(range(0, count, size))
-    ]
+    batches = [Batch(seed, number, min(size, count - start)) for number, start in enumerate(range(0, count, size))]
     total = Tally([], 0, 0)
     for tally in workers(job, batches):
         if total.used and tally.used:

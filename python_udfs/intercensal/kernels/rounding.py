@@ -19,7 +19,7 @@ def round_keeping_margins(values: Floats, tables: Integers, rows: Integers, colu
     count = len(values)
     # One slack cell per row makes row sums whole, and then one per column does the same for columns.
     for _ in range(2):
-        sums = _snapped(np.bincount(rows, values))
+        sums = _snapped(np.bincount(rows, values).astype(float))
         owners = np.zeros(len(sums), dtype=np.int64)
         owners[rows] = tables
         values, tables = np.append(values, np.ceil(sums) - sums), np.append(tables, owners)

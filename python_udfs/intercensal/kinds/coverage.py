@@ -24,9 +24,7 @@ def fit(
     grid = Grid.of(areas, census["category"], census["stratum"])
     survey, matched, respondents = to_survey(grid, census, clusters)
     effects = area_effects(survey)
-    estimators, _ = findings.fit_each(
-        settings, lambda method: estimator(survey.frame, method, effects.uneven)
-    )
+    estimators, _ = findings.fit_each(settings, lambda method: estimator(survey.frame, method, effects.uneven))
     # Without hybrid, a detected failure makes synthetic the last resort.
     preferred = sorted(_PREFERRED, key=lambda method: method == "synthetic" and effects.uneven.any())
     published = findings.choose(
@@ -42,9 +40,7 @@ def fit(
         try:
             if settings.replicates:
                 tally = findings.run(
-                    Resampled.of(survey, one, effects, cells, figures.gauges(cells)),
-                    settings.replicates,
-                    settings.seed,
+                    Resampled.of(survey, one, effects, cells, figures.gauges(cells)), settings.replicates, settings.seed
                 )
         except NotEstimableError as reason:
             findings.warn("no_intervals", f"intervals are null, because {reason}.")
@@ -73,8 +69,7 @@ def to_survey(grid: Grid, census: pl.DataFrame, clusters: pl.DataFrame) -> tuple
         strata=len(grid.strata),
         category_groups=positions(groups, sorted_labels(groups)),
         estimation_areas=grid.groups("estimation_area")[1],
-        cluster_units=positions(homes["stratum"], grid.strata) * len(grid.areas)
-        + positions(homes["area"], grid.areas),
+        cluster_units=positions(homes["stratum"], grid.strata) * len(grid.areas) + positions(homes["area"], grid.areas),
     )
     index = positions(clusters["category"], grid.cells), positions(clusters["cluster"], homes["cluster"])
     columns = ["counted", "estimated", "matched", "surveyed"]
@@ -92,9 +87,7 @@ def _report_effects(findings: Findings, grid: Grid, survey: Survey, effects: Are
     places, numbers = grid.groups("estimation_area")
     for (method, categories, name), values in compare_models(survey).items():
         findings.diagnostic(method, name, values, grid.strata, places, term=categories)
-    findings.parameter(
-        "local_fixed", "area_effect", effects.effects, effects.errors, grid.areas.rename("term")
-    )
+    findings.parameter("local_fixed", "area_effect", effects.effects, effects.errors, grid.areas.rename("term"))
     findings.parameter(str(findings.published), "variance", effects.unexplained_variance, term="area")
     findings.diagnostic(None, "area_effect_p_value", effects.p_values, grid.areas)
     findings.diagnostic("hybrid", "uses_local_effects", effects.uneven, grid.areas)
@@ -108,7 +101,8 @@ def _report_effects(findings: Findings, grid: Grid, survey: Survey, effects: Are
         area = grid.areas[k]
         findings.warn(
             "local_failure",
-            f'the census seems to have failed in the area "{area}"{f" ({names[area]})" if names.get(area) else ""}: for every 100 people '
+            f'the census seems to have failed in the area "{area}"{f" ({names[area]})" if names.get(area) else ""}: '
+            "for every 100 people "
             f"counted it missed {100 * effects.effects[k]:.1f} more than in the rest of {places[int(numbers[k])]} "
             f"(p = {effects.p_values[k]:.1g}). The method {remedy}.",
             "census",

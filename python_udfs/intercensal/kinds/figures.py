@@ -55,9 +55,7 @@ class Figures:
         for view in self._views():
             gauges = self._gauges(view, cells)
             intervals = (
-                [gauge.interval(next(sums), tally.used, self.settings.confidence) for gauge in gauges]
-                if tally
-                else []
+                [gauge.interval(next(sums), tally.used, self.settings.confidence) for gauge in gauges] if tally else []
             )
             self._write(method, view, cells, intervals, **(columns if view.level is None else {}))
             of_cells = of_cells or next(iter(intervals), None)
@@ -80,25 +78,17 @@ class Figures:
                 yield _View(level, Summing(over_strata, over_categories, groups), labels)
 
     def _denominators(self, view: _View, cells: Floats) -> Floats:
-        return (
-            view.summing(cells).sum(axis=-2, keepdims=True)
-            if self.sizes is None
-            else view.summing(self.sizes)
-        )
+        return view.summing(cells).sum(axis=-2, keepdims=True) if self.sizes is None else view.summing(self.sizes)
 
     def _gauges(self, view: _View, cells: Floats) -> list[Gauge]:
         """One for the counts, and one more for the shares if the total is not known."""
         figures, bound = view.summing(cells), self._denominators(view, cells)
         if self.totals_known:
             return [] if view.summing.over_categories else [Gauge(view.summing, figures, bound)]
-        of_shares = (
-            [] if view.summing.over_categories else [Gauge(view.summing, figures, bound, as_shares=True)]
-        )
+        of_shares = [] if view.summing.over_categories else [Gauge(view.summing, figures, bound, as_shares=True)]
         return [Gauge(view.summing, figures), *of_shares]
 
-    def _write(
-        self, method: str, view: _View, cells: Floats, intervals: list[Interval], **columns: Any
-    ) -> None:
+    def _write(self, method: str, view: _View, cells: Floats, intervals: list[Interval], **columns: Any) -> None:
         grid, summing = self.grid, view.summing
         figures, bound = summing(cells), self._denominators(view, cells)
 
@@ -108,7 +98,7 @@ class Figures:
             )
             return {prefix + suffix: ratio(values, divisor, np.nan) for suffix, values in parts.items()}
 
-        is_count = 1.0 if self.counted is None else (summing(1.0 - self.counted) == 0) * 1.0
+        is_count = 1.0 if self.counted is None else (summing((~self.counted).astype(float)) == 0) * 1.0
         columns |= named("estimate", intervals[0] if intervals else None, is_count)
         if not summing.over_categories:
             columns |= named("share", intervals[-1] if intervals else None, bound)

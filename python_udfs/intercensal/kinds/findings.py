@@ -50,9 +50,7 @@ class Findings:
         size = int(np.prod(shape))
         arrays = {}
         for k, labels in enumerate(axes):
-            index = np.broadcast_to(
-                np.arange(shape[k]).reshape(-1, *[1] * (len(shape) - k - 1)), shape
-            ).ravel()
+            index = np.broadcast_to(np.arange(shape[k]).reshape(-1, *[1] * (len(shape) - k - 1)), shape).ravel()
             plain = labels.replace("", None) if labels.dtype == pl.String else labels
             arrays[labels.name] = pa.array(plain.to_list(), SCHEMA.field(labels.name).type).take(index)
         for name, values in {"record": record, **columns}.items():
@@ -90,8 +88,7 @@ class Findings:
         for method, why in dropped.items():
             if method == settings.publish or not fits:
                 raise RefusalError(
-                    "method_not_possible",
-                    f"{method} cannot be published, because {why}. Choose another method.",
+                    "method_not_possible", f"{method} cannot be published, because {why}. Choose another method."
                 )
         for why in dict.fromkeys(dropped.values()):
             methods = [method for method in dropped if dropped[method] == why]
@@ -105,9 +102,7 @@ class Findings:
         """The method to publish: the user's, or the one with the lowest score. Earlier methods win ties."""
         for method, score in scores.items():
             self.diagnostic(method, criterion, score)
-        best = next(
-            (method for method, score in scores.items() if score <= min(scores.values()) + 1e-6), otherwise
-        )
+        best = next((method for method, score in scores.items() if score <= min(scores.values()) + 1e-6), otherwise)
         self.published = best if settings.publish == "auto" else settings.publish
         return self.published
 
@@ -118,12 +113,8 @@ class Findings:
         self.diagnostic(self.published, f"failed_{what}", tally.failed)
         too_many = tally.failed > _MOST_FAILED * count
         if tally.failed:
-            outcome = (
-                "too many to trust the rest, so their figures are null" if too_many else "and are left out"
-            )
-            self.warn(
-                "replicates_failed", f"{tally.failed:,} of {count:,} {what} could not be fitted, {outcome}."
-            )
+            outcome = "too many to trust the rest, so their figures are null" if too_many else "and are left out"
+            self.warn("replicates_failed", f"{tally.failed:,} of {count:,} {what} could not be fitted, {outcome}.")
         return None if too_many else tally
 
     def tables(self, fingerprint: str) -> list[pa.Table]:

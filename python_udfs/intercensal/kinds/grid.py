@@ -38,17 +38,14 @@ class Grid:
     def shape(self) -> tuple[int, int, int]:
         return len(self.strata), len(self.cells), len(self.areas)
 
-    def array(
-        self, frame: pl.DataFrame, value: str, *, without: Sequence[str] = (), fill: float = 0.0
-    ) -> Floats:
+    def array(self, frame: pl.DataFrame, value: str, *, without: Sequence[str] = (), fill: float = 0.0) -> Floats:
         """The column as an array, with length 1 on the axes that the frame lacks or `without` names."""
         axes = (self.strata, self.cells, self.areas)
         kept = [labels.name in frame.columns and labels.name not in without for labels in axes]
         array = np.full([len(labels) if keep else 1 for labels, keep in zip(axes, kept, strict=True)], fill)
         if frame.height:
             index = tuple(
-                positions(frame[labels.name], labels) if keep else 0
-                for labels, keep in zip(axes, kept, strict=True)
+                positions(frame[labels.name], labels) if keep else 0 for labels, keep in zip(axes, kept, strict=True)
             )
             array[index] = frame[value].fill_null(fill).to_numpy()
         return array
@@ -68,17 +65,14 @@ def allowed_cells(
     """False for the `structural_zeros`, which name each axis by its role or by the user's column."""
     allowed = np.ones([len(labels) for labels in axes], dtype=bool)
     by_name = {
-        name: k
-        for k, labels in enumerate(axes)
-        for name in (columns.get(labels.name, labels.name), labels.name)
+        name: k for k, labels in enumerate(axes) for name in (columns.get(labels.name, labels.name), labels.name)
     }
     for zero in zeros:
         chosen = [np.ones(len(labels), dtype=bool) for labels in axes]
         for name, wanted in zero.items():
             if name not in by_name:
                 raise RefusalError(
-                    "invalid_setting",
-                    f'structural_zeros names "{name}", which is no axis. {suggestion(name, by_name)}',
+                    "invalid_setting", f'structural_zeros names "{name}", which is no axis. {suggestion(name, by_name)}'
                 )
             labels = axes[by_name[name]]
             check_labels("structural_zeros", wanted, labels)
@@ -91,10 +85,12 @@ def check_labels(setting: str, wanted: Sequence[str], labels: pl.Series, *, ever
     """Refuse a setting that names a label the study lacks or, with `every`, leaves one out."""
     known = labels.to_list()
     if unknown := sorted(set(wanted) - set(known)):
-        text = f"{setting} names the {labels.name} {listed(unknown)}, which the study lacks. {suggestion(unknown[0], known, 12)}"
+        text = (
+            f"{setting} names the {labels.name} {listed(unknown)}, which the study lacks. "
+            f"{suggestion(unknown[0], known, 12)}"
+        )
         raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
     if every and (omitted := sorted(set(known) - set(wanted))):
         raise RefusalError(
-            "invalid_setting",
-            f"{setting} has no value for the {labels.name} {listed(omitted)}. Give one for each.",
+            "invalid_setting", f"{setting} has no value for the {labels.name} {listed(omitted)}. Give one for each."
         )

@@ -36,8 +36,7 @@ def fit_studies(
             announce(f"{findings.study}: {'checking' if study['check_only'] else 'fitting'}")
             mine = f"study = {sql.text(findings.study)}"
             frames = {
-                name: pl.DataFrame(relation.filter(mine).to_arrow_table())
-                for name, relation in relations.items()
+                name: pl.DataFrame(relation.filter(mine).to_arrow_table()) for name, relation in relations.items()
             }
             _attempt(fit, findings, study, frames)
         parts += findings.tables(study["fingerprint"])
@@ -49,11 +48,7 @@ def _attempt(
 ) -> None:
     try:
         # Replicates use the cores. A threaded BLAS would compete with them, and round differently with their number.
-        with (
-            threadpool_limits(1),
-            np.errstate(all="ignore"),
-            _workers(study["scheduler"]) as findings.workers,
-        ):
+        with threadpool_limits(1), np.errstate(all="ignore"), _workers(study["scheduler"]) as findings.workers:
             fit(findings, restore(study["settings"]), **frames)
     except CheckedError:
         pass
@@ -61,9 +56,7 @@ def _attempt(
         findings.refuse(refusal.problem)
     except MemoryError:
         findings.refuse(
-            Problem(
-                "error", "too_large", "the fit ran out of memory. Ask for fewer methods, or split the study."
-            )
+            Problem("error", "too_large", "the fit ran out of memory. Ask for fewer methods, or split the study.")
         )
     except Exception as error:
         text = f"the fit stopped on {type(error).__name__}: {error}. This is a fault in intercensal: please report it."

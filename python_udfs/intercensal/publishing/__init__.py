@@ -33,7 +33,8 @@ def publish_to(warehouse: Warehouse, target: str, scratch: Path) -> str:
             text_and_parquet.publish_estimates(figures, path)
         elif path.is_file() or suffix in (".parquet", ".xls", ".db", ".html", ".json", ".txt"):
             raise CommandError(
-                f"{target} is no kind of target. Name a folder, FILE.duckdb, FILE.xlsx, FILE.csv, csv:FOLDER or postgresql://..."
+                f"{target} is no kind of target. Name a folder, FILE.duckdb, FILE.xlsx, FILE.csv, "
+                "csv:FOLDER or postgresql://..."
             )
         else:
             folders.publish(figures, path, "parquet", text_and_parquet.write_parquet)

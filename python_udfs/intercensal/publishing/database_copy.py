@@ -19,19 +19,12 @@ _OBJECTS = """
 def publish(figures: Outgoing, path: Path, scratch: Path) -> None:
     connection = figures.connection
     with replacing(
-        path,
-        lambda existing: (
-            existing.resolve() != Path(figures.path or "").resolve() and _is_ours(existing, scratch)
-        ),
+        path, lambda existing: existing.resolve() != Path(figures.path or "").resolve() and _is_ours(existing, scratch)
     ) as draft:
-        connection.execute(
-            f"attach {sql.text(str(draft))} as copy (type duckdb, storage_version 'v1.0.0'); use copy"
-        )
+        connection.execute(f"attach {sql.text(str(draft))} as copy (type duckdb, storage_version 'v1.0.0'); use copy")
         try:
             for name in figures.names:
-                kind, query = (
-                    ("table", f"from outgoing.{name}") if name in TABLES else ("view", figures.views[name])
-                )
+                kind, query = ("table", f"from outgoing.{name}") if name in TABLES else ("view", figures.views[name])
                 connection.execute(f"create {kind} {sql.name(name)} as {query}")
                 connection.execute("; ".join(figures.comments(name)))
             connection.execute(render("{{ intercensal.create_table_macros() }}"))
@@ -51,11 +44,9 @@ def _is_ours(path: Path, scratch: Path) -> bool:
             except duckdb.IOException:
                 # A dashboard may hold the lock, and must not hold up the publish.
                 connection.execute(
-                    f"attach {sql.text(str(shutil.copyfile(path, scratch / 'published')))} as copy (type duckdb, read_only)"
+                    f"attach {sql.text(str(shutil.copyfile(path, scratch / 'published')))} as copy (type duckdb, "
+                    "read_only)"
                 )
-            return connection.execute(f"({_OBJECTS}) except from copy.{REGISTER}").fetchall() in (
-                [],
-                [(REGISTER,)],
-            )
+            return connection.execute(f"({_OBJECTS}) except from copy.{REGISTER}").fetchall() in ([], [(REGISTER,)])
         except duckdb.Error:
             return False

@@ -21,9 +21,7 @@ def protect(
     if not active:
         return {}
     studies = sql.texts(active)
-    connection.execute(
-        "create table rules (study varchar, round_to integer, smallest double, largest_cv double)"
-    )
+    connection.execute("create table rules (study varchar, round_to integer, smallest double, largest_cv double)")
     connection.executemany(
         "insert into rules values (?, ?, ?, ?)",
         [(study, *rule.model_dump().values()) for study, rule in active.items()],
@@ -31,7 +29,9 @@ def protect(
     connection.execute(f"""
         create table figures as
         with given as (
-            {queries["estimate_history"]} union all by name select *, true as is_published from ({queries["total_history"]})
+            {queries["estimate_history"]}
+            union all by name
+            select *, true as is_published from ({queries["total_history"]})
         ),
         judged as (
             select
@@ -42,12 +42,15 @@ def protect(
                     cv <= rules.largest_cv or coalesce(estimate_rmse, share_rmse) = 0,
                     category is null and releases.kind in ('composition', 'crosstab')
                 ) as is_vague
-            from given inner join rules using (study) inner join ({queries["releases"]}) as releases using (study, release)
+            from given
+            inner join rules using (study)
+            inner join ({queries["releases"]}) as releases using (study, release)
         )
         select
             *,
             -- Other methods' figures for a withheld cell would give it away.
-            is_small or bool_or(is_published and (is_small or is_vague)) over (partition by {", ".join(_CELL)}) as is_withheld,
+            is_small or bool_or(is_published and (is_small or is_vague))
+                over (partition by {", ".join(_CELL)}) as is_withheld,
             row_number() over (order by {", ".join(_CELL)}, method) as number
         from judged
     """)
@@ -56,12 +59,14 @@ def protect(
     for history, rows in (("estimate_history", "level is null"), ("total_history", "level is not null")):
         columns = ", ".join(connection.sql(queries[history]).columns)
         replaced[history] = (
-            f"{queries[history]} where study not in ({studies}) union all select {columns} from figures where {rows} and not is_withheld"
+            f"{queries[history]} where study not in ({studies}) "
+            f"union all select {columns} from figures where {rows} and not is_withheld"
         )
     # An area's odds ratios, changes and errors are made from its cells.
     replaced["diagnostic_history"] = (
         f"select * from ({queries['diagnostic_history']}) "
-        "anti join (select study, release, area from figures where is_withheld and level is null) using (study, release, area)"
+        "anti join (select study, release, area from figures where is_withheld and level is null) "
+        "using (study, release, area)"
     )
     return replaced
 
@@ -72,16 +77,18 @@ def _round(connection: duckdb.DuckDBPyConnection) -> None:
         "select distinct study, release from figures where round_to is not null"
     ).fetchall():
         own = f"study = {sql.text(study)} and release = {release} and estimate is not null"
-        table = "method, level, stratum, period, category is null, if(kind = 'crosstab' and category is not null, area, '')"
+        table = (
+            "method, level, stratum, period, category is null, if(kind = 'crosstab' and category is not null, area, '')"
+        )
+        row = "area, if(kind = 'crosstab', split_part(category, ' | ', 1), '')"
+        column = "if(kind = 'crosstab', array_to_string(string_split(category, ' | ')[2:], ' | '), category)"
         cells = connection.sql(f"""
             select
                 number,
                 estimate / round_to as units,
                 dense_rank() over (order by {table}) - 1 as table_number,
-                dense_rank() over (order by {table}, area, if(kind = 'crosstab', split_part(category, ' | ', 1), '')) - 1 as row_number,
-                dense_rank() over (
-                    order by {table}, if(kind = 'crosstab', array_to_string(string_split(category, ' | ')[2:], ' | '), category)
-                ) - 1 as column_number
+                dense_rank() over (order by {table}, {row}) - 1 as row_number,
+                dense_rank() over (order by {table}, {column}) - 1 as column_number
             from figures where {own} and level is distinct from 'area'
             order by number
         """).fetchnumpy()
@@ -104,20 +111,27 @@ def _round(connection: duckdb.DuckDBPyConnection) -> None:
             group by study, release, area, cube (stratum, category)
         ) as sums
         where
-            figures.level = 'area' and (figures.study, figures.release, figures.area) = (sums.study, sums.release, sums.area)
-            and figures.stratum is not distinct from sums.stratum and figures.category is not distinct from sums.category;
+            figures.level = 'area'
+            and (figures.study, figures.release, figures.area) = (sums.study, sums.release, sums.area)
+            and figures.stratum is not distinct from sums.stratum
+            and figures.category is not distinct from sums.category;
 
         -- Shares and CVs follow, or they would give the unrounded counts away.
         update figures set share = shares.share
         from (
-            select number, estimate / nullif(sum(estimate) over (partition by study, release, method, level, area, stratum), 0) as share
+            select number, estimate / nullif(sum(estimate) over whole, 0) as share
             from figures where round_to is not null and category is not null
+            window whole as (partition by study, release, method, level, area, stratum)
         ) as shares
         where figures.number = shares.number;
 
         update figures set
-            estimate_lower = if(estimate_lower is null, null, least(estimate, floor(estimate_lower / round_to) * round_to)),
-            estimate_upper = if(estimate_upper is null, null, greatest(estimate, ceil(estimate_upper / round_to) * round_to)),
+            estimate_lower = if(
+                estimate_lower is null, null, least(estimate, floor(estimate_lower / round_to) * round_to)
+            ),
+            estimate_upper = if(
+                estimate_upper is null, null, greatest(estimate, ceil(estimate_upper / round_to) * round_to)
+            ),
             share_lower = if(share_lower is null, null, least(share, share_lower)),
             share_upper = if(share_upper is null, null, greatest(share, share_upper)),
             cv = estimate_rmse / nullif(estimate, 0)

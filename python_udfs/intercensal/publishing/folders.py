@@ -18,9 +18,7 @@ from intercensal.publishing.replacing import flush, not_ours
 _HOME = ".intercensal"
 
 
-def publish(
-    figures: Outgoing, folder: Path, suffix: str, write: Callable[[Outgoing, str, Path], None]
-) -> None:
+def publish(figures: Outgoing, folder: Path, suffix: str, write: Callable[[Outgoing, str, Path], None]) -> None:
     home = folder / _HOME
     pointer = home / ("current" if suffix == "parquet" else f"current-{suffix}")
     files = {name: f"{name}.{suffix}" for name in figures.names}

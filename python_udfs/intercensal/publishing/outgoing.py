@@ -14,14 +14,7 @@ from intercensal.publishing.disclosure import protect
 from intercensal.settings import Disclosure
 from intercensal.warehouse import Warehouse
 
-TABLES = (
-    "releases",
-    "estimate_history",
-    "total_history",
-    "parameter_history",
-    "diagnostic_history",
-    "input_problems",
-)
+TABLES = ("releases", "estimate_history", "total_history", "parameter_history", "diagnostic_history", "input_problems")
 _VIEWS = ("candidate_estimates", "estimates", "totals", "parameters", "diagnostics", "revisions")
 # Lists what intercensal wrote to a database, so that nothing else in it is ever touched.
 REGISTER = "intercensal_publication"
@@ -47,10 +40,7 @@ class Outgoing(Warehouse):
         if name in known:
             return known[name]
         cells = known["estimates"].columns
-        columns = {
-            column: cells.get(column, "One of the study's own keys.")
-            for column in self.relation(name).columns
-        }
+        columns = {column: cells.get(column, "One of the study's own keys.") for column in self.relation(name).columns}
         return Description(
             f"The estimates of the study {name.removeprefix('study_')}, under its own column names.", columns
         )
@@ -71,13 +61,9 @@ class Outgoing(Warehouse):
 def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
     """A connection of its own, on which the bare names mean the protected tables."""
     schema = warehouse.rows("select current_schema() as name")[0]["name"]
-    releases = warehouse.rows(
-        "from releases qualify release = max(release) over (partition by study) order by study"
-    )
+    releases = warehouse.rows("from releases qualify release = max(release) over (partition by study) order by study")
     # The latest rules hold for every release of the study.
-    rules = {
-        release["study"]: Disclosure(**json.loads(release["settings"])["disclosure"]) for release in releases
-    }
+    rules = {release["study"]: Disclosure(**json.loads(release["settings"])["disclosure"]) for release in releases}
     views = {name: view_sql(name) for name in _VIEWS} | _study_views(
         warehouse, [release["study"] for release in releases]
     )
@@ -98,9 +84,7 @@ def in_words(rule: Disclosure) -> str:
         if rule.round_to
         else "",
         f"Figures under {rule.withhold_below:g} are withheld." if rule.withhold_below else "",
-        f"Figures with a CV above {rule.withhold_cv_above:.1%} are withheld."
-        if rule.withhold_cv_above
-        else "",
+        f"Figures with a CV above {rule.withhold_cv_above:.1%} are withheld." if rule.withhold_cv_above else "",
     ]
     return " ".join(filter(None, parts))
 

@@ -22,12 +22,8 @@ def publish(figures: Outgoing, address: str) -> str:
         import sqlglot
         from adbc_driver_postgresql import dbapi
     except ModuleNotFoundError:
-        raise CommandError(
-            "Publishing to PostgreSQL needs the extra [postgres]: pip install '.[postgres]'"
-        ) from None
-    shown = re.sub(r"//([^:/]*):.*@", r"//\1@", re.sub(r"[?&](ssl)?password=[^&]*", "", address)).split("?")[
-        0
-    ]
+        raise CommandError("Publishing to PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
+    shown = re.sub(r"//([^:/]*):.*@", r"//\1@", re.sub(r"[?&](ssl)?password=[^&]*", "", address)).split("?")[0]
     views = {
         name: sqlglot.transpile(query, read="duckdb", write="postgres", comments=False)[0]
         for name, query in figures.views.items()
@@ -37,22 +33,22 @@ def publish(figures: Outgoing, address: str) -> str:
             _write(cursor, figures, views)
             connection.commit()
     except dbapi.Error as error:
-        raise CommandError(
-            f"Nothing was published to {shown}. {_without_password(str(error), address)}"
-        ) from None
+        raise CommandError(f"Nothing was published to {shown}. {_without_password(str(error), address)}") from None
     return shown
 
 
 def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
     # Only the first schema of the search path is looked at or written to. Publishers take turns.
     cursor.execute(
-        "select set_config('search_path', quote_ident(current_schema()), true), set_config('standard_conforming_strings', 'on', true)"
+        "select set_config('search_path', quote_ident(current_schema()), true), "
+        "set_config('standard_conforming_strings', 'on', true)"
     )
     cursor.fetchall()
     cursor.execute(f"select 1 from pg_advisory_xact_lock(hashtext('{REGISTER}'))")
     cursor.fetchall()
     cursor.execute(
-        "select relname::text from pg_class join pg_namespace on pg_namespace.oid = relnamespace where nspname = current_schema()"
+        "select relname::text from pg_class join pg_namespace on pg_namespace.oid = relnamespace where nspname = "
+        "current_schema()"
     )
     present = {name for (name,) in cursor.fetchall()}
     if REGISTER not in present:
@@ -75,9 +71,7 @@ def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
             cursor.execute(f"create table {name} ({columns})")
             cursor.execute(f"create index on {name} (study{', release' * ('release' in relation.columns)})")
             _register(cursor, figures, name, columns)
-        cursor.adbc_ingest(
-            f"staged_{name}", relation.to_arrow_reader(_ROWS_PER_BATCH), mode="create", temporary=True
-        )
+        cursor.adbc_ingest(f"staged_{name}", relation.to_arrow_reader(_ROWS_PER_BATCH), mode="create", temporary=True)
     for name in TABLES:
         columns = ", ".join(map(sql.name, figures.relation(name).columns))
         cursor.execute(f"delete from {name}")
@@ -95,7 +89,8 @@ def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
 def _rename_columns(cursor: Any, figures: Outgoing, name: str) -> None:
     """A study's columns can be renamed in place, which keeps grants. A view of another shape must be dropped."""
     cursor.execute(
-        f"select attname::text from pg_attribute where attrelid = {sql.text(sql.name(name))}::regclass and attnum > 0 order by attnum"
+        f"select attname::text from pg_attribute where attrelid = {sql.text(sql.name(name))}::regclass and attnum > 0 "
+        "order by attnum"
     )
     old, new = [column for (column,) in cursor.fetchall()], figures.relation(name).columns
     if len(old) != len(new):

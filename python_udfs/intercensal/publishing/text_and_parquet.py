@@ -27,9 +27,7 @@ def write_csv(figures: Outgoing, name: str, path: Path) -> None:
     columns = []
     for column, kind in zip(relation.columns, relation.types, strict=True):
         value = sql.name(column)
-        is_formula = (
-            rf"regexp_matches({value}, '^\s*[=+\-@]') and not regexp_full_match({value}, '-?[0-9.]*')"
-        )
+        is_formula = rf"regexp_matches({value}, '^\s*[=+\-@]') and not regexp_full_match({value}, '-?[0-9.]*')"
         header = sql.name(f"'{column}" if column.lstrip().startswith(tuple("=+-@")) else column)
         columns.append(
             f"if({is_formula}, '''' || {value}, {value}) as {header}"

@@ -41,11 +41,7 @@ def _is_ours(path: Path) -> bool:
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
-        parts = [
-            archive.read(name)
-            for name in ("docProps/core.xml", "docProps/app.xml")
-            if name in archive.namelist()
-        ]
+        parts = [archive.read(name) for name in ("docProps/core.xml", "docProps/app.xml") if name in archive.namelist()]
     return len(parts) == 2 and _MARK.encode() in parts[0] and b"<AppVersion>12.0000<" in parts[1]
 
 
@@ -64,10 +60,7 @@ def _write_notes(sheet: Any, figures: Outgoing, bold: Any) -> None:
     sheet.set_column(0, 4, 26)
     rows: list[tuple[tuple[Any, ...], Any]] = [
         (("Small-area estimates",), bold),
-        (
-            ("These are model estimates, not counts. Read each with its interval and its quality grade.",),
-            None,
-        ),
+        (("These are model estimates, not counts. Read each with its interval and its quality grade.",), None),
         ((), None),
         (("study", "release", "released (UTC)", "method", "rounding and withholding"), bold),
     ]

@@ -43,10 +43,11 @@ def _precision(study: Released) -> Iterator[Chart]:
         as_percent(axes.xaxis)
         axes.set(xlabel="Coefficient of variation", xlim=(0, None))
 
-    if summaries := five_numbers(
-        study.estimates, "period" if study.release["kind"] == "trend" else "category", "cv"
-    ):
-        caption = f"Expected error relative to the estimate. {_BOX} Past 16.5% a figure needs caution; past 33.3% it is unreliable."
+    if summaries := five_numbers(study.estimates, "period" if study.release["kind"] == "trend" else "category", "cv"):
+        caption = (
+            "Expected error relative to the estimate. "
+            f"{_BOX} Past 16.5% a figure needs caution; past 33.3% it is unreliable."
+        )
         yield boxes("How precise the estimates are", caption, summaries, finish)
 
 
@@ -57,14 +58,9 @@ def _errors_by_category(study: Released) -> Iterator[Chart]:
         reach = 3 * max(np.abs(quartiles).max(), 0.1)
         axes.set(xlabel="Estimate less truth, in % of truth", xlim=np.clip(axes.get_xlim(), -reach, reach))
 
-    if summaries := _summaries(
-        study.diagnostics.filter(method=study.method), "category", "relative_difference"
-    ):
+    if summaries := _summaries(study.diagnostics.filter(method=study.method), "category", "relative_difference"):
         yield boxes(
-            "Errors against the true figures",
-            f"{_BOX} Lines run to the extremes, or off the chart.",
-            summaries,
-            finish,
+            "Errors against the true figures", f"{_BOX} Lines run to the extremes, or off the chart.", summaries, finish
         )
 
 
@@ -72,9 +68,7 @@ def _summaries(rows: pl.DataFrame, label: str, measure: str) -> dict[str, list[f
     names = [f"{name}_{measure}" for name in _FIVE]
     groups = rows.filter(pl.col("statistic").is_in(names)).drop_nulls(label).partition_by(label, as_dict=True)
     values = {key: dict(group.select("statistic", "value").iter_rows()) for (key,), group in groups.items()}
-    return {
-        str(key): [found[name] for name in names] for key, found in values.items() if len(found) == len(names)
-    }
+    return {str(key): [found[name] for name in names] for key, found in values.items() if len(found) == len(names)}
 
 
 def _composition(study: Released) -> Iterator[Chart]:
@@ -101,15 +95,13 @@ def _composition(study: Released) -> Iterator[Chart]:
     if groups:
         caption = "Each dot is an area. Above the line, the category's share has grown."
         yield panels(
-            "Shares now and before",
-            caption,
-            groups,
-            "Share in the earlier table",
-            "Estimated share",
-            in_percent,
+            "Shares now and before", caption, groups, "Share in the earlier table", "Estimated share", in_percent
         )
         moved = {label: rows.select(x="old", y="new") for label, rows in groups.items()}
-        caption = "Interactions show where a category is concentrated, apart from its growth. On the line, the pattern is unchanged."
+        caption = (
+            "Interactions show where a category is concentrated, apart from its growth. "
+            "On the line, the pattern is unchanged."
+        )
         yield panels(
             "How far the pattern has held",
             caption,
@@ -134,10 +126,7 @@ def _crosstab(study: Released) -> Iterator[Chart]:
     if own.is_empty():
         return
     contrast = (
-        own.group_by("category", "term")
-        .agg(pl.col("value").median().log().abs())
-        .sort("value", "category")
-        .row(-1)
+        own.group_by("category", "term").agg(pl.col("value").median().log().abs()).sort("value", "category").row(-1)
     )
     spreads = study.diagnostics.filter(pl.col("term") != contrast[1], category=contrast[0])
     sizes = dict(spreads.group_by("term").agg(pl.col("area").n_unique()).sort("term").iter_rows())
@@ -147,21 +136,14 @@ def _crosstab(study: Released) -> Iterator[Chart]:
         if summaries := dict(sorted(_summaries(rows, "area", measure).items(), key=lambda item: -item[1][2])):
             caption = f"{contrast[0]} against {contrast[1]}, the strongest contrast. {_BOX}"
             yield boxes(
-                title if level == "all" else f"{title} by {level.replace('_', ' ')}",
-                caption,
-                summaries,
-                finish,
+                title if level == "all" else f"{title} by {level.replace('_', ' ')}", caption, summaries, finish
             )
 
 
 def _trend(study: Released) -> Iterator[Chart]:
     def path(axes: Axes, rows: pl.DataFrame) -> None:
         axes.fill_between(
-            rows["period"],
-            rows["share_lower"].to_numpy(),
-            rows["share_upper"].to_numpy(),
-            color=PALE,
-            linewidth=0,
+            rows["period"], rows["share_lower"].to_numpy(), rows["share_upper"].to_numpy(), color=PALE, linewidth=0
         )
         axes.plot(rows["period"], rows["share"], color=INK, marker=".", markersize=3)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
@@ -175,7 +157,8 @@ def _trend(study: Released) -> Iterator[Chart]:
                 rows["period"],
                 rows["value"],
                 label=method,
-                **({"color": "black", "linewidth": 2.2} if chosen else {"linewidth": 1}),
+                color="black" if chosen else None,
+                linewidth=2.2 if chosen else 1,
             )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.set_ylim(0, 3 * scores.filter(method=study.method)["value"].to_numpy().max() or None)
@@ -201,10 +184,7 @@ def _trend(study: Released) -> Iterator[Chart]:
     scores = study.diagnostics.filter(statistic="share_rmse")
     if scores.height:
         yield chart(
-            "Errors against the true figures",
-            "Lower is better. The published method is in black.",
-            3.4,
-            errors,
+            "Errors against the true figures", "Lower is better. The published method is in black.", 3.4, errors
         )
 
 
@@ -212,9 +192,7 @@ def _coverage(study: Released) -> Iterator[Chart]:
     def rates(figure: Figure) -> None:
         axes = figure.add_subplot(xlabel="Counted, as a share of the estimate")
         axes.plot(covered["value"], range(covered.height), "o", color=INK, markersize=4)
-        axes.set_yticks(
-            range(covered.height), covered["category"].to_list(), fontsize=9 if covered.height < 15 else 7
-        )
+        axes.set_yticks(range(covered.height), covered["category"].to_list(), fontsize=9 if covered.height < 15 else 7)
         axes.grid(axis="y", color="#eef1f4")
         as_percent(axes.xaxis)
 
@@ -229,11 +207,7 @@ def _coverage(study: Released) -> Iterator[Chart]:
 
     statistics = study.diagnostics
     covered = (
-        statistics.filter(statistic="coverage_rate")
-        .drop_nulls("category")
-        .sort("value")
-        .head(MOST_BOXES)
-        .reverse()
+        statistics.filter(statistic="coverage_rate").drop_nulls("category").sort("value").head(MOST_BOXES).reverse()
     )
     yield chart(
         "Whom the census missed",
@@ -250,7 +224,10 @@ def _coverage(study: Released) -> Iterator[Chart]:
     )
     names = {"collapsed": "Grouped categories", "full": "All categories"}
     if groups := {names[str(key)]: rows for (key,), rows in pairs.partition_by("term", as_dict=True).items()}:
-        caption = "Each dot is one stratum of an estimation area. Lower BIC is better, so above the line local effects are worth having."
+        caption = (
+            "Each dot is one stratum of an estimation area. "
+            "Lower BIC is better, so above the line local effects are worth having."
+        )
         yield panels(
             "Do areas need their own effects?",
             caption,

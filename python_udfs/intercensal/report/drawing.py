@@ -80,12 +80,7 @@ def panels(
 def against_diagonal(axes: Axes, rows: pl.DataFrame) -> None:
     """Columns x and y, with the line on which they are equal."""
     axes.scatter(
-        rows["x"],
-        rows["y"],
-        s=9,
-        color=INK,
-        alpha=float(np.clip(15 / np.sqrt(rows.height), 0.08, 0.8)),
-        linewidths=0,
+        rows["x"], rows["y"], s=9, color=INK, alpha=float(np.clip(15 / np.sqrt(rows.height), 0.08, 0.8)), linewidths=0
     )
     middle = float(np.mean(rows["x"].to_numpy()))
     axes.axline((middle, middle), slope=1, color=GREY, linewidth=0.8)
@@ -112,15 +107,20 @@ def boxes(
         ]
         lines = {"color": GREY, "linewidth": 0.8}
         axes.bxp(
-            statistics[::-1], orientation="horizontal", showfliers=False, showcaps=False, patch_artist=True, widths=0.6,
-            boxprops={"facecolor": PALE, "edgecolor": INK, "linewidth": 0.8}, medianprops={"color": INK}, whiskerprops=lines,
-        )  # fmt: skip
+            statistics[::-1],
+            orientation="horizontal",
+            showfliers=False,
+            showcaps=False,
+            patch_artist=True,
+            widths=0.6,
+            boxprops={"facecolor": PALE, "edgecolor": INK, "linewidth": 0.8},
+            medianprops={"color": INK},
+            whiskerprops=lines,
+        )
         axes.tick_params(axis="y", length=0, labelsize=9 if len(shown) < 15 else 7)
         finish(axes)
 
-    return chart(
-        title, caption, max(2.4, min(1.0 + 0.34 * len(shown), 1.4 + 0.13 * max(len(shown), 18))), draw
-    )
+    return chart(title, caption, max(2.4, min(1.0 + 0.34 * len(shown), 1.4 + 0.13 * max(len(shown), 18))), draw)
 
 
 def five_numbers(rows: pl.DataFrame, label: str, value: str) -> dict[str, list[float]]:

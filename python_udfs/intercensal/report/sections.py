@@ -16,9 +16,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
     study, kind = Released(figures, release), release["kind"]
     criterion = "bic" if kind == "trend" else "aic"
     scores, errors = study.by_method(criterion), study.by_method(wording.ERRORS[kind][1])
-    methods = study.query(f"select distinct method from {study.own('candidate_estimates')}")[
-        "method"
-    ].to_list()
+    methods = study.query(f"select distinct method from {study.own('candidate_estimates')}")["method"].to_list()
     grades = dict(study.estimates["quality"].drop_nulls().value_counts(normalize=True).iter_rows())
     return {
         **release,
@@ -60,9 +58,7 @@ def _inputs(settings: dict[str, Any]) -> list[tuple[str, str]]:
             found.append(
                 (
                     label,
-                    (one["file"] or "").replace("\\", "/").rsplit("/", 1)[-1]
-                    or one["ref"]
-                    or ".".join(one["source"]),
+                    (one["file"] or "").replace("\\", "/").rsplit("/", 1)[-1] or one["ref"] or ".".join(one["source"]),
                 )
             )
     return found
@@ -74,7 +70,10 @@ def _changes(study: Released) -> dict[str, Any] | None:
     counted = study.estimates["estimate"].null_count() == 0
     before, after = ("previous_estimate", "estimate") if counted else ("previous_share", "share")
     moved = study.query(f"""
-        select coalesce(area_name, area) as area, concat_ws(', ', stratum, coalesce(category, period::varchar)) as cell, {before}, {after}
+        select
+            coalesce(area_name, area) as area,
+            concat_ws(', ', stratum, coalesce(category, period::varchar)) as cell,
+            {before}, {after}
         from {study.own("revisions")}
         where release = {study.release["release"]} and abs({after} - {before}) > {0.005 if counted else 0.00005}
         order by abs({after} - {before}) desc, 1, 2
@@ -91,16 +90,11 @@ def _table(study: Released) -> dict[str, Any]:
     """Columns, with labels given once and numbers no finer than they are shown, to keep the page small."""
     name = pl.concat_str("area_name", pl.lit(" (") + pl.col("area") + ")").fill_null(pl.col("area"))
     estimates = study.estimates.with_columns(name.alias("area"), pl.col("period").cast(pl.String))
-    keys = [
-        "area",
-        *(key for key in ("stratum", "category") if estimates[key].null_count() < estimates.height),
-    ]
+    keys = ["area", *(key for key in ("stratum", "category") if estimates[key].null_count() < estimates.height)]
     keys += ["period"] * (study.release["kind"] == "trend")
     labels = {key: estimates[key].fill_null("").unique(maintain_order=True) for key in [*keys, "quality"]}
     scales = {"estimate": 1, "estimate_lower": 1, "estimate_upper": 1, "share": 10_000}
-    scales |= dict.fromkeys(
-        ("share_lower", "share_upper") if study.release["kind"] == "trend" else (), 10_000
-    )
+    scales |= dict.fromkeys(("share_lower", "share_upper") if study.release["kind"] == "trend" else (), 10_000)
     return {
         "keys": keys,
         "headers": ["area", *(study.settings["columns"].get(key, key).replace("_", " ") for key in keys[1:])],

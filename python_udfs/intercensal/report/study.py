@@ -36,9 +36,7 @@ class Released:
 
     @cached_property
     def diagnostics(self) -> pl.DataFrame:
-        return self.query(
-            f"from {self.own('diagnostics')} order by {_READING_ORDER}, period, method, area, term"
-        )
+        return self.query(f"from {self.own('diagnostics')} order by {_READING_ORDER}, period, method, area, term")
 
     @property
     def problems(self) -> list[tuple[Any, ...]]:

@@ -34,13 +34,16 @@ _METHODS = {
     "spree": "keeps the earlier table's pattern and scales it to today's totals",
     "gspree": "lets the survey say how strongly the earlier pattern persists, then scales it to today's totals",
     "mspree": "lets the survey say how each category's earlier pattern has changed, then scales it to today's totals",
-    "mixed": "updates the earlier pattern from the whole survey, moves each area toward its own sample as far as that can be trusted, "
+    "mixed": "updates the earlier pattern from the whole survey, "
+    "moves each area toward its own sample as far as that can be trusted, "
     "and scales the result to today's totals",
     "direct": "uses the sample of each area, or of its group, as it stands",
     "independence": "assumes that the variables are unrelated within an area",
     "national": "scales the national pattern to each area's totals",
     "initial": "scales the given starting table to each area's totals",
-    "multilevel": "blends the national pattern with the samples of each area's groups, and scales it to the area's totals",
+    "multilevel": (
+        "blends the national pattern with the samples of each area's groups, and scales it to the area's totals"
+    ),
     "saep": "predicts each period from the census and that period's survey alone",
     "yearly": "follows the national path, with a separate local adjustment in each period",
     "linear": "gives each area a straight path, drawn toward the national one",
@@ -50,7 +53,9 @@ _METHODS = {
     "local": "gives each area an effect of its own",
     "composite": "moves each census figure by a blend of the national trend and the area's own",
     "synthetic": "applies the same adjustment throughout each estimation area",
-    "hybrid": "applies the same adjustment throughout each estimation area, except where the survey shows a local failure",
+    "hybrid": (
+        "applies the same adjustment throughout each estimation area, except where the survey shows a local failure"
+    ),
 }
 
 
@@ -62,7 +67,10 @@ def why_chosen(publish: str, kind: str, compared: int) -> str:
     if publish != "auto":
         return "The study's settings name it."
     if compared > 1:
-        return f"It was chosen from {compared} methods as the one that fits the sample best for its complexity, without using any true figure."
+        return (
+            f"It was chosen from {compared} methods as the one that fits the sample best for its complexity, "
+            "without using any true figure."
+        )
     if kind == "coverage":
         return "It is the first available in the order that Baffour and others recommend."
     return "It makes the most use of the inputs that were given."

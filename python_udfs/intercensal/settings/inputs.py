@@ -38,10 +38,7 @@ def _as_list(value: object) -> object:
 
 _Item = TypeVar("_Item")
 Label = Annotated[
-    str,
-    PlainValidator(_label),
-    PlainSerializer(str),
-    WithJsonSchema({"type": ["string", "number", "boolean"]}),
+    str, PlainValidator(_label), PlainSerializer(str), WithJsonSchema({"type": ["string", "number", "boolean"]})
 ]
 # One value, or a list of them.
 Several = Annotated[list[_Item], BeforeValidator(_as_list), Field(json_schema_extra={"x-one-or-more": True})]
@@ -59,12 +56,8 @@ class Source(Settings):
     source: tuple[str, str] | None = Field(None, description="A dbt source, as [name, table].")
     file: str | None = Field(None, description="A CSV, TSV, gzip, Parquet, xlsx or xls file.")
     sheet: Label | None = Field(None, description="The sheet of a workbook.")
-    encoding: str | None = Field(
-        None, description="The encoding of a text file, if it is not detected rightly."
-    )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark, where 1.234 could be read two ways."
-    )
+    encoding: str | None = Field(None, description="The encoding of a text file, if it is not detected rightly.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where 1.234 could be read two ways.")
 
     @model_validator(mode="before")
     @classmethod
@@ -96,18 +89,12 @@ class Lookup(Source):
 
     old: Label = Field(alias="from", description="The column of old labels.")
     new: Label = Field(alias="to", description="The column of new labels.")
-    weight: Label | None = Field(
-        None, description="The column with the part of the old label that goes to the new."
-    )
-    unlisted: Literal["refuse", "drop", "keep"] = Field(
-        "refuse", description="What to do with labels it lacks."
-    )
+    weight: Label | None = Field(None, description="The column with the part of the old label that goes to the new.")
+    unlisted: Literal["refuse", "drop", "keep"] = Field("refuse", description="What to do with labels it lacks.")
 
 
 def _recode_form(value: object) -> str:
-    is_lookup = isinstance(value, Lookup) or (
-        isinstance(value, dict) and bool({"file", "ref", "source"} & set(value))
-    )
+    is_lookup = isinstance(value, Lookup) or (isinstance(value, dict) and bool({"file", "ref", "source"} & set(value)))
     return "<lookup>" if is_lookup else "<inline>"
 
 
@@ -145,15 +132,11 @@ class Input(Source):
     marks: dict[Label, Annotated[float, Field(ge=0)]] = Field(
         {}, description='Mark -> the number it stands for; "" is an empty cell.'
     )
-    allow: Several[Literal["totals", "percentages"]] = Field(
-        [], description="Checks that misjudge this table."
-    )
+    allow: Several[Literal["totals", "percentages"]] = Field([], description="Checks that misjudge this table.")
 
 
 class Proxy(Input):
-    name: Label | None = Field(
-        None, description="The proxy's name in parameters. Default: its file or table."
-    )
+    name: Label | None = Field(None, description="The proxy's name in parameters. Default: its file or table.")
 
 
 class Covariates(Input):

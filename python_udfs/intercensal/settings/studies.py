@@ -10,33 +10,20 @@ from intercensal.settings.inputs import Covariates, Input, Label, Proxy, Setting
 
 Positive = Annotated[float, Field(gt=0)]
 _Period = Annotated[
-    int | None,
-    Field(description="The period that the estimates describe, such as a year.", ge=-(2**31), lt=2**31),
+    int | None, Field(description="The period that the estimates describe, such as a year.", ge=-(2**31), lt=2**31)
 ]
 _Tolerance = Annotated[
     float, Field(ge=0, lt=1, description="The relative gap up to which margins are scaled to agree.")
 ]
 _Zeros = Annotated[
-    Several[dict[Label, Several[Label]]],
-    Field(description="Cells that cannot occur, each as role -> labels."),
+    Several[dict[Label, Several[Label]]], Field(description="Cells that cannot occur, each as role -> labels.")
 ]
 _Household = Annotated[
     float, Field(ge=1, description="How many people come and go together. It widens small cells' intervals.")
 ]
 _PAPER_REPLICATES = 5000
 ROLES = (
-    *(
-        "area",
-        "stratum",
-        "category",
-        "period",
-        "count",
-        "weighted",
-        "total",
-        "weighted_total",
-        "variance",
-        "cluster",
-    ),
+    *("area", "stratum", "category", "period", "count", "weighted", "total", "weighted_total", "variance", "cluster"),
     *("matched", "census_only", "survey_only", "area_name", "estimation_area", "category_group", "sex"),
 )
 
@@ -48,34 +35,22 @@ class Disclosure(Settings):
         None, description="Round counts to multiples of this, keeping margins."
     )
     withhold_below: Positive | None = Field(None, description="Withhold cells with an estimate under this.")
-    withhold_cv_above: Positive | None = Field(
-        None, description="Withhold cells whose CV is past this, as a fraction."
-    )
+    withhold_cv_above: Positive | None = Field(None, description="Withhold cells whose CV is past this, as a fraction.")
 
 
 class Study(Settings):
     """What every kind takes."""
 
     kind: str
-    areas: Input | None = Field(
-        None, description="One row per area, with its name and the groups it belongs to."
-    )
-    truth: Input | None = Field(
-        None, description="The true figures. They are read only to score the methods."
-    )
+    areas: Input | None = Field(None, description="One row per area, with its name and the groups it belongs to.")
+    truth: Input | None = Field(None, description="The true figures. They are read only to score the methods.")
     columns: dict[Label, Label] = Field({}, description="Role -> your column, for every input.")
-    methods: Several[str] | None = Field(
-        None, min_length=1, description="Default: all that the inputs allow."
-    )
+    methods: Several[str] | None = Field(None, min_length=1, description="Default: all that the inputs allow.")
     publish: str = Field("auto", description="The method to publish.")
-    replicates: int = Field(
-        200, ge=0, le=1_000_000, description="Replicates behind the intervals; 0 for none."
-    )
+    replicates: int = Field(200, ge=0, le=1_000_000, description="Replicates behind the intervals; 0 for none.")
     seed: int = Field(0, ge=0, description="Seeds the replicates.")
     confidence: float = Field(0.95, gt=0, lt=1, description="The level of the intervals.")
-    roll_up: Several[Label] = Field(
-        [], description='Columns of areas to give totals for; "all" is the whole study.'
-    )
+    roll_up: Several[Label] = Field([], description='Columns of areas to give totals for; "all" is the whole study.')
     disclosure: Disclosure = Disclosure()
 
     def inputs(self) -> list[tuple[str, str, Input]]:
@@ -84,9 +59,7 @@ class Study(Settings):
         for role in [*self._input_roles(), "areas", "truth"]:
             given = getattr(self, role)
             if isinstance(given, list):
-                found += [
-                    (role, f"{role}[{name}]", one) for name, one in zip(self.names(role), given, strict=True)
-                ]
+                found += [(role, f"{role}[{name}]", one) for name, one in zip(self.names(role), given, strict=True)]
             elif given is not None:
                 found.append((role, role, given))
         return found
@@ -134,9 +107,7 @@ class Study(Settings):
         for setting, mapping in maps:
             known = self.roles() + ([*self.columns.values()] if setting.endswith("recode") else [])
             for role in mapping.keys() - set(known):
-                raise ValueError(
-                    f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}'
-                )
+                raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
         if self.areas is None and self.groupings():
             raise ValueError(f"areas is missing. It must give {listed(self.groupings())} for each area.")
         if 0 < self.replicates < 10:
@@ -147,9 +118,7 @@ class Study(Settings):
 class Bootstrap(Settings):
     """How synthetic populations and surveys are drawn."""
 
-    population: Literal["redrawn", "fixed"] = Field(
-        "redrawn", description="fixed is the GSPREE paper's bootstrap."
-    )
+    population: Literal["redrawn", "fixed"] = Field("redrawn", description="fixed is the GSPREE paper's bootstrap.")
     sampling: Literal["multinomial", "poisson"] = "multinomial"
     variances: dict[Label, Annotated[float, Field(ge=0, le=25)]] | None = Field(
         None, description="Category -> variance of area effects."
@@ -169,38 +138,30 @@ class Composition(Study):
     area_totals: Input = Field(description="The present population of each area.")
     survey: Input | None = Field(None, description="Sample counts by area and category.")
     category_totals: Input | None = Field(None, description="The present population of each category.")
-    design_effect: dict[Label, Positive] | Positive = Field(
-        1.0, description="One number, or one per category."
-    )
+    design_effect: dict[Label, Positive] | Positive = Field(1.0, description="One number, or one per category.")
     fit_by: Label | None = Field(None, description="A column of areas whose groups get their own parameters.")
-    structural_zeros: _Zeros = []
+    structural_zeros: _Zeros = Field([])
     zero_fill: Positive = Field(0.5, description="What a zero in a proxy counts as.")
     margin_tolerance: _Tolerance = 0.05
     household_size: _Household = 3.0
     bootstrap: Bootstrap = Bootstrap()
 
     def names(self, role: str) -> list[str]:
-        return [
-            proxy.name or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1]
-            for proxy in self.proxies
-        ]
+        return [proxy.name or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1] for proxy in self.proxies]
 
     def groupings(self) -> list[str]:
         return list(dict.fromkeys(super().groupings() + ([self.fit_by] if self.fit_by else [])))
 
     def needs(self) -> dict[str, str | None]:
-        methods = "census direct spree gspree gspree_pooled gspree_combined gspree_glsm mspree mixed_gspree mixed_mspree"
+        methods = (
+            "census direct spree gspree gspree_pooled gspree_combined gspree_glsm mspree mixed_gspree mixed_mspree"
+        )
         return {
-            method: None if self.survey or method in ("census", "spree") else "a survey"
-            for method in methods.split()
+            method: None if self.survey or method in ("census", "spree") else "a survey" for method in methods.split()
         }
 
     def _default_methods(self) -> list[str]:
-        return [
-            method
-            for method in super()._default_methods()
-            if method != "gspree_combined" or len(self.proxies) > 1
-        ]
+        return [method for method in super()._default_methods() if method != "gspree_combined" or len(self.proxies) > 1]
 
     def _input_roles(self) -> tuple[str, ...]:
         return ("proxies", "area_totals", "category_totals", "survey")
@@ -220,9 +181,7 @@ class Composition(Study):
         if len(set(names)) < len(names):
             raise ValueError(f"proxies are named {listed(names)}. Give each its own name.")
         if source is not None and source not in names[1:]:
-            raise ValueError(
-                f'bootstrap.variances_from is "{source}", but must name a proxy after the first.'
-            )
+            raise ValueError(f'bootstrap.variances_from is "{source}", but must name a proxy after the first.')
         if source is not None and self.bootstrap.variances is not None:
             raise ValueError("bootstrap has both variances and variances_from. Keep one.")
         return self
@@ -239,7 +198,7 @@ class Crosstab(Study):
     )
     samples: Several[Input] = Field([], description="Full tables from samples, each keyed by a level.")
     initial: Input | None = Field(None, description="Your own initial values, for all areas or for each.")
-    structural_zeros: _Zeros = []
+    structural_zeros: _Zeros = Field([])
     zero_fill: Positive = Field(0.001, description="What a zero initial value counts as.")
     margin_tolerance: _Tolerance = 0.05
     design_effect: Positive = Field(1.0, description="How many respondents count as one.")
@@ -273,9 +232,7 @@ class Crosstab(Study):
     def _names_its_dimensions(self) -> Self:
         folded = [name.casefold() for name in self.dimensions]
         if len(set(folded)) < len(folded) or {"area", "count", "weighted"} & set(folded):
-            raise ValueError(
-                'dimensions must differ from each other, and from "area", "count" and "weighted".'
-            )
+            raise ValueError('dimensions must differ from each other, and from "area", "count" and "weighted".')
         contrast = self.odds_ratio
         if contrast is not None and (len(contrast) != 2 or not set(contrast) <= set(self.dimensions)):
             raise ValueError(f"odds_ratio must name two of the dimensions {listed(self.dimensions)}.")
@@ -323,9 +280,7 @@ class Coverage(Study):
     survey: Input = Field(description="Matched, census-only and survey-only counts by cluster and category.")
     areas: Input = Field(description="One row per area, with its estimation area.")
     categories: Input | None = Field(None, description="One row per category, with its group and its sex.")
-    dual_system: Literal["chapman", "plain"] = Field(
-        "chapman", description="The form of the dual-system estimate."
-    )
+    dual_system: Literal["chapman", "plain"] = Field("chapman", description="The form of the dual-system estimate.")
     simulations: int = Field(
         0, ge=0, le=1_000_000, description="Censuses and surveys to simulate from truth; the paper used 400."
     )
@@ -346,9 +301,4 @@ class Coverage(Study):
         return self
 
 
-KINDS: dict[str, type[Study]] = {
-    "composition": Composition,
-    "crosstab": Crosstab,
-    "trend": Trend,
-    "coverage": Coverage,
-}
+KINDS: dict[str, type[Study]] = {"composition": Composition, "crosstab": Crosstab, "trend": Trend, "coverage": Coverage}

@@ -37,11 +37,7 @@ def read_study_files(paths: Sequence[Path]) -> StudyFiles:
             _read_into(found, path)
         except yaml.MarkedYAMLError as error:
             line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-            cause = (
-                "a tab is used to indent, and YAML needs spaces"
-                if "'\\t'" in str(error.problem)
-                else error.problem
-            )
+            cause = "a tab is used to indent, and YAML needs spaces" if "'\\t'" in str(error.problem) else error.problem
             raise CommandError(f"{path}{line}: {cause}.") from None
         except (yaml.YAMLError, UnicodeError) as error:
             raise CommandError(
@@ -56,14 +52,10 @@ def _read_into(found: StudyFiles, path: Path) -> None:
     with path.open("rb") as file:
         raw = file.read(limits.STUDY_FILE_BYTES + 1)
     if len(raw) > limits.STUDY_FILE_BYTES:
-        raise CommandError(
-            f"{path} is larger than {limits.STUDY_FILE_BYTES >> 20} MB, the limit for a study file."
-        )
+        raise CommandError(f"{path} is larger than {limits.STUDY_FILE_BYTES >> 20} MB, the limit for a study file.")
     text = raw.decode(marked_encoding(raw) or unmarked_encoding([raw])).rstrip("\x1a")
     # Editors leave tabs at the ends of lines, where they mean nothing but stop the parser.
-    text = "\n".join(
-        line.rstrip(" \t") for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    )
+    text = "\n".join(line.rstrip(" \t") for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n"))
     _check_size(text)
     loader = _TextLoader(text)
     root = loader.get_single_node()
@@ -78,14 +70,10 @@ def _read_into(found: StudyFiles, path: Path) -> None:
             found.lines[str(key.value), str(setting.value)] = setting.start_mark.line + 1
     studies = loader.construct_document(root)
     if isinstance(studies.get("kind"), str):
-        raise CommandError(
-            f"{path} has settings but no study's name. Put a name above them, and indent them under it."
-        )
+        raise CommandError(f"{path} has settings but no study's name. Put a name above them, and indent them under it.")
     for name, study in studies.items():
         if str(name) in found.studies:
-            raise CommandError(
-                f'The study "{name}" is in both {found.files[str(name)]} and {path}. Rename one.'
-            )
+            raise CommandError(f'The study "{name}" is in both {found.files[str(name)]} and {path}. Rename one.')
         found.studies[str(name)], found.files[str(name)] = study, path
 
 
@@ -98,9 +86,7 @@ def _check_size(text: str) -> None:
         depth = len(open_nodes)
         if isinstance(event, yaml.AliasEvent):
             if any(anchor == event.anchor for anchor, _, _ in open_nodes):
-                raise yaml.MarkedYAMLError(
-                    problem="an alias is used inside itself", problem_mark=event.start_mark
-                )  # type: ignore[arg-type]
+                raise yaml.MarkedYAMLError(problem="an alias is used inside itself", problem_mark=event.start_mark)  # type: ignore[arg-type]
             size, height = anchored.get(event.anchor, (1, 0))
             values, depth = values + size, depth + height
         elif isinstance(event, yaml.CollectionEndEvent):
@@ -113,7 +99,10 @@ def _check_size(text: str) -> None:
         if open_nodes:
             open_nodes[-1] = (*open_nodes[-1][:2], max(open_nodes[-1][2], depth))
         if depth > limits.YAML_DEPTH or values > limits.YAML_VALUES:
-            problem = f"the file passes the limit of {limits.YAML_DEPTH} levels or {limits.YAML_VALUES:,} values, aliases included"
+            problem = (
+                f"the file passes the limit of {limits.YAML_DEPTH} levels or {limits.YAML_VALUES:,} values, "
+                "aliases included"
+            )
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]
 
 

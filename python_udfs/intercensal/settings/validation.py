@@ -52,9 +52,7 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "intercensal studies",
         "type": "object",
-        "additionalProperties": {
-            "anyOf": [{"$ref": f"#/$defs/{model.__name__}"} for model in KINDS.values()]
-        },
+        "additionalProperties": {"anyOf": [{"$ref": f"#/$defs/{model.__name__}"} for model in KINDS.values()]},
         "$defs": _allow_single_values(definitions),
     }
 
@@ -91,19 +89,13 @@ def _problems(model: type[Study], errors: list[ErrorDetails]) -> list[Problem]:
                 continue
             text = f"{place} is missing."
         elif error["type"] != "value_error":
-            wanted = (
-                re.sub(r"^\w+ should", "should", error["msg"])
-                .split(", unable")[0]
-                .split(" or instance of")[0]
-            )
+            wanted = re.sub(r"^\w+ should", "should", error["msg"]).split(", unable")[0].split(" or instance of")[0]
             text = f"{place} is {error['input']!r:.80}, but {wanted.replace('dictionary', 'map')}."
         role = str(path[0]) if path and _settings_at(model, path[:1])[:1] == ["ref"] else None
         # A setting with two forms fails as both: keep the later, plainer one.
         problems[place] = Problem("error", code, text, role)
     return [
-        problem
-        for place, problem in problems.items()
-        if not any(other.startswith(f"{place}.") for other in problems)
+        problem for place, problem in problems.items() if not any(other.startswith(f"{place}.") for other in problems)
     ]
 
 

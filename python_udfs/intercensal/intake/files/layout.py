@@ -10,8 +10,7 @@ from intercensal.problems import RefusalError
 Row = Sequence[str]
 ROWS_SEARCHED = 100
 _NOTE = re.compile(
-    r"\s*(?:[*†‡©#]|\(c\)|\[(?:note )?\w\]|(?:sources?|notes?|footnotes?|copyright)(?:\s*\d*\s*:|\s+\w+\s+\w))",
-    re.I,
+    r"\s*(?:[*†‡©#]|\(c\)|\[(?:note )?\w\]|(?:sources?|notes?|footnotes?|copyright)(?:\s*\d*\s*:|\s+\w+\s+\w))", re.I
 )
 _PROSE_WORDS = 5
 
@@ -39,9 +38,7 @@ def is_note(row: Row, width: int, after_blank: bool) -> bool:
     filled = [cell for cell in row if cell.strip()]
     if _NOTE.match(filled[0]):
         return not (
-            len(filled) == width
-            and filled[-1].strip().isdigit()
-            and not re.match(r"\s*source", filled[0], re.I)
+            len(filled) == width and filled[-1].strip().isdigit() and not re.match(r"\s*source", filled[0], re.I)
         )
     words = len(" ".join(filled).split())
     if len(filled) == 1:
@@ -49,22 +46,13 @@ def is_note(row: Row, width: int, after_blank: bool) -> bool:
     return after_blank and len(row) != width and words >= _PROSE_WORDS
 
 
-def table_rows(
-    rows: Iterable[tuple[int, Row]], width: int, notes: list[tuple[int, str]]
-) -> Iterator[list[str]]:
+def table_rows(rows: Iterable[tuple[int, Row]], width: int, notes: list[tuple[int, str]]) -> Iterator[list[str]]:
     """Each numbered row below the header as its cells and then its line. Trailing notes go to `notes`."""
     held: list[tuple[int, Row]] = []
     after_blank = False
     for line, row in rows:
         # The common case first: this loop may see millions of rows.
-        if (
-            len(row) == width
-            and row[0]
-            and row[-1]
-            and not held
-            and not _NOTE.match(row[0])
-            and row[0].strip()
-        ):
+        if len(row) == width and row[0] and row[-1] and not held and not _NOTE.match(row[0]) and row[0].strip():
             after_blank = False
             yield [*row, str(line)]
         elif is_blank(row):

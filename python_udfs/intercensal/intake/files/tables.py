@@ -34,9 +34,7 @@ class Table:
     def find(self, column: str) -> int | None:
         """The column with this name, in any case or spacing if none has it exactly."""
         matches = [k for k, header in enumerate(self.headers) if header == column]
-        matches = matches or [
-            k for k, header in enumerate(self.headers) if header_key(header) == header_key(column)
-        ]
+        matches = matches or [k for k, header in enumerate(self.headers) if header_key(header) == header_key(column)]
         if len(matches) > 1:
             raise RefusalError(
                 "duplicate_column", f'has {len(matches)} columns named "{column}". Rename or remove one.'
@@ -47,9 +45,7 @@ class Table:
         found = self.find(column)
         if found is None:
             advice = suggestion(column, self.headers).replace("The choices are", "It has")
-            raise RefusalError(
-                "missing_column", f'has no column "{column}" {purpose}. {advice} {remedy}'.strip()
-            )
+            raise RefusalError("missing_column", f'has no column "{column}" {purpose}. {advice} {remedy}'.strip())
         return found
 
     def is_numeric(self, column: int) -> bool:
@@ -95,29 +91,23 @@ class Catalog:
         with path.open("rb") as file:
             magic = file.read(4)
         if magic == b"PAR1":
-            scan = f"read_parquet({sql.text(glob.escape(str(path)))}, hive_partitioning = false, file_row_number = true)"
+            scan = (
+                f"read_parquet({sql.text(glob.escape(str(path)))}, hive_partitioning = false, file_row_number = true)"
+            )
             return self._typed(scan, "unreadable_file", numbered=True)
         if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
             sheet = read_sheet(path, source.sheet, wanted)
             return self._rewritten(sheet.header, sheet.rows_below_header, None)
         if magic.startswith(b"\x1f\x8b"):
             copy = self.scratch / f"unpacked_{abs(hash(path.resolve()))}"
-            path = (
-                copy
-                if copy.exists()
-                else text_files.unpacked(path, self.scratch / self.fresh_name()).rename(copy)
-            )
+            path = copy if copy.exists() else text_files.unpacked(path, self.scratch / self.fresh_name()).rename(copy)
         text = text_files.examine(path, source.encoding, wanted)
         if (text, source.encoding) not in self._opened:
-            table = self._clean(text) or self._rewritten(
-                text.header, text.rows_below_header(), text.separator
-            )
+            table = self._clean(text) or self._rewritten(text.header, text.rows_below_header(), text.separator)
             if text.encoding == FALLBACK and source.encoding is None:
                 advice = "If its accents come out wrong, name its code page, as in  encoding: cp1250"
                 table.warnings.append(
-                    Problem(
-                        "warning", "encoding_assumed", f"is not UTF-8, and was read as Windows-1252. {advice}"
-                    )
+                    Problem("warning", "encoding_assumed", f"is not UTF-8, and was read as Windows-1252. {advice}")
                 )
             self._opened[text, source.encoding] = table
         return self._opened[text, source.encoding]
@@ -145,15 +135,11 @@ class Catalog:
         name, notes = self.fresh_name(), list[tuple[int, str]]()
         text_files.write_clean(table_rows(rows, width, notes), self.scratch / name)
         scan = text_files.read_csv(self.scratch / name, [*(f"c{k}" for k in range(width)), "line"])
-        self.connection.execute(
-            f"create temp table {name} as select * replace (line::bigint as line) from {scan}"
-        )
+        self.connection.execute(f"create temp table {name} as select * replace (line::bigint as line) from {scan}")
         (self.scratch / name).unlink()
         table = _text_table(name, header[:width], separator)
         if notes:
-            text = (
-                f"ends in lines that were read as notes, not data: {listed([note for _, note in notes], 3)}."
-            )
+            text = f"ends in lines that were read as notes, not data: {listed([note for _, note in notes], 3)}."
             table.warnings.append(Problem("warning", "notes_skipped", text, line=notes[0][0]))
         return table
 
@@ -161,8 +147,7 @@ class Catalog:
         relation = self.relations.get(source.origin)
         if relation is None:
             raise RefusalError(
-                "missing_table",
-                "is a dbt model or source, which only your own dbt project can read. Here, use  file:",
+                "missing_table", "is a dbt model or source, which only your own dbt project can read. Here, use  file:"
             )
         if "__dbt__cte__" in relation:
             raise RefusalError("missing_table", "is an ephemeral model. Materialise it as a view.")

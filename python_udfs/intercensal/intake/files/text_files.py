@@ -30,9 +30,7 @@ class TextFile:
     clean_lines: int | None
 
     def rows_below_header(self) -> Iterator[tuple[int, Row]]:
-        return islice(
-            _numbered_rows(self.path, self.encoding, self.separator, strict=True), self.header_row + 1, None
-        )
+        return islice(_numbered_rows(self.path, self.encoding, self.separator, strict=True), self.header_row + 1, None)
 
 
 def unpacked(path: Path, scratch: Path) -> Path:
@@ -61,9 +59,7 @@ def examine(path: Path, encoding: str | None, wanted: Collection[str]) -> TextFi
         raise RefusalError("unreadable_file", "is not text, Parquet or a workbook. Save it as CSV.")
 
     readings = {
-        separator: [
-            row for _, row in islice(_numbered_rows(path, encoding, separator, strict=False), ROWS_SEARCHED)
-        ]
+        separator: [row for _, row in islice(_numbered_rows(path, encoding, separator, strict=False), ROWS_SEARCHED)]
         for separator in _SEPARATORS
     }
     found = {separator: find_header(rows, wanted) for separator, rows in readings.items()}
@@ -72,9 +68,7 @@ def examine(path: Path, encoding: str | None, wanted: Collection[str]) -> TextFi
     if all(map(is_blank, rows)):
         raise RefusalError("no_rows", "is empty.")
     header = tuple(rows[header_row])
-    last = next(
-        csv.reader((tail.decode(errors="replace").splitlines() or [""])[-1:], delimiter=separator), []
-    )
+    last = next(csv.reader((tail.decode(errors="replace").splitlines() or [""])[-1:], delimiter=separator), [])
     clean = encoding in ("utf-8", "utf-8-sig") and header_row == 0 and b"\x1a" not in tail
     clean = clean and not is_blank(last) and not is_note(last, len(header), after_blank=True)
     return TextFile(path, encoding, separator, header, header_row, lines - 1 if clean else None)
@@ -136,7 +130,8 @@ def _numbered_rows(path: Path, encoding: str, separator: str, *, strict: bool) -
         except UnicodeError:
             raise RefusalError(
                 "unreadable_file",
-                f"has bytes that are not {encoding}. Save it again as UTF-8, or name its code page, as in  encoding: cp1250",
+                f"has bytes that are not {encoding}. Save it again as UTF-8, or name its code page, as in  encoding: "
+                "cp1250",
                 line=_first_undecodable_line(path, encoding),
             ) from None
 

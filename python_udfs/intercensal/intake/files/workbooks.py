@@ -28,9 +28,7 @@ def read_sheet(path: Path, name: str | None, wanted: Collection[str]) -> Sheet:
         book = fastexcel.read_excel(path.read_bytes())
         names = [one for one in book.sheet_names if name is None or fold(one) == fold(name)]
         if not names:
-            raise RefusalError(
-                "missing_sheet", f'has no sheet "{name}". {suggestion(name or "", book.sheet_names)}'
-            )
+            raise RefusalError("missing_sheet", f'has no sheet "{name}". {suggestion(name or "", book.sheet_names)}')
         frames = {
             one: book.load_sheet(one, header_row=None, skip_rows=0, dtypes="string").to_polars().fill_null("")
             for one in names
@@ -41,22 +39,21 @@ def read_sheet(path: Path, name: str | None, wanted: Collection[str]) -> Sheet:
             "unreadable_file", f"is not a readable workbook ({cause}). Save it as xlsx or CSV."
         ) from None
     found = {
-        one: find_header(frame.head(ROWS_SEARCHED).rows(), wanted)
-        for one, frame in frames.items()
-        if frame.height
+        one: find_header(frame.head(ROWS_SEARCHED).rows(), wanted) for one, frame in frames.items() if frame.height
     }
     if not found:
         raise RefusalError("no_rows", "is empty.")
     most = max(score[0] for score, _ in found.values())
     candidates = [one for one, (score, _) in found.items() if score[0] == most]
     if len(candidates) > 1:
-        text = f'has several sheets that could be meant: {listed(candidates, 30)}. Choose one with  sheet: "{candidates[0]}"'
+        text = (
+            f"has several sheets that could be meant: {listed(candidates, 30)}. Choose one with  sheet: "
+            f'"{candidates[0]}"'
+        )
         raise RefusalError("several_sheets", text)
     frame, header_row = frames[candidates[0]], found[candidates[0]][1]
     return Sheet(
-        candidates[0],
-        frame.row(header_row),
-        enumerate(frame.slice(header_row + 1).iter_rows(), header_row + 2),
+        candidates[0], frame.row(header_row), enumerate(frame.slice(header_row + 1).iter_rows(), header_row + 2)
     )
 
 
@@ -72,8 +69,8 @@ def _check_size(path: Path) -> None:
     if size > limits.WORKBOOK_BYTES or cells > limits.WORKBOOK_CELLS:
         raise RefusalError(
             "too_large",
-            f"passes the limit for a workbook, {limits.WORKBOOK_BYTES >> 30} GB unpacked or {limits.WORKBOOK_CELLS:,} cells. "
-            "Delete stray cells far from the table, or save it as CSV.",
+            f"passes the limit for a workbook, {limits.WORKBOOK_BYTES >> 30} GB unpacked or {limits.WORKBOOK_CELLS:,} "
+            "cells. Delete stray cells far from the table, or save it as CSV.",
         )
 
 

@@ -42,11 +42,7 @@ class Populations:
             )
         logs = np.empty((count, *self.fixed.shape))
         for fit, group in zip(self.fits, tables.groups, strict=True):
-            drawn = (
-                mixed.draw_parameters(rng, fit, count)
-                if vary_variances
-                else [_paper_rule(fit.parameters)] * count
-            )
+            drawn = mixed.draw_parameters(rng, fit, count) if vary_variances else [_paper_rule(fit.parameters)] * count
             matrices = np.stack([fit.covariance.matrices(parameters) for parameters in drawn])
             logs[..., group if len(self.fits) > 1 else slice(None)] = mixed.draw_effects(
                 rng, matrices, strata, len(group)
@@ -58,9 +54,7 @@ class Populations:
         return softmax(logs + self.shift) * tables.area_totals
 
 
-def populations(
-    tables: Tables, fits: list[mixed.MixedFit], variances: Floats | None, household: float
-) -> Populations:
+def populations(tables: Tables, fits: list[mixed.MixedFit], variances: Floats | None, household: float) -> Populations:
     """Populations around the fits' fixed part, or around SPREE where there are no fits.
 
     A survey learns the variances from large cells. A small cell is less certain than they imply: its count,
@@ -73,9 +67,7 @@ def populations(
     if tables.survey is not None and tables.totals_from_survey:
         # That nobody in a category was sampled does not make it certain that there is nobody.
         respondents = (tables.survey.counts * tables.survey.design_effects).sum(axis=(1, 2), keepdims=True)
-        totals = tables.scaled_to_areas(
-            np.maximum(totals, ratio(totals.sum(axis=1, keepdims=True), 2 * respondents))
-        )
+        totals = tables.scaled_to_areas(np.maximum(totals, ratio(totals.sum(axis=1, keepdims=True), 2 * respondents)))
     shift = np.zeros((*fixed.shape[:2], 1))
     for _ in range(50):
         reached = (softmax(fixed + shift) * tables.area_totals).sum(axis=-1, keepdims=True)
@@ -116,10 +108,7 @@ class Redrawn:
         logs = self.populations.draw(rng, tables, count, vary_variances=True)
         grain = self.populations.grain
         logs = logs + grain * (rng.standard_normal(logs.shape) - grain / 2)
-        truths = (
-            shares(rng.poisson(self.populations.people(tables, logs)) + 1e-9 * tables.allowed)
-            * tables.area_totals
-        )
+        truths = shares(rng.poisson(self.populations.people(tables, logs)) + 1e-9 * tables.allowed) * tables.area_totals
         counts, totals = _draw_survey(rng, tables, softmax(logs), truths, self.poisson)
         estimates, worked = self.estimator.repeat(tables, counts, totals)
         return tally_errors(self.gauges, estimates, truths, worked)
@@ -174,9 +163,7 @@ class FixedPopulation:
             estimates, worked = estimator.repeat(self.tables, counts, totals)
             if not tallies:
                 tallies.append(tally_errors(self.gauges, estimates, self.truth, worked))
-            errors = ((estimates if worked.all() else estimates[worked]) - self.truth).sum(
-                axis=1
-            ) * per_person
+            errors = ((estimates if worked.all() else estimates[worked]) - self.truth).sum(axis=1) * per_person
             moments.append([errors.sum(axis=0), np.einsum("rja,rja->ja", errors, errors)])
             used.append(worked.sum())
         return replace(tallies[0], sums=[*tallies[0].sums, np.array(moments), np.array(used, dtype=float)])
@@ -189,11 +176,7 @@ def finite_population_errors(tally: Tally, truth: Floats) -> dict[str, Floats]:
     means = ratio(moments, used[:, None, None, None], np.nan)[..., populated]
     bias, error = means[:, 0], np.sqrt(means[:, 1])
     cv = ratio(error, shares(truth.sum(axis=0))[:, populated] + bias)
-    return {
-        "fp_bias": bias.mean(axis=-1),
-        "root_fp_mse": error.mean(axis=-1),
-        "median_cv": np.median(cv, axis=-1),
-    }
+    return {"fp_bias": bias.mean(axis=-1), "root_fp_mse": error.mean(axis=-1), "median_cv": np.median(cv, axis=-1)}
 
 
 def _draw_survey(
@@ -205,9 +188,7 @@ def _draw_survey(
     if survey is None:
         return None, totals
     sizes = survey.counts.sum(axis=1)
-    counts = (
-        rng.poisson(sizes[:, None] * chances).astype(float) if poisson else draw_counts(rng, sizes, chances)
-    )
+    counts = rng.poisson(sizes[:, None] * chances).astype(float) if poisson else draw_counts(rng, sizes, chances)
     if tables.totals_from_survey:
         totals = tables.scaled_to_areas(survey.weighted(counts).sum(axis=-1, keepdims=True))
     return counts, totals

@@ -28,16 +28,14 @@ def multivariate(interactions: Floats, offset: Floats) -> Design:
     before = further.mapping.shape[1]
     mapping = np.zeros((categories, own + free, before + free * free))
     mapping[:, :own, :before] = further.mapping.reshape(categories, own, before)
-    mapping[:, own:, before:] = np.einsum("jm,kl->jklm", contrasts, np.eye(free)).reshape(
-        categories, free, -1
-    )
+    mapping[:, own:, before:] = np.einsum("jm,kl->jklm", contrasts, np.eye(free)).reshape(categories, free, -1)
     features = np.concatenate([further.features, shared], axis=2)
     return Design(features, mapping.reshape(-1, mapping.shape[-1]), offset)
 
 
 def matrix_entries(categories: int) -> Floats:
     """Turns MSPREE's free coefficients into its matrix, flattened as (proxy's category, estimated category)."""
-    return np.kron(_contrasts(categories), _contrasts(categories))
+    return np.kron(_contrasts(categories), _contrasts(categories)).astype(float)
 
 
 def preserving_slopes(categories: int, proxies: int, with_matrix: bool) -> Floats:

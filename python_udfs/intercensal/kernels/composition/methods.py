@@ -6,13 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares
-from intercensal.kernels.composition.structures import (
-    Fixed,
-    Structure,
-    fit_fixed,
-    fit_pooled,
-    fit_with_effects,
-)
+from intercensal.kernels.composition.structures import Fixed, Structure, fit_fixed, fit_pooled, fit_with_effects
 from intercensal.kernels.composition.tables import Tables
 from intercensal.kernels.raking import Fitted
 
@@ -51,9 +45,7 @@ class Estimator:
     def akaike(self) -> float:
         return sum(2 * part.summary.parameters - 2 * part.summary.log_likelihood for part in self.parts)
 
-    def _finish(
-        self, tables: Tables, counts: Floats | None, logs: Floats, totals: Floats, gap: float
-    ) -> Fitted:
+    def _finish(self, tables: Tables, counts: Floats | None, logs: Floats, totals: Floats, gap: float) -> Fitted:
         if self.method not in BASELINES:
             return tables.rake(logs, totals, gap)
         within = shares(tables.proxy_counts * tables.allowed)
@@ -62,7 +54,7 @@ class Estimator:
             weighted = tables.survey.weighted(counts)
             overall = shares(weighted.sum(axis=-1, keepdims=True) * tables.allowed)
             within = _first_known(shares(weighted), _first_known(overall, within))
-        cells = _first_known(within, shares(tables.allowed * 1.0)) * tables.area_totals
+        cells = _first_known(within, shares(tables.allowed.astype(float))) * tables.area_totals
         return Fitted(np.broadcast_to(cells, logs.shape), np.ones(len(logs), dtype=bool), 0)
 
 
@@ -87,9 +79,7 @@ class Fitter:
     def _recipes(self, group: int, areas: Integers) -> dict[str, Callable[[], Structure]]:
         tables, survey = self.tables, self.tables.survey
         assert survey is not None
-        counts, interactions, offset = (
-            a.take(areas, -1) for a in (survey.counts, tables.interactions, tables.offset)
-        )
+        counts, interactions, offset = (a.take(areas, -1) for a in (survey.counts, tables.interactions, tables.offset))
 
         def with_effects(method: str) -> Structure:
             fixed = self._part(method, group)
@@ -99,13 +89,9 @@ class Fitter:
         return {
             "spree": lambda: fit_fixed(counts, interactions[:0], offset + interactions[0]),
             "gspree": lambda: fit_fixed(counts, interactions[:1], offset),
-            "gspree_pooled": lambda: fit_pooled(
-                counts, interactions[0], tables.pooled_interactions[:, areas], offset
-            ),
+            "gspree_pooled": lambda: fit_pooled(counts, interactions[0], tables.pooled_interactions[:, areas], offset),
             "gspree_combined": lambda: fit_fixed(counts, interactions, offset, non_negative=True),
-            "gspree_glsm": lambda: fit_fixed(
-                counts, interactions[:1], offset, precision=survey.precision[..., areas]
-            ),
+            "gspree_glsm": lambda: fit_fixed(counts, interactions[:1], offset, precision=survey.precision[..., areas]),
             "mspree": lambda: fit_fixed(counts, interactions, offset, with_matrix=True),
             "all_proxies": lambda: fit_fixed(counts, interactions, offset),
             "mixed_spree": lambda: with_effects("spree"),

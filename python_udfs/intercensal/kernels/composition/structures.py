@@ -10,12 +10,7 @@ import numpy as np
 
 from intercensal.kernels import mixed
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio, softmax
-from intercensal.kernels.composition.designs import (
-    multivariate,
-    preserving_slopes,
-    proportional,
-    starting_point,
-)
+from intercensal.kernels.composition.designs import multivariate, preserving_slopes, proportional, starting_point
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Multinomial
 from intercensal.kernels.regression import EXACT, ROUGH, Regression, regress, regress_non_negative
@@ -66,8 +61,10 @@ class Fixed:
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
         scaled = counts if self.precision is None else counts * self.precision
-        fit = _regress(_with_unsampled(scaled, self.logs), self.design, self.coefficients, self.bounded, ROUGH, self.covariance)
-        return fit.linear, fit.converged.all(axis=-1)
+        fit = _regress(
+            _with_unsampled(scaled, self.logs), self.design, self.coefficients, self.bounded, ROUGH, self.covariance
+        )
+        return fit.linear, np.asarray(fit.converged.all(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -83,14 +80,12 @@ class Pooled:
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
         counts = _with_unsampled(counts, self.logs)
         start = self.whole.coefficients
-        fit = regress(
-            Multinomial(counts.sum(axis=1, keepdims=True)), self.whole.design, start, tolerance=ROUGH
-        )
+        fit = regress(Multinomial(counts.sum(axis=1, keepdims=True)), self.whole.design, start, tolerance=ROUGH)
         change = (fit.coefficients - start)[..., -1, None, None]
         design = self.effects.design
         moved = Design(design.features, design.mapping, design.offset + change * self.interactions)
         effects = regress(Multinomial(counts), moved, self.effects.coefficients, tolerance=ROUGH)
-        return effects.linear, fit.converged.all(axis=-1) & effects.converged.all(axis=-1)
+        return effects.linear, np.asarray(fit.converged.all(axis=-1) & effects.converged.all(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -131,9 +126,7 @@ def fit_fixed(
     start = starting_point(design, scaled, preserving_slopes(categories, len(interactions), with_matrix))
     is_slope = np.arange(start.shape[1]) >= categories - 1
     trace = _TRACE * scaled.sum(axis=(1, 2), keepdims=True)
-    fit = _regress(
-        _with_unsampled(scaled, design.predict(start), trace), design, start, is_slope & non_negative, EXACT
-    )
+    fit = _regress(_with_unsampled(scaled, design.predict(start), trace), design, start, is_slope & non_negative, EXACT)
     covariance = fit.covariance[:, categories - 1 :, categories - 1 :]
     _check_identified(fit, design, covariance, categories)
     deviances = Multinomial(scaled).deviances(fit.linear)
@@ -190,14 +183,16 @@ def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
     return Mixed(fit, mode, summary)
 
 
-def _regress(counts: Floats, design: Design, start: Floats, bounded: Flags, tolerance: float, covariance: Floats | None = None) -> Regression:
+def _regress(
+    counts: Floats, design: Design, start: Floats, bounded: Flags, tolerance: float, covariance: Floats | None = None
+) -> Regression:
     if bounded.any():
         return regress_non_negative(Multinomial(counts), design, start, bounded, tolerance=tolerance)
     return regress(Multinomial(counts), design, start, tolerance=tolerance, covariance=covariance)
 
 
 def _with_unsampled(counts: Floats, logs: Floats, amount: Floats | float = 0.5) -> Floats:
-    """A category that nobody reported has no finite effect: spread half a respondent over the areas, as `logs` expects."""
+    """A category that nobody reported has no finite effect, so spread half a respondent of it over the areas."""
     unsampled = counts.sum(axis=-1, keepdims=True) == 0
     if not unsampled.any():
         return counts
@@ -223,9 +218,7 @@ def _check_identified(fit: Regression, design: Design, covariance: Floats, categ
     squares = design.features @ design.features.swapaxes(-1, -2) / design.features.shape[-1]
     typical = (slopes.swapaxes(-1, -2) @ squares @ slopes).mean(axis=1)
     if np.einsum("spp->sp", typical).min() < 1e-12:
-        raise NotEstimableError(
-            "the proxy has the same shares in every area, which leaves beta nothing to scale"
-        )
+        raise NotEstimableError("the proxy has the same shares in every area, which leaves beta nothing to scale")
     # Twin proxies make their own slopes uncertain but not the structure, so judge the structure.
     error = np.sqrt(np.abs(np.einsum("spq,spq->s", typical, covariance)))
     if not (fit.converged.all() and error.max() < _LARGEST_STRUCTURE_ERROR):

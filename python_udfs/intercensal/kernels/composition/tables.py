@@ -54,17 +54,12 @@ class Tables:
         """Impose both margins on a batch of structures (replicate, stratum, category, area)."""
         count, strata, categories, areas = logs.shape
         by_area = np.broadcast_to(self.area_totals, (count, strata, 1, areas)).reshape(-1, 1, areas)
-        by_category = np.broadcast_to(category_totals, (count, strata, categories, 1)).reshape(
-            -1, categories, 1
-        )
+        by_category = np.broadcast_to(category_totals, (count, strata, categories, 1)).reshape(-1, categories, 1)
         # An area in which every cell is ruled out must not get equal shares.
         initial = (softmax(logs) * self.allowed).reshape(-1, categories, areas)
         fitted = fit_margins(initial, [by_category, by_area], relative=relative)
-        return Fitted(
-            fitted.tables.reshape(logs.shape), fitted.met.reshape(count, strata).all(axis=1), fitted.cycles
-        )
+        met = np.asarray(fitted.met.reshape(count, strata).all(axis=1))
+        return Fitted(fitted.tables.reshape(logs.shape), met, fitted.cycles)
 
     def scaled_to_areas(self, totals: Floats) -> Floats:
-        return totals * ratio(
-            self.area_totals.sum(axis=-1, keepdims=True), totals.sum(axis=-2, keepdims=True)
-        )
+        return totals * ratio(self.area_totals.sum(axis=-1, keepdims=True), totals.sum(axis=-2, keepdims=True))

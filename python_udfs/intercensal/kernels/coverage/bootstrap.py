@@ -19,12 +19,8 @@ def rao_wu_weights(rng: np.random.Generator, frame: Frame, corrections: Floats, 
     sizes = frame.clusters_in.ravel().astype(np.int64)
     members = np.argsort(frame.cluster_units, kind="stable")
     drawing = np.repeat(np.arange(len(sizes)), np.maximum(sizes - 1, 0))
-    drawn = members[
-        (np.cumsum(sizes) - sizes)[drawing] + rng.integers(sizes[drawing], size=(count, len(drawing)))
-    ]
-    times = np.bincount(
-        (drawn + len(members) * np.arange(count)[:, None]).ravel(), minlength=count * len(members)
-    )
+    drawn = members[(np.cumsum(sizes) - sizes)[drawing] + rng.integers(sizes[drawing], size=(count, len(drawing)))]
+    times = np.bincount((drawn + len(members) * np.arange(count)[:, None]).ravel(), minlength=count * len(members))
     own = sizes[frame.cluster_units]
     return 1 + corrections * (own > 1) * (times.reshape(count, -1) * ratio(own, own - 1) - 1)
 
@@ -37,9 +33,7 @@ def _chance_variances(survey: Survey) -> Floats:
     """
     frame, census = survey.frame, survey.census
     estimated, counted = map(frame.by_estimation_area, survey.sums)
-    missed = np.maximum(
-        ratio(estimated.sum(axis=-1, keepdims=True), counted.sum(axis=-1, keepdims=True)) - 1, 0.0
-    )
+    missed = np.maximum(ratio(estimated.sum(axis=-1, keepdims=True), counted.sum(axis=-1, keepdims=True)) - 1, 0.0)
     shortfall = ratio(np.maximum(missed * counted - (estimated - counted), 0.0), counted**2)
     unsampled = np.maximum(census + 0.5 * census.any(axis=1, keepdims=True) - survey.sums[1], 0.0)
     return unsampled * missed * (1 + missed) + unsampled**2 * shortfall.take(frame.estimation_areas, -1)
@@ -67,20 +61,13 @@ class Resampled:
 
     @classmethod
     def of(
-        cls,
-        survey: Survey,
-        estimator: Estimator,
-        effects: AreaEffects,
-        published: Floats,
-        gauges: Sequence[Gauge],
+        cls, survey: Survey, estimator: Estimator, effects: AreaEffects, published: Floats, gauges: Sequence[Gauge]
     ) -> "Resampled":
         frame, census = survey.frame, survey.census
         sizes, units = frame.clusters_in.ravel()[frame.cluster_units], frame.cluster_units
         fractions = np.minimum(ratio(survey.sums[1].sum(axis=1), census.sum(axis=1), 1.0), 1.0)
         residuals = cluster_residuals(survey)
-        within = (
-            residuals - frame.by_unit(residuals).swapaxes(0, 1).reshape(len(residuals), -1)[:, units] / sizes
-        )
+        within = residuals - frame.by_unit(residuals).swapaxes(0, 1).reshape(len(residuals), -1)[:, units] / sizes
         counted = survey.counted.sum(axis=0)
         can_give = (sizes > 1) & (counted > 0)
         if not can_give.any():

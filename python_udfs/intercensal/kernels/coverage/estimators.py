@@ -34,18 +34,13 @@ class Estimator:
         places = np.unique(frame.estimation_areas[chosen], return_inverse=True)[1]
         top, bottom = (frame.by_group(sums.take(chosen, -1)) for sums in (estimated, counted))
         bottom = bottom * (bottom > self.least)
-        own = (
-            ratio(top, bottom, np.nan)
-            if self.direct
-            else fixed_effect_ratios(top, bottom, places, self.tolerance)
-        )
+        own = ratio(top, bottom, np.nan) if self.direct else fixed_effect_ratios(top, bottom, places, self.tolerance)
         own = own.take(frame.category_groups, -2)
         synthetic = cells.take(chosen, -1)
         unscaled = np.where(np.isnan(own), synthetic, np.maximum(own, 0.0) * census.take(chosen, -1))
         # Calibration to the estimation area's total for each category.
         wanted, reached = (
-            sum_by(part.sum(axis=-3, keepdims=True), places, places.max() + 1)
-            for part in (synthetic, unscaled)
+            sum_by(part.sum(axis=-3, keepdims=True), places, places.max() + 1) for part in (synthetic, unscaled)
         )
         cells[..., chosen] = np.where(
             (reached > 0).take(places, -1), unscaled * ratio(wanted, reached).take(places, -1), synthetic
@@ -66,9 +61,7 @@ class Estimator:
             ):
                 if np.isnan(ratios).any():
                     over, under = map(coarsen, pooled)
-                    ratios = np.where(
-                        np.isnan(ratios), ratio(over, under * (under > self.least), np.nan), ratios
-                    )
+                    ratios = np.where(np.isnan(ratios), ratio(over, under * (under > self.least), np.nan), ratios)
         return ratios.take(frame.estimation_areas, -1)
 
 
@@ -84,9 +77,7 @@ def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, to
     per_group, per_area = ratio(1.0, of_group), ratio(1.0, of_area)
     area_effects = np.zeros_like(of_area)
     for _ in range(_MOST_SWEEPS):
-        group_ratios = (sum_by(estimated - counted * area_effects, places, count) * per_group).take(
-            places, -1
-        )
+        group_ratios = (sum_by(estimated - counted * area_effects, places, count) * per_group).take(places, -1)
         previous, area_effects = (
             area_effects,
             (estimated - counted * group_ratios).sum(axis=-2, keepdims=True) * per_area,
@@ -99,7 +90,5 @@ def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, to
 def estimator(frame: Frame, method: str, uneven: Flags) -> Estimator:
     """`uneven` marks the areas whose estimation area shows a local effect."""
     return Estimator(
-        frame,
-        method == "direct",
-        uneven if method == "hybrid" else np.full(frame.areas, method == "local_fixed"),
+        frame, method == "direct", uneven if method == "hybrid" else np.full(frame.areas, method == "local_fixed")
     )

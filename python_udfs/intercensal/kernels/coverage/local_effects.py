@@ -62,9 +62,7 @@ def area_effects(survey: Survey) -> AreaEffects:
         frame.by_estimation_area(part).take(frame.estimation_areas, -1) - part for part in (excess, counted)
     )
     precision = ratio(ratio(counted * others, counted + others), variances * (variances > 1e-20))
-    effects = ratio(
-        (precision * (rates - ratio(others_excess, others))).sum(axis=0), precision.sum(axis=0), np.nan
-    )
+    effects = ratio((precision * (rates - ratio(others_excess, others))).sum(axis=0), precision.sum(axis=0), np.nan)
     errors = np.sqrt(ratio(1.0, precision.sum(axis=0), np.nan))
     p_values = 2 * stdtr(max(freedom.sum(), 1), -np.abs(effects / errors))
     clear = p_values < FALSE_ALARM_RATE / max(np.isfinite(effects).sum(), 1)
@@ -82,7 +80,7 @@ def compare_models(survey: Survey) -> dict[tuple[str, str, str], Floats]:
         return frame.by_estimation_area(values.sum(axis=1))
 
     rows, squares = (
-        total(frame.by_unit((survey.counted > 0) * 1.0)),
+        total(frame.by_unit((survey.counted > 0).astype(float))),
         total(frame.by_unit(ratio(survey.estimated**2, survey.counted))),
     )
     fits = {}
@@ -94,7 +92,7 @@ def compare_models(survey: Survey) -> dict[tuple[str, str, str], Floats]:
         fits["synthetic", name] = ratio(top**2, bottom).sum(axis=1), (bottom > 0).sum(axis=1)
     top, bottom = frame.by_group(estimated), frame.by_group(counted)
     local = np.nan_to_num(fixed_effect_ratios(top, bottom, frame.estimation_areas, 1e-13))
-    extra = np.maximum(total(bottom.any(axis=1, keepdims=True) * 1.0) - 1, 0)
+    extra = np.maximum(total((bottom.sum(axis=1, keepdims=True) > 0).astype(float)) - 1, 0)
     fits["local_fixed", "collapsed"] = total(local * top), fits["synthetic", "collapsed"][1] + extra
 
     results, left = {}, {}

@@ -32,9 +32,7 @@ class Frame:
     def clusters_in(self) -> Floats:
         """(stratum, area)."""
         return (
-            np.bincount(self.cluster_units, minlength=self.strata * self.areas)
-            .reshape(self.strata, -1)
-            .astype(float)
+            np.bincount(self.cluster_units, minlength=self.strata * self.areas).reshape(self.strata, -1).astype(float)
         )
 
     def by_unit(self, values: Floats) -> Floats:
@@ -47,10 +45,7 @@ class Frame:
 
     def by_group(self, values: Floats) -> Floats:
         """(..., category, place) added up to (..., group, place)."""
-        return (
-            np.equal.outer(np.arange(self.category_groups.max() + 1), self.category_groups).astype(float)
-            @ values
-        )
+        return np.equal.outer(np.arange(self.category_groups.max() + 1), self.category_groups).astype(float) @ values
 
     def weigher(self, values: Floats) -> csr_array:
         """A matrix that takes cluster weights to the weighted `by_unit` of (category, cluster) values, flattened."""

@@ -26,20 +26,16 @@ class Simulation:
     plain: bool
 
     @classmethod
-    def like(
-        cls, survey: Survey, matched: Floats, truth: Floats, methods: Sequence[str], plain: bool
-    ) -> "Simulation":
+    def like(cls, survey: Survey, matched: Floats, truth: Floats, methods: Sequence[str], plain: bool) -> "Simulation":
         """The real survey's design and response rates, and the real census's misses with their noise smoothed out."""
         frame, units = survey.frame, survey.frame.cluster_units
         missed = truth - survey.census
-        pattern = np.maximum(
-            ratio(frame.by_estimation_area(missed), frame.by_estimation_area(truth)), 0.0
-        ).take(frame.estimation_areas, -1)
+        pattern = np.maximum(ratio(frame.by_estimation_area(missed), frame.by_estimation_area(truth)), 0.0).take(
+            frame.estimation_areas, -1
+        )
         level = ratio(missed.sum(axis=1, keepdims=True), (pattern * truth).sum(axis=1, keepdims=True))
         coverage = 1 - np.clip(pattern * level, 0.0, 1.0)
-        response = ratio(frame.by_unit(matched).sum(axis=(1, 2)), survey.sums[1].sum(axis=(1, 2)))[
-            units // frame.areas
-        ]
+        response = ratio(frame.by_unit(matched).sum(axis=(1, 2)), survey.sums[1].sum(axis=(1, 2)))[units // frame.areas]
         make_up, counted = (
             part.swapaxes(0, 1).reshape(len(matched), -1)[:, units] for part in (shares(truth), coverage)
         )
@@ -55,10 +51,7 @@ class Simulation:
         """Sums of errors and of their squares, as (2, method, ...), for cells and for area totals."""
         errors = np.stack([self._errors(rng) for _ in range(count)])
         return Tally(
-            [
-                np.stack([part.sum(axis=0), (part**2).sum(axis=0)])
-                for part in (errors, errors.sum(axis=(2, 3)))
-            ],
+            [np.stack([part.sum(axis=0), (part**2).sum(axis=0)]) for part in (errors, errors.sum(axis=(2, 3)))],
             count,
             0,
         )
@@ -68,19 +61,11 @@ class Simulation:
         census = rng.binomial(people, self.coverage) / people * self.truth
         matched, census_only, survey_only = rng.poisson(self.expected).astype(float)
         survey = Survey(
-            self.frame,
-            census,
-            matched + census_only,
-            dual_system(matched, census_only, survey_only, plain=self.plain),
+            self.frame, census, matched + census_only, dual_system(matched, census_only, survey_only, plain=self.plain)
         )
         uneven = area_effects(survey).uneven
         return (
-            np.stack(
-                [
-                    estimator(self.frame, method, uneven).estimate(census, *survey.sums)
-                    for method in self.methods
-                ]
-            )
+            np.stack([estimator(self.frame, method, uneven).estimate(census, *survey.sums) for method in self.methods])
             - self.truth
         )
 

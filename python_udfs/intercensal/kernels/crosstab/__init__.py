@@ -1,1 +1,1 @@
-"""N-way tables for small areas from their margins and a sample (Simpson and Tranmer). Tables are (*dimensions, area)."""
+"""Small areas' N-way tables, as (*dimensions, area), from their margins and a sample (Simpson and Tranmer)."""

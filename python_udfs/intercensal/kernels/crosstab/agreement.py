@@ -21,9 +21,7 @@ class Overlap:
 
 def overlap(earlier: Margin, later: Margin, area_count: int) -> Overlap:
     """The dimensions that both margins have, for the smallest places that both can be added up to."""
-    first, second = (
-        np.arange(area_count) if margin.groups is None else margin.groups for margin in (earlier, later)
-    )
+    first, second = (np.arange(area_count) if margin.groups is None else margin.groups for margin in (earlier, later))
     split, size = earlier.target.shape[-1], earlier.target.shape[-1] + later.target.shape[-1]
     links = coo_array((np.ones(area_count), (first, split + second)), shape=(size, size))
     count, places = connected_components(links, directed=False)
@@ -36,14 +34,9 @@ def overlap(earlier: Margin, later: Margin, area_count: int) -> Overlap:
 
 
 def scaled_to(margin: Margin, overlaps: list[Overlap]) -> Margin:
-    """The margin raked to what earlier ones say. Where they have a few people and it has none, its overall shares serve."""
+    """The margin raked to earlier ones. Where they have a few people and it has none, its overall shares serve."""
     start = margin.target
     overall = start.sum(axis=-1, keepdims=True) + 1e-9
     for one in overlaps:
-        start = (
-            start
-            + one.wanted.spread((one.found == 0) & (one.wanted.target > 0)) * 1e-9 * overall / overall.sum()
-        )
-    return Margin(
-        fit_grouped_margins(start, [one.wanted for one in overlaps], relative=1e-13).tables, margin.groups
-    )
+        start = start + one.wanted.spread((one.found == 0) & (one.wanted.target > 0)) * 1e-9 * overall / overall.sum()
+    return Margin(fit_grouped_margins(start, [one.wanted for one in overlaps], relative=1e-13).tables, margin.groups)

@@ -17,13 +17,9 @@ _LARGEST_VARIANCE = 4.0
 
 def between_groups(evidence: Evidence) -> float | None:
     """The variance of log cells between groups, over all levels: the stand-in for that between areas within one."""
-    levels = [
-        sample for level, sample in evidence.samples.items() if level != "all" and sample.counts.shape[-1] > 1
-    ]
+    levels = [sample for level, sample in evidence.samples.items() if level != "all" and sample.counts.shape[-1] > 1]
     # A variance that the samples cannot tell from zero counts as its standard error.
-    found = [
-        max(compare(sample.counts, national(evidence).values, evidence.known).variance()) for sample in levels
-    ]
+    found = [max(compare(sample.counts, national(evidence).values, evidence.known).variance()) for sample in levels]
     return min(sum(found), _LARGEST_VARIANCE) if any(found) else None
 
 

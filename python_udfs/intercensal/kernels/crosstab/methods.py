@@ -133,9 +133,7 @@ def akaike(evidence: Evidence, initial: Initial, tables: Floats) -> float:
 
 
 def _has_settled(tables: Floats, before: Floats) -> bool:
-    return bool(
-        ratio(np.abs(tables - before), tables.sum(axis=tuple(range(tables.ndim - 1)))).max() < _SETTLED
-    )
+    return bool(ratio(np.abs(tables - before), tables.sum(axis=tuple(range(tables.ndim - 1)))).max() < _SETTLED)
 
 
 def _sampled_groups(sample: Sample) -> int:

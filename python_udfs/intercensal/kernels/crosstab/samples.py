@@ -36,9 +36,7 @@ class Comparison:
 
     @property
     def deviance(self) -> float:
-        return float(
-            2 * (xlogy(self.counts, self.counts) - xlogy(self.counts, np.maximum(self.expected, 1e-12))).sum()
-        )
+        return float(2 * (xlogy(self.counts, self.counts) - xlogy(self.counts, np.maximum(self.expected, 1e-12))).sum())
 
     def variance(self) -> tuple[float, float]:
         """The variance of log cells between groups, by the moments of Pearson's statistic, and its standard error."""
@@ -67,9 +65,7 @@ def compare(counts: Floats, tables: Floats, known: list[Axes]) -> Comparison:
 
 def rake_like(tables: Floats, counts: Floats, known: list[Axes]) -> Floats:
     every = range(counts.ndim - 1)
-    margins = [
-        Margin(counts.sum(axis=tuple(k for k in every if k not in axes), keepdims=True)) for axes in known
-    ]
+    margins = [Margin(counts.sum(axis=tuple(k for k in every if k not in axes), keepdims=True)) for axes in known]
     return fit_grouped_margins(tables + 1e-12 * (tables.max() or 1.0), margins, relative=1e-9).tables
 
 
@@ -77,14 +73,9 @@ def _freedom(expected: Floats, known: list[Axes]) -> Floats:
     """One minus each cell's leverage, exact where the dimensions are independent."""
     every = tuple(range(expected.ndim - 1))
     totals = expected.sum(axis=every, keepdims=True)
-    one_way = [
-        ratio(expected.sum(axis=tuple(k for k in every if k != axis), keepdims=True), totals)
-        for axis in every
-    ]
+    one_way = [ratio(expected.sum(axis=tuple(k for k in every if k != axis), keepdims=True), totals) for axis in every]
     leverage = np.zeros_like(expected)
-    for term in {
-        part for axes in known for size in range(len(axes) + 1) for part in combinations(axes, size)
-    }:
+    for term in {part for axes in known for size in range(len(axes) + 1) for part in combinations(axes, size)}:
         part = np.ones_like(totals)
         for axis in every:
             part = part * (1 - one_way[axis] if axis in term else one_way[axis])

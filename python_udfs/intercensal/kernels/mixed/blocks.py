@@ -70,17 +70,13 @@ class Blocks:
             for start in range(0, self._shared.shape[-1], size):
                 areas = slice(start, start + size)
                 columns = design.weighted_columns(self._own_precision, areas)
-                left = np.einsum("ija,sjpa->spia", self._shared[0, ..., areas], columns).reshape(
-                    strata * count, -1
-                )
+                left = np.einsum("ija,sjpa->spia", self._shared[0, ..., areas], columns).reshape(strata * count, -1)
                 information -= left @ columns.swapaxes(1, 2).reshape(strata * count, -1).T
         return information
 
     def covariance_information(self, derivatives: Floats) -> Floats:
         """tr(V dS V dS) / 2 for each pair of covariance parameters, through the eigenvectors of each dS."""
-        (own, own_weights), *rest = (
-            _eigen_parts(derivatives[:, layer]) for layer in range(derivatives.shape[1])
-        )
+        (own, own_weights), *rest = (_eigen_parts(derivatives[:, layer]) for layer in range(derivatives.shape[1]))
 
         def squares(matrices: Floats, left: Floats, right: Floats) -> Floats:
             turned = _sandwich(left.T, matrices, right.T)
@@ -135,9 +131,7 @@ class Blocks:
         product = self._curvature.diagonal[..., :, None, :] * matrices
         vector = self._curvature.rank_one
         if vector is not None:
-            product -= (
-                vector[..., :, None, :] * np.einsum("...ia,...ija->...ja", vector, matrices)[..., None, :, :]
-            )
+            product -= vector[..., :, None, :] * np.einsum("...ia,...ija->...ja", vector, matrices)[..., None, :, :]
         return product
 
 

@@ -138,11 +138,7 @@ def _evaluate(
             break
     # At the mode the residuals are S^-1 u, so S is never inverted.
     residuals = residuals - curvature.times(move)
-    value = (
-        likelihood.value(linear)
-        - float((residuals * (linear - fixed)).sum()) / 2
-        - blocks.log_determinant / 2
-    )
+    value = likelihood.value(linear) - float((residuals * (linear - fixed)).sum()) / 2 - blocks.log_determinant / 2
     skew = likelihood.skew(curvature, blocks.covariance())
     skew -= curvature.times(blocks.solve(skew))
 
@@ -153,9 +149,7 @@ def _evaluate(
     skew_score = design.score(skew)
     by_parameter = np.tensordot(covariance.derivatives(values[split:]), by_matrix, 3)
     gradient = np.concatenate([(design.score(residuals) + skew_score).ravel(), by_parameter])
-    return _Point(
-        values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score, blocks
-    )
+    return _Point(values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score, blocks)
 
 
 def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats) -> Floats:
@@ -172,17 +166,12 @@ def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats)
     target = vectors.T @ (pull / scale) / roots
     last = vectors @ (target / roots) / scale
     if (last < down).any() or (last > up).any():
-        last = (
-            lsq_linear(roots[:, None] * vectors.T, target, (down * scale, up * scale), "bvls", tol=1e-14).x
-            / scale
-        )
+        last = lsq_linear(roots[:, None] * vectors.T, target, (down * scale, up * scale), "bvls", tol=1e-14).x / scale
     return np.concatenate([inverse @ gradient[:split] - carried @ last, last])
 
 
 def _snapped(parameters: Floats, lowest: Floats, highest: Floats) -> Floats:
-    return np.where(
-        parameters < lowest + 1e-13, lowest, np.where(parameters > highest - 1e-13, highest, parameters)
-    )
+    return np.where(parameters < lowest + 1e-13, lowest, np.where(parameters > highest - 1e-13, highest, parameters))
 
 
 def _bfgs(curvature: Floats, step: Floats, change: Floats) -> Floats:

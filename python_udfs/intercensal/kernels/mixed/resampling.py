@@ -43,9 +43,7 @@ def draw_effects(rng: np.random.Generator, matrices: Floats, strata: int, areas:
 def at_joint_mode(fit: MixedFit, likelihood: Likelihood) -> MixedFit:
     """The fit with its coefficients at their joint mode with the effects, where restricted likelihood puts them."""
     fit = replace(fit, skew_score=np.zeros_like(fit.skew_score))
-    coefficients, fixed, linear = _settle(
-        fit, likelihood, fit.linear[None], steps=200, enough=1e-40, patience=50
-    )
+    coefficients, fixed, linear = _settle(fit, likelihood, fit.linear[None], steps=200, enough=1e-40, patience=50)
     return replace(fit, coefficients=coefficients[0], fixed=fixed[0], linear=linear[0])
 
 

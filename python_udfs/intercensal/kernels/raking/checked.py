@@ -45,9 +45,7 @@ def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: fl
         raise ValueError(f"tolerance must be a positive number, not {tolerance}.")
     absolute, relative = (0.0, RELATIVE_GAP) if tolerance is None else (tolerance, 0.0)
     keys = [_axes(key, table.ndim) for key in margins]
-    targets = [
-        _aligned(values, axes, table.shape) for axes, values in zip(keys, margins.values(), strict=True)
-    ]
+    targets = [_aligned(values, axes, table.shape) for axes, values in zip(keys, margins.values(), strict=True)]
     for (first, one), (second, other) in combinations(zip(keys, targets, strict=True), 2):
         _check_agreement(first, one, second, other, absolute, relative)
 
@@ -85,9 +83,7 @@ def _counts(values: ArrayLike, name: str) -> Floats:
         raise ValueError(f"{name} has no cells.")
     if not (array.min() >= 0 and array.max() < np.inf):
         cell = tuple(np.argwhere(~((array >= 0) & np.isfinite(array)))[0].tolist())
-        raise ValueError(
-            f"{name} holds {array[cell]} in cell {cell}. Every value must be finite and not negative."
-        )
+        raise ValueError(f"{name} holds {array[cell]} in cell {cell}. Every value must be finite and not negative.")
     return array
 
 
@@ -109,12 +105,10 @@ def _aligned(values: ArrayLike, axes: Axes, shape: tuple[int, ...]) -> Floats:
     return in_order.reshape([length if k in axes else 1 for k, length in enumerate(shape)])
 
 
-def _check_agreement(
-    first: Axes, one: Floats, second: Axes, other: Floats, absolute: float, relative: float
-) -> None:
+def _check_agreement(first: Axes, one: Floats, second: Axes, other: Floats, absolute: float, relative: float) -> None:
     shared = sorted(set(first) & set(second))
     every = list(range(one.ndim))
-    left, right = np.einsum(one, every, shared), np.einsum(other, every, shared)
+    left, right = np.einsum(one, every, shared), np.einsum(other, every, shared)  # type: ignore[arg-type]
     excess = np.abs(left - right) - 2 * (absolute + relative * left)
     if excess.max() > 0:
         cell = tuple(int(k) for k in np.unravel_index(np.argmax(excess), np.shape(excess)))

@@ -55,11 +55,7 @@ def worst_miss(tables: Floats, margins: Sequence[Margin]) -> Miss:
         reached = margin.of(tables)
         gaps = np.abs(reached - margin.target)
         emptied = (reached == 0) & (margin.target > 0)
-        cell = tuple(
-            int(k) for k in np.unravel_index(np.argmax(gaps * emptied if emptied.any() else gaps), gaps.shape)
-        )
-        miss = Miss(
-            number, cell, float(np.broadcast_to(margin.target, gaps.shape)[cell]), float(reached[cell])
-        )
+        cell = tuple(int(k) for k in np.unravel_index(np.argmax(gaps * emptied if emptied.any() else gaps), gaps.shape))
+        miss = Miss(number, cell, float(np.broadcast_to(margin.target, gaps.shape)[cell]), float(reached[cell]))
         ranked.append((bool(emptied.any()), float(gaps[cell]), -number, miss))
     return max(ranked, key=lambda entry: entry[:3])[3]

@@ -37,9 +37,7 @@ def finish(start: Floats, margins: list[Margin], slack: list[Floats], axis: int)
         sums = [margin.of(tables) for margin in margins]
         gaps = [margin.target - reached for margin, reached in zip(margins, sums, strict=True)]
         done = _all_cells([np.abs(gap) <= 0.9 * room for gap, room in zip(gaps, slack, strict=True)], axis)
-        possible = _all_cells(
-            [(s > 0) | (g <= room) for s, g, room in zip(sums, gaps, slack, strict=True)], axis
-        )
+        possible = _all_cells([(s > 0) | (g <= room) for s, g, room in zip(sums, gaps, slack, strict=True)], axis)
         result[(slice(None),) * axis + (active[done],)] = tables.compress(done, axis)
         met[active[done]] = True
         going = ~done & possible
@@ -59,9 +57,7 @@ def _all_cells(flags: list[Flags], axis: int) -> Flags:
     return reduce(np.logical_and, (per_table(np.all, flag, axis).ravel() for flag in flags))
 
 
-def _newton_move(
-    tables: Floats, margins: list[Margin], sums: list[Floats], gaps: list[Floats], axis: int
-) -> Floats:
+def _newton_move(tables: Floats, margins: list[Margin], sums: list[Floats], gaps: list[Floats], axis: int) -> Floats:
     """The change in each cell's log, by conjugate gradients with the margins as preconditioner."""
 
     def dot(left: list[Floats], right: list[Floats]) -> Floats:

@@ -30,11 +30,7 @@ class Fitted:
 
 
 def fit_margins(
-    initial: Floats,
-    margins: Sequence[Floats],
-    *,
-    absolute: float = 0.0,
-    relative: float = RELATIVE_GAP,
+    initial: Floats, margins: Sequence[Floats], *, absolute: float = 0.0, relative: float = RELATIVE_GAP
 ) -> Fitted:
     """Scale each table until no margin cell is off by more than absolute + relative x its target.
 
@@ -56,16 +52,12 @@ def fit_margins(
         slack = [absolute + relative * target for target in targets]
         out = tables[(slice(None),) * axis + (chunk,)]
         with np.errstate(over="ignore", invalid="ignore"):
-            met[chunk], used = _fit_chunk(
-                np.ascontiguousarray(seed.transpose(order)), targets, slack, axis, out
-            )
+            met[chunk], used = _fit_chunk(np.ascontiguousarray(seed.transpose(order)), targets, slack, axis, out)
         cycles = max(cycles, used)
     return Fitted(tables.transpose(np.argsort(order)), met, cycles)
 
 
-def fit_grouped_margins(
-    initial: Floats, margins: Sequence[Margin], *, relative: float = RELATIVE_GAP
-) -> Fitted:
+def fit_grouped_margins(initial: Floats, margins: Sequence[Margin], *, relative: float = RELATIVE_GAP) -> Fitted:
     """The same for one table (*dimensions, area), some of whose margins may be for groups of areas."""
     if all(margin.groups is None for margin in margins):
         by_area = [np.moveaxis(array, -1, 0) for array in (initial, *(margin.target for margin in margins))]
@@ -81,9 +73,7 @@ def fit_grouped_margins(
     return Fitted(tables[0], met, _CYCLES_BEFORE_NEWTON + steps)
 
 
-def _fit_chunk(
-    seed: Floats, targets: list[Floats], slack: list[Floats], axis: int, out: Floats
-) -> tuple[Flags, int]:
+def _fit_chunk(seed: Floats, targets: list[Floats], slack: list[Floats], axis: int, out: Floats) -> tuple[Flags, int]:
     factors, met, cycles = _cycle(seed, targets, slack, axis)
     np.multiply(seed, factors[0], out=out)
     for factor in factors[1:]:
@@ -101,9 +91,7 @@ def _fit_chunk(
     return met, cycles
 
 
-def _cycle(
-    seed: Floats, targets: list[Floats], slack: list[Floats], axis: int
-) -> tuple[list[Floats], Flags, int]:
+def _cycle(seed: Floats, targets: list[Floats], slack: list[Floats], axis: int) -> tuple[list[Floats], Flags, int]:
     """Plain IPF on the factors alone. Tables leave the working set as they converge."""
     count = targets[0].shape[axis]
     factors: list[Floats] = [np.ones_like(target) for target in targets]
@@ -128,9 +116,7 @@ def _cycle(
                     break
                 going = np.flatnonzero(~done)
                 active = active[going]
-                factors, targets, slack = (
-                    [a.take(going, axis) for a in group] for group in (factors, targets, slack)
-                )
+                factors, targets, slack = ([a.take(going, axis) for a in group] for group in (factors, targets, slack))
                 sums = sums.take(going, axis)
                 if seed.shape[axis] > 1:
                     seed = seed.take(going, axis)
@@ -162,22 +148,14 @@ def _sum_without(seed: Floats, factors: list[Floats], left_out: int) -> Floats:
     return product.reshape(shape)
 
 
-def _contract(
-    left: Floats, left_axes: list[int], right: Floats, right_axes: list[int], kept: list[int]
-) -> Floats:
+def _contract(left: Floats, left_axes: list[int], right: Floats, right_axes: list[int], kept: list[int]) -> Floats:
     shared = [k for k in left_axes if k in right_axes]
-    if (
-        len(left_axes) == 2
-        and len(right_axes) == 2
-        and len(shared) == 1
-        and len(kept) == 2
-        and shared[0] not in kept
-    ):
+    if len(left_axes) == 2 and len(right_axes) == 2 and len(shared) == 1 and len(kept) == 2 and shared[0] not in kept:
         # One seed for every table makes this a matrix product.
         left = left if left_axes[1] == shared[0] else left.T
         right = right if right_axes[0] == shared[0] else right.T
         return left @ right if kept[0] in left_axes else right.T @ left.T
-    return np.einsum(left, left_axes, right, right_axes, kept)
+    return np.einsum(left, left_axes, right, right_axes, kept)  # type: ignore[arg-type]
 
 
 def _long_axes(array: Floats) -> list[int]:

@@ -22,9 +22,7 @@ def national_moves(series: Series) -> tuple[float, float] | None:
         rows, levels = np.append(0, rows), np.append(logit(series.weights @ expit(series.census)), levels)
     if len(rows) < 2:
         return None
-    return float((levels[-1] - levels[0]) / (rows[-1] - rows[0])), float(
-        np.mean(np.diff(levels) ** 2 / np.diff(rows))
-    )
+    return float((levels[-1] - levels[0]) / (rows[-1] - rows[0])), float(np.mean(np.diff(levels) ** 2 / np.diff(rows)))
 
 
 @dataclass(frozen=True)
@@ -48,14 +46,9 @@ class Paths:
         sizes = whole_sizes(rng, np.broadcast_to(series.sizes, chances.shape))
         logits = self.estimator.repeat(rng.binomial(sizes, chances).astype(float), sizes.astype(float))
         national = ratio(truths.sum(axis=-1), series.populations.sum(axis=-1))
-        logits = benchmarked(
-            logits, series.populations, np.where(np.isfinite(series.benchmarks), national, np.nan)
-        )
+        logits = benchmarked(logits, series.populations, np.where(np.isfinite(series.benchmarks), national, np.nan))
         return tally_errors(
-            self.gauges,
-            (expit(logits) * series.populations)[:, None],
-            truths[:, None],
-            np.ones(count, dtype=bool),
+            self.gauges, (expit(logits) * series.populations)[:, None], truths[:, None], np.ones(count, dtype=bool)
         )
 
     def _area_paths(self, rng: np.random.Generator, count: int) -> Floats:
@@ -71,7 +64,5 @@ class Paths:
         series = self.series
         steps = rng.standard_normal((count, len(series.times))) * (series.times > 0)
         drift, variance = national_moves(series) or (0.0, 0.0)
-        walk = (
-            np.sqrt(variance) * steps.cumsum(axis=1) + drift * rng.standard_normal((count, 1)) * series.times
-        )
+        walk = np.sqrt(variance) * steps.cumsum(axis=1) + drift * rng.standard_normal((count, 1)) * series.times
         return (walk - walk[:, series.surveyed] @ series.carried().T)[..., None]

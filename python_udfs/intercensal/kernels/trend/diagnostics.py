@@ -27,16 +27,12 @@ def against_direct(series: Series, shares: Floats, z: float) -> dict[str, Floats
     sampled, direct = series.sizes > 0, ratio(series.counts, series.sizes)
     centred = shares - _mean(shares, sampled)[:, None]
     slope = ratio(
-        _mean(centred * direct, sampled),
-        _mean(centred**2, sampled) * (_mean(centred**2, sampled) > 1e-20),
-        np.nan,
+        _mean(centred * direct, sampled), _mean(centred**2, sampled) * (_mean(centred**2, sampled) > 1e-20), np.nan
     )
     people = series.populations * sampled
     return {
         # Wilson's interval, which has width even at 0 of 12.
-        "outside_direct_interval": _mean(
-            (direct - shares) ** 2 > z**2 * _direct_variances(series, shares), sampled
-        ),
+        "outside_direct_interval": _mean((direct - shares) ** 2 > z**2 * _direct_variances(series, shares), sampled),
         "bias_slope": slope,
         "bias_intercept": _mean(direct, sampled) - slope * _mean(shares, sampled),
         "calibration_ratio": ratio((people * shares).sum(axis=-1), (people * direct).sum(axis=-1), np.nan),
@@ -44,12 +40,10 @@ def against_direct(series: Series, shares: Floats, z: float) -> dict[str, Floats
 
 
 def with_errors(series: Series, shares: Floats, errors: Floats, z: float) -> dict[str, Floats]:
-    """Brown's Wald test of fit, and the overlap of intervals narrowed so that it is expected at the stated confidence."""
+    """Brown's Wald test of fit, and the overlap of intervals narrowed to overlap with the stated confidence."""
     sampled = series.sizes > 0
     squares = (
-        ratio(
-            (ratio(series.counts, series.sizes) - shares) ** 2, _direct_variances(series, shares) + errors**2
-        )
+        ratio((ratio(series.counts, series.sizes) - shares) ** 2, _direct_variances(series, shares) + errors**2)
         * sampled
     )
     wald, areas = np.where(sampled.any(axis=-1), np.nansum(squares, axis=-1), np.nan), sampled.sum(axis=-1)
@@ -65,9 +59,7 @@ def extra_binomial_variance(series: Series, fit: mixed.MixedFit) -> float:
     residuals, curvature = Binomial(series.counts[None], series.sizes[None]).derivatives(fit.linear)
     covariance = Blocks(curvature, square_roots(fit.covariance.matrices(fit.parameters))).covariance()
     spent = (curvature.diagonal * np.einsum("siia->sia", covariance)).sum() + fit.coefficients.size
-    return float(
-        ratio(ratio(residuals**2, curvature.diagonal).sum(), (series.sizes > 0).sum() - spent, np.nan)
-    )
+    return float(ratio(ratio(residuals**2, curvature.diagonal).sum(), (series.sizes > 0).sum() - spent, np.nan))
 
 
 def _direct_variances(series: Series, shares: Floats) -> Floats:

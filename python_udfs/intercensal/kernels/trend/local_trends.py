@@ -41,13 +41,11 @@ class Uprated:
         return self._moved(fit_slopes(counts, sizes))
 
     def _moved(self, slopes: Slopes) -> Floats:
-        return self.census + self.times[:, None] * (
-            self.weight * slopes.national + (1 - self.weight) * slopes.local
-        )
+        return self.census + self.times[:, None] * (self.weight * slopes.national + (1 - self.weight) * slopes.local)
 
 
 def national_weight(between: float, sampling: float, national: float) -> float:
-    """Equation 5, from the variances of the true local trends, of their survey estimates, and of the national estimate."""
+    """Equation 5, from the variances of the true local trends, their survey estimates and the national estimate."""
     return sampling / (sampling + between + national)
 
 
@@ -57,11 +55,7 @@ def sample_size_factor(between: float, sampling: float) -> float:
 
 
 def weight_after_enlarging(between: float, sampling: float) -> float:
-    return (
-        national_weight(between, sampling / sample_size_factor(between, sampling), 0.0)
-        if between > 0
-        else np.nan
-    )
+    return national_weight(between, sampling / sample_size_factor(between, sampling), 0.0) if between > 0 else np.nan
 
 
 def sampling_variance(series: Series, slopes: Slopes) -> float:

@@ -48,9 +48,7 @@ class Multilevel:
         return float(count * np.log(self.sampled_areas) - 2 * self.fit.log_likelihood)
 
     def repeat(self, counts: Floats, sizes: Floats) -> Floats:
-        return mixed.refit(self.fit, Binomial(steadied(counts, sizes)[:, None], sizes[..., None, :, :]))[1][
-            :, 0
-        ]
+        return mixed.refit(self.fit, Binomial(steadied(counts, sizes)[:, None], sizes[..., None, :, :]))[1][:, 0]
 
 
 @dataclass(frozen=True)
@@ -74,9 +72,7 @@ class EachPeriodAlone:
                 np.zeros(fit.coefficients.size), fit.coefficient_covariance, count, check_valid="ignore"
             )
             fixed.append(fit.design.effect(slips[:, None])[:, 0])
-        variances = np.stack(
-            [mixed.draw_parameters(rng, period.fit, count)[:, 0] for period in self.periods], axis=1
-        )
+        variances = np.stack([mixed.draw_parameters(rng, period.fit, count)[:, 0] for period in self.periods], axis=1)
         # A period without a survey takes the largest variance.
         variances = np.where(
             self.carried.max(axis=1) == 1, variances @ self.carried.T, variances.max(axis=1, keepdims=True)
@@ -102,10 +98,7 @@ def fit_multilevel(series: Series, method: str, *, gamma_by_period: bool = False
     likelihood = Binomial(steadied(series.counts, series.sizes)[None], series.sizes[None])
     overall = logit(likelihood.counts.sum() / likelihood.sizes.sum())
     first = regress(
-        likelihood,
-        design,
-        np.array([[overall * (name == "intercept") for name, _ in names]]),
-        tolerance=ROUGH,
+        likelihood, design, np.array([[overall * (name == "intercept") for name, _ in names]]), tolerance=ROUGH
     )
     spread = np.sqrt(np.einsum("pp->p", first.covariance[0]))
     reach = [np.std(design.effect(unit[None]), axis=-1).max() for unit in np.eye(len(names))]
@@ -123,9 +116,7 @@ def fit_multilevel(series: Series, method: str, *, gamma_by_period: bool = False
 
 def fit_each_period(series: Series) -> EachPeriodAlone:
     def alone(row: slice) -> Series:
-        return replace(
-            series, counts=series.counts[row], sizes=series.sizes[row], covariates=series.covariates[:, row]
-        )
+        return replace(series, counts=series.counts[row], sizes=series.sizes[row], covariates=series.covariates[:, row])
 
     periods = [fit_multilevel(alone(slice(t, t + 1)), "yearly") for t in np.flatnonzero(series.surveyed)]
     return EachPeriodAlone(periods, series.carried(), _census_part(series))
@@ -150,7 +141,10 @@ def _design(series: Series, straight: bool, gamma_by_period: bool) -> tuple[Desi
     if series.census is not None and np.ptp(series.census) > 1e-9:
         features.append(np.broadcast_to(series.census, series.sizes.shape))
         by_period = [(("gamma", row), 1, weights) for row, weights in zip(rows, carried.T, strict=True)]
-        columns += by_period if gamma_by_period else [(("gamma", None), 1, everywhere)]
+        if gamma_by_period:
+            columns += by_period
+        else:
+            columns.append((("gamma", None), 1, everywhere))
     for number, covariate in enumerate(series.covariates):
         if np.ptp(covariate[series.surveyed], axis=-1).max() > 0:
             columns.append((("coefficient", number), len(features), everywhere))

@@ -29,7 +29,7 @@ class Series:
 
     @property
     def surveyed(self) -> Flags:
-        return self.sizes.any(axis=-1)
+        return self.sizes.sum(axis=-1) > 0
 
     @property
     def weights(self) -> Floats:
@@ -45,9 +45,7 @@ class Series:
         knots = self.times[self.surveyed]
         anchored = self.census is not None and knots[0] > 0
         knots = np.concatenate([[0.0], knots]) if anchored else knots
-        return np.stack(
-            [np.interp(self.times, knots, unit) for unit in np.eye(len(knots))[int(anchored) :]], axis=1
-        )
+        return np.stack([np.interp(self.times, knots, unit) for unit in np.eye(len(knots))[int(anchored) :]], axis=1)
 
 
 def steadied(counts: Floats, sizes: Floats) -> Floats:

@@ -50,16 +50,11 @@ def fit(
             input="survey",
         )
     # The GLSM weights areas its own way, so its likelihood does not compare.
-    scores = {
-        method: one.akaike for method, one in estimators.items() if one.parts and method != "gspree_glsm"
-    }
+    scores = {method: one.akaike for method, one in estimators.items() if one.parts and method != "gspree_glsm"}
     published = findings.choose(settings, "aic", scores, otherwise=list(estimators)[-1])
 
     figures = Figures(
-        findings,
-        settings,
-        grid,
-        grid.array(survey, "sample_size", without=["category"]) if settings.survey else None,
+        findings, settings, grid, grid.array(survey, "sample_size", without=["category"]) if settings.survey else None
     )
     for method, estimator in estimators.items():
         report_fit(findings, settings, grid, estimator)
@@ -68,9 +63,7 @@ def fit(
     report_tests(findings, estimators)
     gauges = figures.gauges(cells[published])
     figures.publish(
-        published,
-        cells[published],
-        run_bootstrap(findings, settings, grid, fitter, proxies, estimators, gauges),
+        published, cells[published], run_bootstrap(findings, settings, grid, fitter, proxies, estimators, gauges)
     )
 
 
@@ -79,7 +72,8 @@ def _check_categories_were_sampled(method: str, grid: Grid, tables: Tables) -> N
     if tables.survey is None or not ("mspree" in method or method.startswith("mixed")):
         return
     seen = np.stack([tables.survey.counts[..., group].sum(axis=-1) > 0 for group in tables.groups])
-    unseen = ~seen.all(axis=(0, 1)) if "mspree" in method else ~seen.any(axis=(0, 1))
+    anywhere = seen.max(axis=(0, 1))
+    unseen = ~seen.min(axis=(0, 1)) if "mspree" in method else ~anywhere
     if unseen.any():
-        where = " in some stratum or group" if seen.any(axis=(0, 1))[unseen].any() else ""
+        where = " in some stratum or group" if anywhere[unseen].any() else ""
         raise NotEstimableError(f"the category {listed(grid.cells.filter(unseen))} was never sampled{where}")

@@ -19,12 +19,8 @@ def to_tables(
             "too_small",
             f"a composition needs at least two areas and two categories. It has {grid.shape[2]} and {grid.shape[1]}.",
         )
-    allowed = allowed_cells(
-        settings.structural_zeros, [grid.strata, grid.cells, grid.areas], settings.columns
-    )
-    interactions = np.stack(
-        [proxy_array(grid, proxies, k, "interaction") for k in range(len(settings.proxies))]
-    )
+    allowed = allowed_cells(settings.structural_zeros, [grid.strata, grid.cells, grid.areas], settings.columns)
+    interactions = np.stack([proxy_array(grid, proxies, k, "interaction") for k in range(len(settings.proxies))])
     pooled = proxies.filter("is_pooled")
     counts = proxy_array(grid, proxies, 0, "count")
     groups = grid.groups(settings.fit_by or "all")[1]
@@ -35,9 +31,7 @@ def to_tables(
         else interactions[0, 0],
         # An area that the proxy has empty takes its overall shares, with next to no weight.
         proxy_counts=np.where(
-            counts.any(axis=1, keepdims=True),
-            counts,
-            1e-6 * ratio(counts.sum(axis=2, keepdims=True), counts.sum()),
+            counts.any(axis=1, keepdims=True), counts, 1e-6 * ratio(counts.sum(axis=2, keepdims=True), counts.sum())
         ),
         allowed=allowed,
         area_totals=grid.array(margins.drop_nulls("area"), "total", without=["category"]),
@@ -51,9 +45,7 @@ def to_tables(
 def proxy_array(grid: Grid, proxies: pl.DataFrame, position: int, value: str) -> Floats:
     """A proxy without strata applies to every stratum."""
     rows = proxies.filter((pl.col("position") == position) & ~pl.col("is_pooled"))
-    return np.broadcast_to(
-        grid.array(rows, value, without=["stratum"] if rows["stratum"][0] == "" else []), grid.shape
-    )
+    return np.broadcast_to(grid.array(rows, value, without=["stratum"] if rows["stratum"][0] == "" else []), grid.shape)
 
 
 def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
@@ -69,7 +61,8 @@ def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
         )
         raise RefusalError(
             "impossible_margins",
-            f"{name} wants {miss.wanted:.10g} in the {place}{_in_stratum(grid, stratum)}, but structural_zeros and the other "
+            f"{name} wants {miss.wanted:.10g} in the {place}{_in_stratum(grid, stratum)}, "
+            "but structural_zeros and the other "
             f"margin leave {miss.reached:.10g}. Correct the totals, or declare fewer zeros.",
             input=name,
         )
@@ -83,9 +76,7 @@ def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame, allowed:
     given = settings.design_effect
     if isinstance(given, dict):
         check_labels("design_effect", list(given), grid.cells, every=True)
-    design_effects = np.array(
-        [[given[category] if isinstance(given, dict) else given] for category in grid.cells]
-    )
+    design_effects = np.array([[given[category] if isinstance(given, dict) else given] for category in grid.cells])
     counts = grid.array(survey, "effective_count")
     for stratum, category, area in np.argwhere((counts > 0) & ~allowed).tolist():
         raise RefusalError(
@@ -95,13 +86,9 @@ def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame, allowed:
             input="survey",
         )
     weights = ratio(
-        grid.array(survey, "weighted").sum(axis=1, keepdims=True),
-        (counts * design_effects).sum(axis=1, keepdims=True),
+        grid.array(survey, "weighted").sum(axis=1, keepdims=True), (counts * design_effects).sum(axis=1, keepdims=True)
     )
     implied = grid.array(survey, "implied_size", without=["category"])
     return Survey(
-        counts,
-        design_effects,
-        weights,
-        np.where(implied > 0, ratio(implied, counts.sum(axis=1, keepdims=True)), 1.0),
+        counts, design_effects, weights, np.where(implied > 0, ratio(implied, counts.sum(axis=1, keepdims=True)), 1.0)
     )

@@ -16,12 +16,7 @@ from intercensal.problems import listed
 from intercensal.settings import Composition
 
 # Each pair is a model and the simpler one within it.
-_NESTED = (
-    ("gspree", "spree"),
-    ("gspree", "gspree_pooled"),
-    ("gspree_combined", "gspree"),
-    ("mspree", "gspree"),
-)
+_NESTED = (("gspree", "spree"), ("gspree", "gspree_pooled"), ("gspree_combined", "gspree"), ("mspree", "gspree"))
 _Rows = list[tuple[str, list[str], Floats, Floats]]
 
 
@@ -31,9 +26,9 @@ def report_fit(findings: Findings, settings: Composition, grid: Grid, estimator:
     groups = grid.groups(settings.fit_by)[0].to_list() if settings.fit_by else [""]
     for group, part in zip(groups, estimator.parts, strict=False):
         summary = part.summary
-        for name, terms, values, errors in _slopes(
-            method, summary, settings.names("proxies"), grid
-        ) + _variances(summary, grid):
+        for name, terms, values, errors in _slopes(method, summary, settings.names("proxies"), grid) + _variances(
+            summary, grid
+        ):
             strata = grid.strata if len(values) == len(grid.strata) else pl.Series("stratum", [""])
             joined = pl.Series("term", [" | ".join(filter(None, (term, group))) for term in terms])
             findings.parameter(method, name, values, errors, strata, joined)
@@ -42,11 +37,12 @@ def report_fit(findings: Findings, settings: Composition, grid: Grid, estimator:
         if (
             summary.variances is not None
             and method == findings.published
-            and (flat := ~summary.variances.any(axis=0)).any()
+            and (flat := summary.variances.max(axis=0) == 0).any()
         ):
             findings.warn(
                 "zero_variance",
-                f"{method} estimates a variance of zero for {listed(grid.cells.filter(flat))}{f' in {group}' if group else ''}: "
+                f"{method} estimates a variance of zero for "
+                f"{listed(grid.cells.filter(flat))}{f' in {group}' if group else ''}: "
                 "the survey shows no local departure from the proxies there. Intervals allow for a larger one.",
             )
 

@@ -39,9 +39,7 @@ def run_bootstrap(
         findings.warn("no_intervals", f"intervals are null, because {reason}. {_REMEDY}")
         return None
     if variances is not None:
-        findings.parameter(
-            published.method, "population_variance", variances, None, grid.cells.rename("term")
-        )
+        findings.parameter(published.method, "population_variance", variances, None, grid.cells.rename("term"))
     source = bootstrap.populations(tables, fits, variances, settings.household_size)
     poisson = settings.bootstrap.sampling == "poisson"
     if settings.bootstrap.population == "redrawn":
@@ -65,11 +63,7 @@ def run_bootstrap(
 def _mixed_fits(fitter: Fitter, published: str, *, needed: bool) -> list[MixedFit]:
     """The mixed model around the published structure, or around a simpler one if the survey is too thin for that."""
     reason = NotEstimableError("nothing shows how far areas have moved from the proxy")
-    models = (
-        ["mixed_mspree"] * ("mspree" in published)
-        + ["mixed_gspree"] * (published != "spree")
-        + ["mixed_spree"]
-    )
+    models = ["mixed_mspree"] * ("mspree" in published) + ["mixed_gspree"] * (published != "spree") + ["mixed_spree"]
     for model in models if fitter.tables.survey else []:
         try:
             return [part.fit for part in fitter.fit(model).parts if isinstance(part, Mixed)]
@@ -103,12 +97,8 @@ def _given_variances(settings: Composition, grid: Grid, proxies: pl.DataFrame) -
         counts = proxy_array(grid, proxies, number, "count")
         own = grid.groups(settings.proxies[number].level or "area")[1]
         return sum_by(
-            (counts[strata].sum(axis=0) if has_strata else counts[0]) / np.bincount(own)[own],
-            groups,
-            len(labels),
+            (counts[strata].sum(axis=0) if has_strata else counts[0]) / np.bincount(own)[own], groups, len(labels)
         )
 
     census = by_group(0)
-    return bootstrap.variances_from_large_sample(
-        by_group(position), np.where(census > 0, census, settings.zero_fill)
-    )
+    return bootstrap.variances_from_large_sample(by_group(position), np.where(census > 0, census, settings.zero_fill))

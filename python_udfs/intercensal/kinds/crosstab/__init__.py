@@ -22,9 +22,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
     samples = tables.filter(role="samples")
     evidence = Evidence(
         margins=agreeing_margins(findings, settings, layout, tables),
-        allowed=allowed_cells(
-            settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.columns
-        ),
+        allowed=allowed_cells(settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.columns),
         samples=layout.samples(samples),
         national=layout.array(samples, "all") if samples.height else None,
         zero_fill=settings.zero_fill,
@@ -39,9 +37,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
         return initial, fitted.tables
 
     fits, _ = findings.fit_each(settings, fit_method)
-    scores = {
-        method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples
-    }
+    scores = {method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples}
     published = findings.choose(settings, "aic", scores, otherwise=list(fits)[-1])
     figures = Figures(findings, settings, layout.grid, None)
     for method, (initial, table) in fits.items():
@@ -52,9 +48,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
         first = None
         if settings.truth and evidence.margins[0].groups is None:
             first = layout.flat(
-                table
-                if method == "independence"
-                else evidence.rake(initial.values, evidence.margins[:1]).tables
+                table if method == "independence" else evidence.rake(initial.values, evidence.margins[:1]).tables
             )
         if method == published:
             _publish(figures, settings, layout, evidence, initial, table, first)
@@ -65,11 +59,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
 def _initial(method: str, layout: Layout, evidence: Evidence, tables: pl.DataFrame) -> Initial:
     if method == "initial":
         return Initial(evidence.filled(layout.by_area(tables.filter(role="initial"))), uses_samples=False)
-    plain = {
-        "independence": methods.independence,
-        "national": methods.national,
-        "multilevel": methods.multilevel,
-    }
+    plain = {"independence": methods.independence, "national": methods.national, "multilevel": methods.multilevel}
     if method in plain:
         return plain[method](evidence)
     family, level = method.split("_", 1)

@@ -43,15 +43,11 @@ class Layout:
         if level != "all":
             rows = rows.filter(pl.col("area").is_in(places.implode()))
         index = [
-            positions(rows["labels"].list.get(k), labels) if kept[k] else 0
-            for k, labels in enumerate(self.dimensions)
+            positions(rows["labels"].list.get(k), labels) if kept[k] else 0 for k, labels in enumerate(self.dimensions)
         ]
         place = np.zeros(rows.height, dtype=np.int64) if level == "all" else positions(rows["area"], places)
         array = np.zeros(
-            [
-                *(len(labels) if keep else 1 for labels, keep in zip(self.dimensions, kept, strict=True)),
-                len(places),
-            ]
+            [*(len(labels) if keep else 1 for labels, keep in zip(self.dimensions, kept, strict=True)), len(places)]
         )
         # In a fixed order, so that sums of fractions repeat to the last bit.
         order = np.argsort(rows["count"].to_numpy(), kind="stable")
@@ -70,8 +66,7 @@ class Layout:
     def samples(self, rows: pl.DataFrame) -> dict[str, Sample]:
         levels = sorted_labels(rows["level"])
         return {
-            level: Sample(self.array(rows.filter(level=level), level), self.grid.groups(level)[1])
-            for level in levels
+            level: Sample(self.array(rows.filter(level=level), level), self.grid.groups(level)[1]) for level in levels
         }
 
     def flat(self, table: Floats) -> Floats:

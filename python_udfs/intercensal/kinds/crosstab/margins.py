@@ -16,9 +16,7 @@ from intercensal.settings import Crosstab
 _FEW_PEOPLE = 10
 
 
-def agreeing_margins(
-    findings: Findings, settings: Crosstab, layout: Layout, tables: pl.DataFrame
-) -> list[Margin]:
+def agreeing_margins(findings: Findings, settings: Crosstab, layout: Layout, tables: pl.DataFrame) -> list[Margin]:
     margins: list[Margin] = []
     for number in range(len(settings.margins)):
         rows = tables.filter(input=_name(number))
@@ -40,10 +38,7 @@ def check_margins_can_be_met(layout: Layout, evidence: Evidence) -> None:
     miss = worst_miss(fitted.tables, evidence.margins)
     margin = evidence.margins[miss.margin]
     place = _place(
-        layout,
-        margin.target,
-        miss.cell,
-        np.arange(len(layout.grid.areas)) if margin.groups is None else margin.groups,
+        layout, margin.target, miss.cell, np.arange(len(layout.grid.areas)) if margin.groups is None else margin.groups
     )
     raise RefusalError(
         "impossible_margins",
@@ -53,9 +48,7 @@ def check_margins_can_be_met(layout: Layout, evidence: Evidence) -> None:
     )
 
 
-def _judge(
-    findings: Findings, settings: Crosstab, layout: Layout, one: Overlap, name: str, earlier: str
-) -> None:
+def _judge(findings: Findings, settings: Crosstab, layout: Layout, one: Overlap, name: str, earlier: str) -> None:
     wanted = one.wanted.target
     gaps = np.abs(one.found - wanted)
     differing = gaps > 1e-9 * wanted
@@ -63,12 +56,13 @@ def _judge(
         return
     excess = gaps / np.maximum(settings.margin_tolerance * wanted, _FEW_PEOPLE)
     cell = tuple(int(k) for k in np.unravel_index(np.argmax(excess), excess.shape))
-    text = f"{name} adds to {one.found[cell]:.10g} for {_place(layout, wanted, cell, one.areas)}, and {earlier} to {wanted[cell]:.10g}."
+    text = (
+        f"{name} adds to {one.found[cell]:.10g} for {_place(layout, wanted, cell, one.areas)}, "
+        f"and {earlier} to {wanted[cell]:.10g}."
+    )
     if excess[cell] > 1:
         raise RefusalError(
-            "totals_disagree",
-            f"{text} Check that both cover the same people, or raise margin_tolerance.",
-            input=name,
+            "totals_disagree", f"{text} Check that both cover the same people, or raise margin_tolerance.", input=name
         )
     findings.warn(
         "totals_scaled",
@@ -84,9 +78,7 @@ def _place(layout: Layout, like: Floats, cell: tuple[int, ...], places: Integers
         if length > 1
     ]
     areas = layout.grid.areas.filter(places == cell[-1])
-    return " in ".join(
-        filter(None, [" and ".join(labels), f"the area{'s' * (len(areas) > 1)} {listed(areas, 3)}"])
-    )
+    return " in ".join(filter(None, [" and ".join(labels), f"the area{'s' * (len(areas) > 1)} {listed(areas, 3)}"]))
 
 
 def _name(number: int) -> str:

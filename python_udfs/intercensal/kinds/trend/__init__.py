@@ -27,9 +27,7 @@ class _Fitter:
 
     def __init__(self, series: Series, settings: Trend) -> None:
         self.series = series
-        self.multilevel = cache(
-            lambda method: fit_multilevel(series, method, gamma_by_period=settings.gamma_by_period)
-        )
+        self.multilevel = cache(lambda method: fit_multilevel(series, method, gamma_by_period=settings.gamma_by_period))
         self.slopes = cache(lambda: local_trends.fit_slopes(series.counts, series.sizes))
 
     def fit(self, method: str) -> Estimator:
@@ -53,9 +51,7 @@ class _Fitter:
         return {
             "local_trend_variance": between,
             "trend_sampling_variance": sampling,
-            "national_weight": local_trends.national_weight(
-                between, sampling, self.slopes().national_variance.item()
-            ),
+            "national_weight": local_trends.national_weight(between, sampling, self.slopes().national_variance.item()),
             "sample_size_factor": local_trends.sample_size_factor(between, sampling),
             "national_weight_after_enlarging": local_trends.weight_after_enlarging(between, sampling),
         }
@@ -83,12 +79,7 @@ def fit(
 
     counted = np.isfinite(grid.array(cells, "area_total", fill=np.nan))
     figures = Figures(
-        findings,
-        settings,
-        grid,
-        grid.array(cells, "sample_size"),
-        sizes=series.populations[None],
-        counted=counted,
+        findings, settings, grid, grid.array(cells, "sample_size"), sizes=series.populations[None], counted=counted
     )
     z = float(ndtri((1 + settings.confidence) / 2))
     for method, estimator in estimators.items():
@@ -98,9 +89,7 @@ def fit(
         checks = diagnostics.against_direct(series, shares, z)
         if method != published:
             figures.candidate(method, counts)
-        elif interval := figures.publish(
-            method, counts, _bootstrap(figures, settings, fitter, estimator, counts)
-        ):
+        elif interval := figures.publish(method, counts, _bootstrap(figures, settings, fitter, estimator, counts)):
             checks |= diagnostics.with_errors(series, shares, ratio(interval.rmse[0], series.populations), z)
         for name, values in checks.items():
             findings.diagnostic(method, name, values, grid.cells)
@@ -129,8 +118,7 @@ def _bootstrap(
     findings, series, model = figures.findings, fitter.series, fitter.best_model()
     if model is None:
         findings.warn(
-            "no_intervals",
-            "intervals are null, because no multilevel model could be fitted to show how areas vary.",
+            "no_intervals", "intervals are null, because no multilevel model could be fitted to show how areas vary."
         )
         return None
     if not series.surveyed.all() and national_moves(series) is None:
@@ -139,16 +127,12 @@ def _bootstrap(
             "intervals are null, because one survey period cannot show how far the others may differ from it.",
         )
         return None
-    return findings.run(
-        Paths(series, model.fit, estimator, figures.gauges(counts)), settings.replicates, settings.seed
-    )
+    return findings.run(Paths(series, model.fit, estimator, figures.gauges(counts)), settings.replicates, settings.seed)
 
 
 def _report_survey(findings: Findings, grid: Grid, fitter: _Fitter) -> None:
     correlations = diagnostics.correlations_between_periods(fitter.series)
-    findings.diagnostic(
-        None, "correlation", correlations, grid.cells, grid.cells.cast(pl.String).rename("term")
-    )
+    findings.diagnostic(None, "correlation", correlations, grid.cells, grid.cells.cast(pl.String).rename("term"))
     try:
         for name, value in fitter.heady().items():
             findings.diagnostic(None, name, value)

@@ -25,10 +25,7 @@ def report_fit(
 ) -> None:
     if isinstance(estimator, Uprated):
         findings.parameter(
-            method,
-            "slope",
-            estimator.slopes.national.item(),
-            np.sqrt(estimator.slopes.national_variance.item()),
+            method, "slope", estimator.slopes.national.item(), np.sqrt(estimator.slopes.national_variance.item())
         )
         findings.parameter(method, "national_weight", estimator.weight)
         if method == "local":
@@ -54,9 +51,7 @@ def _report_model(
             else ""
         )
         period = only_period if only_period is not None or covariate or number is None else grid.cells[number]
-        return (
-            " | ".join(str(part) for part in (covariate or plain, period) if part not in ("", None)) or None
-        )
+        return " | ".join(str(part) for part in (covariate or plain, period) if part not in ("", None)) or None
 
     errors = np.sqrt(np.diag(fit.coefficient_covariance))
     for name, value, error in zip(model.coefficient_names, fit.coefficients[0], errors, strict=True):

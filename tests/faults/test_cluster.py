@@ -1,0 +1,55 @@
+import os
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from support import made_up
+from support.builds import build_studies
+from support.servers import free_port
+
+pytestmark = pytest.mark.faults
+
+STUDIES = {
+    "a_long_one": made_up.composition(areas=3000, categories=5, strata=2, replicates=400, methods=["mixed_gspree"]),
+    "table": made_up.crosstab(replicates=120),
+    "path": made_up.trend(replicates=120),
+    "missed": made_up.coverage(replicates=120, simulations=60),
+}
+
+
+def test_a_cluster_gives_the_local_figures_even_when_a_worker_is_killed(tmp_path_factory):
+    local = build_studies(tmp_path_factory.mktemp("local"), STUDIES)
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        victim, killed = next(iter(client.run(os.getpid).values())), []
+
+        def kill_midway():
+            # The coverage and crosstab studies are fitted first, in fewer batches than this.
+            for _ in range(6000):
+                if cluster.scheduler.n_tasks > 60:
+                    killed.append(os.kill(victim, signal.SIGKILL))
+                    return
+                time.sleep(0.02)
+
+        killer = threading.Thread(target=kill_midway)
+        killer.start()
+        remote = build_studies(
+            tmp_path_factory.mktemp("remote"), STUDIES, options=["--scheduler", cluster.scheduler_address]
+        )
+        killer.join()
+    assert killed
+    for study in STUDIES:
+        for column in ("estimate", "estimate_lower", "share_rmse"):
+            np.testing.assert_allclose(
+                remote.cells(study)[column], local.cells(study)[column], rtol=1e-9, equal_nan=False
+            )
+
+
+def test_a_scheduler_that_does_not_answer_gets_a_plain_message(tmp_path):
+    built = build_studies(
+        tmp_path, {"table": STUDIES["table"]}, options=["--scheduler", f"tcp://127.0.0.1:{free_port()}"]
+    )
+    assert "no Dask scheduler answers" in built.refusal("table")

@@ -1,0 +1,156 @@
+"""Builds that are killed, interrupted, starved of space or raced. The last release must always stand."""
+
+import resource
+import shutil
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from support.builds import BIN, build, build_studies, query, run, write_studies
+from support.made_up import composition
+
+pytestmark = pytest.mark.faults
+
+HISTORIES = ["estimate_history", "total_history", "parameter_history", "diagnostic_history"]
+WRITING = "int_releases__new"
+# Each moment is a line of dbt's log and a delay after it. Eight fall on the writing of the release.
+STEPS = [
+    *("starting dbt", "stg_request", "stg_intake", "stg_labels", "int_composition__fit", "int_results__compared"),
+    *[WRITING] * 8,
+    *("estimate_history", "input_problems", "candidate_estimates", ".estimates", "stored_objects", "Finished"),
+]
+MOMENTS = list(zip(STEPS, np.random.default_rng(9).uniform(0, 0.45, len(STEPS)).round(3).tolist(), strict=True))
+
+
+def studies(seed):
+    return {name: composition(seed, areas=1500, categories=5, strata=2) for name in ("one", "two")}
+
+
+def contents(warehouse):
+    tables = [query(warehouse, f"from {table} order by all") for table in [*HISTORIES, "estimates"]]
+    return [*tables, query(warehouse, "select study, release, fingerprint from releases order by all")]
+
+
+def same(one, other):
+    """Scores are sums in parallel, which differ in their last bits."""
+    return all(
+        a.shape == b.shape and (a.equals(b) or np.allclose(a["value"], b["value"], rtol=1e-9, atol=1e-6))
+        if "statistic" in a.columns
+        else a.equals(b)
+        for a, b in zip(one, other, strict=True)
+    )
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    """A warehouse at release 1, the studies of release 2, and its contents before and after a calm build."""
+    folder = tmp_path_factory.mktemp("scene")
+    first = shutil.copy(build_studies(folder, studies(1)).warehouse, folder / "first.duckdb")
+    second = write_studies(folder, studies(2))
+    return first, second, contents(first), contents(build(folder, second).warehouse)
+
+
+def started(studies_file, warehouse, *options):
+    command = [BIN / "intercensal", "build", studies_file, "--warehouse", warehouse, *options]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def signalled(studies_file, warehouse, step, delay, number):
+    with started(studies_file, warehouse, "--verbose") as process:
+        assert any(step in line for line in process.stdout), f"the build never reached {step}"
+        time.sleep(delay)
+        process.send_signal(number)
+        return process.stdout.read(), process.wait()
+
+
+def recovers(folder, scene):
+    return build(folder, scene[1]).done.returncode == 0 and same(contents(folder / "w.duckdb"), scene[3])
+
+
+@pytest.mark.parametrize(("step", "delay"), MOMENTS)
+def test_a_killed_build_leaves_whole_releases_and_the_next_gives_the_same_figures(scene, tmp_path, step, delay):
+    first, second, before, after = scene
+    warehouse = shutil.copy(first, tmp_path / "w.duckdb")
+    signalled(second, warehouse, step, delay, signal.SIGKILL)
+    found = contents(warehouse)
+    assert same(found, before) or same(found, after)
+    assert recovers(tmp_path, scene)
+
+
+@pytest.mark.parametrize("step", ["stg_request", WRITING])
+def test_a_killed_first_build_leaves_a_file_that_the_next_can_use(scene, tmp_path, step):
+    signalled(scene[1], tmp_path / "w.duckdb", step, 0.02, signal.SIGKILL)
+    assert (
+        build(tmp_path, scene[1])
+        .cells("one")
+        .drop("release")
+        .equals(scene[3][-2].filter(study="one").drop("release").sort("area", "stratum", "category"))
+    )
+
+
+@pytest.mark.parametrize("step", ["starting dbt", "one: replicates"])
+def test_ctrl_c_gets_a_plain_message_and_loses_nothing(scene, tmp_path, step):
+    warehouse = shutil.copy(scene[0], tmp_path / "w.duckdb")
+    output, code = signalled(scene[1], warehouse, step, 0, signal.SIGINT)
+    assert (code, "interrupted" in output, "Traceback" in output) == (130, True, False)
+    assert same(contents(warehouse), scene[2])
+    assert recovers(tmp_path, scene)
+
+
+@pytest.mark.parametrize("room", [0, 3 << 20])
+def test_a_write_that_fails_for_lack_of_space_gets_a_plain_message_and_loses_nothing(scene, tmp_path, room):
+    warehouse = shutil.copy(scene[0], tmp_path / "w.duckdb")
+    limit = warehouse.stat().st_size + room
+
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    done = run("intercensal", "build", scene[1], "--warehouse", warehouse, preexec_fn=fill_disk)
+    assert (done.returncode, "lack of space" in done.stderr, "Traceback" in done.stderr) == (1, True, False), (
+        done.stderr
+    )
+    assert same(contents(warehouse), scene[2]) or same(contents(warehouse), scene[3])
+    assert recovers(tmp_path, scene)
+
+
+@pytest.mark.parametrize("target", ["folder", "copy.duckdb", "book.xlsx", "one.csv"])
+def test_a_publish_that_runs_out_of_space_leaves_the_previous_one(scene, tmp_path, target):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+
+    command = ["intercensal", "publish", tmp_path / target, "--warehouse", scene[0]]
+    assert run(*command).returncode == 0
+    before, done = files(), run(*command, preexec_fn=fill_disk)
+    assert (done.returncode, "lack of space" in done.stderr, "Traceback" in done.stderr) == (1, True, False), (
+        done.stderr
+    )
+    assert files() == before
+
+
+def test_a_publish_to_a_folder_killed_midway_leaves_the_previous_one(scene, tmp_path):
+    command = [BIN / "intercensal", "publish", tmp_path, "--warehouse", scene[0]]
+    subprocess.run(command, check=True)
+    before = {path.name: path.read_bytes() for path in tmp_path.glob("*.parquet")}
+    with subprocess.Popen(command) as process:
+        while process.poll() is None and len(list(tmp_path.glob(".intercensal/parquet-*/releases.parquet"))) < 2:
+            time.sleep(0.002)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("*.parquet")} == before
+    subprocess.run(command, check=True)
+    assert len(list(tmp_path.glob(".intercensal/parquet-*"))) == 2
+
+
+@pytest.mark.parametrize(("wait", "codes"), [("0", [0, 1]), ("300", [0, 0])])
+def test_of_two_builds_at_once_one_waits_or_says_so_and_one_release_is_cut(scene, tmp_path, wait, codes):
+    warehouse = shutil.copy(scene[0], tmp_path / "w.duckdb")
+    builds = [started(scene[1], warehouse, "--wait", wait) for _ in range(2)]
+    output = "".join(process.communicate()[0] for process in builds)
+    assert sorted(process.returncode for process in builds) == codes
+    assert ("is locked" in output, "Traceback" in output) == (True, False)
+    assert same(contents(warehouse), scene[3])
