@@ -24,7 +24,10 @@ categories as (
         coalesce(attributes.category_group, category) as category_group,
         regexp_replace(category, '^{{ sex }}(?:[ _:,-]+|$)|[ _:,-]+{{ sex }}$', '', 'i') as age,
         lower(coalesce(attributes.sex, if(age <> category, trim(replace(category, age, ''), ' _:,-'), null))) as sex_label,
-        case when sex_label similar to 'm|males?|men' then 'male' when sex_label similar to 'f|females?|women' then 'female' end as sex
+        case
+            when sex_label similar to 'm|males?|men' then 'male'
+            when sex_label similar to 'f|females?|women' then 'female'
+        end as sex
     from (select distinct study, category from given where role = 'census')
     left join attributes using (study, category)
 ),

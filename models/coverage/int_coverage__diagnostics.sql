@@ -47,7 +47,7 @@ sex_ratios as (
         100 * sum(count) filter (sex = 'male') / sum(count) filter (sex = 'female') as census_sex_ratio
     from cells
     where is_published
-    group by study, method, cube (area, age)
+    group by study, method, cube(area, age)
     having grouping(age) = 1 or age <> ''
 )
 
@@ -60,7 +60,7 @@ union all by name
 select study, method, area, stratum, category, 'coverage_rate' as statistic, sum(count) / sum(estimate) as value
 from cells
 where is_published
-group by study, method, grouping sets ((), (area), (stratum), (category))
+group by study, method, grouping sets ((), (area), (stratum), (category))  -- noqa: PRS
 having grouping(stratum) = 1 or stratum is not null
 
 union all by name

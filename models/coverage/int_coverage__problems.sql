@@ -38,7 +38,7 @@ findings as (
         select study, cluster, string_agg(distinct {{ unit }}, ' and ' order by {{ unit }}) as places, min(line) as line
         from clusters
         group by all
-        having count(distinct (area, stratum)) > 1
+        having count(distinct [area, stratum]) > 1
     )
     group by study
 

@@ -8,7 +8,7 @@ with odds_ratios as (
 first_margins as (
     select
         inputs.study,
-        list_transform((studies.settings -> 'dimensions')::varchar[], lambda dimension: list_contains(inputs.found, dimension)) as kept
+        list_transform((studies.settings -> 'dimensions')::varchar[], lambda one: list_contains(inputs.found, one)) as kept
     from {{ ref('intercensal', 'stg_inputs') }} as inputs
     inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on inputs.study = studies.study
     where studies.kind = 'crosstab' and inputs.position = 0

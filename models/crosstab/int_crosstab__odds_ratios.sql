@@ -29,7 +29,8 @@ two_way as (
     select
         counts.study, counts.method, counts.statistic, counts.area,
         {% for side in ['row', 'column'] %}
-            split_part(counts.category, ' | ', list_position(studies.dimensions, studies.pair[{{ loop.index }}])) as {{ side }}_label,
+            split_part(counts.category, ' | ', list_position(studies.dimensions, studies.pair[{{ loop.index }}]))
+                as {{ side }}_label,
             studies.chosen[studies.pair[{{ loop.index }}]] as chosen_{{ side }}s,
         {% endfor %}
         sum(counts.count) as count

@@ -14,8 +14,8 @@ with fitted as not materialized (
 -- A fit that was left out of this build may still hold the results of older inputs.
 select * from fitted
 where study in (
-    select fitted.study
-    from fitted
+    select results.study
+    from fitted as results
     inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies
-        on fitted.study = studies.study and fitted.fingerprint = studies.fingerprint
+        on results.study = studies.study and results.fingerprint = studies.fingerprint
 )

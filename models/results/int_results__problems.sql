@@ -19,7 +19,7 @@ margins as (
 sums as (
     select study, coalesce(stratum, '') as stratum, area, category, sum(estimate) as total
     from published
-    group by grouping sets ((study, stratum, area), (study, stratum, category))
+    group by grouping sets ((study, stratum, area), (study, stratum, category))  -- noqa: PRS
 ),
 
 broken as (

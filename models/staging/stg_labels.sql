@@ -12,7 +12,7 @@ distinct_labels as (
         coalesce(area, stratum, category) as label,
         min(line) as line
     from cells
-    group by grouping sets ((study, input, area), (study, input, stratum), (study, input, category))
+    group by grouping sets ((study, input, area), (study, input, stratum), (study, input, category))  -- noqa: PRS
 ),
 
 -- A crosstab's category holds one label for each dimension.

@@ -39,7 +39,7 @@ select
     fingerprinted.*,
     -- A study that intake refused has no rows, and so no fingerprint.
     fingerprinted.fingerprint is not null
-    and fingerprinted.fingerprint is distinct from latest.fingerprint as is_changed,
+    and fingerprinted.fingerprint <> coalesce(latest.fingerprint, '') as is_changed,
     if(latest.study is null, 'first release', concat_ws(
         ', ',
         if(fingerprinted.inputs_fingerprint <> latest.inputs_fingerprint, 'inputs', null),

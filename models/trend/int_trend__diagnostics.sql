@@ -53,7 +53,8 @@ scores as (
         study, method, period,
         sqrt(avg((share - true_share) ** 2)) as share_rmse,
         avg((true_share between share_lower and share_upper)::integer) as interval_coverage,
-        sum((trend - true_trend) ** 2 * census_total) filter (has_trends) / sum(census_total) filter (has_trends) as trend_weighted_mse,
+        sum((trend - true_trend) ** 2 * census_total) filter (has_trends)
+        / sum(census_total) filter (has_trends) as trend_weighted_mse,
         if(stddev_pop(trend) filter (has_trends) > 1e-12, corr(trend, true_trend) filter (has_trends), null) as trend_correlation
     from with_trends
     group by study, method, period

@@ -26,7 +26,8 @@ findings as (
 
     select
         study, 'survey', 'error', 'too_large',
-        printf('runs from %d to %d, past the limit of 200 periods. Number the periods 1, 2, 3 with  recode:', first_period, last_period),
+        printf('runs from %d to %d, past the limit of 200 periods. ', first_period, last_period)
+        || 'Number the periods 1, 2, 3 with  recode:',
         null
     from periods
     where not is_within_limit
@@ -71,7 +72,11 @@ findings as (
     select
         study, 'area_totals', 'warning', 'not_covered',
         'has no row for the period ' || {{ intercensal.listed('period') }} || ', so only shares are estimated there.', null
-    from (select study, period, count(area_total) as given from cells group by study, period qualify max(given) over (partition by study) > 0)
+    from (
+        select study, period, count(area_total) as given
+        from cells
+        group by study, period qualify max(given) over (partition by study) > 0
+    )
     where given = 0
     group by study
 
@@ -96,7 +101,11 @@ findings as (
     select
         study, 'covariates', 'warning', 'covariate_unused',
         'has the same "' || term || '" in every area, so it explains nothing and is left out.', null
-    from (select study, term, period, max(value) - min(value) as spread from {{ ref('intercensal', 'int_trend__covariates') }} group by all)
+    from (
+        select study, term, period, max(value) - min(value) as spread
+        from {{ ref('intercensal', 'int_trend__covariates') }}
+        group by all
+    )
     group by study, term
     having max(spread) = 0
 
