@@ -4,11 +4,12 @@ import shutil
 
 import yaml
 
-from support.builds import ROOT, succeed
+from support.builds import ROOT, need, succeed
 
 
 def repository(folder):
     """The working tree as it stands, committed, so that tests see changes that are not yet."""
+    need(shutil.which("git") and (ROOT / ".git").exists(), "git, or this checkout's history,")
     for name in succeed("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).is_file():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)

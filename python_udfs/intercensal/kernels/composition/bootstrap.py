@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from intercensal.kernels import mixed
-from intercensal.kernels.arrays import Floats, NotEstimableError, draw_counts, ratio, shares, softmax
+from intercensal.kernels.arrays import Floats, Integers, NotEstimableError, draw_counts, ratio, shares, softmax
 from intercensal.kernels.composition.methods import Estimator
 from intercensal.kernels.composition.structures import fit_fixed, fit_with_effects
 from intercensal.kernels.composition.tables import Tables
@@ -23,16 +23,18 @@ class Populations:
 
     fixed is its structure on the survey's scale, and shift (stratum, category, 1) carries that to the
     category totals. Variances come from `fits`, one per group, unless `variances` gives one per category.
-    grain is each cell's standard deviation from the coming and going of whole households.
+    scales (category, area) makes the effects of small cells larger. grain is each cell's further standard
+    deviation from the coming and going of whole households.
     """
 
     fixed: Floats
     shift: Floats
     fits: list[mixed.MixedFit]
     variances: Floats | None
+    scales: Floats
     grain: Floats
 
-    def draw(self, rng: np.random.Generator, tables: Tables, count: int, *, vary_variances: bool) -> Floats:
+    def draw(self, rng: np.random.Generator, tables: Tables, count: int, *, as_in_paper: bool) -> Floats:
         """Logs of (replicate, stratum, category, area) on the survey's scale."""
         strata, _, areas = self.fixed.shape
         if self.variances is not None:
@@ -42,11 +44,13 @@ class Populations:
             )
         logs = np.empty((count, *self.fixed.shape))
         for fit, group in zip(self.fits, tables.groups, strict=True):
-            drawn = mixed.draw_parameters(rng, fit, count) if vary_variances else [_paper_rule(fit.parameters)] * count
+            drawn = [_paper_rule(fit.parameters)] * count if as_in_paper else mixed.draw_parameters(rng, fit, count)
             matrices = np.stack([fit.covariance.matrices(parameters) for parameters in drawn])
             logs[..., group if len(self.fits) > 1 else slice(None)] = mixed.draw_effects(
                 rng, matrices, strata, len(group)
             )
+        if not as_in_paper:
+            logs *= self.scales
         logs += self.fixed
         return logs
 
@@ -57,8 +61,8 @@ class Populations:
 def populations(tables: Tables, fits: list[mixed.MixedFit], variances: Floats | None, household: float) -> Populations:
     """Populations around the fits' fixed part, or around SPREE where there are no fits.
 
-    A survey learns the variances from large cells. A small cell is less certain than they imply: its count,
-    then and now, is a Poisson number of households, so its log has variance household / count each time.
+    A cell's count, then and now, is at its most certain a Poisson number of households. Its log therefore has
+    a variance of at least household / count each time.
     """
     fixed = tables.interactions[0] + tables.offset
     for fit, group in zip(fits, tables.groups, strict=False):
@@ -75,7 +79,26 @@ def populations(tables: Tables, fits: list[mixed.MixedFit], variances: Floats | 
     expected = softmax(fixed + shift) * tables.area_totals
     # One person's worth of the present noise comes later, when whole people are drawn.
     grain = household / (tables.proxy_counts + household) + (household - 1) / (expected + household)
-    return Populations(fixed, shift, fits, variances, np.sqrt(grain))
+    scales = np.ones(fixed.shape[1:])
+    for fit, group in zip(fits if variances is None else [], tables.groups, strict=False):
+        scales[:, group] = _scales(tables, group, softmax(fit.fixed))
+        fitted = np.diag(fit.covariance.matrices(fit.parameters).sum(axis=0))[:, None]
+        grain[..., group] = np.maximum(grain[..., group] - fitted * scales[:, group] ** 2, 0.0)
+    return Populations(fixed, shift, fits, variances, scales, np.sqrt(grain))
+
+
+def _scales(tables: Tables, group: Integers, chances: Floats) -> Floats:
+    """(category, area) for one group of areas, learnt from the sums over strata."""
+    assert tables.survey is not None
+    counts, people = tables.survey.counts[..., group], tables.area_totals[..., group]
+    sampled = counts.sum(axis=1, keepdims=True)
+    expected = (ratio(sampled, sampled.sum(axis=0), ratio(people, people.sum(axis=0))) * chances).sum(axis=0)
+    return np.stack(
+        [
+            mixed.scales_by_size(hits, sampled.sum(axis=(0, 1)), share, people.sum(axis=(0, 1)))
+            for hits, share in zip(counts.sum(axis=0), expected, strict=True)
+        ]
+    )
 
 
 def variances_from_large_sample(counts: Floats, proxy: Floats) -> Floats:
@@ -105,7 +128,7 @@ class Redrawn:
 
     def draw(self, rng: np.random.Generator, count: int) -> Tally:
         tables = self.tables
-        logs = self.populations.draw(rng, tables, count, vary_variances=True)
+        logs = self.populations.draw(rng, tables, count, as_in_paper=False)
         grain = self.populations.grain
         logs = logs + grain * (rng.standard_normal(logs.shape) - grain / 2)
         truths = shares(rng.poisson(self.populations.people(tables, logs)) + 1e-9 * tables.allowed) * tables.area_totals
@@ -138,7 +161,7 @@ class FixedPopulation:
         poisson: bool,
         seed: int,
     ) -> "FixedPopulation":
-        logs = source.draw(np.random.default_rng([seed, _POPULATION_STREAM]), tables, 1, vary_variances=False)
+        logs = source.draw(np.random.default_rng([seed, _POPULATION_STREAM]), tables, 1, as_in_paper=True)
         # The paper holds the margins fixed.
         return cls(
             replace(tables, totals_from_survey=False),

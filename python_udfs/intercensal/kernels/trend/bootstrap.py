@@ -25,12 +25,20 @@ def national_moves(series: Series) -> tuple[float, float] | None:
     return float((levels[-1] - levels[0]) / (rows[-1] - rows[0])), float(np.mean(np.diff(levels) ** 2 / np.diff(rows)))
 
 
+def scales_of_paths(series: Series, model: mixed.MixedFit) -> Floats:
+    """How much further each area strays for being small, learnt from the sums over periods."""
+    sampled, chances = series.sizes.sum(axis=0), expit(model.fixed[0])
+    expected = ratio((series.sizes * chances).sum(axis=0), sampled, chances.mean(axis=0))
+    return mixed.scales_by_size(series.counts.sum(axis=0), sampled, expected, series.populations.mean(axis=0))
+
+
 @dataclass(frozen=True)
 class Paths:
     """Populations come from `model`, which need not be the published `estimator`: its lack of fit then counts."""
 
     series: Series
     model: mixed.MixedFit
+    scales: Floats
     estimator: Estimator
     gauges: Sequence[Gauge]
 
@@ -57,7 +65,7 @@ class Paths:
         matrices = np.stack(
             [self.model.covariance.matrices(drawn) for drawn in mixed.draw_parameters(rng, self.model, count)]
         )
-        return (self.model.fixed + mixed.draw_effects(rng, matrices, 1, self.series.sizes.shape[-1]))[:, 0]
+        return (self.model.fixed + self.scales * mixed.draw_effects(rng, matrices, 1, len(self.scales)))[:, 0]
 
     def _unseen_national_moves(self, rng: np.random.Generator, count: int) -> Floats:
         """A drifting walk, less what interpolation catches: zero at each survey, and growing away from them."""

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend import diagnostics, local_trends
-from intercensal.kernels.trend.bootstrap import Paths, national_moves
+from intercensal.kernels.trend.bootstrap import Paths, national_moves, scales_of_paths
 from intercensal.kernels.trend.models import Estimator, Multilevel, fit_each_period, fit_multilevel
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kinds.figures import Figures
@@ -127,7 +127,8 @@ def _bootstrap(
             "intervals are null, because one survey period cannot show how far the others may differ from it.",
         )
         return None
-    return findings.run(Paths(series, model.fit, estimator, figures.gauges(counts)), settings.replicates, settings.seed)
+    paths = Paths(series, model.fit, scales_of_paths(series, model.fit), estimator, figures.gauges(counts))
+    return findings.run(paths, settings.replicates, settings.seed)
 
 
 def _report_survey(findings: Findings, grid: Grid, fitter: _Fitter) -> None:
