@@ -14,10 +14,6 @@ from intercensal.kernels.arrays import Floats
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Curvature
 
-# Above this size LAPACK, one matrix at a time, beats a sweep across all areas.
-_LARGEST_SWEPT = 16
-_CACHED_NUMBERS = 1 << 16
-
 
 class Blocks:
     def __init__(self, curvature: Curvature, roots: list[Floats]) -> None:
@@ -29,11 +25,11 @@ class Blocks:
         projected = projected.reshape(*projected.shape[:-2], rank, rank, -1)
         if curvature.rank_one is not None:
             projected -= _outer(root.T @ curvature.rank_one)
-        self._inverse, self.log_determinant = _invert_plus_identity(projected)
+        self._factor, self.log_determinant = _inverse_factor(projected)
         self._shared: Floats | None = None
         if len(roots) > 1:
-            inverse, more = _invert_plus_identity(_sandwich(roots[1].T, self._summed_precision))
-            self._shared = _sandwich(roots[1], inverse)
+            factor, more = _inverse_factor(_sandwich(roots[1].T, self._summed_precision))
+            self._shared = _sandwich(roots[1], _gram(factor))
             self.log_determinant += more
 
     def solve(self, values: Floats) -> Floats:
@@ -96,11 +92,12 @@ class Blocks:
         return (own_weights @ within @ own_weights.T + cross + cross.T + whole) / 2
 
     def _solve_own(self, values: Floats) -> Floats:
-        return self._root @ _apply(self._inverse, self._root.T @ values)
+        halfway = _apply(self._factor, self._root.T @ values)
+        return self._root @ _apply(self._factor.swapaxes(-3, -2), halfway)
 
     @cached_property
     def _own_covariance(self) -> Floats:
-        return _sandwich(self._root, self._inverse)
+        return _sandwich(self._root, _gram(self._factor))
 
     @cached_property
     def _weighted_covariance(self) -> Floats:
@@ -163,25 +160,23 @@ def _eigen_parts(derivatives: Floats) -> tuple[Floats, Floats]:
     return vectors[parameter, :, column].T, weights
 
 
-def _invert_plus_identity(matrices: Floats) -> tuple[Floats, float]:
-    """(I + M)^-1 for every area, in place where it can be, and the sum of the log determinants."""
-    size = matrices.shape[-2]
-    np.einsum("...iia->...ia", matrices)[...] += 1.0
-    if size > _LARGEST_SWEPT:
-        stacked = np.moveaxis(matrices, -1, -3)
-        inverse = np.ascontiguousarray(np.moveaxis(np.linalg.inv(stacked), -3, -1))
-        return inverse, float(np.linalg.slogdet(stacked)[1].sum())
+def _inverse_factor(matrices: Floats) -> tuple[Floats, float]:
+    """In place, the lower triangle T with T'T = (I + M)^-1 for every area, and the sum of log det(I + M).
+
+    It grows by a row at a time across all areas, which beats LAPACK on one small matrix at a time.
+    """
     log_determinant = 0.0
-    width = max(256, _CACHED_NUMBERS * matrices.shape[-1] // matrices.size)
-    for start in range(0, matrices.shape[-1], width):
-        part = matrices[..., start : start + width]
-        for k in range(size):
-            pivot = 1.0 / part[..., k, k, :]
-            log_determinant -= float(np.log(pivot).sum())
-            column = part[..., :, k, :].copy()
-            part[..., :, k, :] = 0.0
-            part[..., k, k, :] = 1.0
-            row = part[..., k, :, :] * pivot[..., None, :]
-            part -= column[..., :, None, :] * row[..., None, :, :]
-            part[..., k, :, :] = row
+    for k in range(matrices.shape[-2]):
+        known = matrices[..., :k, :k, :]
+        row = _apply(known, matrices[..., k, :k, :])
+        pivot = 1.0 + matrices[..., k, k, :] - np.einsum("...ia,...ia->...a", row, row)
+        log_determinant += float(np.log(pivot).sum())
+        matrices[..., k, k, :] = scale = 1.0 / np.sqrt(pivot)
+        row *= -scale[..., None, :]
+        matrices[..., k, :k, :] = _apply(known.swapaxes(-3, -2), row)
+        matrices[..., :k, k, :] = 0.0
     return matrices, log_determinant
+
+
+def _gram(factors: Floats) -> Floats:
+    return _product(factors.swapaxes(-3, -2), factors)
