@@ -11,7 +11,8 @@ import numpy as np
 
 from intercensal.kernels.arrays import Floats
 
-_BATCH_CELLS = 1 << 16
+# Smaller batches leave threads waiting for the interpreter.
+_BATCH_CELLS = 1 << 17
 _LARGEST_BATCH = 50
 
 
