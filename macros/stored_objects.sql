@@ -65,5 +65,9 @@
         max(share) filter (release = to_release) as share
     from {{ intercensal.public('estimate_history') }}
     where is_published and study = study_name and release in (from_release, to_release)
+        and (
+            select count(*) filter (release = from_release) * count(*) filter (release = to_release)
+            from {{ intercensal.public('releases') }} where study = study_name
+        ) > 0
     group by study, area, stratum, category, case when category is null then period end;
 {% endmacro %}

@@ -59,6 +59,45 @@ findings as (
     union all
 
     select
+        margins.study, 'survey', 'warning', 'category_zero',
+        'has nobody in the category ' || {{ intercensal.listed("category || if(stratum = '', '', ', stratum ' || stratum)") }}
+        || ', so it is estimated at zero in every area. Supply category_totals, or merge it with another.', null
+    from (
+        select distinct study, stratum from margins
+        where area is not null and total > 0 and study in (select study from strata where is_from_survey and given > 0)
+    ) as margins
+    inner join (select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }} where axis = 'category')
+        as categories using (study)
+    anti join (select * from survey where weighted > 0) as sampled using (study, stratum, category)
+    group by margins.study
+
+    union all
+
+    select
+        study, 'area_totals', 'warning', 'empty_area',
+        'has nobody in the area ' || {{ intercensal.listed("area || if(stratum = '', '', ', stratum ' || stratum)") }}
+        || ', where the survey has respondents. It is estimated at zero.', null
+    from (
+        select distinct study, stratum, area from survey
+        anti join (select * from margins where total > 0) as peopled using (study, stratum, area)
+        where count > 0
+    )
+    group by study
+
+    union all
+
+    select
+        study, 'survey', 'warning', 'large_sample',
+        format('has {:,.0f} respondents among {:,.0f} people. ', respondents, population)
+        || 'If those are weighted totals, the intervals are far too narrow: give them as weighted, and respondents as count.',
+        null
+    from (select study, sum(count) as respondents from survey group by study) as sampled
+    inner join (select study, sum(population) as population from strata group by study) as everyone using (study)
+    where respondents > population / 2
+
+    union all
+
+    select
         study, 'survey', 'error', 'invalid_variance',
         printf('has a variance of %g, too large for a share. Give the variance of each share, not of its total.', max(variance)),
         arg_max(line, variance)

@@ -13,14 +13,22 @@ with cells as (
 ),
 
 weights as (
-    select study, input, area, {{ intercensal.exact_sum('count') }} / nullif({{ intercensal.exact_sum('weighted') }}, 0) as scale
+    select
+        study, input, area, grouping(area) = 1 as is_whole,
+        {{ intercensal.exact_sum('count') }} / nullif({{ intercensal.exact_sum('weighted') }}, 0) as scale
     from cells
     where weighted is not null
-    group by study, input, area
+    group by grouping sets ((study, input, area), (study, input))
 )
 
 select
     cells.study, cells.input, cells.role, cells.level, cells.area, cells.labels,
-    coalesce(cells.weighted * weights.scale, cells.count) / cells.design_effect as count
+    coalesce(cells.weighted * weights.scale, cells.count) / cells.design_effect as count,
+    -- In the national table, groups count by their weights and not by their samples.
+    coalesce(cells.weighted * whole.scale, cells.count) / cells.design_effect as national_count
 from cells
-left join weights on cells.study = weights.study and cells.input = weights.input and cells.area is not distinct from weights.area
+left join weights
+    on
+        cells.study = weights.study and cells.input = weights.input
+        and cells.area is not distinct from weights.area and not weights.is_whole
+left join weights as whole on cells.study = whole.study and cells.input = whole.input and whole.is_whole

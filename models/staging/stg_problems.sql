@@ -86,7 +86,8 @@ findings as (
         'has no row for the ' || axis || ' ' || lacked || '. ' || case
             when role = 'areas' then 'Those areas have no name.'
             when role = 'truth' then if(is_area, 'Those areas are not scored.', 'Its true count is taken as zero.')
-            else 'Those estimates rest on the other inputs.'
+            when is_area then 'Those estimates rest on the other inputs.'
+            else 'It counts as having no respondents.'
         end
     from judged
     where lacked is not null and role <> 'covariates' and not (lack_is_error or surplus_is_error)

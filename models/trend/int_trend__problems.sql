@@ -83,6 +83,36 @@ findings as (
     union all
 
     select
+        study, 'area_totals', 'warning', 'empty_area',
+        'has nobody in the area ' || {{ intercensal.listed("area || ' in ' || period") }}
+        || ', where the survey has respondents or the census had people. It is estimated at zero.', null
+    from cells
+    where area_total = 0 and (sample_size > 0 or census_total > 0)
+    group by study
+
+    union all
+
+    select
+        study, 'survey', 'warning', 'large_sample',
+        format('has {:,.0f} respondents among {:,.0f} people. ', sum(sample_size), sum(population))
+        || 'If those are weighted totals, the intervals are far too narrow: give them as weighted and weighted_total.', null
+    from cells
+    where sample_size > 0
+    group by study
+    having sum(sample_size) > sum(population) / 2
+
+    union all
+
+    select
+        studies.study, null, 'error', 'period_before_census',
+        printf('periods names %d, before the first period, %d.', list_min((settings -> 'periods')::bigint[]), first_period), null
+    from {{ ref('intercensal', 'stg_accepted_studies') }} as studies
+    inner join periods on studies.study = periods.study
+    where list_min((settings -> 'periods')::bigint[]) < first_period
+
+    union all
+
+    select
         study, 'covariates',
         if(count(value) = 0, 'error', 'warning'),
         if(count(value) = 0, 'no_rows', 'covariate_filled'),

@@ -54,3 +54,11 @@ def suggestion(given: str, known: Iterable[str], most: int = 30) -> str:
     choices = list(known)
     nearest = get_close_matches(given, choices[:5000], n=1, cutoff=0.6)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"The choices are {listed(choices, most)}."
+
+
+def unexpected(step: str, error: Exception) -> Problem:
+    """What stopped one study, as a problem of that study alone."""
+    if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryException":
+        return Problem("error", "too_large", f"{step} ran out of memory. Ask for fewer methods, or split the study.")
+    text = f"{step} stopped on {type(error).__name__}: {error}. This is a fault in intercensal: please report it."
+    return Problem("error", "fit_failed", text)

@@ -87,6 +87,8 @@ def for_reading(path: Path, schema: str | None, wait: float) -> Iterator[Warehou
         with suppress(duckdb.CatalogException):
             connection.execute(f"use warehouse.{sql.name(schema)}")
         if schema not in found or not warehouse.has("estimates") or not warehouse.rows("from releases limit 1"):
+            if not found and warehouse.has("estimates") and warehouse.has("releases"):
+                raise CommandError(f"{path} is a published copy. Name the warehouse that it was published from.")
             raise CommandError(f"{path} holds no release in the schema {schema}. Run intercensal build first.")
         yield warehouse
 

@@ -29,6 +29,10 @@ def test_a_study_file_keeps_its_labels_as_typed_however_it_was_saved(tmp_path, e
     assert read(tmp_path, TEXT.replace("\n", line_end).encode(encoding)) == READ
 
 
+def test_no_break_spaces_from_a_web_page_count_as_spaces(tmp_path):
+    assert read(tmp_path, TEXT.replace("  ", "\u00a0" * 2).replace(": ", ":\u00a0")) == READ
+
+
 @pytest.mark.parametrize(
     ("content", "expected"),
     [

@@ -91,6 +91,7 @@ def test_withheld_cells_are_not_in_the_page(story, page):
     hidden = story.changed.cells("guarded").sort("estimate").row(0, named=True)
     assert search(page, "guarded", f"{hidden['area']} {hidden['category']}") == []
     assert search(page, "guarded", f"{hidden['area']} c0") != []
+    assert ["are withheld" in section(page, study).text for study in ("guarded", "people")] == [True, False]
 
 
 def test_a_narrow_screen_needs_no_sideways_scrolling(page):

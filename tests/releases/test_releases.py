@@ -55,6 +55,7 @@ def test_revisions_and_the_table_macros_compare_releases(story):
     for source in ("revisions where study = 'people'", "compare_releases('people', 1, 2)"):
         found = query(story.changed.warehouse, f"from {source} order by area, stratum, category")
         assert found["change"].to_list() == (new - old).to_list()
+    assert query(story.changed.warehouse, "from compare_releases('people', 1, 3)").is_empty()
     first_cut = story.changed.table("releases", "people", release=1)["released_at"].item()
     for moment, expected in ((first_cut, [1]), (first_cut.date().isoformat(), [1, 2]), ("2000-01-01", [])):
         found = query(

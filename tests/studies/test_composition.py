@@ -57,6 +57,11 @@ STUDIES = {
     "base": BASE,
     "exact": exact([0.7]),
     "two_betas": exact([0.5, 1.2], areas=area_lookup(24, zone=2), fit_by="zone", methods=["gspree"]),
+    "spree_by_zone": without(BASE, area="001")
+    | {"areas": area_lookup(24, zone=24).with_columns(zone=pl.col("area") == "001"), "fit_by": "zone"}
+    | {"publish": "spree", "methods": ["spree"]},
+    "grossed_up": BASE | {"survey": BASE["survey"].select("area", "category", count="weighted")},
+    "deserted": emptied(BASE, area="002") | {"survey": BASE["survey"]},
     "useless_proxy": exact([0.7], proxies=[*BASE["proxies"], second_proxy(0.3)], methods=["gspree_combined"]),
     "opposed_proxy": exact(
         [0.7],
@@ -115,6 +120,8 @@ STUDIES = {
         for method in ("census", "direct", "spree", "gspree_pooled", "gspree_combined", "gspree_glsm", "mspree")
     },
 }
+
+WITHOUT_INTERVALS = ("no_survey", "census_zero", "new_town", "spree_by_zone")
 
 REFUSED = {
     "no_file": (BASE | {"survey": {"file": "gone.csv"}}, ["missing_file", "survey", "gone.csv"]),
@@ -180,7 +187,7 @@ def test_bad_input_gets_one_message_that_names_the_fault(built, study):
     assert built.done.returncode == 1
 
 
-@pytest.mark.parametrize("study", [name for name in STUDIES if name not in ("no_survey", "census_zero", "new_town")])
+@pytest.mark.parametrize("study", [name for name in STUDIES if name not in WITHOUT_INTERVALS])
 def test_every_cell_lies_in_an_interval_within_its_areas_total(built, study):
     cells = built.cells(study).with_columns(total=pl.col("estimate").sum().over("area", "stratum"))
     assert cells["estimate_rmse"].null_count() == 0
@@ -339,3 +346,19 @@ def test_confidence_sets_the_width_and_the_cv_sets_the_grade(built):
     assert cells["quality"].to_list() == [
         "good" if cv <= 0.165 else "caution" if cv <= 0.333 else "unreliable" for cv in cells["cv"]
     ]
+
+
+def test_spree_keeps_the_proxys_structure_whatever_the_groups(built):
+    np.testing.assert_allclose(built.cells("spree_by_zone")["estimate"], built.cells("no_survey", "spree")["estimate"])
+
+
+def test_a_category_that_the_survey_sets_to_zero_is_named_and_may_hold_three_respondents_worth(built):
+    assert '"c2"' in built.messages("unsampled_total", "category_zero")
+    assert built.cells("unsampled_total").filter(category="c2")["estimate_upper"].sum() > 3 / 0.02
+    assert built.messages("unsampled_category", "category_zero") == ""
+
+
+def test_a_survey_that_contradicts_the_population_is_questioned(built):
+    assert "weighted totals" in built.messages("grossed_up", "large_sample")
+    assert '"002"' in built.messages("deserted", "empty_area")
+    assert built.table("input_problems", "base").filter(pl.col("code").is_in(["large_sample", "empty_area"])).is_empty()

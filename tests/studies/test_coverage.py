@@ -23,6 +23,8 @@ STUDIES = {
     "one_cluster": BASE | {"survey": SURVEY.remove(LAST_CLUSTERS, area="001"), "publish": "direct", "replicates": 200},
     "many_clusters": BASE | {"publish": "direct", "replicates": 200},
     "all_single": BASE | {"survey": SURVEY.remove(LAST_CLUSTERS)},
+    "single_failure": coverage(3, areas=24, clusters=1, failure=0.3),
+    "nobody_missed": BASE | {"survey": SURVEY.with_columns(survey_only=0)},
     "no_groups": BASE | {"categories": None, "publish": "local_fixed"},
     "sex_column": BASE
     | {"categories": BASE["categories"].with_columns(sex=pl.Series(["Male", "Male", "Female", "Female"]))},
@@ -206,3 +208,17 @@ def test_auto_finds_the_local_failures_and_its_intervals_hold(real):
         area in real.messages("population_2011", "local_failure") for area in ("E07000008", "E07000178", "E09000020")
     )
     assert real.table("input_problems", "population_2011", code="local_failure").height <= 3 + 5
+
+
+def test_a_local_failure_is_found_with_one_cluster_in_each_area_and_stratum(built):
+    assert built.table("input_problems", "single_failure", code="local_failure").height == 1
+    assert '"001"' in built.messages("single_failure", "local_failure")
+    truth = STUDIES["single_failure"]["truth"].filter(area="001")["count"].sum()
+    assert area_totals(built, "single_failure").filter(area="001")["estimate"].item() == pytest.approx(truth, rel=0.12)
+    assert built.messages("all_single", "local_failure") == ""
+
+
+@pytest.mark.parametrize("study", ["many_clusters", "no_groups", "single_failure"])
+def test_no_interval_lies_wholly_below_the_census_count(built, study):
+    cells = built.cells(study).join(STUDIES[study]["census"], on=["area", "stratum", "category"])
+    assert (cells["estimate_upper"] > cells["count"]).all()

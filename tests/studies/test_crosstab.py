@@ -50,6 +50,20 @@ STUDIES = {
     "district_first": BASE
     | {"margins": [{"level": "district", "rows": summed(BY_DISTRICT, "age")}, BASE["margins"][0]]},
     "unsampled_district": BASE | {"samples": [{"level": "district", "rows": SAMPLE.remove(district="district0")}]},
+    "oversampled": BASE
+    | {
+        "samples": [
+            {
+                "level": "district",
+                "rows": BY_DISTRICT.with_columns(
+                    weighted="count", count=pl.col("count") / pl.when(district="district0").then(2).otherwise(50)
+                ),
+            }
+        ]
+    },
+    "whole_country": BASE | {"samples": [summed(BY_DISTRICT, "district")]},
+    "alike": BASE
+    | {"samples": [{"level": "district", "rows": SAMPLE.with_columns(pl.col("count").sum().over("age", "job"))}]},
     "given_variance": BASE | {"samples": [summed(SAMPLE, "district")], "within_variance": 0.1},
     "off_by_one": tiny([[900, 73]], [[900, 74]]),
     "empty": tiny([[0, 0], [0, 10], [4, 6]], [[0, 0], [3, 7], [5, 5]]),
@@ -213,3 +227,13 @@ def test_shrinking_beats_the_direct_sample_and_auto_meets_its_targets(real):
     assert score("multilevel_district") < score("direct_district")
     assert score(real.published("qualifications")) <= 25.6
     assert score(real.published("qualifications"), "interval_coverage") >= 0.85
+
+
+def test_the_national_table_weights_a_group_that_was_oversampled(built):
+    weighted, true = (built.cells(study, "national")["estimate"] for study in ("oversampled", "whole_country"))
+    np.testing.assert_allclose(weighted, true, rtol=1e-6)
+
+
+def test_groups_that_look_alike_prompt_for_the_variance_within_them(built):
+    assert "within_variance" in built.messages("alike", "groups_alike")
+    assert built.messages("base", "groups_alike") == ""

@@ -33,6 +33,8 @@ STUDIES = {
     "none_of_twelve": BASE | {"survey": setting(SURVEY, {"count": 0, "total": 12}, area="001")},
     "barren_period": BASE | {"survey": setting(SURVEY, {"count": 0}, period=2003)},
     "one_period": BASE | {"survey": SURVEY.filter(period=2004), "area_totals": None},
+    "gap_in_totals": BASE | {"area_totals": BASE["area_totals"].remove(area="010", period=2003)},
+    "grossed_up": BASE | {"survey": TRUTH, "methods": ["yearly"]},
     "no_census": BASE | {"census": None},
     "on_a_line": BASE | {"survey": ON_A_LINE, "publish": "linear"},
     "covariate": BASE
@@ -62,6 +64,7 @@ REFUSED = {
         ["count_above_total", "line 10", "area 002, period 2003"],
     ),
     "early": (BASE | {"census": TRUTH.filter(period=2002)}, ["period_before_census", "line 2", "area 001 in 2001"]),
+    "early_period": (BASE | {"periods": [1990]}, ["period_before_census", "1990"]),
     "two_censuses": (BASE | {"census": TRUTH}, ["several_periods", "filter"]),
     "odd_period": (
         BASE | {"survey": SURVEY.with_columns(pl.format("{}/22", "period"))},
@@ -102,7 +105,7 @@ def test_bad_input_is_refused_by_row(built, study):
     assert [part for part in REFUSED[study][1] if part not in message] == [], message
 
 
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("study", [name for name in STUDIES if name != "gap_in_totals"])
 def test_every_share_has_an_interval_with_width(built, study):
     cells = built.cells(study)
     assert cells.select(
@@ -233,3 +236,8 @@ def test_auto_beats_yearly_and_its_intervals_hold(real, study, year):
     errors = [real.statistic(study, method, "share_rmse", period=year) for method in (real.published(study), "yearly")]
     assert errors[0] <= min(errors[1], 0.031)
     assert 0.90 <= real.statistic(study, real.published(study), "interval_coverage", period=year) <= 0.98
+
+
+def test_a_survey_that_contradicts_the_population_is_questioned(built):
+    assert "010 in 2003" in built.messages("gap_in_totals", "empty_area")
+    assert "weighted totals" in built.messages("grossed_up", "large_sample")

@@ -13,7 +13,7 @@ import yaml
 from intercensal import __version__
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.studies import read_study
-from intercensal.problems import Problem
+from intercensal.problems import Problem, unexpected
 from intercensal.progress import announce
 from intercensal.project import code_fingerprint
 from intercensal.records import in_schema
@@ -62,7 +62,10 @@ def _records(catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Pr
     study, problems = (None, [obstacle]) if obstacle else validate(name, given)
     tables: list[pa.Table] = []
     if study is not None:
-        tables, problems = read_study(catalog, folder, study)
+        try:
+            tables, problems = read_study(catalog, folder, study)
+        except Exception as error:
+            problems = [unexpected("reading the inputs", error)]
     description = {
         "record": "study",
         "kind": study and study.kind,

@@ -84,8 +84,12 @@ def _open(
 ) -> Reading:
     if spec.level is not None and not shape.takes_level:
         raise RefusalError("invalid_setting", "must be given for the study's own areas, so it takes no level.")
+    if spec.records and not shape.values:
+        raise RefusalError("invalid_setting", "holds no counts, so it cannot be records. Remove  records: true")
     names = selection.column_names(shape, spec, study.columns)
     table = catalog.open(spec, folder, selection.wanted_columns(names, spec))
+    if shape.counts_a_denominator:
+        names["count"] = selection.denominator(table, spec, study.columns)
     problems += [located(warning, name, spec) for warning in table.warnings]
     if (
         spec.level
@@ -97,7 +101,8 @@ def _open(
     reading = Reading(catalog, folder, name, spec, table, problems, table.relation)
     if spec.wide is not None:
         role = selection.wide_role(shape, spec, table, names)
-        selection.unpivot(reading, spec, names[role], (shape.covariates or (names.get("count", "count"),))[0])
+        keys = [names[key] for key in (*shape.keys, *shape.optional_keys) if key != role]
+        selection.unpivot(reading, spec, keys, names[role], (shape.covariates or (names.get("count", "count"),))[0])
     selection.filter_rows(reading, spec, names)
     named = {
         *spec.columns,
@@ -146,7 +151,7 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
         column = reading.keys.get(role) or summed.get(header_key(headers.get(role, role)))
         if column is None:
             raise RefusalError("invalid_setting", f"has no {key} to recode. Its labels are {listed(reading.keys)}.")
-        recode(reading, role, column, rule)
+        recode(reading, role, column, rule, rates=shape.covariates)
     if "period" in reading.keys and study.kind == "trend":
         column = reading.keys["period"]
         row_checks.check_periods(reading, column)
@@ -158,6 +163,8 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
             "missing_column", "needs both weighted and weighted_total, the weighted count and the weighted denominator."
         )
     if not reading.values:
+        if spec.recode or reading.summed:
+            _merge_attributes(reading)
         return
     if reading.summed or spec.recode or spec.records or "period" in reading.keys:
         if shape.covariates or "variance" in reading.values:
@@ -165,6 +172,25 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
         _add_up(reading)
     if reading.fetch(f"select count(*) from {reading.rows}")[0][0] > limits.STUDY_CELLS:
         raise RefusalError("too_large", f"has more than {limits.STUDY_CELLS:,} cells, the limit. Split the study.")
+
+
+def _merge_attributes(reading: Reading) -> None:
+    """Rows that became one share their names, and must agree on everything else."""
+    ((what, key),) = reading.keys.items()
+    columns = [key, "min(line) as line"]
+    for role, column in reading.attributes.items():
+        given = f"nullif(trim({column}), '')"
+        labels = f"list_sort(list(distinct {given}) filter ({given} is not null))"
+        columns.append(f"array_to_string({labels}, ' and ') as {column}")
+        clashes = f"select {key}, {labels} as labels from {reading.rows} group by {key} having len(labels) > 1"
+        for label, groups in [] if role == "area_name" else reading.fetch(f"{clashes} order by 1 limit 1"):
+            raise RefusalError(
+                "duplicate_cell",
+                f'puts the {what} "{label}" in more than one {role} once its rows are merged: {listed(groups)}. '
+                "Give the merged rows the same one.",
+                line=reading.line_of(key, label),
+            )
+    reading.store(f"select {', '.join(columns)} from {reading.rows} group by {key}")
 
 
 def _check_nothing_merges(reading: Reading) -> None:

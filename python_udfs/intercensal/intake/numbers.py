@@ -44,8 +44,12 @@ def read_numbers(
             reading.largest_whole[column] = largest
             return
         _parse(reading, column, marks, whole, optional)
-    elif "" in marks or optional:
-        reading.change(column, f"coalesce(nullif({column}, 'nan'), {marks.get('', 'null')})")
+    elif marks or optional:
+        cases = "".join(
+            f" when {column} = try_cast({sql.text(mark)} as double) then {number}" for mark, number in marks.items()
+        )
+        unmarked = f"coalesce(nullif({column}, 'nan'), {marks.get('', 'null')})"
+        reading.change(column, f"(case{cases} when true then {unmarked} end)::double")
     bad = f"not {column} between {-_LARGEST if signed else 0} and {_LARGEST}" + (
         "" if optional else f" or {column} is null"
     )
@@ -106,11 +110,7 @@ def _decimal_mark(reading: Reading, column: str, forms: list[tuple[str, str, int
     # What is left is 1,234 or 1.234 and nothing to settle it but the file's own habits.
     _, example, line, _ = doubtful[0]
     has_point = any("." in one[0] for one in doubtful)
-    if (
-        separator is None
-        or (separator == "," and not (has_point and whole))
-        or (separator != ";" and whole and not has_point)
-    ):
+    if (separator in (None, ",") and not (has_point and whole)) or (separator != ";" and whole and not has_point):
         return "."
     raise RefusalError(
         "ambiguous_number",
@@ -125,12 +125,18 @@ def _not_a_number(header: str, examples: list[str], rows: int, line: int | None)
         return RefusalError(
             "percentages", f'has percentages such as "{examples[0]}" in "{header}", where counts belong.', line=line
         )
+    if examples == [header]:
+        advice = f'It seems to be the header again: remove that row, or set  exclude: {{"{header}": "{header}"}}'
+    else:
+        # A count that is only known to be under a bound is best put halfway.
+        value = int(bound[1]) / 2 if (bound := re.fullmatch(r"< ?=? ?(\d+)", examples[0])) else 0
+        advice = (
+            "Correct it, or if it stands for a suppressed or zero count, say so with  "
+            f'marks: {{"{examples[0]}": {value:g}}}'
+        )
     found = "an empty cell" if examples == [""] else listed(examples)
     return RefusalError(
-        "not_a_number",
-        f'has {found} in "{header}", where a number belongs ({_rows(rows)}). '
-        f'Correct it, or if it stands for a suppressed or zero count, say so with  marks: {{"{examples[0]}": 0}}',
-        line=line,
+        "not_a_number", f'has {found} in "{header}", where a number belongs ({_rows(rows)}). {advice}', line=line
     )
 
 

@@ -13,6 +13,9 @@ from intercensal.intake.files.tables import Catalog, Table
 from intercensal.problems import Problem
 from intercensal.settings import Source
 
+# Weights are the top 21 bits of a hash.
+MEAN_SIGNATURE_WEIGHT = 1 << 20
+
 
 @dataclass
 class Reading:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from intercensal.intake.numbers import read_numbers
 from intercensal.intake.reading import Reading, located
@@ -19,7 +19,10 @@ _WEIGHT_SLACK = 1e-3
 Parts = dict[str, dict[str, float]]
 
 
-def recode(reading: Reading, role: str, column: str, rule: Lookup | Mapping[str, str | list[str]]) -> None:
+def recode(
+    reading: Reading, role: str, column: str, rule: Lookup | Mapping[str, str | list[str]], rates: Collection[str]
+) -> None:
+    """A split shares out the counts. Each piece keeps the `rates`, and is less certain as it has less sample."""
     if column not in reading.labels:
         tidy_labels(reading, role, column)
     parts = (
@@ -32,7 +35,13 @@ def recode(reading: Reading, role: str, column: str, rule: Lookup | Mapping[str,
         )
     olds, news, weights = map(list, zip(*triples, strict=True))
     pairs = reading.register({"old_label": olds, "new_label": news, "part": weights})
-    scaled = "".join(f", {value} * part as {value}" for value in reading.values.values())
+    scaled = "".join(
+        f", {value} / greatest(part, least({value}, 1), 1e-9) as {value}"
+        if name == "variance"
+        else f", {value} * part as {value}"
+        for name, value in reading.values.items()
+        if name not in rates
+    )
     reading.rows = (
         f"(select kept.* replace (new_label as {column}{scaled}) from {reading.rows} as kept join {pairs} on {column} "
         "= old_label)"

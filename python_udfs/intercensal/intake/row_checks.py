@@ -106,8 +106,10 @@ def check_within_total(reading: Reading) -> None:
             if found := reading.first_line(" > ".join(columns), *columns, *reading.keys.values()):
                 line, rows, count, total, *labels = found
                 place = ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=True))
-                text = (
-                    f"has a {part} of {count:g} above its total of {total:g} for {place} ({rows:,} in all). "
-                    "Check which column is which."
+                text = f"has a {part} of {count:g} above its total of {total:g} for {place} ({rows:,} in all). " + (
+                    "In records the answer must be 1 or 0, true or false, or yes or no: recode it, as with  "
+                    'marks: {"2": 0}'
+                    if getattr(reading.source, "records", False)
+                    else "Check which column is which."
                 )
                 raise RefusalError("count_above_total", text, line=line)

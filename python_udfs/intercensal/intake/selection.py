@@ -26,6 +26,21 @@ def wanted_columns(names: Mapping[str, str], spec: Input) -> list[str]:
     return [*names.values(), *spec.filter, *spec.exclude, *spec.sum_over, *wide]
 
 
+def denominator(table: Table, spec: Input, study_columns: Mapping[str, str]) -> str:
+    """The column of a trend's populations. Beside a `total`, the study's `count` is the numerator."""
+    count, total = (study_columns.get(role, role) for role in ("count", "total"))
+    if chosen := spec.columns.get("total") or spec.columns.get("count"):
+        return chosen
+    if spec.wide is not None or table.find(total) is None:
+        return count
+    if spec.sum_over and table.find(count) is not None:
+        raise RefusalError(
+            "invalid_setting",
+            f'has both "{count}" and "{total}". Say which to add up into the population, with  columns: {{total: ...}}',
+        )
+    return total
+
+
 def wide_role(shape: Shape, spec: Input, found: Table, names: Mapping[str, str]) -> str:
     keys = [*shape.keys, *shape.optional_keys]
     absent = [key for key in keys if key != "area" and found.find(names[key]) is None]
@@ -37,18 +52,21 @@ def wide_role(shape: Shape, spec: Input, found: Table, names: Mapping[str, str])
     return role
 
 
-def unpivot(reading: Reading, spec: Input, label_header: str, value_header: str) -> None:
-    """Replace the wide columns by one of labels and one of values."""
+def unpivot(reading: Reading, spec: Input, keys: list[str], label_header: str, value_header: str) -> None:
+    """Replace the wide columns by one of labels and one of values. A pattern passes over the columns of `keys`."""
     table = reading.table
+    spoken_for = {table.find(header) for header in (*keys, *spec.filter, *spec.exclude, *spec.sum_over)}
     labels: dict[int, str] = {}
     for label, pattern in _wide_patterns(spec):
-        matches = _matching_columns(table, pattern)
+        matches = {k: part for k, part in _matching_columns(table, pattern).items() if k not in spoken_for}
         if clash := [table.headers[k] for k in matches if k in labels]:
             raise RefusalError(
                 "invalid_setting",
                 f"names the columns {listed(clash)} twice under wide, which would count people twice.",
             )
         labels |= {k: label or part for k, part in matches.items()}
+    if not labels:
+        raise RefusalError("invalid_setting", "has no column of counts among those that wide names.")
     kept = [k for k in range(len(table.headers)) if k not in labels]
     numeric = all(map(table.is_numeric, labels))
     columns = [f"c{k} as c{number}" for number, k in enumerate(kept)]
@@ -87,7 +105,7 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
 
 def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str]) -> None:
     """`named` holds the roles that the user mapped, which must then be there even if optional."""
-    table = reading.table
+    table, counting = reading.table, "total" if "total" in shape.values else "count"
     summed = [table.require(column, "to sum over") for column in spec.sum_over]
     for column in summed:
         reading.summed[table.headers[column]] = reading.add(
@@ -100,13 +118,14 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
     )
     for required, optional, found in groups:
         for role in (*required, *optional):
-            if spec.records and role == ("total" if "total" in shape.values else "count"):
+            if spec.records and role == counting:
                 found[role] = reading.add("1::double", role)
                 continue
             if role in optional and role not in named and table.find(names[role]) is None:
                 continue
             purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
-            column = table.require(names[role], purpose, f"Name it with  columns: {{{role}: ...}}")
+            advice = "  or, if a row is one person, set  records: true" * (role == counting and not spec.records)
+            column = table.require(names[role], purpose, f"Name it with  columns: {{{role}: ...}}{advice}")
             if column in summed and role in optional:
                 continue
             if column in summed or (column in reading.used and found is reading.keys):
@@ -118,6 +137,20 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
             exact = found is reading.values and (table.is_numeric(column) or table.types[column] == "BOOLEAN")
             found[role] = reading.add(f"c{column}::double" if exact else table.as_text(column), table.headers[column])
     reading.used |= set(summed)
+    if spec.records and counting in names:
+        _check_rows_are_people(reading, names[counting])
+
+
+def _check_rows_are_people(reading: Reading, header: str) -> None:
+    column = reading.table.find(header)
+    if column is not None and column not in reading.used:
+        counts = f"try_cast({reading.table.as_text(column)} as double) <> 1"
+        if reading.fetch(f"select 1 from {reading.rows} where {counts} limit 1"):
+            raise RefusalError(
+                "invalid_setting",
+                f'has counts in "{header}", which  records: true  would ignore. Remove records or, if each row is '
+                f'one person all the same, set  sum_over: ["{header}"]',
+            )
 
 
 def _wide_patterns(spec: Input) -> list[tuple[str | None, str]]:

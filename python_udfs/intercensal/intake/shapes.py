@@ -20,6 +20,7 @@ class Shape:
     optional_attributes: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
     takes_level: bool = False
+    counts_a_denominator: bool = False
 
 
 _CELLS = Shape(("area", "category"), ("stratum",), ("count",))
@@ -32,7 +33,7 @@ _SHAPES = {
     ("composition", "truth"): _CELLS,
     ("trend", "census"): Shape(("area",), ("period",), _PROPORTION),
     ("trend", "survey"): Shape(("area", "period"), (), _PROPORTION, ("weighted", "weighted_total")),
-    ("trend", "area_totals"): Shape(("area",), ("period",), ("count",)),
+    ("trend", "area_totals"): Shape(("area",), ("period",), ("count",), counts_a_denominator=True),
     ("trend", "benchmarks"): Shape(("period",), (), _PROPORTION),
     ("trend", "truth"): Shape(("area", "period"), (), _PROPORTION),
     ("coverage", "census"): _CELLS,

@@ -57,7 +57,7 @@ def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dic
     common = {label: spelling[key] for label, key in keys.items()}
     respelt = {name: {common[label] for label in held} for name, held in labels.items()}
     every = set(spelling.values())
-    restored = {name: _restored(name, held, every - held, what) for name, held in respelt.items()}
+    restored = {name: _restored(name, held, every - held, respelt.values(), what) for name, held in respelt.items()}
     return {
         name: {label: new for label in held if (new := restored[name].get(common[label], common[label])) != label}
         for name, held in labels.items()
@@ -81,8 +81,11 @@ def _untidiness(label: str) -> tuple[bool, bool, bool]:
     )
 
 
-def _restored(name: str, held: set[str], lacked: set[str], what: str) -> dict[str, str]:
-    """Labels of one input that are what a spreadsheet makes of a label which it lacks and another input has."""
+def _restored(name: str, held: set[str], lacked: set[str], inputs: Collection[set[str]], what: str) -> dict[str, str]:
+    """Labels of one input that are what a spreadsheet makes of a label which it lacks and another input has.
+
+    Two labels that any of the `inputs` has side by side, such as 1.1 and 1.10, are different.
+    """
     originals: dict[object, list[str]] = defaultdict(list)
     for label in sorted(lacked):
         if (number := _as_number(label)) is not None:
@@ -97,7 +100,8 @@ def _restored(name: str, held: set[str], lacked: set[str], what: str) -> dict[st
             one
             for reading in readings
             for one in originals.get(reading, [])
-            if number is None or _fidelity(one) > _fidelity(label)
+            if (number is None or _fidelity(one) > _fidelity(label))
+            and not any(one in some and label in some for some in inputs)
         ]
         if len(matches) > 1 or (matches and matches[0] in restored.values()):
             raise RefusalError(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from intercensal import sql
-from intercensal.intake.reading import Reading
+from intercensal.intake.reading import MEAN_SIGNATURE_WEIGHT, Reading
 from intercensal.problems import RefusalError, listed
 
 _TOTAL = (
@@ -102,6 +102,33 @@ def _sum_of_others(reading: Reading, key: str, column: str) -> tuple[str, str, b
                 f"is the sum of {listed([part.label for part in parts], 5)}",
                 _is_telling(whole, parts),
             )
+    return _near_subtotal(slices)
+
+
+def _near_subtotal(slices: pl.DataFrame) -> tuple[str, str, bool] | None:
+    """A label that is the run of labels beside it but for a few people, as perturbed or rounded subtotals are.
+
+    A gap is measured against one label of the run, so that it is also the chance of so close a match. One match
+    must be very close to earn a warning, and only several that cover much of the table are beyond chance.
+    """
+    sizes, cells = slices["size"].to_numpy(), slices["cells"].to_numpy()
+    signatures = slices["signature"].to_numpy() / MEAN_SIGNATURE_WEIGHT
+    running, signed, here = np.append(0, sizes.cumsum()), np.append(0, signatures.cumsum()), np.arange(len(sizes))
+    for start, direction in ((here + 1, 1), (here, -1)):
+        other = np.rint(np.interp(running[start] + direction * sizes, running, np.arange(len(running)))).astype(int)
+        first, last = np.minimum(start, other), np.maximum(start, other)
+        typical = sizes / np.maximum(last - first, 1)
+        gaps = np.maximum(
+            np.abs(running[last] - running[first] - sizes), np.abs(signed[last] - signed[first] - signatures)
+        )
+        # Rows with the same shares add up whenever their sizes do.
+        proportional = np.isclose((signatures / sizes)[np.minimum(first, here[-1])], signatures / sizes, rtol=1e-9)
+        near = (last - first >= 2) & (typical >= 100) & (gaps <= 0.01 * typical) & ~proportional
+        close = near & (gaps <= 0.001 * typical) & (cells >= 3) & (sizes >= 0.05 * running[-1])
+        sure = bool(near.sum() >= 3 and sizes[near].sum() >= 0.2 * running[-1])
+        for k in np.flatnonzero(near if sure else close).tolist():
+            parts = listed(slices["label"][int(first[k]) : int(last[k])].to_list(), 5)
+            return slices["label"][k], f"is all but the sum of {parts}", sure
     return None
 
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from intercensal import sql
 from intercensal.kernels.replicates import Workers, on_threads
 from intercensal.kinds.findings import SCHEMA, CheckedError, Findings
-from intercensal.problems import Problem, RefusalError
+from intercensal.problems import RefusalError, unexpected
 from intercensal.progress import announce
 from intercensal.settings import restore
 
@@ -54,13 +54,8 @@ def _attempt(
         pass
     except RefusalError as refusal:
         findings.refuse(refusal.problem)
-    except MemoryError:
-        findings.refuse(
-            Problem("error", "too_large", "the fit ran out of memory. Ask for fewer methods, or split the study.")
-        )
     except Exception as error:
-        text = f"the fit stopped on {type(error).__name__}: {error}. This is a fault in intercensal: please report it."
-        findings.refuse(Problem("error", "fit_failed", text))
+        findings.refuse(unexpected("the fit", error))
 
 
 def _workers(scheduler: str) -> AbstractContextManager[Workers]:

@@ -23,6 +23,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "question": wording.QUESTIONS[kind],
         "areas": study.estimates["area"].n_unique(),
         "cells": study.estimates.height,
+        "withholds": any(limit for rule, limit in study.settings["disclosure"].items() if rule.startswith("withhold")),
         "period": study.estimates["period"].max(),
         "grades": [(grade, grades[grade]) for grade in ("good", "caution", "unreliable") if grade in grades],
         "confidence": study.settings["confidence"],

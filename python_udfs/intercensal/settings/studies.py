@@ -35,7 +35,9 @@ class Disclosure(Settings):
         None, description="Round counts to multiples of this, keeping margins."
     )
     withhold_below: Positive | None = Field(None, description="Withhold cells with an estimate under this.")
-    withhold_cv_above: Positive | None = Field(None, description="Withhold cells whose CV is past this, as a fraction.")
+    withhold_cv_above: Positive | None = Field(
+        None, le=2, description="Withhold cells whose CV is past this, as a fraction."
+    )
 
 
 class Study(Settings):

@@ -1,5 +1,6 @@
 """Reads a YAML file of studies, keeping every value as it was typed: 005 and No stay text."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,6 +57,8 @@ def _read_into(found: StudyFiles, path: Path) -> None:
     text = raw.decode(marked_encoding(raw) or unmarked_encoding([raw])).rstrip("\x1a")
     # Editors leave tabs at the ends of lines, where they mean nothing but stop the parser.
     text = "\n".join(line.rstrip(" \t") for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n"))
+    # Text pasted from a web page has no-break spaces, which YAML does not take for indents or after a colon.
+    text = re.sub("(?m)^[ \u00a0-]+|:\u00a0+", lambda found: found[0].replace("\u00a0", " "), text)
     _check_size(text)
     loader = _TextLoader(text)
     root = loader.get_single_node()

@@ -213,7 +213,9 @@ def _draw_survey(
     sizes = survey.counts.sum(axis=1)
     counts = rng.poisson(sizes[:, None] * chances).astype(float) if poisson else draw_counts(rng, sizes, chances)
     if tables.totals_from_survey:
-        totals = tables.scaled_to_areas(survey.weighted(counts).sum(axis=-1, keepdims=True))
+        # A category that was published as zero is wrong by all its people, so replicates must miss it too.
+        totals = survey.weighted(counts).sum(axis=-1, keepdims=True) * (tables.category_totals > 0)
+        totals = tables.scaled_to_areas(totals)
     return counts, totals
 
 

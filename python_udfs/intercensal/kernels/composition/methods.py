@@ -1,7 +1,7 @@
 """The composition methods by name: each is a structure for every group of areas, then raking."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _REPLICATE_GAP = 1e-4
 
 @dataclass(frozen=True)
 class Estimator:
-    """A fitted method. `parts` has one structure per group, and is empty where no survey is used."""
+    """A fitted method. `parts` has a structure for each group or one for all, and is empty where no survey is used."""
 
     method: str
     parts: list[Structure]
@@ -33,7 +33,7 @@ class Estimator:
         pieces = []
         for part, areas in zip(self.parts, tables.groups, strict=False):
             assert counts is not None
-            logs, converged = part.refit(counts if len(tables.groups) == 1 else counts[..., areas])
+            logs, converged = part.refit(counts if len(self.parts) == 1 else counts[..., areas])
             pieces.append(logs)
             worked &= converged
         logs = _joined(tables, pieces)
@@ -42,8 +42,16 @@ class Estimator:
         return fitted.tables, worked & fitted.met
 
     @property
+    def parameters(self) -> int:
+        return sum(part.summary.parameters for part in self.parts)
+
+    @property
+    def log_likelihood(self) -> float:
+        return sum(part.summary.log_likelihood for part in self.parts)
+
+    @property
     def akaike(self) -> float:
-        return sum(2 * part.summary.parameters - 2 * part.summary.log_likelihood for part in self.parts)
+        return 2 * (self.parameters - self.log_likelihood)
 
     def _finish(self, tables: Tables, counts: Floats | None, logs: Floats, totals: Floats, gap: float) -> Fitted:
         if self.method not in BASELINES:
@@ -69,6 +77,10 @@ class Fitter:
         """Raises NotEstimableError where the survey cannot support the method."""
         if method in BASELINES or self.tables.survey is None:
             return Estimator(method, [])
+        if method == "spree" and len(self.tables.groups) > 1:
+            # Category effects by group would survive the raking, and change the proxy's structure.
+            everywhere = [np.arange(self.tables.allowed.shape[-1])]
+            return Fitter(replace(self.tables, groups=everywhere)).fit(method)
         return Estimator(method, [self._part(method, group) for group in range(len(self.tables.groups))])
 
     def _part(self, method: str, group: int) -> Structure:

@@ -128,7 +128,7 @@ def fit_fixed(
     trace = _TRACE * scaled.sum(axis=(1, 2), keepdims=True)
     fit = _regress(_with_unsampled(scaled, design.predict(start), trace), design, start, is_slope & non_negative, EXACT)
     covariance = fit.covariance[:, categories - 1 :, categories - 1 :]
-    _check_identified(fit, design, covariance, categories)
+    _check_identified(fit, design, covariance, categories, with_matrix)
     deviances = Multinomial(scaled).deviances(fit.linear)
     summary = Summary(
         fit.coefficients[:, is_slope], covariance, deviances, -deviances.sum() / 2, strata * len(is_slope)
@@ -210,7 +210,7 @@ def _check_room_for_matrix(counts: Floats) -> None:
         )
 
 
-def _check_identified(fit: Regression, design: Design, covariance: Floats, categories: int) -> None:
+def _check_identified(fit: Regression, design: Design, covariance: Floats, categories: int, with_matrix: bool) -> None:
     if covariance.shape[-1] == 0:
         return
     cells, features = design.features.shape[1:3]
@@ -222,6 +222,7 @@ def _check_identified(fit: Regression, design: Design, covariance: Floats, categ
     # Twin proxies make their own slopes uncertain but not the structure, so judge the structure.
     error = np.sqrt(np.abs(np.einsum("spq,spq->s", typical, covariance)))
     if not (fit.converged.all() and error.max() < _LARGEST_STRUCTURE_ERROR):
+        needed = "even the rarest category, in each stratum," if with_matrix else "several categories"
         raise NotEstimableError(
-            "the survey is too thin to identify beta: it needs respondents of several categories in several areas"
+            f"the survey is too thin to identify beta: it needs respondents of {needed} in several areas"
         )

@@ -33,7 +33,10 @@ def _chance_variances(survey: Survey) -> Floats:
     """
     frame, census = survey.frame, survey.census
     estimated, counted = map(frame.by_estimation_area, survey.sums)
-    missed = np.maximum(ratio(estimated.sum(axis=-1, keepdims=True), counted.sum(axis=-1, keepdims=True)) - 1, 0.0)
+    extra, seen = (part.sum(axis=-1, keepdims=True) for part in (estimated - counted, counted))
+    # That the survey found nobody missed does not show that nobody was.
+    of_stratum = ratio(np.maximum(extra.sum(axis=1, keepdims=True), 0.5), seen.sum(axis=1, keepdims=True))
+    missed = ratio(np.maximum(extra, 0.5), seen, of_stratum)
     shortfall = ratio(np.maximum(missed * counted - (estimated - counted), 0.0), counted**2)
     unsampled = np.maximum(census + 0.5 * census.any(axis=1, keepdims=True) - survey.sums[1], 0.0)
     return unsampled * missed * (1 + missed) + unsampled**2 * shortfall.take(frame.estimation_areas, -1)
@@ -123,6 +126,7 @@ class Resampled:
             estimated[:, stratum][..., frame.cluster_units[lone] % frame.areas] += borrowed * scale
         # Uniform noise has the variance, which is all that the gauges use, at a third of the cost of normal.
         truths = rng.uniform(-np.sqrt(3), np.sqrt(3), estimated.shape) * self.chance
-        truths += self.published + self.area_error * rng.standard_normal((count, 1, 1, frame.areas))
+        # Scaling can take an estimate below the census count, which the truth never is.
+        truths += np.maximum(self.published, census) + self.area_error * rng.standard_normal((count, 1, 1, frame.areas))
         estimates = np.maximum(self.estimator.estimate(census, estimated, counted), 0.0)
         return tally_errors(self.gauges, estimates, np.maximum(truths, 0.0), np.ones(count, dtype=bool))

@@ -11,6 +11,8 @@ from intercensal.kernels.coverage.sample import Survey
 
 # The chance of any false alarm in a study where no area differs.
 FALSE_ALARM_RATE = 0.05
+# Degrees of freedom that are too few to estimate a variance from.
+_FEW = 5
 
 
 @dataclass(frozen=True)
@@ -55,16 +57,22 @@ def area_effects(survey: Survey) -> AreaEffects:
     scatter = ratio((residuals - rates.ravel()[frame.cluster_units] * sizes) ** 2, sizes)
     squares = frame.by_unit(scatter[None])[:, 0].sum(axis=1, keepdims=True)
     freedom = np.maximum(frame.by_unit((sizes > 0)[None] * 1.0)[:, 0] - 1, 0).sum(axis=1, keepdims=True)
-    # A stratum with few clusters leans on the others' variance.
-    variances = ratio(squares + 5 * ratio(squares.sum(), freedom.sum()), freedom + 5)
-
     others_excess, others = (
         frame.by_estimation_area(part).take(frame.estimation_areas, -1) - part for part in (excess, counted)
     )
-    precision = ratio(ratio(counted * others, counted + others), variances * (variances > 1e-20))
-    effects = ratio((precision * (rates - ratio(others_excess, others))).sum(axis=0), precision.sum(axis=0), np.nan)
+    weights, gaps = ratio(counted * others, counted + others), rates - ratio(others_excess, others)
+    if freedom.sum() < _FEW:
+        # With lone clusters, the scatter of all the other areas stands in: the test for one outlier.
+        sums = [frame.by_estimation_area(part) for part in (excess, counted, np.sign(counted))]
+        between = (excess * rates).sum(axis=1) - ratio(sums[0] ** 2, sums[1]).sum(axis=1)
+        squares = squares + np.maximum(between[:, None] - weights * gaps**2, 0.0)
+        freedom = freedom + np.maximum(sums[2] - 1, 0).sum(axis=1, keepdims=True) - (weights > 1e-9)
+    # A stratum with few clusters leans on the others' variance.
+    variances = ratio(squares + _FEW * ratio(squares.sum(axis=0), freedom.sum(axis=0)), freedom + _FEW)
+    precision = ratio(weights, variances * (variances > 1e-20) * (freedom.sum(axis=0) > 0))
+    effects = ratio((precision * gaps).sum(axis=0), precision.sum(axis=0), np.nan)
     errors = np.sqrt(ratio(1.0, precision.sum(axis=0), np.nan))
-    p_values = 2 * stdtr(max(freedom.sum(), 1), -np.abs(effects / errors))
+    p_values = 2 * stdtr(np.maximum(freedom.sum(axis=0), 1), -np.abs(effects / errors))
     clear = p_values < FALSE_ALARM_RATE / max(np.isfinite(effects).sum(), 1)
     uneven = (frame.by_estimation_area(clear * 1.0) > 0)[frame.estimation_areas]
     return AreaEffects(effects, errors, p_values, clear & (effects > 0), uneven)

@@ -15,12 +15,16 @@ _REPLICATE_GAP = 1e-3
 _LARGEST_VARIANCE = 4.0
 
 
-def between_groups(evidence: Evidence) -> float | None:
-    """The variance of log cells between groups, over all levels: the stand-in for that between areas within one."""
+def between_groups(evidence: Evidence) -> tuple[float | None, bool]:
+    """The variance of log cells between groups, over all levels: the stand-in for that between areas within one.
+
+    The flag says that no level's variance could be told from zero.
+    """
     levels = [sample for level, sample in evidence.samples.items() if level != "all" and sample.counts.shape[-1] > 1]
+    found = [compare(sample.counts, national(evidence).values, evidence.known).variance() for sample in levels]
     # A variance that the samples cannot tell from zero counts as its standard error.
-    found = [max(compare(sample.counts, national(evidence).values, evidence.known).variance()) for sample in levels]
-    return min(sum(found), _LARGEST_VARIANCE) if any(found) else None
+    total = min(sum(map(max, found)), _LARGEST_VARIANCE)
+    return total or None, all(variance < error for variance, error in found)
 
 
 @dataclass(frozen=True)

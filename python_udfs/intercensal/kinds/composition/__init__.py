@@ -8,7 +8,7 @@ from intercensal.kernels.composition.methods import BASELINES, Estimator, Fitter
 from intercensal.kernels.composition.tables import Tables
 from intercensal.kinds.composition.arrays import check_margins_can_be_met, to_tables
 from intercensal.kinds.composition.parameters import report_fit, report_tests
-from intercensal.kinds.composition.uncertainty import run_bootstrap
+from intercensal.kinds.composition.uncertainty import check_bootstrap_labels, run_bootstrap
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
@@ -29,6 +29,7 @@ def fit(
     grid = Grid.of(areas, proxies["category"], margins["stratum"])
     tables = to_tables(settings, grid, margins, proxies, survey)
     check_margins_can_be_met(grid, tables)
+    check_bootstrap_labels(settings, grid)
     fitter = Fitter(tables)
     cells: dict[str, Floats] = {}
 

@@ -23,7 +23,7 @@ _Rows = list[tuple[str, list[str], Floats, Floats]]
 def report_fit(findings: Findings, settings: Composition, grid: Grid, estimator: Estimator) -> None:
     """With `fit_by`, the group is the term, or ends it."""
     method = estimator.method
-    groups = grid.groups(settings.fit_by)[0].to_list() if settings.fit_by else [""]
+    groups = grid.groups(settings.fit_by)[0].to_list() if settings.fit_by and method != "spree" else [""]
     for group, part in zip(groups, estimator.parts, strict=False):
         summary = part.summary
         for name, terms, values, errors in _slopes(method, summary, settings.names("proxies"), grid) + _variances(
@@ -50,12 +50,9 @@ def report_fit(findings: Findings, settings: Composition, grid: Grid, estimator:
 def report_tests(findings: Findings, estimators: Mapping[str, Estimator]) -> None:
     for larger, smaller in _NESTED:
         if larger in estimators and smaller in estimators:
-            pairs = [
-                (one.summary, other.summary)
-                for one, other in zip(estimators[larger].parts, estimators[smaller].parts, strict=True)
-            ]
-            freedom = sum(one.parameters - other.parameters for one, other in pairs)
-            gain = max(0.0, sum(2 * (one.log_likelihood - other.log_likelihood) for one, other in pairs))
+            one, other = estimators[larger], estimators[smaller]
+            freedom = one.parameters - other.parameters
+            gain = max(0.0, 2 * (one.log_likelihood - other.log_likelihood))
             results = {
                 "likelihood_ratio": gain,
                 "degrees_of_freedom": freedom,

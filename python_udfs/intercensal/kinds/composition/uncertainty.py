@@ -20,6 +20,14 @@ from intercensal.settings import Composition
 _REMEDY = "A survey, bootstrap.variances or bootstrap.variances_from would supply them."
 
 
+def check_bootstrap_labels(settings: Composition, grid: Grid) -> None:
+    given = settings.bootstrap
+    if given.variances is not None:
+        check_labels("bootstrap.variances", list(given.variances), grid.cells, every=True)
+    if given.variances_stratum is not None:
+        check_labels("bootstrap.variances_stratum", [given.variances_stratum], grid.strata)
+
+
 def run_bootstrap(
     findings: Findings,
     settings: Composition,
@@ -77,12 +85,9 @@ def _mixed_fits(fitter: Fitter, published: str, *, needed: bool) -> list[MixedFi
 def _given_variances(settings: Composition, grid: Grid, proxies: pl.DataFrame) -> Floats | None:
     given = settings.bootstrap
     if given.variances is not None:
-        check_labels("bootstrap.variances", list(given.variances), grid.cells, every=True)
         return np.array([given.variances[category] for category in grid.cells])
     if given.variances_from is None:
         return None
-    if given.variances_stratum is not None:
-        check_labels("bootstrap.variances_stratum", [given.variances_stratum], grid.strata)
     strata = (
         np.ones(len(grid.strata), dtype=bool)
         if given.variances_stratum is None

@@ -24,7 +24,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
         margins=agreeing_margins(findings, settings, layout, tables),
         allowed=allowed_cells(settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.columns),
         samples=layout.samples(samples),
-        national=layout.array(samples, "all") if samples.height else None,
+        national=layout.array(samples.with_columns(count="national_count"), "all") if samples.height else None,
         zero_fill=settings.zero_fill,
     )
     check_margins_can_be_met(layout, evidence)
@@ -77,7 +77,7 @@ def _publish(
 ) -> None:
     findings, cells, tally = figures.findings, layout.flat(table), None
     method = str(findings.published)
-    within = between_groups(evidence) if settings.within_variance is None else settings.within_variance
+    within, alike = between_groups(evidence) if settings.within_variance is None else (settings.within_variance, False)
     if settings.replicates and within is None:
         findings.warn(
             "no_intervals",
@@ -86,6 +86,12 @@ def _publish(
         )
     elif settings.replicates and within is not None:
         findings.parameter(method, "within_variance", within)
+        if alike and "area" not in evidence.samples:
+            findings.warn(
+                "groups_alike",
+                "the samples show no difference between the groups' odds ratios, so intervals take the areas within "
+                "a group to be alike too. If they are not, the intervals are too narrow: set within_variance.",
+            )
         job = Alternatives.around(evidence, initial, table, within, figures.gauges(cells))
         tally = findings.run(job, settings.replicates, settings.seed)
     figures.publish(method, cells, tally, first_margin_estimate=first)
