@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,7 +75,9 @@ def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
                 connection.execute(f"create view {sql.name(name)} as {query}")
             yield Outgoing(connection, warehouse.path, warehouse.history, views, releases, rules)
         finally:
-            connection.execute("use warehouse; detach outgoing")
+            # After a failed write, an error here would hide the cause.
+            with suppress(duckdb.Error):
+                connection.execute("use warehouse; detach outgoing")
 
 
 def in_words(rule: Disclosure) -> str:

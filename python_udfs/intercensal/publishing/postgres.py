@@ -71,7 +71,8 @@ def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
             cursor.execute(f"create table {name} ({columns})")
             cursor.execute(f"create index on {name} (study{', release' * ('release' in relation.columns)})")
             _register(cursor, figures, name, columns)
-        cursor.adbc_ingest(f"staged_{name}", relation.to_arrow_reader(_ROWS_PER_BATCH), mode="create", temporary=True)
+        with relation.to_arrow_reader(_ROWS_PER_BATCH) as batches:
+            cursor.adbc_ingest(f"staged_{name}", batches, mode="create", temporary=True)
     for name in TABLES:
         columns = ", ".join(map(sql.name, figures.relation(name).columns))
         cursor.execute(f"delete from {name}")

@@ -36,3 +36,4 @@ def replacing(path: Path, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+        draft.with_name(f"{draft.name}.wal").unlink(missing_ok=True)

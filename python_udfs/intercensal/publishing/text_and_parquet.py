@@ -14,11 +14,12 @@ _ROWS_PER_GROUP = 250_000
 
 def write_parquet(figures: Outgoing, name: str, path: Path) -> None:
     described = figures.describe(name)
-    batches = figures.relation(name).to_arrow_reader(_ROWS_PER_GROUP)
-    fields = [field.with_metadata({"description": described.columns[field.name]}) for field in batches.schema]
-    with parquet.ParquetWriter(path, pa.schema(fields, {"description": described.text})) as writer:
-        for batch in batches:
-            writer.write_batch(batch)
+    # A reader left open by a failed write would block the connection, and hide the cause.
+    with figures.relation(name).to_arrow_reader(_ROWS_PER_GROUP) as batches:
+        fields = [field.with_metadata({"description": described.columns[field.name]}) for field in batches.schema]
+        with parquet.ParquetWriter(path, pa.schema(fields, {"description": described.text})) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
 
 
 def write_csv(figures: Outgoing, name: str, path: Path) -> None:

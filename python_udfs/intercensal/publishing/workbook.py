@@ -5,7 +5,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from intercensal.problems import CommandError
 from intercensal.publishing.outgoing import Outgoing, in_words
 from intercensal.publishing.replacing import replacing
 
@@ -33,7 +32,7 @@ def publish(figures: Outgoing, path: Path) -> None:
                 for name in _SHEETS:
                     _write_table(book, figures, name, bold)
         except xlsxwriter.exceptions.XlsxFileError as error:
-            raise CommandError(f"{path} could not be written, and is as it was: {error}") from None
+            raise OSError(f"{path} could not be written, and is as it was: {error}") from None
 
 
 def _is_ours(path: Path) -> bool:
