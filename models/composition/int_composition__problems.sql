@@ -66,8 +66,10 @@ findings as (
         select distinct study, stratum from margins
         where area is not null and total > 0 and study in (select study from strata where is_from_survey and given > 0)
     ) as margins
-    inner join (select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }} where axis = 'category')
-        as categories using (study)
+    inner join (
+        select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }}
+        where axis = 'category' and role = 'proxies'
+    ) as categories using (study)
     anti join (select * from survey where weighted > 0) as sampled using (study, stratum, category)
     group by margins.study
 

@@ -60,10 +60,11 @@ union all by name
 select study, method, area, stratum, category, 'coverage_rate' as statistic, sum(count) / sum(estimate) as value
 from cells
 where is_published
-group by study, method, grouping sets ((), (area), (stratum), (category))  -- noqa: PRS
-having grouping(stratum) = 1 or stratum is not null
+group by study, method, cube(area, stratum, category)
+-- Overall, and by one key at a time.
+having bit_count(grouping(area, stratum, category)) >= 2 and (grouping(stratum) = 1 or stratum is not null)
 
 union all by name
-select * from (unpivot sex_ratios on sex_ratio, census_sex_ratio into name statistic value value)
+select * from sex_ratios unpivot (value for statistic in (sex_ratio, census_sex_ratio))
 union all by name
-select * from (unpivot area_scores on area_total_rrmse, area_total_interval_coverage into name statistic value value)
+select * from area_scores unpivot (value for statistic in (area_total_rrmse, area_total_interval_coverage))

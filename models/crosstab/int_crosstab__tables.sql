@@ -18,7 +18,7 @@ weights as (
         {{ intercensal.exact_sum('count') }} / nullif({{ intercensal.exact_sum('weighted') }}, 0) as scale
     from cells
     where weighted is not null
-    group by grouping sets ((study, input, area), (study, input))
+    group by study, input, rollup(area)
 )
 
 select

@@ -66,6 +66,8 @@ class Gauge:
         reach = np.exp(np.minimum(stdtrit(replicates, (1 + confidence) / 2) * on_scale, 100.0))
         lower = np.minimum(self._count(self._published_odds / reach), self.published)
         upper = np.maximum(self._count(self._published_odds * reach), self.published)
+        # Around a zero the working scale stretches without end. Chebyshev's bound holds for errors of any shape.
+        upper = np.minimum(upper, self.published + in_counts / np.sqrt(1 - confidence))
         # Figures that no replicate moved, such as structural zeros, are exact rather than rounding noise.
         exact = on_scale < 1e-12
         return Interval(
