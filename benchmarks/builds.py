@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import yaml
 from measuring import BIN, SHARED, Measured, Row, apart, as_command
 
 STUDIES = SHARED / "studies"
@@ -31,9 +32,12 @@ def rows(scratch: Path) -> Iterator[Row]:
     )
     lsoa = build(STUDIES / "england_lsoa.yml", warehouse)
     yield Row("Build england_lsoa.yml, 32,744 areas", lsoa, bare, at_most=40, note="memory target 2 GB")
+    yield Row(
+        "The same without replicates", build(without_replicates(scratch), warehouse), [replace(lsoa, name="with 200")]
+    )
     larger = build(apart(tenfold, scratch), warehouse)
     note = f"{larger.megabytes / lsoa.megabytes:.1f} times the memory, target 10"
-    yield Row("The same, ten times the areas", larger, [replace(lsoa, name="32,744 areas")], at_most=12, note=note)
+    yield Row("Ten times those areas", larger, [replace(lsoa, name="32,744 areas")], at_most=12, note=note)
     yield Row(
         "The 32,744 areas on two local Dask workers",
         on_cluster(scratch),
@@ -48,6 +52,13 @@ def one_model(folder: Path) -> Measured:
     (folder / "dbt_project.yml").write_text("{name: bare, profile: bare, flags: {send_anonymous_usage_stats: false}}")
     (folder / "profiles.yml").write_text("{bare: {target: dev, outputs: {dev: {type: duckdb, path: bare.duckdb}}}}")
     return as_command("dbt, one model", BIN / "dbt", "run", cwd=folder)
+
+
+def without_replicates(scratch: Path) -> Path:
+    text = (STUDIES / "england_lsoa.yml").read_text().replace("../data/", f"{SHARED}/data/")
+    studies = {name: study | {"replicates": 0} for name, study in yaml.safe_load(text).items()}
+    (scratch / "plain.yml").write_text(yaml.safe_dump(studies))
+    return scratch / "plain.yml"
 
 
 def tenfold(scratch: Path) -> Path:
