@@ -86,6 +86,29 @@ findings as (
     union all
 
     select
+        study, 'survey', 'warning', 'sparse_cells',
+        printf('has so few people in a cluster and category that the estimates leave out about %.0f%% ', 100 * shortfall / missed)
+        || 'of those whom the census missed, and the intervals do not allow for it. Merge categories or clusters with  recode:',
+        null
+    from (
+        -- Those whom both counts missed, from the pooled counts and cell by cell.
+        select study, sum(pooled - by_cell) as shortfall, sum(pooled) as unseen, sum(pooled + found) as missed
+        from (
+            select
+                study,
+                sum(surveyed - matched) as found,
+                sum(counted - matched) * found / greatest(sum(matched), 1) as pooled,
+                sum(estimated - counted) - found as by_cell
+            from clusters
+            group by study, stratum, category
+        )
+        group by study
+    )
+    where shortfall > greatest(0.03 * missed, 3 * sqrt(unseen))
+
+    union all
+
+    select
         study, 'survey', 'warning',
         if(clusters = 0, 'no_cluster', 'single_cluster') as code,
         if(clusters = 0, 'has no cluster in ', 'has a single cluster in ') || {{ intercensal.listed(unit) }} || case

@@ -13,6 +13,8 @@ models:
     description: The labels that each input has on each axis.
   - name: stg_areas
     description: Each study's areas, and the groups that they belong to.
+  - name: stg_weight_spreads
+    description: How unequal each sample's weights are within areas.
   - name: stg_problems
     description: Inputs of one study that do not fit together.
   - name: stg_accepted_studies

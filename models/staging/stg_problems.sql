@@ -120,6 +120,16 @@ findings as (
         on areas.study = given.study and areas.area = given.area and wanted.level = given.level and given.label is not null
     where areas.level = 'area'
     group by areas.study, wanted.level
+
+    union all
+
+    select
+        study, input, null, 'warning', 'unequal_weights',
+        printf('has unequal weights within areas, which make it as noisy as a sample %.1f times smaller. ', 1 + spread)
+        || 'Set design_effect to about that, or the noise is taken for real differences.'
+    from {{ ref('intercensal', 'stg_weight_spreads') }}
+    inner join {{ ref('intercensal', 'stg_studies') }} as studies using (study)
+    where spread > 0.25 and try_cast(studies.settings -> 'design_effect' as double) = 1
 )
 
 {{ intercensal.described_problems('findings') }}

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -10,7 +12,17 @@ SURVEY = BASE["survey"]
 ALONE = coverage(1, areas=3, estimation_areas=3)
 LAST_CLUSTERS = pl.col("cluster").str.contains("-[123]$")
 
+
+def one_person_a_cell():
+    """A quarter are missed by the census, and 30% by the survey."""
+    study, rng = coverage(4, clusters=60), np.random.default_rng(0)
+    means = {"matched": 0.75 * 0.7, "census_only": 0.75 * 0.3, "survey_only": 0.25 * 0.7}
+    counts = [pl.Series(name, rng.poisson(mean, study["survey"].height)) for name, mean in means.items()]
+    return study | {"survey": study["survey"].with_columns(counts)}
+
+
 STUDIES = {
+    "sparse": one_person_a_cell(),
     "base": BASE | {"roll_up": ["all"], "replicates": 200},
     "alike": coverage(2, areas=24, estimation_areas=4, simulations=400, replicates=200),
     "failure": coverage(2, areas=24, estimation_areas=4, failure=0.15, simulations=400),
@@ -222,3 +234,12 @@ def test_a_local_failure_is_found_with_one_cluster_in_each_area_and_stratum(buil
 def test_no_interval_lies_wholly_below_the_census_count(built, study):
     cells = built.cells(study).join(STUDIES[study]["census"], on=["area", "stratum", "category"])
     assert (cells["estimate_upper"] > cells["count"]).all()
+
+
+def test_the_shortfall_of_sparse_cells_is_reported(built):
+    # Chapman's form finds those whom both missed only in the cells that have a match.
+    expected = 100 * 0.3 * np.exp(-0.75 * 0.7)
+    assert float(re.search(r"about (\d+)%", built.messages("sparse", "sparse_cells"))[1]) == pytest.approx(
+        expected, abs=4
+    )
+    assert built.messages("base", "sparse_cells") == ""

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 from support.builds import build, build_studies, need, query, reference, shared, succeed
-from support.made_up import crosstab, long, mapped, summed
+from support.made_up import codes, crosstab, long, mapped, summed
 
 BASE = crosstab()
 THREE_WAY = crosstab(1, shape=(3, 4, 2))
@@ -31,7 +31,22 @@ def tiny(rows, columns, initial=None, zeros=(), **settings):
     } | settings
 
 
+def three_in_each_area():
+    """An odds ratio of 4 everywhere."""
+    axes, cells = {"area": codes(3000), "row": ["r0", "r1"], "column": ["k0", "k1"]}, np.array([2, 1, 1, 2])
+    truth = long(axes, count=np.tile(100 * cells, 3000))
+    sample = long(axes, count=np.random.default_rng(0).multinomial(3, cells / 6, 3000))
+    return {
+        "kind": "crosstab",
+        "dimensions": ["row", "column"],
+        "margins": [summed(truth, "row"), summed(truth, "column")],
+        "samples": [{"level": "area", "rows": sample}],
+        "replicates": 0,
+    }
+
+
 STUDIES = {
+    "tiny_samples": three_in_each_area(),
     "base": BASE | {"replicates": 200, "roll_up": ["district"]},
     "three_way": THREE_WAY,
     "shuffled": mapped(BASE, lambda frame: frame.sample(fraction=1, shuffle=True, seed=2).select(frame.columns[::-1])),
@@ -237,3 +252,8 @@ def test_the_national_table_weights_a_group_that_was_oversampled(built):
 def test_groups_that_look_alike_prompt_for_the_variance_within_them(built):
     assert "within_variance" in built.messages("alike", "groups_alike")
     assert built.messages("base", "groups_alike") == ""
+
+
+def test_many_tiny_samples_do_not_inflate_the_odds_ratio(built):
+    a, b, c, d = built.cells("tiny_samples", "multilevel")["estimate"].to_numpy().reshape(-1, 4).T
+    assert np.median(a * d / (b * c)) == pytest.approx(4, rel=0.12)

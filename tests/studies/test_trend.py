@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -23,6 +25,18 @@ ON_A_LINE = long(
     total=np.full(180, 200),
 )
 
+WEIGHTS = np.random.default_rng(0).choice([1.0, 9.0], PEOPLE.height)
+
+
+def sparse():
+    """A share of 1% that never moves, seen through five respondents in each area and period."""
+    rng = np.random.default_rng(1)
+    axes, sizes = {"area": codes(900), "period": [2001, 2002, 2003]}, rng.poisson(5, (900, 3))
+    truth = long(axes, count=np.repeat(rng.integers(70, 140, 900), 3), total=np.full(sizes.shape, 10_000))
+    survey = long(axes, count=rng.binomial(sizes.ravel(), truth["count"] / 10_000), total=sizes)
+    return {"kind": "trend", "census": truth.filter(period=2001), "survey": survey, "replicates": 20}
+
+
 STUDIES = {
     "base": BASE | {"areas": area_lookup(30, zone=3), "roll_up": ["zone"]},
     "gapped": LONG | {"survey": GAPPED, "periods": [2009], "replicates": 200},
@@ -34,6 +48,9 @@ STUDIES = {
     "barren_period": BASE | {"survey": setting(SURVEY, {"count": 0}, period=2003)},
     "one_period": BASE | {"survey": SURVEY.filter(period=2004), "area_totals": None},
     "gap_in_totals": BASE | {"area_totals": BASE["area_totals"].remove(area="010", period=2003)},
+    "sparse": sparse(),
+    "unequal_weights": BASE
+    | {"survey": {"records": True, "rows": PEOPLE.with_columns(weighted=pl.Series(WEIGHTS))}, "methods": ["yearly"]},
     "grossed_up": BASE | {"survey": TRUTH, "methods": ["yearly"]},
     "no_census": BASE | {"census": None},
     "on_a_line": BASE | {"survey": ON_A_LINE, "publish": "linear"},
@@ -241,3 +258,16 @@ def test_auto_beats_yearly_and_its_intervals_hold(real, study, year):
 def test_a_survey_that_contradicts_the_population_is_questioned(built):
     assert "010 in 2003" in built.messages("gap_in_totals", "empty_area")
     assert "weighted totals" in built.messages("grossed_up", "large_sample")
+
+
+@pytest.mark.parametrize("method", ["yearly", "ar1", "random_walk", "linear"])
+def test_sparse_counts_do_not_pass_for_large_differences(built, method):
+    shares = built.cells("sparse", method)["share"]
+    assert shares.max() < 0.1
+    assert shares.mean() == pytest.approx(0.0105, rel=0.35)
+
+
+def test_unequal_weights_are_reported_with_kishs_factor(built):
+    factor = float(re.search(r"sample ([\d.]+) times", built.messages("unequal_weights", "unequal_weights"))[1])
+    assert factor == pytest.approx(np.mean(WEIGHTS**2) / np.mean(WEIGHTS) ** 2, abs=0.2)
+    assert built.messages("weighted_records", "unequal_weights") == ""

@@ -16,6 +16,8 @@ _TOTAL = (
 )
 # Subsets of this many labels can be searched in full, by meeting in the middle.
 _MOST_SEARCHED = 24
+# The part of a table that a doubtful subtotal must hold to be worth a warning.
+_NOTICEABLE = 0.05
 
 
 @dataclass(frozen=True)
@@ -96,12 +98,11 @@ def _sum_of_others(reading: Reading, key: str, column: str) -> tuple[str, str, b
         parts = _listed(slices.remove(label=largest.label).head(5))
         return largest.label, "is the sum of all the others", len(parts) == 5 or _is_telling(largest, parts)
     for whole, parts in _subtotals(slices):
-        if whole.cells >= 3 and whole.size >= 100 and abs(sum(part.size for part in parts) - whole.size) < 0.5:
-            return (
-                whole.label,
-                f"is the sum of {listed([part.label for part in parts], 5)}",
-                _is_telling(whole, parts),
-            )
+        if whole.cells < 3 or whole.size < 100 or abs(sum(part.size for part in parts) - whole.size) >= 0.5:
+            continue
+        # Among many labels, some small one is always the sum of its neighbours.
+        if (sure := _is_telling(whole, parts)) or whole.size >= _NOTICEABLE * (rest + largest.size):
+            return whole.label, f"is the sum of {listed([part.label for part in parts], 5)}", sure
     return _near_subtotal(slices)
 
 
@@ -124,7 +125,7 @@ def _near_subtotal(slices: pl.DataFrame) -> tuple[str, str, bool] | None:
         # Rows with the same shares add up whenever their sizes do.
         proportional = np.isclose((signatures / sizes)[np.minimum(first, here[-1])], signatures / sizes, rtol=1e-9)
         near = (last - first >= 2) & (typical >= 100) & (gaps <= 0.01 * typical) & ~proportional
-        close = near & (gaps <= 0.001 * typical) & (cells >= 3) & (sizes >= 0.05 * running[-1])
+        close = near & (gaps <= 0.001 * typical) & (cells >= 3) & (sizes >= _NOTICEABLE * running[-1])
         sure = bool(near.sum() >= 3 and sizes[near].sum() >= 0.2 * running[-1])
         for k in np.flatnonzero(near if sure else close).tolist():
             parts = listed(slices["label"][int(first[k]) : int(last[k])].to_list(), 5)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit, gammaln, xlogy
+from scipy.special import expit, gammaln, logit, xlogy
 
 from intercensal.kernels.arrays import Floats, shares, softmax
 
@@ -30,6 +30,16 @@ class Curvature:
         return product
 
 
+@dataclass(frozen=True)
+class Cells:
+    """Each cell as a binomial against the rest of its sample. `weights` keeps a comparison from counting twice."""
+
+    sizes: Floats
+    logits: Floats
+    variances: Floats
+    weights: Floats | float
+
+
 class Likelihood(Protocol):
     def value(self, linear: Floats) -> float:
         """The log-likelihood of all the counts."""
@@ -39,6 +49,9 @@ class Likelihood(Protocol):
 
     def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
         """The gradient of -tr(covariance W) / 2: how Laplace's determinant moves with the mode."""
+
+    def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
+        """The cells, given the covariance of the linear predictor."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +88,13 @@ class Multinomial:
         slope = np.einsum("...iia->...ia", covariance) - 2 * np.einsum("...ija,...ja->...ia", covariance, chances)
         return -0.5 * curvature.diagonal * (slope - (chances * slope).sum(axis=-2, keepdims=True))
 
+    def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
+        chances = np.clip(softmax(linear), 1e-12, 1 - 1e-6)
+        with_mean = np.einsum("...ija,...ja->...ia", covariance, softmax(linear))
+        of_mean = (chances * with_mean).sum(axis=-2, keepdims=True)
+        variances = (np.einsum("...iia->...ia", covariance) - 2 * with_mean + of_mean) / (1 - chances) ** 2
+        return Cells(self.sizes, logit(chances), variances, 1 - chances)
+
 
 @dataclass(frozen=True)
 class Binomial:
@@ -97,3 +117,6 @@ class Binomial:
 
     def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
         return curvature.diagonal * np.einsum("...iia->...ia", covariance) * (curvature.chances - 0.5)
+
+    def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
+        return Cells(self.sizes, linear, np.einsum("...iia->...ia", covariance), 1.0)

@@ -46,13 +46,13 @@ def _chance_variances(survey: Survey) -> Floats:
 class Resampled:
     """A cluster that is alone in its unit cannot be resampled. It borrows a `donor`'s residuals from its stratum.
 
-    The true cells differ from even a perfect ratio estimate: by who happened to be missed (`chance`), and
+    The true cells differ from their `centre` by who happened to be missed (`chance`), and
     by area effects too small to detect (`area_error`).
     """
 
     survey: Survey
     estimator: Estimator
-    published: Floats
+    centre: Floats
     gauges: Sequence[Gauge]
     weigher: csr_array
     corrections: Floats
@@ -90,12 +90,18 @@ class Resampled:
         has_own = (estimator.direct | estimator.local) & (frame.clusters_in > 0)
         # Synthetic estimates of an uneven estimation area miss the effects that were detected, too.
         variances = effects.unexplained_variance + np.nan_to_num(effects.effects * effects.uneven) ** 2
+        # Where areas differ, synthetic totals lean toward the most sampled, and scaling passes that on to them all.
+        free = replace(estimator, direct=False, local=effects.uneven)
+        scaled, unscaled = (free.estimate(census, *survey.sums, scaled=one).sum(axis=(0, 1)) for one in (True, False))
+        lean = ratio(frame.by_estimation_area(unscaled - scaled), frame.by_estimation_area(scaled))
+        bias = published * lean.take(frame.estimation_areas)
         return cls(
             survey=survey,
             estimator=replace(
                 estimator, least=0.5 * min(1.0, survey.counted[survey.counted > 0].min()), tolerance=1e-5
             ),
-            published=published,
+            # Scaling can take an estimate below the census count, which the truth never is.
+            centre=np.maximum(published + bias, census),
             gauges=gauges,
             weigher=vstack([frame.weigher(survey.estimated), frame.weigher(survey.counted)], format="csr"),
             corrections=np.sqrt(1 - fractions).ravel()[units],
@@ -109,7 +115,7 @@ class Resampled:
     @property
     def cells(self) -> int:
         # The sparse product wants several replicates at a time.
-        return max(1, self.published.size // 8)
+        return max(1, self.centre.size // 8)
 
     def draw(self, rng: np.random.Generator, count: int) -> Tally:
         frame, census = self.survey.frame, self.survey.census
@@ -126,7 +132,6 @@ class Resampled:
             estimated[:, stratum][..., frame.cluster_units[lone] % frame.areas] += borrowed * scale
         # Uniform noise has the variance, which is all that the gauges use, at a third of the cost of normal.
         truths = rng.uniform(-np.sqrt(3), np.sqrt(3), estimated.shape) * self.chance
-        # Scaling can take an estimate below the census count, which the truth never is.
-        truths += np.maximum(self.published, census) + self.area_error * rng.standard_normal((count, 1, 1, frame.areas))
+        truths += self.centre + self.area_error * rng.standard_normal((count, 1, 1, frame.areas))
         estimates = np.maximum(self.estimator.estimate(census, estimated, counted), 0.0)
         return tally_errors(self.gauges, estimates, np.maximum(truths, 0.0), np.ones(count, dtype=bool))

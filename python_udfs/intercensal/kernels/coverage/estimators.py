@@ -24,7 +24,7 @@ class Estimator:
     least: float = 0.0
     tolerance: float = 1e-13
 
-    def estimate(self, census: Floats, estimated: Floats, counted: Floats) -> Floats:
+    def estimate(self, census: Floats, estimated: Floats, counted: Floats, *, scaled: bool = True) -> Floats:
         frame = self.frame
         ratios = self.synthetic_ratios(estimated, counted)
         cells = ratios * census
@@ -38,6 +38,9 @@ class Estimator:
         own = own.take(frame.category_groups, -2)
         synthetic = cells.take(chosen, -1)
         unscaled = np.where(np.isnan(own), synthetic, np.maximum(own, 0.0) * census.take(chosen, -1))
+        if not scaled:
+            cells[..., chosen] = unscaled
+            return cells
         # Calibration to the estimation area's total for each category.
         wanted, reached = (
             sum_by(part.sum(axis=-3, keepdims=True), places, places.max() + 1) for part in (synthetic, unscaled)

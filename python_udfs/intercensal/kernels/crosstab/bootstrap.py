@@ -7,24 +7,45 @@ import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
 from intercensal.kernels.crosstab.methods import Evidence, Initial, national
-from intercensal.kernels.crosstab.samples import compare
+from intercensal.kernels.crosstab.samples import Sample, compare
 from intercensal.kernels.intervals import Gauge, tally_errors
 from intercensal.kernels.replicates import Tally
 
 _REPLICATE_GAP = 1e-3
 _LARGEST_VARIANCE = 4.0
+# Groups that explain less than a tenth of the margins' variation say too little to scale up from.
+_LARGEST_RATIO = 10.0
 
 
-def between_groups(evidence: Evidence) -> tuple[float | None, bool]:
-    """The variance of log cells between groups, over all levels: the stand-in for that between areas within one.
+def within_groups(evidence: Evidence) -> tuple[float | None, bool]:
+    """The variance of log cells between the areas of a group, from that between groups over all levels.
 
     The flag says that no level's variance could be told from zero.
     """
     levels = [sample for level, sample in evidence.samples.items() if level != "all" and sample.counts.shape[-1] > 1]
     found = [compare(sample.counts, national(evidence).values, evidence.known).variance() for sample in levels]
     # A variance that the samples cannot tell from zero counts as its standard error.
-    total = min(sum(map(max, found)), _LARGEST_VARIANCE)
+    total = min(sum(map(max, found)) * _within_over_between(evidence, levels), _LARGEST_VARIANCE)
     return total or None, all(variance < error for variance, error in found)
+
+
+def _within_over_between(evidence: Evidence, levels: list[Sample]) -> float:
+    """How much more the margins vary within groups than between them. Coarse groups hide most of the variation."""
+    within = between = 0.0
+    for margin in evidence.margins:
+        if margin.groups is None and levels:
+            counts = margin.target.reshape(-1, margin.target.shape[-1])
+            people = counts.sum(axis=0)
+            weights = ratio(counts.sum(axis=1, keepdims=True), people.sum()) * people
+            left = np.log(counts + 0.5)
+            left -= ratio((weights * left).sum(axis=0), weights.sum(axis=0))
+            left -= ratio(left @ people, people.sum())[:, None]
+            for sample in levels:
+                means = ratio(sample.add_up(left * people), sample.add_up(people)).take(sample.groups, -1)
+                left, between = left - means, between + float((weights * means**2).sum())
+            # Whole people add 1 / count to the variance, and replicates add that themselves.
+            within += float((weights * (left**2 - 1 / (counts + 1))).sum())
+    return float(np.clip(ratio(within, between), 1.0, _LARGEST_RATIO))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ _MOST_SWEEPS = 15
 # Sweeps end when no table moves by more than this part of its area's people.
 _SETTLED = 1e-5
 _FEWEST_GROUPS = 3
+# Respondents that the known margins are worth. It keeps the bias in a log odds ratio near 1% at any sample size.
+_TRUST = 25.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Evidence:
         return np.where(counts > 0, counts, self.zero_fill)
 
     def compare(self, level: str, tables: Floats) -> Comparison:
-        return compare(self.samples[level].counts, self.samples[level].add_up(tables), self.known)
+        return compare(self.samples[level].counts, self.samples[level].add_up(tables), self.known, _TRUST)
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ def multilevel(evidence: Evidence) -> Initial:
         before = tables
         for level in levels:
             sample = evidence.samples[level]
-            comparison = compare(sample.counts, sample.add_up(tables) / effects[level], evidence.known)
+            comparison = compare(sample.counts, sample.add_up(tables) / effects[level], evidence.known, _TRUST)
             variances[level], _ = comparison.variance()
             effect = comparison.shrunk_ratios(variances[level])
             change = (effect / effects[level]).take(sample.groups, -1)

@@ -27,12 +27,14 @@ class Sample:
 class Comparison:
     """A sample beside tables that were raked to its own margins, so that only odds ratios differ.
 
-    `freedom` is the part of each cell's sampling variance that those margins do not use up.
+    `freedom` is the part of each cell's sampling variance that belongs to odds ratios, and `left` the part that
+    the raking did not use up.
     """
 
     counts: Floats
     expected: Floats
     freedom: Floats
+    left: Floats
 
     @property
     def deviance(self) -> float:
@@ -43,7 +45,7 @@ class Comparison:
         # Half a person in the divisor keeps one respondent in an unlikely cell from setting the variance.
         weights = self.expected / (self.expected + 0.5)
         pearson = ((self.counts - self.expected) ** 2 / (self.expected + 0.5)).sum()
-        noise, signal = (weights * self.freedom).sum(), (weights * self.expected * self.freedom).sum()
+        noise, signal = (weights * self.left).sum(), (weights * self.expected * self.freedom).sum()
         if signal <= 0:
             return 0.0, 0.0
         return max(0.0, float((pearson - noise) / signal)), float(np.sqrt(2 * noise) / signal)
@@ -57,10 +59,20 @@ class Comparison:
         return float((self.freedom * (1 - 1 / (1 + variance * self.expected))).sum())
 
 
-def compare(counts: Floats, tables: Floats, known: list[Axes]) -> Comparison:
-    """`known` lists the dimensions of each margin that the areas have, whose effects raking replaces anyway."""
-    expected = rake_like(tables, counts, known)
-    return Comparison(counts, expected, _freedom(expected, known))
+def compare(counts: Floats, tables: Floats, known: list[Axes], trust: float = 0.0) -> Comparison:
+    """`known` lists the dimensions of each margin that the areas have, whose effects raking replaces anyway.
+
+    The tables' own margins count as `trust` respondents beside each group's. Fitting the margins of many tiny
+    samples in full would inflate the odds ratios, up to their square (Neyman and Scott's problem).
+    """
+    every = tuple(range(counts.ndim - 1))
+    sizes = counts.sum(axis=every, keepdims=True)
+    totals = tables.sum(axis=every, keepdims=True)
+    own = np.where(totals > 0, ratio(sizes, sizes + trust), 1.0)
+    expected = rake_like(tables, own * counts + (1 - own) * sizes * ratio(tables, totals), known)
+    # Margins that are only partly fitted use up only part of the freedom. The total is always fitted.
+    used, freedom = own * (2 - own), _freedom(expected, known)
+    return Comparison(counts, expected, freedom, used * freedom + (1 - used) * _freedom(expected, [()]))
 
 
 def rake_like(tables: Floats, counts: Floats, known: list[Axes]) -> Floats:

@@ -65,9 +65,12 @@ class _Point:
     blocks: Blocks
 
 
-def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, start: Floats) -> MixedFit:
-    """Fit coefficients and covariance parameters together, from coefficients `start`."""
-    lowest, first, highest = covariance.limits()
+def maximise(
+    likelihood: Likelihood, design: Design, covariance: Covariance, start: Floats, highest: Floats
+) -> MixedFit:
+    """Fit coefficients from `start`, together with covariance parameters up to `highest`."""
+    lowest, first, _ = covariance.limits()
+    first = np.minimum(first, highest)
     split = start.size
 
     def evaluate(values: Floats, linear: Floats) -> _Point:

@@ -5,7 +5,7 @@ import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.crosstab import methods
-from intercensal.kernels.crosstab.bootstrap import Alternatives, between_groups
+from intercensal.kernels.crosstab.bootstrap import Alternatives, within_groups
 from intercensal.kernels.crosstab.methods import Evidence, Initial
 from intercensal.kinds.crosstab.arrays import Layout
 from intercensal.kinds.crosstab.margins import agreeing_margins, check_margins_can_be_met
@@ -77,7 +77,7 @@ def _publish(
 ) -> None:
     findings, cells, tally = figures.findings, layout.flat(table), None
     method = str(findings.published)
-    within, alike = between_groups(evidence) if settings.within_variance is None else (settings.within_variance, False)
+    within, alike = within_groups(evidence) if settings.within_variance is None else (settings.within_variance, False)
     if settings.replicates and within is None:
         findings.warn(
             "no_intervals",
@@ -89,8 +89,8 @@ def _publish(
         if alike and "area" not in evidence.samples:
             findings.warn(
                 "groups_alike",
-                "the samples show no difference between the groups' odds ratios, so intervals take the areas within "
-                "a group to be alike too. If they are not, the intervals are too narrow: set within_variance.",
+                "the samples show no difference between the groups' odds ratios, and so say little about that between "
+                "the areas of a group. The intervals may be too narrow or too wide: set within_variance.",
             )
         job = Alternatives.around(evidence, initial, table, within, figures.gauges(cells))
         tally = findings.run(job, settings.replicates, settings.seed)

@@ -1,0 +1,60 @@
+"""Keeps a fit from the false maximum that Laplace's approximation has where counts are sparse.
+
+With a handful of successes among many small samples, the approximation overstates the likelihood of
+large variances, by more the larger they are. Quadrature shows by how much.
+"""
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.design import Design
+from intercensal.kernels.likelihoods import Likelihood
+from intercensal.kernels.mixed.blocks import Blocks
+from intercensal.kernels.mixed.covariances import LARGEST_VARIANCE, Covariance, square_roots
+from intercensal.kernels.mixed.laplace import MixedFit, maximise
+
+# Up to this variance on the log scale the approximation is sound, however sparse the counts.
+_SAFE_VARIANCE = 0.25
+# The gain in log-likelihood for which a maximum of the approximation is given up.
+_CLEAR_GAIN = 1.0
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+
+
+def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, start: Floats) -> MixedFit:
+    """The maximum of the approximation, unless a fit with a ceiling on its variances is truly more likely."""
+    _, first, highest = covariance.limits()
+    # How much each parameter adds to the largest variance of a cell. Zero for a correlation.
+    reach = covariance.derivatives(first).max(axis=(1, 2, 3)) * (highest == LARGEST_VARIANCE)
+    best = maximise(likelihood, design, covariance, start, highest)
+    ceiling = float((best.parameters * reach).max())
+    if ceiling <= _SAFE_VARIANCE:
+        return best
+    score = _corrected(likelihood, best) + _CLEAR_GAIN
+    while ceiling > _SAFE_VARIANCE / 4:
+        ceiling /= 3
+        lowered = np.where(reach > 0, ceiling / np.maximum(reach, 1e-9), highest)
+        try:
+            fit = maximise(likelihood, design, covariance, start, np.minimum(lowered, highest))
+        except NotEstimableError:
+            continue
+        if not (corrected := _corrected(likelihood, fit)) > score:
+            break
+        best, score, ceiling = fit, corrected, float((fit.parameters * reach).max())
+    return best
+
+
+def _corrected(likelihood: Likelihood, fit: MixedFit) -> float:
+    """The log-likelihood, with what the approximation leaves out of each cell integrated over that cell's effect."""
+    curvature = likelihood.derivatives(fit.linear)[1]
+    blocks = Blocks(curvature, square_roots(fit.covariance.matrices(fit.parameters)))
+    cells = likelihood.one_at_a_time(fit.linear, blocks.covariance())
+    chances, spread = expit(cells.logits), np.sqrt(np.maximum(cells.variances, 0.0))
+    level = np.logaddexp(0.0, cells.logits)
+    left_out = [
+        cells.sizes * (level + chances * move * (1 + (1 - chances) * move / 2) - np.logaddexp(0.0, cells.logits + move))
+        + np.log(weight / _WEIGHTS.sum())
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+        for move in [node * spread]
+    ]
+    return fit.log_likelihood + float((cells.weights * logsumexp(left_out, axis=0)).sum())
