@@ -40,3 +40,4 @@ macros:
   - {name: studies, description: Private to the package., docs: {show: false}}
   - {name: relations_in, description: Private to the package., docs: {show: false}}
   - {name: from_kinds, description: Private to the package., docs: {show: false}}
+  - {name: model_hashes, description: Private to the package., docs: {show: false}}

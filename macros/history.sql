@@ -79,9 +79,9 @@
 {% endmacro %}
 
 
-{# Another public model, named without the database for the same reason as above. #}
+{# Another public model, named without the database for the same reason as above, and whole under --empty. #}
 {% macro public(model) -%}
-    {{ ref('intercensal', model).include(database=false) }}
+    {{ ref('intercensal', model).include(database=false).render() }}
 {%- endmacro %}
 
 

@@ -2,10 +2,12 @@
    which DuckDB resolves beside the view, so `intercensal publish` can copy their text. #}
 
 {% macro create_study_views() %}
-    {% set schema = ref('intercensal', 'estimates').without_identifier() %}
+    {% set schema = ref('intercensal', 'estimates').without_identifier().render() %}
     {% if execute %}
+        {# Of two names that differ only in case, the one in this build comes last and keeps the view. #}
         {% for study, settings in run_query(
-            'select study, arg_max(settings, release) from ' ~ intercensal.history('releases') ~ ' group by study order by max(released_at)'
+            'select study, arg_max(settings, release) from ' ~ intercensal.history('releases') ~ ' group by study '
+            ~ 'order by study in (select study from ' ~ ref('intercensal', 'stg_studies').render() ~ '), max(released_at)'
         ) %}
     create or replace view {{ schema }}.{{ intercensal.quoted_name('study_' ~ study) }} as
     select
@@ -43,15 +45,19 @@
 
 
 {% macro create_table_macros() %}
-    {% set schema = ref('intercensal', 'estimates').without_identifier() %}
+    {% set schema = ref('intercensal', 'estimates').without_identifier().render() %}
     create or replace macro {{ schema }}.estimates_as_of(moment) as table
     select {{ intercensal.cell_columns() }}
     from {{ intercensal.public('estimate_history') }}
     where is_published and (study, release) in (
         select (study, max(release))
         from {{ intercensal.public('releases') }}
-        -- A bare date means the end of that day.
-        where case when length(moment::varchar) <= 10 then released_at::date <= moment::date else released_at <= moment::timestamp end
+        -- A bare date means the end of that day. A time is in UTC, as released_at is, unless it has a zone.
+        where case
+            when length(moment::varchar) <= 10 then released_at::date <= moment::date
+            when regexp_matches(moment::varchar, ':[0-9.]+ ?[-+A-Za-z]') then epoch_us(released_at) <= epoch_us(moment::timestamptz)
+            else released_at <= moment::timestamp
+        end
         group by study
     );
 

@@ -49,15 +49,26 @@
 
 {#
     The rows of int_<kind>__<step> for each kind in use, by column name. A model that was never built,
-    because only another kind was selected, adds nothing.
+    because only another kind was selected, adds nothing. Nor do the rows of a study that has since changed its kind.
 #}
 {% macro from_kinds(step, kinds=['composition', 'crosstab', 'trend', 'coverage']) %}
     {% set in_use = intercensal.studies().values() | map(attribute='kind') | list %}
+    {% set studies = ref('intercensal', 'stg_studies') %}
     {% for kind in kinds if kind in in_use %}
         {% set relation = ref('intercensal', 'int_' ~ kind ~ '__' ~ step) %}
         {% if execute and load_relation(relation) is not none %}
     union all by name
-    select * from {{ relation }}
+    select * from {{ relation }} where study in (select study from {{ studies }} where kind = '{{ kind }}')
         {% endif %}
     {% endfor %}
+{% endmacro %}
+
+
+{# Path -> hash of each model that dbt runs, which may come from another commit than the Python package. #}
+{% macro model_hashes() %}
+    {% set found = {} %}
+    {% for node in (graph.nodes.values() if execute else []) if node.package_name == 'intercensal' and node.resource_type == 'model' %}
+        {% do found.update({node.original_file_path: local_md5(node.raw_code.split() | join(' '))}) %}
+    {% endfor %}
+    {{ return(found) }}
 {% endmacro %}

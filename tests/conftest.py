@@ -40,7 +40,9 @@ def story(tmp_path_factory):
         "people": people | {"areas": names, "roll_up": ["zone"]},
         "guarded": made_up.composition(categories=7)
         | {"disclosure": {"round_to": 5, "withhold_below": 300, "withhold_cv_above": 0.2}},
-        "table": made_up.crosstab(disclosure={"round_to": 1}),
+        "table": made_up.crosstab(disclosure={"round_to": 1}, columns={"period": "Census_Year"}),
+        "hidden": made_up.coverage(failure=0.2, disclosure={"round_to": 10, "withhold_below": 1e9}),
+        "thin": made_up.crosstab(disclosure={"withhold_below": 60}),
         "path": made_up.trend(areas=24, area_totals=None) | {"areas": names},
         "missed": made_up.coverage(failure=0.2, simulations=20),
         "left_out": made_up.composition(methods=["spree"]),

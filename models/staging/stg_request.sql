@@ -14,5 +14,6 @@ select
     {{ intercensal.text_literal(tojson(relations)) }} as relations,
     {{ intercensal.text_literal(tojson(var('intercensal_folders', {}))) }} as folders,
     {{ intercensal.text_literal(var('intercensal_scheduler', '')) }} as scheduler,
+    {{ intercensal.text_literal(tojson(intercensal.model_hashes())) }} as models,
     {{ var('intercensal_check_only', false) }} as check_only,
     '{{ intercensal.package_version() }}' as package_version

@@ -1,6 +1,7 @@
 """Where the dbt project is, and a fingerprint of all the code that makes a release."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
@@ -32,3 +33,15 @@ def code_fingerprint() -> str:
     for name, path in sorted((name.as_posix(), path) for name, path in files.items()):
         digest.update(name.encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:32]
+
+
+def running_fingerprint(models: Mapping[str, str]) -> str:
+    """The code's fingerprint, changed by any of the `models` (path -> hash) that dbt has in another form."""
+    edited = sorted(found for name, found in models.items() if found != _model_hash(project_folder() / name))
+    return hashlib.sha256(" ".join([code_fingerprint(), *edited]).encode()).hexdigest()[:32]
+
+
+def _model_hash(path: Path) -> str | None:
+    """As the macro model_hashes takes it."""
+    words = " ".join(path.read_text(encoding="utf-8").split()) if path.is_file() else None
+    return words and hashlib.md5(words.encode(), usedforsecurity=False).hexdigest()

@@ -169,5 +169,14 @@ def _public_schemas(connection: duckdb.DuckDBPyConnection, path: Path | None) ->
                     f"{FORMAT_VERSION}. It is untouched. Upgrade intercensal."
                 )
             target = schema.removesuffix(_HISTORY)
-            found[target] = f"{target}_intercensal" if (f"{target}_intercensal", "releases") in tables else target
+            # A project's generate_schema_name may put the public tables anywhere.
+            holders = sorted(name for name, table in tables if table == "estimate_history")
+            usual = [
+                f"{target}_intercensal",
+                target,
+                "intercensal",
+                *(one for one in holders if target in one),
+                *holders,
+            ]
+            found[target] = next((name for name in usual if name in holders), target)
     return found

@@ -163,3 +163,16 @@ def test_the_raking_kernel_is_a_sql_function():
         )
         with pytest.raises(duckdb.Error, match=r"That cell is \['b'\]"):
             connection.sql(f"select rake_cells([['a', 'x'], ['b', 'y']], [1, 0], {margins})").fetchall()
+
+
+def test_no_other_column_gives_a_rounded_count_away(story, copy):
+    full, rounded = (one.table("estimate_history", "table", is_published=True) for one in (story.changed, copy))
+    for column in ("share", "share_lower", "share_upper", "estimate_rmse", "share_rmse", "cv"):
+        assert (full[column] == rounded[column]).mean() < 0.05, column
+
+
+def test_no_statistic_gives_a_withheld_figure_away(story, copy):
+    for built, kept in ((story.changed, True), (copy, False)):
+        assert kept == bool(built.table("diagnostics", "hidden", statistic="national_total").height)
+        assert kept == bool(built.table("parameters", "hidden", parameter="area_effect").height)
+        assert kept == bool(built.table("diagnostics", "thin", statistic="maximum_odds_ratio").height)

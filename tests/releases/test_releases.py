@@ -63,6 +63,11 @@ def test_revisions_and_the_table_macros_compare_releases(story):
         )
         assert found.height == min(len(expected), 1)
         assert set(found["release"]) <= set(expected)
+    with duckdb.connect(story.changed.warehouse, read_only=True) as connection:
+        for zone in ("America/New_York", "Asia/Tokyo"):
+            connection.execute(f"set timezone = '{zone}'")
+            counts = [f"(select count(*) > 0 from estimates_as_of(now() - interval {ago} hour))" for ago in (0, 3)]
+            assert connection.execute(f"select {', '.join(counts)}").fetchall() == [(True, False)]
 
 
 def test_every_public_column_is_described_and_of_a_plain_type(story):

@@ -31,6 +31,7 @@ def staged(folder, study, package_version=__version__):
         "studies": yaml.safe_dump({"s": written(folder, study, "s")}),
         "folders": json.dumps({"s": str(folder)}),
         "relations": "{}",
+        "models": "{}",
         "package_version": package_version,
     }
     with duckdb.connect() as connection:

@@ -9,8 +9,9 @@ from typing import Any
 from intercensal import warehouse as warehouses
 from intercensal.cli.dbt_runs import run_dbt, study_vars
 from intercensal.cli.summary import as_text, latest_releases, summarise
-from intercensal.problems import CommandError
+from intercensal.problems import CommandError, listed
 from intercensal.settings import json_schema
+from intercensal.settings.studies import KINDS
 from intercensal.settings.study_file import read_study_files
 from intercensal.warehouse import Warehouse
 
@@ -18,10 +19,12 @@ from intercensal.warehouse import Warehouse
 def build(options: Namespace, scratch: Path) -> int:
     found = read_study_files(options.studies)
     if options.kind:
+        # A study of no known kind stays, to be refused.
+        others = [kind for kind in KINDS if kind not in options.kind]
         found.studies = {
             name: one
             for name, one in found.studies.items()
-            if not isinstance(one, dict) or one.get("kind") in options.kind
+            if not (isinstance(one, dict) and one.get("kind") in others)
         }
     variables = study_vars(found) | {"intercensal_scheduler": options.scheduler or ""}
     with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
@@ -29,7 +32,10 @@ def build(options: Namespace, scratch: Path) -> int:
         run_dbt(["run"], variables, scratch, options.warehouse, verbose=options.verbose)
         entries = summarise(warehouse, found.studies, before)
         if not options.json:
-            print(f"\n{as_text(entries)}\n\n{_where(warehouse)}")
+            print(f"\n{as_text(entries)}")
+            if left_out := sorted(set(before) - set(found.studies)):
+                print(f"Not in this build, but still in the warehouse and in what it publishes: {listed(left_out)}")
+            print(f"\n{_where(warehouse)}")
         published = [
             _publish(warehouse, target, scratch, quiet=options.json)
             for target in options.publish

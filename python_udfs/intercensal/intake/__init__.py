@@ -15,7 +15,7 @@ from intercensal.intake.files.tables import Catalog
 from intercensal.intake.studies import read_study
 from intercensal.problems import Problem, unexpected
 from intercensal.progress import announce
-from intercensal.project import code_fingerprint
+from intercensal.project import running_fingerprint
 from intercensal.records import in_schema
 from intercensal.settings import validate
 
@@ -35,14 +35,14 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
     studies = {str(name): given for name, given in yaml.safe_load(asked["studies"]).items()}
     folders, relations = json.loads(asked["folders"]), json.loads(asked["relations"])
     spellings = Counter(name.casefold() for name in studies)
-    parts = []
+    parts, code = [], running_fingerprint(json.loads(asked["models"]))
     # A connection of its own: a file that fails to parse would abort dbt's transaction.
     with session.cursor() as connection, tempfile.TemporaryDirectory(prefix="intercensal-") as scratch:
         catalog = Catalog(connection, relations, Path(scratch))
         for name, given in studies.items():
             announce(f"{name}: reading inputs")
             obstacle = _obstacle(asked["package_version"], spellings[name.casefold()])
-            parts += _records(catalog, Path(folders.get(name, ".")), name, given, obstacle)
+            parts += _records(catalog, Path(folders.get(name, ".")), name, given, obstacle, code)
     return pa.concat_tables([SCHEMA.empty_table(), *parts])
 
 
@@ -58,7 +58,9 @@ def _obstacle(package_version: str, namesakes: int) -> Problem | None:
     return None
 
 
-def _records(catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Problem | None) -> list[pa.Table]:
+def _records(
+    catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Problem | None, code: str
+) -> list[pa.Table]:
     study, problems = (None, [obstacle]) if obstacle else validate(name, given)
     tables: list[pa.Table] = []
     if study is not None:
@@ -71,7 +73,7 @@ def _records(catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Pr
         "kind": study and study.kind,
         # Sorted, so that the order in which settings are written cuts no release.
         "settings": study and json.dumps(study.model_dump(mode="json"), sort_keys=True, ensure_ascii=False),
-        "code_fingerprint": code_fingerprint(),
+        "code_fingerprint": code,
     }
     tables += [
         pa.Table.from_pylist([row])

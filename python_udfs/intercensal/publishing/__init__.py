@@ -8,6 +8,8 @@ from intercensal.publishing import database_copy, folders, text_and_parquet, wor
 from intercensal.publishing.outgoing import outgoing
 from intercensal.warehouse import Warehouse
 
+_OTHER_FILES = (".parquet", ".xls", ".db", ".html", ".json", ".txt", ".tsv", ".gz", ".zip", ".sqlite")
+
 
 def publish_to(warehouse: Warehouse, target: str, scratch: Path) -> str:
     """Publish in the form that the target's name implies. Returns the target as it is safe to show."""
@@ -31,7 +33,7 @@ def publish_to(warehouse: Warehouse, target: str, scratch: Path) -> str:
             workbook.publish(figures, path)
         elif suffix == ".csv":
             text_and_parquet.publish_estimates(figures, path)
-        elif path.is_file() or suffix in (".parquet", ".xls", ".db", ".html", ".json", ".txt"):
+        elif path.is_file() or suffix in _OTHER_FILES:
             raise CommandError(
                 f"{target} is no kind of target. Name a folder, FILE.duckdb, FILE.xlsx, FILE.csv, "
                 "csv:FOLDER or postgresql://..."

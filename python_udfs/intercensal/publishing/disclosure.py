@@ -62,11 +62,21 @@ def protect(
             f"{queries[history]} where study not in ({studies}) "
             f"union all select {columns} from figures where {rows} and not is_withheld"
         )
-    # An area's odds ratios, changes and errors are made from its cells.
-    replaced["diagnostic_history"] = (
-        f"select * from ({queries['diagnostic_history']}) "
-        "anti join (select study, release, area from figures where is_withheld and level is null) "
-        "using (study, release, area)"
+    # An area's odds ratios, changes and errors are made from its cells, and an extreme or a quartile is one area's.
+    hidden = "(select study, release, area from figures where is_withheld and level is null)"
+    replaced["diagnostic_history"] = f"""
+        select * from ({queries["diagnostic_history"]}) anti join {hidden} using (study, release, area)
+        where
+            not (statistic = 'national_total' and study in ({studies}))
+            and not (
+                regexp_matches(statistic, '^(minimum|maximum|median|lower_quartile|upper_quartile)_')
+                and (study, release) in (select (study, release) from {hidden})
+            )
+    """
+    replaced["parameter_history"] = (
+        f"select * from ({queries['parameter_history']}) anti join "
+        f"(select study, release, 'area_effect' as parameter, area as term from {hidden}) "
+        "using (study, release, parameter, term)"
     )
     return replaced
 
@@ -116,10 +126,13 @@ def _round(connection: duckdb.DuckDBPyConnection) -> None:
             and figures.stratum is not distinct from sums.stratum
             and figures.category is not distinct from sums.category;
 
-        -- Shares and CVs follow, or they would give the unrounded counts away.
-        update figures set share = shares.share
+        -- Shares, their intervals and the errors follow, or they would give the unrounded counts away.
+        update figures set
+            share = estimate / round_to / steps,
+            share_lower = floor(share_lower * steps) / steps,
+            share_upper = ceil(share_upper * steps) / steps
         from (
-            select number, estimate / nullif(sum(estimate) over whole, 0) as share
+            select number, nullif(sum(estimate) over whole, 0) / round_to as steps
             from figures where round_to is not null and category is not null
             window whole as (partition by study, release, method, level, area, stratum)
         ) as shares
@@ -134,6 +147,8 @@ def _round(connection: duckdb.DuckDBPyConnection) -> None:
             ),
             share_lower = if(share_lower is null, null, least(share, share_lower)),
             share_upper = if(share_upper is null, null, greatest(share, share_upper)),
-            cv = estimate_rmse / nullif(estimate, 0)
+            estimate_rmse = printf('%.2g', estimate_rmse)::double,
+            share_rmse = printf('%.2g', share_rmse)::double,
+            cv = printf('%.2g', estimate_rmse)::double / nullif(estimate, 0)
         where round_to is not null and estimate is not null
     """)

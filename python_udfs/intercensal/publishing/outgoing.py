@@ -14,7 +14,14 @@ from intercensal.publishing.disclosure import protect
 from intercensal.settings import Disclosure
 from intercensal.warehouse import Warehouse
 
-TABLES = ("releases", "estimate_history", "total_history", "parameter_history", "diagnostic_history", "input_problems")
+_PRIVATE = {
+    "releases": "releases",
+    "estimate_history": "estimates",
+    "total_history": "totals",
+    "parameter_history": "parameters",
+    "diagnostic_history": "diagnostics",
+}
+TABLES = (*_PRIVATE, "input_problems")
 _VIEWS = ("candidate_estimates", "estimates", "totals", "parameters", "diagnostics", "revisions")
 # Lists what intercensal wrote to a database, so that nothing else in it is ever touched.
 REGISTER = "intercensal_publication"
@@ -61,7 +68,10 @@ class Outgoing(Warehouse):
 def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
     """A connection of its own, on which the bare names mean the protected tables."""
     schema = warehouse.rows("select current_schema() as name")[0]["name"]
-    releases = warehouse.rows("from releases qualify release = max(release) over (partition by study) order by study")
+    releases = warehouse.rows(
+        f"from {sql.name(warehouse.history)}.releases "
+        "qualify release = max(release) over (partition by study) order by study"
+    )
     # The latest rules hold for every release of the study.
     rules = {release["study"]: Disclosure(**json.loads(release["settings"])["disclosure"]) for release in releases}
     views = {name: view_sql(name) for name in _VIEWS} | _study_views(
@@ -70,7 +80,12 @@ def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
     with warehouse.connection.cursor() as connection:
         connection.execute("attach ':memory:' as outgoing; use outgoing")
         try:
-            queries = {table: f"select * from warehouse.{sql.name(schema)}.{table}" for table in TABLES}
+            # From the private tables: a project may have made the public ones copies, of different ages.
+            queries = {
+                table: f"select {', '.join(descriptions()[table].columns)} "
+                f"from warehouse.{sql.name(warehouse.history)}.{private}"
+                for table, private in _PRIVATE.items()
+            } | {"input_problems": f"select * from warehouse.{sql.name(schema)}.input_problems"}
             for name, query in (queries | protect(connection, queries, rules) | views).items():
                 connection.execute(f"create view {sql.name(name)} as {query}")
             yield Outgoing(connection, warehouse.path, warehouse.history, views, releases, rules)

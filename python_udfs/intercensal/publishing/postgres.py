@@ -8,7 +8,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from intercensal import sql
-from intercensal.problems import CommandError
+from intercensal.problems import CommandError, listed
+from intercensal.progress import announce
 from intercensal.publishing.outgoing import REGISTER, TABLES, Outgoing
 from intercensal.publishing.replacing import not_ours
 
@@ -25,7 +26,7 @@ def publish(figures: Outgoing, address: str) -> str:
         raise CommandError("Publishing to PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
     shown = re.sub(r"//([^:/]*):.*@", r"//\1@", re.sub(r"[?&](ssl)?password=[^&]*", "", address)).split("?")[0]
     views = {
-        name: sqlglot.transpile(query, read="duckdb", write="postgres", comments=False)[0]
+        name: sqlglot.transpile(query, read="duckdb", write="postgres", comments=False, identify=True)[0]
         for name, query in figures.views.items()
     }
     try:
@@ -60,6 +61,12 @@ def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
     ours = {name: definition for name, definition in cursor.fetchall() if name in present}
     for name in (present & set(figures.names)) - set(ours):
         raise not_ours(f"The table or view {name}")
+
+    if "releases" in ours:
+        cursor.execute("select distinct study from releases order by 1")
+        kept = {release["study"] for release in figures.releases}
+        if gone := [study for (study,) in cursor.fetchall() if study not in kept]:
+            announce(f"warning: this replaces {listed(gone)}, from another warehouse. Give each a schema of its own.")
 
     for name in TABLES:
         relation = figures.relation(name)

@@ -72,7 +72,7 @@ class Study(Settings):
     def groupings(self) -> list[str]:
         """The columns of `areas` that the study needs."""
         levels = [str(one.level) for _, _, one in self.inputs() if one.level not in (None, "area")]
-        return list(dict.fromkeys([*levels, *(column for column in self.roll_up if column != "all")]))
+        return list(dict.fromkeys([*levels, *(column for column in self.roll_up if column not in ("all", "area"))]))
 
     def roles(self) -> list[str]:
         return list(ROLES)
@@ -110,6 +110,10 @@ class Study(Settings):
             known = self.roles() + ([*self.columns.values()] if setting.endswith("recode") else [])
             for role in mapping.keys() - set(known):
                 raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
+            if unnamed := [
+                role for role, column in mapping.items() if setting.endswith("columns") and not column.strip()
+            ]:
+                raise ValueError(f"{setting} gives {unnamed[0]} an empty name.")
         if self.areas is None and self.groupings():
             raise ValueError(f"areas is missing. It must give {listed(self.groupings())} for each area.")
         if 0 < self.replicates < 10:

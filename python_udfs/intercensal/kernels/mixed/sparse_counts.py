@@ -16,8 +16,6 @@ from intercensal.kernels.mixed.laplace import MixedFit, maximise
 
 # Up to this variance on the log scale the approximation is sound, however sparse the counts.
 _SAFE_VARIANCE = 0.25
-# The gain in log-likelihood for which a maximum of the approximation is given up.
-_CLEAR_GAIN = 1.0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
@@ -30,7 +28,7 @@ def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, st
     ceiling = float((best.parameters * reach).max())
     if ceiling <= _SAFE_VARIANCE:
         return best
-    score = _corrected(likelihood, best) + _CLEAR_GAIN
+    score = _corrected(likelihood, best)
     while ceiling > _SAFE_VARIANCE / 4:
         ceiling /= 3
         lowered = np.where(reach > 0, ceiling / np.maximum(reach, 1e-9), highest)
