@@ -87,7 +87,7 @@ def test_each_study_has_a_view_under_its_own_column_names(story):
         "area_name",
         "age",
         "job",
-        "period",
+        "Census_Year",
     ]
     assert query(story.changed.warehouse, "from study_left_out").height == 72
 
