@@ -12,18 +12,10 @@ import polars as pl
 import yaml
 from datasets import table
 from intercensal import rake
-from measuring import BIN, SHARED
+from measuring import BIN, SHARED, Study, shared_studies
 
 SAMPLES = 10
 FRACTION = 0.004
-Study = dict[str, Any]
-
-
-def shared_studies() -> dict[str, Study]:
-    studies: dict[str, Study] = {}
-    for path in sorted((SHARED / "studies").glob("*.yml")):
-        studies |= yaml.safe_load(path.read_text().replace("../data/", f"{SHARED}/data/"))
-    return studies
 
 
 def by_age_2021() -> pl.DataFrame:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import yaml
-from measuring import BIN, SHARED, Measured, Row, apart, as_command
+from measuring import BIN, SHARED, Measured, Row, apart, as_command, shared_studies
 
 STUDIES = SHARED / "studies"
 
@@ -55,9 +55,8 @@ def one_model(folder: Path) -> Measured:
 
 
 def without_replicates(scratch: Path) -> Path:
-    text = (STUDIES / "england_lsoa.yml").read_text().replace("../data/", f"{SHARED}/data/")
-    studies = {name: study | {"replicates": 0} for name, study in yaml.safe_load(text).items()}
-    (scratch / "plain.yml").write_text(yaml.safe_dump(studies))
+    study = shared_studies()["ethnicity_2021_lsoa"] | {"replicates": 0}
+    (scratch / "plain.yml").write_text(yaml.safe_dump({"ethnicity_2021_lsoa": study}))
     return scratch / "plain.yml"
 
 

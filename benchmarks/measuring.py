@@ -14,9 +14,12 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 BIN = Path(sys.executable).parent
 Work = Callable[[], object]
+Study = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,13 @@ class Row:
     at_least: float | None = None
     at_most: float | None = None
     note: str = ""
+
+
+def shared_studies() -> dict[str, Study]:
+    studies: dict[str, Study] = {}
+    for path in sorted((SHARED / "studies").glob("*.yml")):
+        studies |= yaml.safe_load(path.read_text().replace("../data/", f"{SHARED}/data/"))
+    return studies
 
 
 def in_python(name: str, prepare: Callable[..., Work], *arguments: Any, scale: float = 1.0) -> Measured:

@@ -41,3 +41,4 @@ macros:
   - {name: relations_in, description: Private to the package., docs: {show: false}}
   - {name: from_kinds, description: Private to the package., docs: {show: false}}
   - {name: model_hashes, description: Private to the package., docs: {show: false}}
+  - {name: with_stratum, description: Private to the package., docs: {show: false}}

@@ -65,3 +65,9 @@ select
 from {{ findings }} as found
 left join {{ ref('intercensal', 'stg_inputs') }} as inputs on found.study = inputs.study and found.input = inputs.input
 {%- endmacro %}
+
+
+{# A label for a message, followed by its stratum if the study has any. #}
+{% macro with_stratum(label) -%}
+    {{ label }} || if(stratum = '', '', ', stratum ' || stratum)
+{%- endmacro %}

@@ -60,7 +60,7 @@ findings as (
 
     select
         margins.study, 'survey', 'warning', 'category_zero',
-        'has nobody in the category ' || {{ intercensal.listed("category || if(stratum = '', '', ', stratum ' || stratum)") }}
+        'has nobody in the category ' || {{ intercensal.listed(intercensal.with_stratum('category')) }}
         || ', so it is estimated at zero in every area. Supply category_totals, or merge it with another.', null
     from (
         select distinct study, stratum from margins
@@ -77,7 +77,7 @@ findings as (
 
     select
         study, 'area_totals', 'warning', 'empty_area',
-        'has nobody in the area ' || {{ intercensal.listed("area || if(stratum = '', '', ', stratum ' || stratum)") }}
+        'has nobody in the area ' || {{ intercensal.listed(intercensal.with_stratum('area')) }}
         || ', where the survey has respondents. It is estimated at zero.', null
     from (
         select distinct study, stratum, area from survey

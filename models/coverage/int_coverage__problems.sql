@@ -1,5 +1,5 @@
 -- Faults and oddities of a coverage survey.
-{% set unit = "area || if(stratum = '', '', ', stratum ' || stratum)" %}
+{% set unit = intercensal.with_stratum('area') %}
 
 with clusters as (
     select * from {{ ref('intercensal', 'int_coverage__clusters') }}

@@ -183,7 +183,8 @@ def _merge_attributes(reading: Reading) -> None:
         labels = f"list_sort(list(distinct {given}) filter ({given} is not null))"
         columns.append(f"array_to_string({labels}, ' and ') as {column}")
         clashes = f"select {key}, {labels} as labels from {reading.rows} group by {key} having len(labels) > 1"
-        for label, groups in [] if role == "area_name" else reading.fetch(f"{clashes} order by 1 limit 1"):
+        if role != "area_name" and (found := reading.fetch(f"{clashes} order by 1 limit 1")):
+            label, groups = found[0]
             raise RefusalError(
                 "duplicate_cell",
                 f'puts the {what} "{label}" in more than one {role} once its rows are merged: {listed(groups)}. '

@@ -89,8 +89,9 @@ class Multinomial:
         return -0.5 * curvature.diagonal * (slope - (chances * slope).sum(axis=-2, keepdims=True))
 
     def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
-        chances = np.clip(softmax(linear), 1e-12, 1 - 1e-6)
-        with_mean = np.einsum("...ija,...ja->...ia", covariance, softmax(linear))
+        chances = softmax(linear)
+        with_mean = np.einsum("...ija,...ja->...ia", covariance, chances)
+        chances = np.clip(chances, 1e-12, 1 - 1e-6)
         of_mean = (chances * with_mean).sum(axis=-2, keepdims=True)
         variances = (np.einsum("...iia->...ia", covariance) - 2 * with_mean + of_mean) / (1 - chances) ** 2
         return Cells(self.sizes, logit(chances), variances, 1 - chances)

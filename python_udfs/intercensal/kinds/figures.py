@@ -72,7 +72,7 @@ class Figures:
         )
         for over_strata, over_categories in sums:
             yield _View("area", Summing(over_strata, over_categories), grid.areas)
-        for level in dict.fromkeys(one for one in self.settings.roll_up if one != "area"):
+        for level in self.settings.larger_levels():
             labels, groups = grid.groups(level)
             for over_strata, over_categories in [(False, False), *sums]:
                 yield _View(level, Summing(over_strata, over_categories, groups), labels)

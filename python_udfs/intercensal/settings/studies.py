@@ -72,7 +72,11 @@ class Study(Settings):
     def groupings(self) -> list[str]:
         """The columns of `areas` that the study needs."""
         levels = [str(one.level) for _, _, one in self.inputs() if one.level not in (None, "area")]
-        return list(dict.fromkeys([*levels, *(column for column in self.roll_up if column not in ("all", "area"))]))
+        return list(dict.fromkeys([*levels, *(level for level in self.larger_levels() if level != "all")]))
+
+    def larger_levels(self) -> list[str]:
+        """The levels of `roll_up`, each once. The study's own areas have their totals anyway."""
+        return [level for level in dict.fromkeys(self.roll_up) if level != "area"]
 
     def roles(self) -> list[str]:
         return list(ROLES)

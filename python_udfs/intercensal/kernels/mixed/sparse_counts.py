@@ -5,7 +5,7 @@ large variances, by more the larger they are. Quadrature shows by how much.
 """
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.design import Design
@@ -49,10 +49,10 @@ def _corrected(likelihood: Likelihood, fit: MixedFit) -> float:
     cells = likelihood.one_at_a_time(fit.linear, blocks.covariance())
     chances, spread = expit(cells.logits), np.sqrt(np.maximum(cells.variances, 0.0))
     level = np.logaddexp(0.0, cells.logits)
-    left_out = [
-        cells.sizes * (level + chances * move * (1 + (1 - chances) * move / 2) - np.logaddexp(0.0, cells.logits + move))
-        + np.log(weight / _WEIGHTS.sum())
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
-        for move in [node * spread]
-    ]
-    return fit.log_likelihood + float((cells.weights * logsumexp(left_out, axis=0)).sum())
+    left_out = np.full_like(level, -np.inf)
+    for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+        move = node * spread
+        quadratic = level + chances * move * (1 + (1 - chances) * move / 2)
+        remainder = cells.sizes * (quadratic - np.logaddexp(0.0, cells.logits + move))
+        left_out = np.logaddexp(left_out, remainder + np.log(weight))
+    return fit.log_likelihood + float((cells.weights * left_out).sum())
