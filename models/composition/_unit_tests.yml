@@ -24,7 +24,7 @@ unit_tests:
     given:
       - &study
         input: ref('intercensal', 'stg_accepted_studies')
-        rows: [{study: s, kind: composition, settings: '{"zero_fill": 0.5, "design_effect": {"x": 1, "y": 2}}'}]
+        rows: [{study: s, kind: composition, settings: '{"zero_fill": 0.5}'}]
       - input: ref('intercensal', 'stg_inputs')
         format: sql
         rows: select 's' as study, 'p' as input, 'proxies' as role, 0 as position, 'county' as level, ['area'] as found
@@ -44,23 +44,6 @@ unit_tests:
         - {area: A, category: y, filled_count: 0.5}
         - {area: B, category: x, filled_count: 7}
         - {area: B, category: y, filled_count: 0.5}
-
-  - name: effective_counts_are_the_sample_size_times_weighted_shares_over_the_design_effect
-    model: int_composition__survey
-    config: *demo_only
-    given:
-      - *study
-      - input: ref('intercensal', 'stg_areas')
-        rows: [{study: s, area: A}]
-      - input: ref('intercensal', 'stg_rows')
-        rows:
-          - {study: s, role: survey, stratum: "", area: A, category: x, count: 4, weighted: 100}
-          - {study: s, role: survey, stratum: "", area: A, category: y, count: 4, weighted: 300}
-          - {study: s, role: survey, stratum: "", area: elsewhere, category: y, count: 9, weighted: 900}
-    expect:
-      rows:
-        - {area: A, category: x, effective_count: 2}
-        - {area: A, category: y, effective_count: 3}
 
   - name: the_surveys_totals_are_scaled_to_the_sum_of_the_area_totals
     model: int_composition__margins

@@ -4,7 +4,7 @@ with given as (
 ),
 
 area_totals as (
-    select study, stratum, area, count as total from given
+    select study, stratum, area, count as total, error_variance from given
     where role = 'area_totals'
 ),
 
@@ -15,12 +15,12 @@ populations as (
 ),
 
 category_totals as (
-    select study, stratum, category, count as given_total, false as is_from_survey from given
+    select study, stratum, category, count as given_total, false as is_from_survey, error_variance from given
     where role = 'category_totals'
 
     union all
 
-    select study, stratum, category, {{ intercensal.exact_sum('weighted') }}, true
+    select study, stratum, category, {{ intercensal.exact_sum('weighted') }}, true, null
     from {{ ref('intercensal', 'int_composition__survey') }}
     where study not in (select study from given where role = 'category_totals')
     group by study, stratum, category
@@ -31,6 +31,7 @@ select
     category_totals.stratum,
     category_totals.category,
     category_totals.is_from_survey,
+    category_totals.error_variance,
     {{ intercensal.exact_sum('given_total', 'over (partition by category_totals.study, category_totals.stratum)') }}
         as given_population,
     coalesce(category_totals.given_total * (populations.population / nullif(given_population, 0)), 0) as total

@@ -25,6 +25,14 @@ strata as (
     group by margins.study, margins.stratum, studies.settings
 ),
 
+sampled_areas as (
+    select survey.study, sum(survey.count) as respondents, sum(survey.effective_count) as effective_size, margins.total as people
+    from survey
+    inner join margins on survey.study = margins.study and survey.stratum = margins.stratum and survey.area = margins.area
+    where survey.weighted > 0 and margins.total > 0
+    group by survey.study, survey.stratum, survey.area, margins.total
+),
+
 findings as (
     select
         study,
@@ -44,15 +52,17 @@ findings as (
 
     select
         study, 'survey', 'error', 'thin_survey',
-        'has no respondent' || place || ', so it cannot give category totals. Supply category_totals.', null
+        'has no respondent, so it cannot give category totals. Supply category_totals.', null
     from strata
-    where is_from_survey and given = 0 and population > 0
+    where is_from_survey
+    group by study
+    having sum(given) = 0
 
     union all
 
     select
         study, input, 'warning', 'unweighted_totals',
-        'has no weighted column, so category totals assume that everyone had the same chance of selection.', null
+        'has no weighted column, so category totals assume equal chances of selection.', null
     from inputs
     where role = 'survey' and not list_contains(found, 'weighted') and study in (select study from strata where is_from_survey)
 
@@ -61,7 +71,7 @@ findings as (
     select
         margins.study, 'survey', 'warning', 'category_zero',
         'has nobody in the category ' || {{ intercensal.listed(intercensal.with_stratum('category')) }}
-        || ', so it is estimated at zero in every area. Supply category_totals, or merge it with another.', null
+        || ', so every method but hierarchical estimates it at zero. Supply category_totals, or merge it with another.', null
     from (
         select distinct study, stratum from margins
         where area is not null and total > 0 and study in (select study from strata where is_from_survey and given > 0)
@@ -70,7 +80,7 @@ findings as (
         select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }}
         where axis = 'category' and role = 'proxies'
     ) as categories using (study)
-    anti join (select * from survey where weighted > 0) as sampled using (study, stratum, category)
+    anti join (select * from survey where weighted > 0 or is_suppressed) as sampled using (study, stratum, category)
     group by margins.study
 
     union all
@@ -82,20 +92,13 @@ findings as (
     from (
         select distinct study, stratum, area from survey
         anti join (select * from margins where total > 0) as peopled using (study, stratum, area)
-        where count > 0
+        where weighted > 0
     )
     group by study
 
     union all
 
-    select
-        study, 'survey', 'warning', 'large_sample',
-        format('has {:,.0f} respondents among {:,.0f} people. ', respondents, population)
-        || 'If those are weighted totals, the intervals are far too narrow: give them as weighted, and respondents as count.',
-        null
-    from (select study, sum(count) as respondents from survey group by study) as sampled
-    inner join (select study, sum(population) as population from strata group by study) as everyone using (study)
-    where respondents > population / 2
+    {{ intercensal.oversized_survey('sampled_areas', 'weighted: ...') }}
 
     union all
 
@@ -105,16 +108,6 @@ findings as (
         arg_max(line, variance)
     from survey
     where variance > 1
-    group by study
-
-    union all
-
-    select
-        study, 'survey', 'error', 'invalid_weights',
-        'has respondents with a weighted total of zero, or the reverse, in the area '
-        || {{ intercensal.listed('area') }} || '. Correct the weights.',
-        min(line)
-    from (select study, area, min(line) as line from survey where (count > 0) <> (weighted > 0) group by all)
     group by study
 
     union all

@@ -29,9 +29,9 @@ tables as (
 ),
 
 counts as (
-    select study, input, false as is_pooled, stratum, area, category, count from given
+    select study, input, false as is_pooled, stratum, area, category, count, suppressed from given
     union all
-    select study, input, true, '', area, category, {{ intercensal.exact_sum('count') }}
+    select study, input, true, '', area, category, {{ intercensal.exact_sum('count') }}, max(suppressed)
     from given
     where stratum <> ''
     group by study, input, area, category
@@ -41,7 +41,8 @@ spread as (
     select
         tables.study, tables.input, tables.position, tables.is_pooled, tables.stratum, areas.area,
         labels.label as category,
-        coalesce(counts.count, 0) as count
+        coalesce(counts.count, 0) as count,
+        coalesce(counts.suppressed > 0, false) as is_suppressed
     from tables
     inner join {{ ref('intercensal', 'stg_areas') }} as areas on tables.study = areas.study and tables.level = areas.level
     inner join labels on tables.study = labels.study and labels.axis = 'category'

@@ -7,6 +7,8 @@ models:
     description: Each method's counts beside the true ones.
   - name: int_results__scores
     description: Errors against truth, overall and by category.
+  - name: int_results__samples
+    description: Each sample's direct shares, effective sizes and design effects.
   - name: int_results__diagnostics
     description: The fits' own statistics, and the scores.
   - name: int_results__problems

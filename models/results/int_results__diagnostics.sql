@@ -6,6 +6,8 @@ with statistics as (
 
     union all by name
     select * from {{ ref('intercensal', 'int_results__scores') }}
+    union all by name
+    select * from {{ ref('intercensal', 'int_results__samples') }}
     {{ intercensal.from_kinds('diagnostics', ['crosstab', 'trend', 'coverage']) }}
 )
 

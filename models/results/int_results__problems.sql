@@ -12,7 +12,7 @@ published as (
 ),
 
 margins as (
-    {{ intercensal.no_rows({'varchar': 'study stratum area category', 'double': 'total'}) }}
+    {{ intercensal.no_rows({'varchar': 'study stratum area category', 'double': 'total', 'boolean': 'is_from_survey'}) }}
     {{ intercensal.from_kinds('margins', ['composition']) }}
 ),
 
@@ -42,7 +42,8 @@ broken as (
         on
             margins.study = sums.study and margins.stratum = sums.stratum
             and margins.area is not distinct from sums.area and margins.category is not distinct from sums.category
-    where abs(sums.total - margins.total) > 1e-8 * margins.total
+    -- A survey's own totals are estimates, which the fit may improve on.
+    where abs(sums.total - margins.total) > 1e-8 * margins.total and margins.is_from_survey is not true
 )
 
 select * from {{ ref('intercensal', 'stg_problems') }}

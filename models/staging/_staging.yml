@@ -14,7 +14,15 @@ models:
   - name: stg_areas
     description: Each study's areas, and the groups that they belong to.
   - name: stg_weight_spreads
-    description: How unequal each sample's weights are within areas.
+    description: How unequal the weights are within areas, in each sample that is a table.
+  - name: stg_sample_cells
+    description: The cells of each sample, with their direct shares.
+  - name: stg_sample_sizes
+    description: The effective size of each sample in each area, from its weights, clusters or published errors.
+  - name: stg_samples
+    description: The cells of each sample as effective counts, with their design-based standard errors.
+  - name: stg_sample_problems
+    description: Samples whose effective size is in doubt, or cannot be found.
   - name: stg_problems
     description: Inputs of one study that do not fit together.
   - name: stg_accepted_studies

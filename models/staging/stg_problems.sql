@@ -123,13 +123,7 @@ findings as (
 
     union all
 
-    select
-        study, input, null, 'warning', 'unequal_weights',
-        printf('has unequal weights within areas, which make it as noisy as a sample %.1f times smaller. ', 1 + spread)
-        || 'Set design_effect to about that, or the noise is taken for real differences.'
-    from {{ ref('intercensal', 'stg_weight_spreads') }}
-    inner join {{ ref('intercensal', 'stg_studies') }} as studies using (study)
-    where spread > 0.25 and try_cast(studies.settings -> 'design_effect' as double) = 1
+    select * from {{ ref('intercensal', 'stg_sample_problems') }}
 )
 
 {{ intercensal.described_problems('findings') }}

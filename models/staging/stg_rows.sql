@@ -20,6 +20,13 @@ select
     census_only,
     survey_only,
     value,
+    error_variance,
+    design_variance,
+    variance_kept,
+    weight_concentration,
+    cluster_concentration,
+    suppressed,
+    unbounded,
     line,
     coalesce(stratum, '') as stratum
 from {{ ref('intercensal', 'stg_intake') }}

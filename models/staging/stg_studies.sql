@@ -10,8 +10,16 @@ contents as (
         md5(sum(md5_number_lower(to_json([
             input, area, stratum, category, period::varchar, cluster, term, label, found::varchar,
             [count, weighted, total, weighted_total, variance, matched, census_only, survey_only, value]::varchar
-        ]))::hugeint)::varchar) as inputs_fingerprint
-    from intake
+        ]) || if(list_count(design) = 0, '', design::varchar))::hugeint)::varchar) as inputs_fingerprint
+    from (
+        select
+            *,
+            [
+                error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration,
+                suppressed, unbounded
+            ] as design
+        from intake
+    )
     where record in ('input', 'row')
     group by study
 ),

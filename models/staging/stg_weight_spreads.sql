@@ -1,10 +1,13 @@
--- Kish's factor less 1 for each weighted sample. The scatter of mean weights between the answers of an area
--- estimates that between its people, once each answer's usual weight is taken out.
+-- One row per table of counts and weighted totals whose weights are clearly unequal: Kish's factor, less 1.
+-- A table hides the weights, but the scatter of mean weights between the answers of an area estimates that between
+-- its people, once each answer's usual weight is taken out.
 {{ config(materialized='view') }}
 
 with weighted as (
     select * from {{ ref('intercensal', 'stg_rows') }}
-    where role in ('survey', 'samples') and weighted is not null
+    where
+        role in ('survey', 'samples') and weighted is not null and weight_concentration is null and error_variance is null
+        and study in (select study from {{ ref('intercensal', 'stg_studies') }} where settings ->> 'design_effect' is null)
 ),
 
 answers as (
@@ -16,19 +19,29 @@ answers as (
 ),
 
 relatives as (
-    select *, people / sum(people) over own as part, weight / sum(weight) over own / part as relative_weight
+    select
+        *,
+        {{ intercensal.exact_sum('people', 'over own') }} as area_people,
+        people / area_people as part,
+        weight / {{ intercensal.exact_sum('weight', 'over own') }} / part as relative_weight
     from answers
     where people > 0 and weight > 0
     window own as (partition by study, input, area, stratum, period)
 ),
 
 departures as (
-    select *, relative_weight - sum(people * relative_weight) over alike / sum(people) over alike as departure
+    select
+        *,
+        relative_weight - {{ intercensal.exact_sum('part * relative_weight', 'over alike') }}
+        / {{ intercensal.exact_sum('part', 'over alike') }} as departure
     from relatives
     window alike as (partition by study, input, answer)
 )
 
-select study, input, sum(people * departure ** 2) / sum(1 - part) as spread
+-- In a large sample the scatter is mostly real difference between the answers, so small samples count for more.
+select
+    study, input,
+    {{ intercensal.exact_sum('part * departure ** 2') }} / {{ intercensal.exact_sum('(1 - part) / area_people') }} as spread
 from departures
 group by study, input
-having sum(1 - part) >= 20
+having sum(1 - part) >= 20 and spread > 0.25

@@ -29,32 +29,29 @@ census as (
 ),
 
 survey as (
-    select
-        given.study, given.area, given.period,
-        given.total as sample_size,
-        given.total / (studies.settings ->> 'design_effect')::double as effective_size,
-        effective_size * coalesce(given.weighted / nullif(given.weighted_total, 0), given.count / nullif(given.total, 0))
-            as effective_count
-    from given
-    inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on given.study = studies.study
-    where given.role = 'survey'
+    select study, area, period, sample_size, effective_size, effective_count
+    from {{ intercensal.of_kind('stg_samples', 'trend') }}
 ),
 
 joined as (
     select
         grid.*,
-        survey.* exclude (study, area, period),
+        survey.effective_size,
+        survey.effective_count,
+        if(survey.study is null, 0, survey.sample_size) as sample_size,
         census.share as census_share,
         census.logit as census_logit,
         census.total as census_total,
         coalesce(by_period.count, constant.count) as given_total,
-        benchmarks.count / nullif(benchmarks.total, 0) as benchmark
+        sqrt(coalesce(by_period.error_variance, constant.error_variance)) as total_error,
+        benchmarks.count / nullif(benchmarks.total, 0) as benchmark,
+        sqrt(benchmarks.error_variance) / nullif(benchmarks.total, 0) as benchmark_error
     from grid
     left join survey using (study, area, period)
     left join census using (study, area)
-    left join (select study, area, period, count from given where role = 'area_totals') as by_period using (study, area, period)
-    left join (select study, area, count from given where role = 'area_totals' and period is null) as constant using (study, area)
-    left join (select study, period, count, total from given where role = 'benchmarks') as benchmarks using (study, period)
+    left join (select * from given where role = 'area_totals') as by_period using (study, area, period)
+    left join (select * exclude (period) from given where role = 'area_totals' and period is null) as constant using (study, area)
+    left join (select * exclude (area) from given where role = 'benchmarks') as benchmarks using (study, period)
 )
 
 select

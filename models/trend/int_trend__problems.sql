@@ -14,6 +14,11 @@ surveyed as (
     having sampled > 0
 ),
 
+sampled_areas as (
+    select study, sample_size as respondents, effective_size, population as people from cells
+    where effective_size > 0
+),
+
 findings as (
     select
         study, 'census' as input, 'error' as severity, 'several_periods' as code,
@@ -54,7 +59,12 @@ findings as (
         'has no respondent in the areas of the study, or all of them answer alike. Check the count and total columns.', null
     from cells
     group by cells.study
-    having not coalesce(sum(effective_count) between 1e-9 and sum(effective_size) - 1e-9, false)
+    -- A handful of respondents may well answer alike, where the census says that most people do.
+    having not coalesce(
+        sum(effective_count) between 1e-9 and sum(effective_size) - 1e-9
+        or sum(effective_size * if(effective_count > 0, 1 - census_share, census_share)) between 1e-9 and 5,
+        false
+    )
 
     union all
 
@@ -87,19 +97,12 @@ findings as (
         'has nobody in the area ' || {{ intercensal.listed("area || ' in ' || period") }}
         || ', where the survey has respondents or the census had people. It is estimated at zero.', null
     from cells
-    where area_total = 0 and (sample_size > 0 or census_total > 0)
+    where area_total = 0 and (effective_size > 0 or census_total > 0)
     group by study
 
     union all
 
-    select
-        study, 'survey', 'warning', 'large_sample',
-        format('has {:,.0f} respondents among {:,.0f} people. ', sum(sample_size), sum(population))
-        || 'If those are weighted totals, the intervals are far too narrow: give them as weighted and weighted_total.', null
-    from cells
-    where sample_size > 0
-    group by study
-    having sum(sample_size) > sum(population) / 2
+    {{ intercensal.oversized_survey('sampled_areas', 'weighted: ..., weighted_total: ...') }}
 
     union all
 

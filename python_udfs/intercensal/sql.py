@@ -1,4 +1,4 @@
-"""Quoting for the SQL that Python writes. Users' labels and column names pass through here and stay text."""
+"""Pieces of the SQL that Python writes. Users' labels and column names pass through here and stay text."""
 
 from collections.abc import Iterable
 
@@ -9,6 +9,12 @@ def name(identifier: str) -> str:
 
 def text(value: str) -> str:
     return "'" + value.replace("'", "''").replace("\0", "") + "'"
+
+
+def exact_sum(value: str, over: str = "") -> str:
+    """A sum that does not depend on the order of the rows: whole parts, and fractions as integers."""
+    fractions = f"((({value}) - floor({value})) * 2 ** 52)::bigint"
+    return f"(sum(floor({value})) {over} + (sum({fractions}) {over})::double / 2 ** 52)"
 
 
 def texts(values: Iterable[str]) -> str:

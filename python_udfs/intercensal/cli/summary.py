@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from intercensal.trust import trust_in_survey
 from intercensal.warehouse import Warehouse
 
 _MOST_WARNINGS_SHOWN = 10
@@ -38,6 +39,7 @@ def summarise(
                 "release": release.get("release"),
                 "reason": release["reason"] if status == "released" else None,
                 "method": release.get("published_method"),
+                "survey": None if refused else trust_in_survey(warehouse, release),
                 "problems": own,
             }
         )
@@ -54,6 +56,7 @@ def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
             "refused": f"REFUSED; {standing} stands" if entry["release"] else "REFUSED",
         }
         lines.append(f"{entry['study']}: {outcome[entry['status']]}")
+        lines += [f"  {entry['survey']}"] if entry["survey"] else []
         errors = [problem for problem in entry["problems"] if problem["severity"] == "error"]
         warnings = [problem for problem in entry["problems"] if problem["severity"] == "warning"]
         lines += [f"  error: {problem['message']}" for problem in errors]

@@ -20,7 +20,10 @@ from intercensal.records import in_schema
 from intercensal.settings import validate
 
 _TEXT = "record study kind settings code_fingerprint input role level file area stratum category cluster term label"
-_NUMBERS = "count weighted total weighted_total variance matched census_only survey_only value"
+_NUMBERS = (
+    "count weighted total weighted_total variance matched census_only survey_only value "
+    "error_variance design_variance variance_kept weight_concentration cluster_concentration suppressed unbounded"
+)
 # A dbt Python model makes one table, so four kinds of record share it: study, input, row and problem.
 SCHEMA = pa.schema(
     [(name, pa.string()) for name in [*_TEXT.split(), "severity", "code", "message"]]

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import duckdb
 
-from intercensal import limits
-from intercensal.intake import row_checks, selection, traps
+from intercensal import limits, sql
+from intercensal.intake import designs, published_errors, row_checks, selection, traps, unknowns
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.numbers import read_numbers
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.recoding import recode
-from intercensal.intake.shapes import OPTIONAL_NUMBERS, Shape, shape_of
+from intercensal.intake.shapes import DESIGN_ROLES, OPTIONAL_NUMBERS, Shape, shape_of
 from intercensal.intake.spelling import header_key
 from intercensal.problems import Problem, RefusalError, listed
 from intercensal.settings import Input, Source, Study
@@ -37,7 +37,6 @@ def read_input(
 ) -> tuple[Reading | None, list[Problem]]:
     """The input as one row per cell, or None if any of the problems is an error."""
     problems: list[Problem] = []
-    shape = shape_of(study, role, spec)
 
     def passes(*checks: Callable[[], None]) -> bool:
         """Run independent checks to the end, so that the user sees all their faults at once."""
@@ -47,41 +46,46 @@ def read_input(
         return not any(problem.severity == "error" for problem in problems)
 
     with recording(problems, name, spec):
-        reading = _open(catalog, folder, study, name, spec, shape, problems)
+        reading, shape = _open(catalog, folder, study, name, spec, shape_of(study, role, spec), problems)
         numbers = [
             partial(
                 read_numbers,
                 reading,
                 column,
                 spec.marks,
-                whole=key in shape.values,
-                optional=key in (*OPTIONAL_NUMBERS, *shape.covariates),
+                whole=key in shape.values and key not in ("weighted", "weighted_total"),
+                optional=key in (*OPTIONAL_NUMBERS, *shape.covariates)
+                or (key in ("count", "total") and key in shape.optional_values),
                 signed=key in shape.covariates,
             )
             for key, column in reading.values.items()
         ]
         numbers_read = passes(*numbers)
+        if numbers_read:
+            unknowns.leave_out(reading, shape, spec)
+            published_errors.to_variances(reading, spec)
+            designs.read_replicate_weights(reading, shape, spec)
         if spec.records:
             if not numbers_read:
                 return None, problems
-            _tabulate_records(reading)
+            _tabulate_records(reading, shape)
         elif numbers_read and shape.values:
-            reading.measure = reading.values["total" if "total" in shape.values else shape.values[0]]
+            # A proportion's denominator comes last.
+            reading.measure = reading.values[shape.values[-1 if shape.values[-1].endswith("total") else 0]]
         labels = [partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()]
         if passes(*labels) and passes(*_table_checks(reading, role, spec)):
+            if not spec.records:
+                unknowns.fill(reading, shape, spec)
+                designs.add_squared_weights(reading)
             _to_cells(reading, study, spec, shape)
             return reading, problems
     return None, problems
 
 
-def exact_sum(column: str) -> str:
-    """A sum that does not depend on the order of the rows: whole parts, and fractions as integers."""
-    return f"(sum(floor({column})) + sum((({column} - floor({column})) * 2 ** 52)::bigint)::double / 2 ** 52)"
-
-
 def _open(
     catalog: Catalog, folder: Path, study: Study, name: str, spec: Input, shape: Shape, problems: list[Problem]
-) -> Reading:
+) -> tuple[Reading, Shape]:
+    """The input with a column for each role, and the shape that it turns out to have."""
     if spec.level is not None and not shape.takes_level:
         raise RefusalError("invalid_setting", "must be given for the study's own areas, so it takes no level.")
     if spec.records and not shape.values:
@@ -104,13 +108,14 @@ def _open(
         keys = [names[key] for key in (*shape.keys, *shape.optional_keys) if key != role]
         selection.unpivot(reading, spec, keys, names[role], (shape.covariates or (names.get("count", "count"),))[0])
     selection.filter_rows(reading, spec, names)
-    named = {
-        *spec.columns,
-        *(key for key in study.columns if key not in shape.optional_keys),
-        *(["area"] if spec.level else []),
-    }
+    shape = unknowns.with_bounding_total(published_errors.with_errors(reading, shape, spec, names), spec)
+    names.setdefault("total", spec.columns.get("total", study.columns.get("total", "total")))
+    # What the study's own columns name must be in each input that cannot do without it.
+    expected = {*shape.roles} - {*shape.optional_keys, *DESIGN_ROLES, "count", "total"}
+    named = {*spec.columns, *expected.intersection(study.columns), *(["area"] if spec.level else [])}
     selection.assign_roles(reading, shape, spec, names, named)
-    return reading
+    designs.tidy_labels(reading)
+    return reading, shape
 
 
 def _table_checks(reading: Reading, role: str, spec: Input) -> list[Callable[[], None]]:
@@ -128,14 +133,12 @@ def _table_checks(reading: Reading, role: str, spec: Input) -> list[Callable[[],
     return [check_counts, partial(row_checks.check_within_total, reading)]
 
 
-def _tabulate_records(reading: Reading) -> None:
+def _tabulate_records(reading: Reading, shape: Shape) -> None:
     """Count records before anything else looks at them: there may be tens of millions."""
     values = reading.values
     if "total" in values:
         row_checks.check_within_total(reading)
-        if "weighted" in values and "weighted_total" not in values:
-            values["weighted_total"] = reading.add(values["weighted"], "weight")
-            reading.change(values["weighted"], f"{values['weighted']} * {values['count']}")
+    designs.weigh_records(reading, shape)
     values.pop("variance", None)
     reading.summed.clear()
     _add_up(reading)
@@ -158,7 +161,7 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
         reading.relabel(
             column, {label: plain for label in reading.labels[column] if (plain := str(int(float(label)))) != label}
         )
-    if ("weighted" in reading.values) != ("weighted_total" in reading.values) and "total" in shape.values:
+    if ("weighted" in reading.values) != ("weighted_total" in reading.values) and study.kind == "trend":
         raise RefusalError(
             "missing_column", "needs both weighted and weighted_total, the weighted count and the weighted denominator."
         )
@@ -170,6 +173,7 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
         if shape.covariates or "variance" in reading.values:
             _check_nothing_merges(reading)
         _add_up(reading)
+    designs.to_design_variances(reading, spec)
     if reading.fetch(f"select count(*) from {reading.rows}")[0][0] > limits.STUDY_CELLS:
         raise RefusalError("too_large", f"has more than {limits.STUDY_CELLS:,} cells, the limit. Split the study.")
 
@@ -195,14 +199,15 @@ def _merge_attributes(reading: Reading) -> None:
 
 
 def _check_nothing_merges(reading: Reading) -> None:
-    if not reading.fetch(f"select count(*) = count(distinct ({', '.join(reading.keys.values())})) from {reading.rows}")[
-        0
-    ][0]:
+    cell = ", ".join([*reading.keys.values(), *reading.design.values()])
+    if not reading.fetch(f"select count(*) = count(distinct ({cell})) from {reading.rows}")[0][0]:
         raise RefusalError(
             "duplicate_cell", "has rates or variances, which cannot be added up. Give one row for each cell."
         )
 
 
 def _add_up(reading: Reading) -> None:
-    columns = [*reading.keys.values(), *(f"{exact_sum(column)} as {column}" for column in reading.values.values())]
+    """A sum of which a part is not given is not known either."""
+    sums = [f"if(count({one}) = count(*), {sql.exact_sum(one)}, null) as {one}" for one in reading.values.values()]
+    columns = [*reading.keys.values(), *reading.design.values(), *sums]
     reading.store(f"select {', '.join(columns)}, min(line) as line from {reading.rows} group by all")

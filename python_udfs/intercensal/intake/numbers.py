@@ -26,7 +26,7 @@ _CONVENTIONS = {".": _convention(".", ","), ",": _convention(",", ".")}
 def read_numbers(
     reading: Reading,
     column: str,
-    marks: Mapping[str, float],
+    marks: Mapping[str, float | None],
     *,
     whole: bool,
     optional: bool = False,
@@ -34,6 +34,7 @@ def read_numbers(
 ) -> None:
     """Turn a column into doubles. `whole` says that it counts people, so that 1.234 is in doubt."""
     header = reading.headers[column]
+    written = {mark: "null" if number is None else str(number) for mark, number in marks.items()}
     if reading.fetch(f"describe select {column} from {reading.rows}")[0][1] == "VARCHAR":
         # Plain whole numbers need no second look, and are most of any large file.
         plain, largest = reading.fetch(
@@ -43,13 +44,18 @@ def read_numbers(
             reading.change(column, f"{column}::uinteger::double")
             reading.largest_whole[column] = largest
             return
-        _parse(reading, column, marks, whole, optional)
+        _parse(reading, column, written, whole, optional)
+        # What is left empty was marked as unknown.
+        optional = True
     elif marks or optional:
+        if not optional and "" not in marks and (empty := reading.first_line(f"{column} is null or isnan({column})")):
+            raise _not_a_number(header, [""], empty[1], empty[0])
         cases = "".join(
-            f" when {column} = try_cast({sql.text(mark)} as double) then {number}" for mark, number in marks.items()
+            f" when {column} = try_cast({sql.text(mark)} as double) then {number}" for mark, number in written.items()
         )
-        unmarked = f"coalesce(nullif({column}, 'nan'), {marks.get('', 'null')})"
+        unmarked = f"coalesce(nullif({column}, 'nan'), {written.get('', 'null')})"
         reading.change(column, f"(case{cases} when true then {unmarked} end)::double")
+        optional = True
     bad = f"not {column} between {-_LARGEST if signed else 0} and {_LARGEST}" + (
         "" if optional else f" or {column} is null"
     )
@@ -71,9 +77,9 @@ def _is_plain(column: str) -> str:
     return f"coalesce(try_cast({column} as uinteger)::varchar = {column}, false)"
 
 
-def _parse(reading: Reading, column: str, marks: Mapping[str, float], whole: bool, optional: bool) -> None:
+def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool, optional: bool) -> None:
     bare = f"replace(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '\u2212', '-')"
-    known = {mark.strip().lower(): str(number) for mark, number in marks.items()}
+    known = {mark.strip().lower(): number for mark, number in marks.items()}
     known = dict.fromkeys(_NOT_GIVEN if optional else (), "null") | known
     if getattr(reading.source, "records", False):
         known = {word: str(number) for word, number in _BOOLEANS.items()} | known
@@ -128,12 +134,14 @@ def _not_a_number(header: str, examples: list[str], rows: int, line: int | None)
     if examples == [header]:
         advice = f'It seems to be the header again: remove that row, or set  exclude: {{"{header}": "{header}"}}'
     else:
-        # A count that is only known to be under a bound is best put halfway.
-        value = int(bound[1]) / 2 if (bound := re.fullmatch(r"< ?=? ?(\d+)", examples[0])) else 0
+        mark = examples[0]
         advice = (
-            "Correct it, or if it stands for a suppressed or zero count, say so with  "
-            f'marks: {{"{examples[0]}": {value:g}}}'
+            f'Correct it, or say what it stands for:  marks: {{"{mark}": null}}  if the figure is suppressed or '
+            f'unknown, and  marks: {{"{mark}": 0}}  only if it means that there is nobody.'
         )
+        if bound := re.fullmatch(r"< ?=? ?(\d+)", mark):
+            # A count that is only known to be under a bound is best put halfway.
+            advice = f'Correct it, or put it halfway to its bound with  marks: {{"{mark}": {int(bound[1]) / 2:g}}}'
     found = "an empty cell" if examples == [""] else listed(examples)
     return RefusalError(
         "not_a_number", f'has {found} in "{header}", where a number belongs ({_rows(rows)}). {advice}', line=line

@@ -1,6 +1,6 @@
 """The state of one input while it is read: its rows so far, as SQL, and what was found wrong."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,10 @@ class Reading:
     summed: dict[str, str] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)
     attributes: dict[str, str] = field(default_factory=dict)
+    # A sample's design strata and clusters. They may be as many as its records, so their labels stay in DuckDB.
+    design: dict[str, str] = field(default_factory=dict)
+    # The roles that were found in the table, whatever became of them later.
+    roles: set[str] = field(default_factory=set)
     # The user's column behind each generated name, and the table's columns that are in use.
     headers: dict[str, str] = field(default_factory=dict)
     used: set[int] = field(default_factory=set)
@@ -43,6 +47,8 @@ class Reading:
     # The column that counts people, once it is read, and the largest value of each column of whole numbers.
     measure: str | None = None
     largest_whole: dict[str, int] = field(default_factory=dict)
+    # What a sample's weights were divided by before they were squared.
+    weight_unit: float = 1.0
     _slices: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
@@ -69,8 +75,8 @@ class Reading:
             others = [one for one in (*self.keys.values(), *self.summed.values()) if one != column]
             weight, count = f"(hash({', '.join(others) or 0}) >> 43)::double", self.measure or "0::double"
             sums = (
-                f"sum({count}) as size, count(nullif({count}, 0)) as cells, "
-                f"least(sum({weight} * floor({count})), 1e18)::ubigint as signature"
+                f"coalesce(sum({count}), 0) as size, count(nullif({count}, 0)) as cells, "
+                f"least(coalesce(sum({weight} * floor({count})), 0), 1e18)::ubigint as signature"
             )
             query = f"select coalesce({column}, '') as label, min(line) as line, {sums} from {self.rows} group by all"
             self._slices[column] = pl.DataFrame(self.catalog.connection.sql(query).to_arrow_table()).sort(
@@ -84,10 +90,15 @@ class Reading:
         return name
 
     def add(self, expression: str, header: str) -> str:
-        column = f"r{len(self.headers)}"
-        self.headers[column] = header
-        self.rows = f"(select *, {expression} as {column} from {self.rows})"
-        return column
+        return self.add_all([(expression, header)])[0]
+
+    def add_all(self, columns: Sequence[tuple[str, str]]) -> list[str]:
+        """Add (expression, header) pairs in one step, and return their generated names."""
+        names = [f"r{number}" for number in range(len(self.headers), len(self.headers) + len(columns))]
+        self.headers |= {name: header for name, (_, header) in zip(names, columns, strict=True)}
+        added = "".join(f", {expression} as {name}" for name, (expression, _) in zip(names, columns, strict=True))
+        self.rows = f"(select *{added} from {self.rows})"
+        return names
 
     def change(self, column: str, expression: str) -> None:
         self.rows = f"(select * replace ({expression} as {column}) from {self.rows})"

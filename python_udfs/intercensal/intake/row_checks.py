@@ -55,7 +55,7 @@ def check_periods(reading: Reading, column: str) -> None:
 
 def check_unique(reading: Reading) -> None:
     """Two rows for one cell are an error that names the column in which they differ."""
-    cell = [*reading.keys.values(), *reading.summed.values()]
+    cell = [*reading.keys.values(), *reading.summed.values(), *reading.design.values()]
     key = ", ".join(cell) or "null"
     hashes = pl.DataFrame(reading.catalog.connection.sql(f"select hash({key}) from {reading.rows}").to_arrow_table())
     if hashes.to_series().n_unique() == hashes.height:

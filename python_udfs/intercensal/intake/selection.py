@@ -7,7 +7,7 @@ from dataclasses import replace
 from intercensal import sql
 from intercensal.intake.files.tables import Table
 from intercensal.intake.reading import Reading
-from intercensal.intake.shapes import Shape
+from intercensal.intake.shapes import DESIGN_ROLES, Shape
 from intercensal.intake.spelling import fold, header_key
 from intercensal.problems import QUOTING_ADVICE, RefusalError, listed, suggestion
 from intercensal.settings import Input, Unquoted
@@ -15,10 +15,8 @@ from intercensal.settings import Input, Unquoted
 
 def column_names(shape: Shape, spec: Input, study_columns: Mapping[str, str]) -> dict[str, str]:
     """The user's column for each role that the input takes."""
-    roles = [*shape.keys, *shape.optional_keys, *shape.values, *shape.optional_values]
-    roles += [*shape.attributes, *shape.optional_attributes]
     given = {**study_columns, **({"area": spec.level} if spec.level else {}), **spec.columns}
-    return {role: given.get(role, role) for role in roles} | {column: column for column in shape.covariates}
+    return {role: given.get(role, role) for role in shape.roles} | {column: column for column in shape.covariates}
 
 
 def wanted_columns(names: Mapping[str, str], spec: Input) -> list[str]:
@@ -58,7 +56,7 @@ def unpivot(reading: Reading, spec: Input, keys: list[str], label_header: str, v
     spoken_for = {table.find(header) for header in (*keys, *spec.filter, *spec.exclude, *spec.sum_over)}
     labels: dict[int, str] = {}
     for label, pattern in _wide_patterns(spec):
-        matches = {k: part for k, part in _matching_columns(table, pattern).items() if k not in spoken_for}
+        matches = {k: part for k, part in matching_columns(table, pattern).items() if k not in spoken_for}
         if clash := [table.headers[k] for k in matches if k in labels]:
             raise RefusalError(
                 "invalid_setting",
@@ -106,6 +104,7 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
 def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str]) -> None:
     """`named` holds the roles that the user mapped, which must then be there even if optional."""
     table, counting = reading.table, "total" if "total" in shape.values else "count"
+    claimed = {table.find(names[role]) for role in named | set(shape.values) if role in names}
     summed = [table.require(column, "to sum over") for column in spec.sum_over]
     for column in summed:
         reading.summed[table.headers[column]] = reading.add(
@@ -115,14 +114,18 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
         (shape.keys, shape.optional_keys, reading.keys),
         ((*shape.values, *shape.covariates), shape.optional_values, reading.values),
         (shape.attributes, shape.optional_attributes, reading.attributes),
+        ((), DESIGN_ROLES * shape.is_sample, reading.design),
     )
     for required, optional, found in groups:
         for role in (*required, *optional):
             if spec.records and role == counting:
                 found[role] = reading.add("1::double", role)
                 continue
-            if role in optional and role not in named and table.find(names[role]) is None:
-                continue
+            if role in optional and role not in named:
+                # A column that has another role is not also found by its name.
+                taken = claimed if found is reading.design or role in ("count", "total") else set()
+                if table.find(names[role]) in {None, *taken}:
+                    continue
             purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
             advice = "  or, if a row is one person, set  records: true" * (role == counting and not spec.records)
             column = table.require(names[role], purpose, f"Name it with  columns: {{{role}: ...}}{advice}")
@@ -137,6 +140,7 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
             exact = found is reading.values and (table.is_numeric(column) or table.types[column] == "BOOLEAN")
             found[role] = reading.add(f"c{column}::double" if exact else table.as_text(column), table.headers[column])
     reading.used |= set(summed)
+    reading.roles = {role for *_, found in groups for role in found}
     if spec.records and counting in names:
         _check_rows_are_people(reading, names[counting])
 
@@ -165,13 +169,13 @@ def wildcard(pattern: str) -> re.Pattern[str]:
     return re.compile("(.*)".join(parts), re.IGNORECASE | re.DOTALL)
 
 
-def _matching_columns(table: Table, pattern: str) -> dict[int, str]:
+def matching_columns(table: Table, pattern: str, purpose: str = "for wide") -> dict[int, str]:
     """Each column that the pattern matches, with its label: what the * stood for, or else the name as given."""
     if "*" in pattern and header_key(pattern) not in map(header_key, table.headers):
         matches = {k: match for k, header in enumerate(table.headers) if (match := wildcard(pattern).fullmatch(header))}
         if matches:
             return {k: " ".join(part.strip() for part in match.groups()).strip() for k, match in matches.items()}
-    return {table.require(pattern, "for wide", QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): str(pattern)}
+    return {table.require(pattern, purpose, QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): str(pattern)}
 
 
 def _matching_labels(reading: Reading, setting: str, column: str, values: list[str], present: list[str]) -> list[str]:

@@ -32,6 +32,7 @@ def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Ta
             read.append((role, spec, reading))
     if len(read) < len(study.inputs()):
         return [], problems
+    problems += _unused_roles(study, read)
     try:
         _reconcile_labels(read)
         _check_study(study, read)
@@ -40,6 +41,23 @@ def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Ta
         culprit = refusal.problem.input
         return [], [*problems, located(refusal.problem, culprit, sources[culprit]) if culprit else refusal.problem]
     return [table for position, one in enumerate(read) for table in _staged(study, position, *one)], problems
+
+
+def _unused_roles(study: Study, read: _Read) -> list[Problem]:
+    """Roles that were mapped to no purpose. A key of the estimates also names a column of the study's view."""
+    problems, used = [], {"area", "category", "period"}
+    for role, spec, reading in read:
+        own = reading.roles | ({"total"} if shape_of(study, role, spec).counts_a_denominator else set())
+        # A column that is summed over may have its role's name, for recode to find it by.
+        own |= set(spec.recode) | set(spec.filter) | set(spec.exclude)
+        used |= own
+        if unused := sorted(set(spec.columns) - own):
+            text = f"does not use the role {listed(unused)}, which its columns name. It changes no figure."
+            problems.append(located(Problem("warning", "unused_setting", text), reading.name, spec))
+    if unused := sorted(set(study.columns) - used - {"area_name"}):
+        text = f"columns names the role {listed(unused)}, which no input of this study uses. It changes no figure."
+        problems.append(Problem("warning", "unused_setting", text))
+    return problems
 
 
 def _reconcile_labels(read: _Read) -> None:
@@ -159,6 +177,7 @@ def _staged(study: Study, position: int, role: str, spec: Input, reading: Readin
     queries = [
         f"select {constants}, {', '.join(columns)}, {line} from {reading.rows}{grouping}" for columns in selections
     ]
+    design = [*reading.roles & {"design_stratum"}, *["replicate_weights"] * bool(spec.replicate_weights)]
     description = {
         "record": "input",
         "input": reading.name,
@@ -167,7 +186,7 @@ def _staged(study: Study, position: int, role: str, spec: Input, reading: Readin
         "level": spec.level and str(spec.level),
         "file": spec.file,
         "label": f"{reading.name} ({spec.origin})",
-        "found": [*map(str, reading.keys), *map(str, reading.values)],
+        "found": [*map(str, reading.keys), *map(str, reading.values), *design],
     }
     return [
         pa.Table.from_pylist([description]),

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
-from intercensal.kernels.arrays import Flags, Floats, Integers, shares, sum_by
+from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares, sum_by
 from intercensal.kernels.replicates import Tally
 
 # Keeps a count of zero on the scale.
@@ -20,13 +20,21 @@ _HALF_A_PERSON = 0.5
 
 @dataclass(frozen=True)
 class Summing:
-    """Which cells are added up. `groups` numbers each area's larger area."""
+    """Which cells are added up. `groups` numbers each area's larger area.
+
+    Cells come only for the strata that are `peopled`, if that is given. The others are zero.
+    """
 
     over_strata: bool = False
     over_categories: bool = False
     groups: Integers | None = None
+    peopled: Flags | None = None
 
     def __call__(self, cells: Floats) -> Floats:
+        if self.peopled is not None:
+            every = np.zeros((*cells.shape[:-3], len(self.peopled), *cells.shape[-2:]))
+            every[..., self.peopled, :, :] = cells
+            cells = every
         if self.over_strata:
             cells = cells.sum(axis=-3, keepdims=True)
         if self.over_categories:
@@ -47,23 +55,28 @@ class Gauge:
 
     `bound` is the total that each figure lies within, if that is known. With `as_shares` the total is
     itself estimated, and each replicate is rescaled to it so that only the error in the shares counts.
+    Replicates that are `conditional` on the survey share the published figure's bias, which is then known.
     """
 
     summing: Summing
     published: Floats
     bound: Floats | None = None
     as_shares: bool = False
+    conditional: bool = False
 
     def squared_errors(self, estimates: Floats, truths: Floats) -> Floats:
-        """Sums over replicates, on the working scale and carried over to the published figure."""
+        """Sums over replicates, on the working scale and carried over to the published figure. Then the plain sum."""
         misses = self._odds(self._figures(truths)) / self._odds(self._figures(estimates))
         in_counts = self._count(self._published_odds * misses) - self.published
         logs = np.log(misses)
-        return np.stack([np.einsum("r...,r...->...", errors, errors) for errors in (logs, in_counts)])
+        return np.stack([*(np.einsum("r...,r...->...", one, one) for one in (logs, in_counts)), logs.sum(axis=0)])
 
     def interval(self, squared_errors: Floats, replicates: int, confidence: float) -> Interval:
-        on_scale, in_counts = np.sqrt(squared_errors / replicates)
-        reach = np.exp(np.minimum(stdtrit(replicates, (1 + confidence) / 2) * on_scale, 100.0))
+        on_scale, in_counts = np.sqrt(squared_errors[:2] / replicates)
+        reach = stdtrit(replicates, (1 + confidence) / 2) * on_scale
+        if self.conditional:
+            reach *= _for_known_bias(ratio(np.abs(squared_errors[2]) / replicates, on_scale), confidence)
+        reach = np.exp(np.minimum(reach, 100.0))
         lower = np.minimum(self._count(self._published_odds / reach), self.published)
         upper = np.maximum(self._count(self._published_odds * reach), self.published)
         # Around a zero the working scale stretches without end. Chebyshev's bound holds for errors of any shape.
@@ -94,12 +107,39 @@ class Gauge:
         return np.minimum(np.maximum(counts, 0.0), self.bound)
 
 
-def tally_errors(gauges: Sequence[Gauge], estimates: Floats, truths: Floats, worked: Flags) -> Tally:
-    """Score the replicates that worked and are finite; count the others."""
-    worked = worked & np.isfinite(estimates.sum(axis=(1, 2, 3)))
+def _for_known_bias(parts: Floats, confidence: float) -> Floats:
+    """The factor on the usual half-width when `parts` of the root mean square error are a known bias.
+
+    The interval stays centred on the estimate, and holds a normal truth with just the stated confidence.
+    """
+    angles = np.linspace(0, np.pi / 2, 200)
+    bias, spread = np.sin(angles), np.maximum(np.cos(angles), 1e-9)
+    low, high = np.zeros_like(bias), np.full_like(bias, 10.0)
+    for _ in range(50):
+        middle = (low + high) / 2
+        enough = ndtr((middle - bias) / spread) - ndtr((-middle - bias) / spread) >= confidence
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.interp(parts, bias, high / ndtri((1 + confidence) / 2))
+
+
+def draw_growth(rng: np.random.Generator, count: int, totals: Floats, errors: Floats) -> Floats | None:
+    """Factors by which the true totals may exceed those given, which have these standard errors. None if exact."""
+    if not errors.any():
+        return None
+    return np.exp(np.sqrt(np.log1p(ratio(errors, totals) ** 2)) * rng.standard_normal((count, *totals.shape)))
+
+
+def tally_errors(
+    gauges: Sequence[Gauge], estimates: Floats, truths: Floats, worked: Flags, growth: Floats | None = None
+) -> Tally:
+    """Score the replicates that worked and are finite; count the others.
+
+    Either estimates or truths may be one for all. `growth` multiplies the truths of figures that have no bound.
+    """
+    worked = worked & np.isfinite(estimates.sum(axis=(1, 2, 3)) + truths.sum(axis=(1, 2, 3)))
+    grown = truths if growth is None else truths * growth
     if not worked.all():
-        estimates, truths = estimates[worked], truths[worked] if len(truths) > 1 else truths
+        estimates, truths, grown = (one[worked] if len(one) > 1 else one for one in (estimates, truths, grown))
     used = int(worked.sum())
-    return Tally(
-        [gauge.squared_errors(estimates, truths) for gauge in gauges] if used else [], used, len(worked) - used
-    )
+    sums = [one.squared_errors(estimates, grown if one.bound is None else truths) for one in gauges if used]
+    return Tally(sums, used, len(worked) - used)

@@ -27,9 +27,7 @@ def fit(
     estimators, _ = findings.fit_each(settings, lambda method: estimator(survey.frame, method, effects.uneven))
     # Without hybrid, a detected failure makes synthetic the last resort.
     preferred = sorted(_PREFERRED, key=lambda method: method == "synthetic" and effects.uneven.any())
-    published = findings.choose(
-        settings, "", {}, otherwise=next(method for method in preferred if method in estimators)
-    )
+    published = findings.choose(settings, "", {}, [method for method in reversed(preferred) if method in estimators])
     figures = Figures(findings, settings, grid, respondents, totals_known=False)
     for method, one in estimators.items():
         cells = one.estimate(survey.census, *survey.sums)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ class Figures:
 
     `totals_known` says that each area and stratum's total is an input, so that it bounds the cells.
     A trend study gives `sizes`, its denominators, and `counted` says which of those are real counts.
+    With `totals_exact` false those inputs have errors of their own, so they bound the shares alone. `peopled` and
+    `conditional` are as in `Summing` and `Gauge`.
     """
 
     findings: Findings
@@ -39,6 +42,9 @@ class Figures:
     totals_known: bool = True
     sizes: Floats | None = None
     counted: Flags | None = None
+    totals_exact: bool = True
+    peopled: Flags | None = None
+    conditional: bool = False
 
     def candidate(self, method: str, cells: Floats, **columns: Any) -> None:
         self._write(method, next(self._views()), cells, [], **columns)
@@ -47,7 +53,7 @@ class Figures:
         return [gauge for view in self._views() for gauge in self._gauges(view, cells)]
 
     def publish(self, method: str, cells: Floats, tally: Tally | None, **columns: Any) -> Interval | None:
-        """Write cells and totals, and return the cells' own interval.
+        """Write cells and totals, and return the cells' own interval within their bounds.
 
         `tally` starts with the sums of the gauges, in their order. Without one the intervals are null.
         """
@@ -58,12 +64,12 @@ class Figures:
                 [gauge.interval(next(sums), tally.used, self.settings.confidence) for gauge in gauges] if tally else []
             )
             self._write(method, view, cells, intervals, **(columns if view.level is None else {}))
-            of_cells = of_cells or next(iter(intervals), None)
+            of_cells = of_cells or next(reversed(intervals), None)
         return of_cells
 
     def _views(self) -> Iterator[_View]:
         grid = self.grid
-        yield _View(None, Summing(), grid.areas)
+        yield _View(None, Summing(peopled=self.peopled), grid.areas)
         stratified, by_category = grid.strata[0] != "", self.sizes is None
         sums = (
             [(True, False)] * stratified
@@ -71,11 +77,11 @@ class Figures:
             + [(False, True)] * (stratified and not self.totals_known)
         )
         for over_strata, over_categories in sums:
-            yield _View("area", Summing(over_strata, over_categories), grid.areas)
+            yield _View("area", Summing(over_strata, over_categories, None, self.peopled), grid.areas)
         for level in self.settings.larger_levels():
             labels, groups = grid.groups(level)
             for over_strata, over_categories in [(False, False), *sums]:
-                yield _View(level, Summing(over_strata, over_categories, groups), labels)
+                yield _View(level, Summing(over_strata, over_categories, groups, self.peopled), labels)
 
     def _denominators(self, view: _View, cells: Floats) -> Floats:
         return view.summing(cells).sum(axis=-2, keepdims=True) if self.sizes is None else view.summing(self.sizes)
@@ -83,10 +89,9 @@ class Figures:
     def _gauges(self, view: _View, cells: Floats) -> list[Gauge]:
         """One for the counts, and one more for the shares if the total is not known."""
         figures, bound = view.summing(cells), self._denominators(view, cells)
-        if self.totals_known:
-            return [] if view.summing.over_categories else [Gauge(view.summing, figures, bound)]
-        of_shares = [] if view.summing.over_categories else [Gauge(view.summing, figures, bound, as_shares=True)]
-        return [Gauge(view.summing, figures), *of_shares]
+        gauge = partial(Gauge, view.summing, figures, conditional=self.conditional)
+        bounded = [] if view.summing.over_categories else [gauge(bound, as_shares=not self.totals_known)]
+        return bounded if self.totals_known and self.totals_exact else [gauge(), *bounded]
 
     def _write(self, method: str, view: _View, cells: Floats, intervals: list[Interval], **columns: Any) -> None:
         grid, summing = self.grid, view.summing

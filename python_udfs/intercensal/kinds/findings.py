@@ -1,6 +1,6 @@
 """What a fit returns, whatever its kind: cells, parameters, diagnostics and problems in one table."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -98,12 +98,13 @@ class Findings:
             )
         return fits, dropped
 
-    def choose(self, settings: Study, criterion: str, scores: Mapping[str, float], otherwise: str) -> str:
-        """The method to publish: the user's, or the one with the lowest score. Earlier methods win ties."""
+    def choose(self, settings: Study, criterion: str, scores: Mapping[str, float], fitted: Collection[str]) -> str:
+        """The preferred method, or else the one with the lowest score, or else the last. Earlier methods win ties."""
+        preferred, otherwise = settings.preferred(), list(fitted)[-1]
         for method, score in scores.items():
             self.diagnostic(method, criterion, score)
         best = next((method for method, score in scores.items() if score <= min(scores.values()) + 1e-6), otherwise)
-        self.published = best if settings.publish == "auto" else settings.publish
+        self.published = preferred if preferred in fitted else best
         return self.published
 
     def run(self, job: Job, count: int, seed: int, what: str = "replicates") -> Tally | None:

@@ -38,8 +38,19 @@ class Grid:
     def shape(self) -> tuple[int, int, int]:
         return len(self.strata), len(self.cells), len(self.areas)
 
-    def array(self, frame: pl.DataFrame, value: str, *, without: Sequence[str] = (), fill: float = 0.0) -> Floats:
-        """The column as an array, with length 1 on the axes that the frame lacks or `without` names."""
+    def array(
+        self,
+        frame: pl.DataFrame,
+        value: str,
+        *,
+        without: Sequence[str] = (),
+        fill: float = 0.0,
+        null: float | None = None,
+    ) -> Floats:
+        """The column as an array, with length 1 on the axes that the frame lacks or `without` names.
+
+        Absent rows take `fill`, and so do null values unless `null` says otherwise.
+        """
         axes = (self.strata, self.cells, self.areas)
         kept = [labels.name in frame.columns and labels.name not in without for labels in axes]
         array = np.full([len(labels) if keep else 1 for labels, keep in zip(axes, kept, strict=True)], fill)
@@ -47,7 +58,7 @@ class Grid:
             index = tuple(
                 positions(frame[labels.name], labels) if keep else 0 for labels, keep in zip(axes, kept, strict=True)
             )
-            array[index] = frame[value].fill_null(fill).to_numpy()
+            array[index] = frame[value].cast(float).fill_null(fill if null is None else null).to_numpy()
         return array
 
     def groups(self, level: str) -> tuple[pl.Series, Integers]:
@@ -57,6 +68,10 @@ class Grid:
         own = self.lookup.filter(pl.col("level") == level).sort("area")["label"]
         labels = sorted_labels(own).rename("area")
         return labels, positions(own, labels)
+
+
+def in_stratum(grid: Grid, stratum: int) -> str:
+    return f' of the stratum "{grid.strata[stratum]}"' if grid.strata[stratum] else ""
 
 
 def allowed_cells(

@@ -67,7 +67,7 @@ def protect(
     replaced["diagnostic_history"] = f"""
         select * from ({queries["diagnostic_history"]}) anti join {hidden} using (study, release, area)
         where
-            not (statistic = 'national_total' and study in ({studies}))
+            not (statistic in ('national_total', 'direct_share', 'direct_share_std_error') and study in ({studies}))
             and not (
                 regexp_matches(statistic, '^(minimum|maximum|median|lower_quartile|upper_quartile)_')
                 and (study, release) in (select (study, release) from {hidden})

@@ -8,6 +8,7 @@ from intercensal.publishing.outgoing import Outgoing, in_words
 from intercensal.report import wording
 from intercensal.report.charts import charts
 from intercensal.report.study import Released
+from intercensal.trust import trust_in_survey
 
 _LARGEST_CHANGES = 8
 
@@ -29,7 +30,8 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "confidence": study.settings["confidence"],
         "inputs": _inputs(study.settings),
         "does": wording.what_it_does(study.method),
-        "why": wording.why_chosen(study.settings["publish"], kind, len(scores)),
+        "why": wording.why_chosen(study.settings["publish"], kind, study.method, len(scores)),
+        "trust": trust_in_survey(figures, release),
         "criterion": criterion.upper() if scores else None,
         "error_name": wording.ERRORS[kind][0] if errors else None,
         "methods": [

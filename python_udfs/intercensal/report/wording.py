@@ -37,6 +37,8 @@ _METHODS = {
     "mixed": "updates the earlier pattern from the whole survey, "
     "moves each area toward its own sample as far as that can be trusted, "
     "and scales the result to today's totals",
+    "hierarchical": "starts from the earlier pattern, and moves it for all areas together and for each alone "
+    "only as far as the survey can be trusted to show a change",
     "direct": "uses the sample of each area, or of its group, as it stands",
     "independence": "assumes that the variables are unrelated within an area",
     "national": "scales the national pattern to each area's totals",
@@ -63,9 +65,11 @@ def what_it_does(method: str) -> str:
     return _METHODS[method.split("_")[0]]
 
 
-def why_chosen(publish: str, kind: str, compared: int) -> str:
+def why_chosen(publish: str, kind: str, method: str, compared: int) -> str:
     if publish != "auto":
         return "The study's settings name it."
+    if method == "hierarchical":
+        return "It is the default, because it allows for the survey's design and for errors of the survey's own."
     if compared > 1:
         return (
             f"It was chosen from {compared} methods as the one that fits the sample best for its complexity, "

@@ -117,6 +117,13 @@ Wide = Annotated[
 ]
 
 
+class ReplicateWeights(Settings):
+    """A variance is `scale` times the summed squared differences of the replicates from the full sample."""
+
+    columns: Label = Field(description="A pattern for the columns of replicate weights, such as repwt*.")
+    scale: float = Field(gt=0, description="The survey's own factor, such as 4/80 = 0.05.")
+
+
 class Input(Source):
     """A table, and how its rows become the study's cells."""
 
@@ -129,10 +136,16 @@ class Input(Source):
     wide: Wide | None = Field(None, description="Columns that each hold the counts of one category.")
     wide_role: Label | None = Field(None, description="What the wide columns stand for, if not categories.")
     recode: dict[Label, Recode] = Field({}, description="Role -> new labels, inline or from a lookup.")
-    marks: dict[Label, Annotated[float, Field(ge=0)]] = Field(
-        {}, description='Mark -> the number it stands for; "" is an empty cell.'
+    marks: dict[Label, Annotated[float, Field(ge=0)] | None] = Field(
+        {}, description='Mark -> the number it stands for, or null if that is unknown; "" is an empty cell.'
     )
-    allow: Several[Literal["totals", "percentages"]] = Field([], description="Checks that misjudge this table.")
+    margin_confidence: Annotated[float, Field(ge=0.5, lt=1)] | None = Field(
+        None, description="The level of margin_of_error, such as 0.9 or 0.95."
+    )
+    replicate_weights: ReplicateWeights | None = Field(None, description="A survey's replicate weights.")
+    allow: Several[Literal["totals", "percentages", "full_count"]] = Field(
+        [], description="Checks that misjudge this table."
+    )
 
 
 class Proxy(Input):

@@ -21,10 +21,19 @@ _Zeros = Annotated[
 _Household = Annotated[
     float, Field(ge=1, description="How many people come and go together. It widens small cells' intervals.")
 ]
+_DesignEffect = Annotated[
+    Positive | None, Field(description="How many respondents count as one. Default: derived from the survey.")
+]
+_SurveyBias = Annotated[
+    float, Field(ge=0, le=2, description="How far the whole survey may stand from the census, as an s.d. of logs.")
+]
+SURVEY_BIAS = 0.07
+HIERARCHICAL = "hierarchical"
 _PAPER_REPLICATES = 5000
 ROLES = (
     *("area", "stratum", "category", "period", "count", "weighted", "total", "weighted_total", "variance", "cluster"),
     *("matched", "census_only", "survey_only", "area_name", "estimation_area", "category_group", "sex"),
+    *("design_stratum", "standard_error", "margin_of_error"),
 )
 
 
@@ -90,6 +99,12 @@ class Study(Settings):
         wanted = self._default_methods() if self.methods is None else self.methods
         return [method for method in self.needs() if method in wanted or method == self.publish]
 
+    def preferred(self) -> str | None:
+        """The method to publish, if that is known before any is fitted."""
+        if self.publish != "auto":
+            return self.publish
+        return HIERARCHICAL if HIERARCHICAL in self.candidates() else None
+
     def _default_methods(self) -> list[str]:
         return [method for method, lack in self.needs().items() if lack is None]
 
@@ -148,7 +163,10 @@ class Composition(Study):
     area_totals: Input = Field(description="The present population of each area.")
     survey: Input | None = Field(None, description="Sample counts by area and category.")
     category_totals: Input | None = Field(None, description="The present population of each category.")
-    design_effect: dict[Label, Positive] | Positive = Field(1.0, description="One number, or one per category.")
+    design_effect: dict[Label, Positive] | Positive | None = Field(
+        None, description="One number, or one per category. Default: derived from the survey."
+    )
+    survey_bias: _SurveyBias = SURVEY_BIAS
     fit_by: Label | None = Field(None, description="A column of areas whose groups get their own parameters.")
     structural_zeros: _Zeros = Field([])
     zero_fill: Positive = Field(0.5, description="What a zero in a proxy counts as.")
@@ -163,12 +181,9 @@ class Composition(Study):
         return list(dict.fromkeys(super().groupings() + ([self.fit_by] if self.fit_by else [])))
 
     def needs(self) -> dict[str, str | None]:
-        methods = (
-            "census direct spree gspree gspree_pooled gspree_combined gspree_glsm mspree mixed_gspree mixed_mspree"
-        )
-        return {
-            method: None if self.survey or method in ("census", "spree") else "a survey" for method in methods.split()
-        }
+        fixed = ("census", "direct", "spree", "gspree", "gspree_pooled", "gspree_combined", "gspree_glsm", "mspree")
+        methods = (*fixed, "mixed_gspree", "mixed_mspree", HIERARCHICAL)
+        return {method: None if self.survey or method in ("census", "spree") else "a survey" for method in methods}
 
     def _default_methods(self) -> list[str]:
         return [method for method in super()._default_methods() if method != "gspree_combined" or len(self.proxies) > 1]
@@ -211,7 +226,7 @@ class Crosstab(Study):
     structural_zeros: _Zeros = Field([])
     zero_fill: Positive = Field(0.001, description="What a zero initial value counts as.")
     margin_tolerance: _Tolerance = 0.05
-    design_effect: Positive = Field(1.0, description="How many respondents count as one.")
+    design_effect: _DesignEffect = None
     within_variance: Annotated[float, Field(ge=0, le=25)] | None = Field(
         None, description="Variance of log cells between areas of one group. Default: that between groups."
     )
@@ -264,12 +279,14 @@ class Trend(Study):
         None, description="Default: the census's period column, or else the first survey period."
     )
     periods: Several[int] = Field([], description="Further periods to estimate, which have no survey.")
-    design_effect: Positive = Field(1.0, description="How many respondents count as one.")
+    design_effect: _DesignEffect = None
+    survey_bias: _SurveyBias = SURVEY_BIAS
     gamma_by_period: bool = Field(False, description="Give `yearly` a census coefficient for each period.")
 
     def needs(self) -> dict[str, str | None]:
         models = dict.fromkeys(("saep", "yearly", "linear", "ar1", "random_walk"))
-        return models | dict.fromkeys(("uprated", "local", "composite"), None if self.census else "a census")
+        uprated = dict.fromkeys(("uprated", "local", "composite"), None if self.census else "a census")
+        return models | uprated | {HIERARCHICAL: None}
 
     def _input_roles(self) -> tuple[str, ...]:
         return ("census", "survey", "area_totals", "covariates", "benchmarks")

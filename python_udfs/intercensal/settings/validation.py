@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from intercensal.problems import Problem, suggestion
-from intercensal.settings.inputs import Covariates, Input, Lookup, Proxy
+from intercensal.settings.inputs import Covariates, Input, Lookup, Proxy, ReplicateWeights
 from intercensal.settings.studies import KINDS, Study
 
 # The name becomes part of a view's, and PostgreSQL cuts those at 63 bytes.
@@ -102,6 +102,8 @@ def _problems(model: type[Study], errors: list[ErrorDetails]) -> list[Problem]:
 def _settings_at(model: type[BaseModel], path: list[str | int]) -> list[str]:
     if "recode" in path:
         model = Lookup
+    elif "replicate_weights" in path:
+        model = ReplicateWeights
     elif path:
         field = model.model_fields.get(str(path[0]))
         model = _model_within(field.annotation if field else None) or model

@@ -7,11 +7,10 @@ import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares
 from intercensal.kernels.composition.structures import Fixed, Structure, fit_fixed, fit_pooled, fit_with_effects
-from intercensal.kernels.composition.tables import Tables
+from intercensal.kernels.composition.tables import REPLICATE_GAP, Tables
 from intercensal.kernels.raking import Fitted
 
 BASELINES = ("census", "direct")
-_REPLICATE_GAP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Estimator:
             worked &= converged
         logs = _joined(tables, pieces)
         logs = np.broadcast_to(logs, (len(worked), *logs.shape[1:]))
-        fitted = self._finish(tables, counts, logs, category_totals, _REPLICATE_GAP)
+        fitted = self._finish(tables, counts, logs, category_totals, REPLICATE_GAP)
         return fitted.tables, worked & fitted.met
 
     @property
@@ -129,11 +128,4 @@ def _first_known(first: Floats, second: Floats) -> Floats:
 
 def _joined(tables: Tables, pieces: list[Floats]) -> Floats:
     """The groups' logs side by side. With none, the first proxy's structure as it stands."""
-    if not pieces:
-        return (tables.interactions[0] + tables.offset)[None]
-    if len(pieces) == 1:
-        return pieces[0]
-    logs = np.empty((*pieces[0].shape[:-1], tables.allowed.shape[-1]))
-    for piece, areas in zip(pieces, tables.groups, strict=True):
-        logs[..., areas] = piece
-    return logs
+    return tables.side_by_side(pieces) if pieces else (tables.interactions[0] + tables.offset)[None]

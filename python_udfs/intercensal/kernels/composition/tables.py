@@ -1,6 +1,6 @@
 """What a composition study knows, as arrays of (stratum, category, area)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from intercensal.kernels.raking import Fitted, fit_margins
 
 # A log so low that its exponential is exactly zero, yet safe in sums and differences.
 IMPOSSIBLE = -1e4
+_SHIFT_CYCLES = 50
+# How closely a replicate must meet its margins.
+REPLICATE_GAP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -17,12 +20,15 @@ class Survey:
 
     weights is the people per respondent, and precision the effective sample size that the survey's own
     variances imply over the one in counts; both are (stratum, 1, area). design_effects is (category, 1).
+    A `suppressed` count is a stand-in. Unless it is `unbounded`, those of an area have the right sum.
     """
 
     counts: Floats
     design_effects: Floats
     weights: Floats
     precision: Floats
+    suppressed: Flags
+    unbounded: Flags
 
     def weighted(self, counts: Floats) -> Floats:
         return counts * self.design_effects * self.weights
@@ -33,12 +39,15 @@ class Tables:
     """interactions is (proxy, stratum, category, area); pooled_interactions is the first proxy's, over all strata.
 
     area_totals is (stratum, 1, area) and category_totals (stratum, category, 1). `groups` lists the
-    areas that share parameters.
+    areas that share parameters. `proxy_shares` is the first proxy with its zeros filled, and `proxy_unknown` marks
+    its suppressed cells and empty areas.
     """
 
     interactions: Floats
     pooled_interactions: Floats
     proxy_counts: Floats
+    proxy_shares: Floats
+    proxy_unknown: Flags
     allowed: Flags
     area_totals: Floats
     category_totals: Floats
@@ -60,6 +69,30 @@ class Tables:
         fitted = fit_margins(initial, [by_category, by_area], relative=relative)
         met = np.asarray(fitted.met.reshape(count, strata).all(axis=1))
         return Fitted(fitted.tables.reshape(logs.shape), met, fitted.cycles)
+
+    def side_by_side(self, pieces: list[Floats]) -> Floats:
+        """Arrays for each of the groups, or one for all, as one for all areas."""
+        if len(pieces) == 1:
+            return pieces[0]
+        joined = np.empty((*pieces[0].shape[:-1], self.allowed.shape[-1]))
+        for piece, areas in zip(pieces, self.groups, strict=True):
+            joined[..., areas] = piece
+        return joined
+
+    def shift_to(self, logs: Floats, totals: Floats) -> Floats:
+        """The category effects (stratum, category, 1) that carry logs close to the totals."""
+        shift = np.zeros((*logs.shape[:2], 1))
+        for _ in range(_SHIFT_CYCLES):
+            reached = (softmax(logs + shift) * self.area_totals).sum(axis=-1, keepdims=True)
+            shift += np.log(ratio(np.maximum(totals, 1e-9), reached, 1.0))
+        return shift
+
+    def with_counts(self, counts: Floats) -> "Tables":
+        """The tables with other effective counts, and with the category totals that those give."""
+        assert self.survey is not None
+        own = self.scaled_to_areas(self.survey.weighted(counts).sum(axis=-1, keepdims=True))
+        totals = own if self.totals_from_survey else self.category_totals
+        return replace(self, survey=replace(self.survey, counts=counts), category_totals=totals)
 
     def scaled_to_areas(self, totals: Floats) -> Floats:
         return totals * ratio(self.area_totals.sum(axis=-1, keepdims=True), totals.sum(axis=-2, keepdims=True))

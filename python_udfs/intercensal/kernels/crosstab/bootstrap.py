@@ -1,14 +1,15 @@
 """Intervals after raking: tables that fit the same margins and samples about as well as the published one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
 from intercensal.kernels.crosstab.methods import Evidence, Initial, national
 from intercensal.kernels.crosstab.samples import Sample, compare
-from intercensal.kernels.intervals import Gauge, tally_errors
+from intercensal.kernels.intervals import Gauge, draw_growth, tally_errors
+from intercensal.kernels.raking import Fitted
 from intercensal.kernels.replicates import Tally
 
 _REPLICATE_GAP = 1e-3
@@ -48,19 +49,34 @@ def _within_over_between(evidence: Evidence, levels: list[Sample]) -> float:
     return float(np.clip(ratio(within, between), 1.0, _LARGEST_RATIO))
 
 
+def totals_are_exact(evidence: Evidence, errors: list[Floats]) -> bool:
+    """Whether some margin gives each area's total without error."""
+    return any(margin.groups is None and not own.any() for margin, own in zip(evidence.margins, errors, strict=True))
+
+
 @dataclass(frozen=True)
 class Alternatives:
-    """`shared` holds, for each sample, the standard deviations (*dimensions, group) of its groups' errors."""
+    """`shared` holds, for each sample, the standard deviations (*dimensions, group) of its groups' errors.
+
+    `margin_errors` holds each margin's standard errors, with zeros where it is exact.
+    """
 
     evidence: Evidence
     published: Floats
     shared: list[tuple[Floats, Integers]]
     within_variance: float
+    margin_errors: list[Floats]
     gauges: Sequence[Gauge]
 
     @classmethod
     def around(
-        cls, evidence: Evidence, initial: Initial, published: Floats, within: float, gauges: Sequence[Gauge]
+        cls,
+        evidence: Evidence,
+        initial: Initial,
+        published: Floats,
+        within: float,
+        errors: list[Floats],
+        gauges: Sequence[Gauge],
     ) -> "Alternatives":
         shared = []
         for level, sample in evidence.samples.items():
@@ -75,7 +91,7 @@ class Alternatives:
             shared.append((np.sqrt(np.minimum(variances, _LARGEST_VARIANCE)), sample.groups))
         if initial.uses_samples and evidence.national is not None:
             shared.append((1 / np.sqrt(evidence.national + 1), np.zeros(published.shape[-1], dtype=np.int64)))
-        return cls(evidence, published, shared, within, gauges)
+        return cls(evidence, published, shared, within, errors, gauges)
 
     @property
     def cells(self) -> int:
@@ -83,9 +99,25 @@ class Alternatives:
 
     def draw(self, rng: np.random.Generator, count: int) -> Tally:
         fitted = [self.evidence.rake(self._perturbed(rng), relative=_REPLICATE_GAP) for _ in range(count)]
+        if any(errors.any() for errors in self.margin_errors):
+            fitted = [self._with_other_margins(rng, one) for one in fitted]
         truths = np.stack([one.tables for one in fitted]).reshape(count, 1, -1, self.published.shape[-1])
-        estimates = np.broadcast_to(self.published.reshape(truths.shape[1:]), truths.shape)
-        return tally_errors(self.gauges, estimates, truths, np.array([one.met.all() for one in fitted]))
+        estimates, worked = self.published.reshape(1, *truths.shape[1:]), np.array([one.met.all() for one in fitted])
+        if totals_are_exact(self.evidence, self.margin_errors):
+            return tally_errors(self.gauges, estimates, truths, worked)
+        growth = ratio(truths.sum(axis=2, keepdims=True), estimates.sum(axis=2, keepdims=True), 1.0)
+        return tally_errors(self.gauges, estimates, ratio(truths, growth), worked, growth)
+
+    def _with_other_margins(self, rng: np.random.Generator, fitted: Fitted) -> Fitted:
+        """Move each uncertain margin by its errors, and then restore the exact ones."""
+        tables, exact = fitted.tables, []
+        for margin, errors in zip(self.evidence.margins, self.margin_errors, strict=True):
+            if (growth := draw_growth(rng, 1, margin.target, errors)) is None:
+                exact.append(margin)
+            else:
+                tables = tables * (growth[0] if margin.groups is None else growth[0].take(margin.groups, -1))
+        again = self.evidence.rake(tables, exact, _REPLICATE_GAP) if exact else replace(fitted, tables=tables)
+        return replace(again, met=np.array([fitted.met.all() and again.met.all()]))
 
     def _perturbed(self, rng: np.random.Generator) -> Floats:
         logs = np.sqrt(self.within_variance) * rng.standard_normal(self.published.shape)

@@ -3,7 +3,6 @@
 from intercensal.kernels.mixed.covariances import Autoregressive, Components, Covariance
 from intercensal.kernels.mixed.laplace import MixedFit
 from intercensal.kernels.mixed.resampling import at_joint_mode, draw_effects, draw_parameters, refit
-from intercensal.kernels.mixed.sizes import scales_by_size
 from intercensal.kernels.mixed.sparse_counts import fit_mixed
 
 __all__ = [
@@ -16,5 +15,4 @@ __all__ = [
     "draw_parameters",
     "fit_mixed",
     "refit",
-    "scales_by_size",
 ]

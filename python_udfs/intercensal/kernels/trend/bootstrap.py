@@ -1,76 +1,85 @@
-"""Replicates of a trend study: new paths for every area, new surveys, and the published method's errors."""
+"""Replicates of a trend study: paths that could be the true ones, given the survey, and the published method's errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
-from intercensal.kernels import mixed
-from intercensal.kernels.arrays import Floats, ratio, whole_sizes
-from intercensal.kernels.intervals import Gauge, tally_errors
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.hierarchical import Posterior, sizes
+from intercensal.kernels.intervals import Gauge, draw_growth, tally_errors
 from intercensal.kernels.replicates import Tally
-from intercensal.kernels.trend.models import EachPeriodAlone, Estimator
-from intercensal.kernels.trend.series import Series, benchmarked, steadied
+from intercensal.kernels.trend.models import EachPeriodAlone
+from intercensal.kernels.trend.series import Series, benchmarked
+from intercensal.kernels.trend.terms import relative_variances
 
 
-def national_moves(series: Series) -> tuple[float, float] | None:
-    """The national logit's drift and variance per period, from the moves that were seen. None if none was."""
-    rows = np.flatnonzero(series.surveyed)
-    levels = logit(steadied(series.counts, series.sizes)[rows].sum(axis=-1) / series.sizes[rows].sum(axis=-1))
-    if series.census is not None and rows[0] > 0:
-        rows, levels = np.append(0, rows), np.append(logit(series.weights @ expit(series.census)), levels)
-    if len(rows) < 2:
-        return None
-    return float((levels[-1] - levels[0]) / (rows[-1] - rows[0])), float(np.mean(np.diff(levels) ** 2 / np.diff(rows)))
+def bias_of_level(series: Series, survey_bias: float, dispersion: float) -> float:
+    """The root mean square of the survey's distance from the census's definition, in logits.
+
+    `survey_bias` is its prior for each of the two categories. A wave in the census period measures it.
+    """
+    if series.census is None:
+        return 0.0
+    chances, prior = expit(series.census), 2 * survey_bias**2
+    information = (series.sizes[0] * chances * (1 - chances)).sum() / dispersion
+    variance = prior / (1 + prior * information)
+    mean = variance * (series.counts[0] - series.sizes[0] * chances).sum() / dispersion
+    return float(np.sqrt(mean**2 + variance))
 
 
-def scales_of_paths(series: Series, model: mixed.MixedFit) -> Floats:
-    """How much further each area strays for being small, learnt from the sums over periods."""
-    sampled, chances = series.sizes.sum(axis=0), expit(model.fixed[0])
-    expected = ratio((series.sizes * chances).sum(axis=0), sampled, chances.mean(axis=0))
-    return mixed.scales_by_size(series.counts.sum(axis=0), sampled, expected, series.populations.mean(axis=0))
+@dataclass(frozen=True)
+class Uncertain:
+    """What the fit leaves out: the survey's bias in logits, and the standard errors of populations and benchmarks."""
+
+    bias: float
+    populations: Floats
+    benchmarks: Floats
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Populations come from `model`, which need not be the published `estimator`: its lack of fit then counts."""
+    """Paths come from the hierarchical model, whichever method gave `published`: its lack of fit then counts.
+
+    Only `saep` has a variance of its own, from its paper. `unseen` is a further s.d. (period, area) of the logits.
+    """
 
     series: Series
-    model: mixed.MixedFit
-    scales: Floats
-    estimator: Estimator
+    posterior: Posterior
+    saep: EachPeriodAlone | None
+    uncertain: Uncertain
+    unseen: Floats
+    published: Floats
     gauges: Sequence[Gauge]
 
     @property
     def cells(self) -> int:
-        return self.series.sizes.size
+        return self.series.sizes.size * len(self.series.sizes)
 
     def draw(self, rng: np.random.Generator, count: int) -> Tally:
         series = self.series
-        chances = expit(self._area_paths(rng, count) + self._unseen_national_moves(rng, count))
+        logits = self._area_paths(rng, count)
+        logits += self.uncertain.bias * rng.standard_normal((count, 1, 1)) * series.on_survey_terms()[:, None]
+        national = series.benchmarks + self.uncertain.benchmarks * rng.standard_normal((count, len(series.times)))
         people = np.maximum(np.round(series.populations), 1).astype(np.int64)
-        truths = rng.binomial(people, chances) / people * series.populations
-        sizes = whole_sizes(rng, np.broadcast_to(series.sizes, chances.shape))
-        logits = self.estimator.repeat(rng.binomial(sizes, chances).astype(float), sizes.astype(float))
-        national = ratio(truths.sum(axis=-1), series.populations.sum(axis=-1))
-        logits = benchmarked(logits, series.populations, np.where(np.isfinite(series.benchmarks), national, np.nan))
-        return tally_errors(
-            self.gauges, (expit(logits) * series.populations)[:, None], truths[:, None], np.ones(count, dtype=bool)
-        )
+        truths = rng.binomial(people, expit(benchmarked(logits, series.populations, national))) / people
+        growth = draw_growth(rng, count, series.populations[None], self.uncertain.populations[None])
+        worked = np.ones(count, dtype=bool)
+        return tally_errors(self.gauges, self.published[None], (truths * series.populations)[:, None], worked, growth)
 
     def _area_paths(self, rng: np.random.Generator, count: int) -> Floats:
-        if isinstance(self.estimator, EachPeriodAlone):
-            return self.estimator.logits + self.estimator.errors(rng, count)
-        matrices = np.stack(
-            [self.model.covariance.matrices(drawn) for drawn in mixed.draw_parameters(rng, self.model, count)]
-        )
-        return (self.model.fixed + self.scales * mixed.draw_effects(rng, matrices, 1, len(self.scales)))[:, 0]
+        logits = self.posterior.draw(rng, count)[:, :, 0]
+        if self.saep is None:
+            return logits + self.unseen * rng.standard_normal((count, 1, logits.shape[-1]))
+        # Between its periods, the national level moves in ways that it cannot see.
+        national = (logits @ self.series.weights)[..., None]
+        national -= self.series.carried() @ national[:, self.series.surveyed]
+        national -= self.saep.offset @ self.series.weights[:, None]
+        return self.saep.logits + self.saep.errors(rng, count) + national
 
-    def _unseen_national_moves(self, rng: np.random.Generator, count: int) -> Floats:
-        """A drifting walk, less what interpolation catches: zero at each survey, and growing away from them."""
-        series = self.series
-        steps = rng.standard_normal((count, len(series.times))) * (series.times > 0)
-        drift, variance = national_moves(series) or (0.0, 0.0)
-        walk = np.sqrt(variance) * steps.cumsum(axis=1) + drift * rng.standard_normal((count, 1)) * series.times
-        return (walk - walk[:, series.surveyed] @ series.carried().T)[..., None]
+
+def unseen_deviations(series: Series, posterior: Posterior) -> Floats:
+    variances = posterior.local_variances("step", "slope")[:, 0]
+    seen = posterior.own_weights()[-1:, 0] ** 2
+    return np.sqrt(sizes.unseen_variances(variances, relative_variances(series)[0], seen))

@@ -35,13 +35,8 @@ class Uprated:
 
     @property
     def logits(self) -> Floats:
-        return self._moved(self.slopes)
-
-    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
-        return self._moved(fit_slopes(counts, sizes))
-
-    def _moved(self, slopes: Slopes) -> Floats:
-        return self.census + self.times[:, None] * (self.weight * slopes.national + (1 - self.weight) * slopes.local)
+        slopes = self.weight * self.slopes.national + (1 - self.weight) * self.slopes.local
+        return self.census + self.times[:, None] * slopes
 
 
 def national_weight(between: float, sampling: float, national: float) -> float:

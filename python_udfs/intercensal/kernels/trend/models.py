@@ -9,13 +9,14 @@ from scipy.special import logit
 from intercensal.kernels import mixed
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.design import Design
+from intercensal.kernels.hierarchical import Posterior
 from intercensal.kernels.likelihoods import Binomial
 from intercensal.kernels.regression import ROUGH, regress
 from intercensal.kernels.trend.series import Series, steadied
 
 # A coefficient whose error moves a typical logit by more than this is not identified.
 _LARGEST_ERROR = 3.0
-_FEWEST_PERIODS = {"linear": 2, "local_slopes": 2, "ar1": 3}
+_FEWEST_PERIODS = {"linear": 2, "ar1": 3}
 
 # A parameter's name, and the period's row or the covariate's number if it has one.
 Name = tuple[str, int | None]
@@ -25,9 +26,6 @@ class Estimator(Protocol):
     @property
     def logits(self) -> Floats:
         """(period, area)."""
-
-    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
-        """The logits from a batch of surveys (replicate, period, area)."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,14 @@ class Multilevel:
         count = len(self.coefficient_names) + len(self.parameter_names)
         return float(count * np.log(self.sampled_areas) - 2 * self.fit.log_likelihood)
 
-    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
-        return mixed.refit(self.fit, Binomial(steadied(counts, sizes)[:, None], sizes[..., None, :, :]))[1][:, 0]
+
+@dataclass(frozen=True)
+class Hierarchical:
+    posterior: Posterior
+
+    @property
+    def logits(self) -> Floats:
+        return self.posterior.logs[:, 0]
 
 
 @dataclass(frozen=True)
@@ -80,17 +84,13 @@ class EachPeriodAlone:
         errors = self.carried @ np.concatenate(fixed, axis=1)
         return errors + np.sqrt(variances)[..., None] * rng.standard_normal(errors.shape)
 
-    def repeat(self, counts: Floats, sizes: Floats) -> Floats:
-        return np.broadcast_to(self.logits, counts.shape)
-
 
 def fit_multilevel(series: Series, method: str, *, gamma_by_period: bool = False) -> Multilevel:
-    """`yearly` is Yar's equation 3, and `linear` equation 4 or, without a census, Heady's equation 6.
-
-    `local_slopes` has the area effects of `linear` around a free national path. Populations are drawn from it.
-    """
+    """`yearly` is Yar's equation 3, and `linear` equation 4 or, without a census, Heady's equation 6."""
     if series.surveyed.sum() < _FEWEST_PERIODS.get(method, 1):
         raise NotEstimableError(f"the survey has fewer than the {_FEWEST_PERIODS[method]} periods needed")
+    if not 1e-9 < series.counts.sum() < series.sizes.sum() - 1e-9:
+        raise NotEstimableError("all respondents answer alike")
     sampled_areas = int(series.sizes.any(axis=0).sum())
     if sampled_areas < 3:
         raise NotEstimableError("fewer than three areas have a sample, too few to estimate a variance")
@@ -123,14 +123,14 @@ def fit_each_period(series: Series) -> EachPeriodAlone:
 
 
 def _census_part(series: Series) -> Floats:
-    left = 1 - series.carried().sum(axis=1, keepdims=True)
+    left = 1 - series.on_survey_terms()[:, None]
     return left * (np.zeros(series.sizes.shape[-1]) if series.census is None else series.census)
 
 
 def _design(series: Series, straight: bool, gamma_by_period: bool) -> tuple[Design, list[Name]]:
     """Each coefficient is a feature and that feature's weight in each period."""
     carried, rows = series.carried(), np.flatnonzero(series.surveyed).tolist()
-    everywhere = np.ones(len(carried)) if straight else carried.sum(axis=1)
+    everywhere = np.ones(len(carried)) if straight else series.on_survey_terms()
     features = [np.ones_like(series.sizes)]
     columns: list[tuple[Name, int, Floats]] = []
     if straight:
@@ -171,7 +171,7 @@ def _covariances(series: Series, method: str) -> tuple[list[mixed.Covariance], l
     patterns: dict[Name, Floats] = {}
     if method != "random_walk" or series.census is None:
         patterns["area_variance", None] = np.ones((len(times), len(times)))
-    if method in ("linear", "local_slopes"):
+    if method == "linear":
         patterns["slope_variance", None] = np.outer(times, times)
     elif method == "random_walk":
         if times[surveyed].max() == 0:

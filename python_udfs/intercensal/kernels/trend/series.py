@@ -47,6 +47,10 @@ class Series:
         knots = np.concatenate([[0.0], knots]) if anchored else knots
         return np.stack([np.interp(self.times, knots, unit) for unit in np.eye(len(knots))[int(anchored) :]], axis=1)
 
+    def on_survey_terms(self) -> Floats:
+        """For each period, 1 where the survey sets the level. Before the first survey it falls to 0 at the census."""
+        return self.carried().sum(axis=1)
+
 
 def steadied(counts: Floats, sizes: Floats) -> Floats:
     """A period in which nobody or everybody is a success has no finite logit: move half a person."""

@@ -3,23 +3,27 @@
 import numpy as np
 import polars as pl
 
-from intercensal.kernels.arrays import Flags, Floats, ratio
+from intercensal.kernels.arrays import Flags, Floats, ratio, shares
 from intercensal.kernels.composition.tables import Survey, Tables
 from intercensal.kernels.raking import Margin, worst_miss
-from intercensal.kinds.grid import Grid, allowed_cells, check_labels
+from intercensal.kinds.grid import Grid, check_labels, in_stratum
 from intercensal.problems import RefusalError
 from intercensal.settings import Composition
 
 
 def to_tables(
-    settings: Composition, grid: Grid, margins: pl.DataFrame, proxies: pl.DataFrame, survey: pl.DataFrame
+    settings: Composition,
+    grid: Grid,
+    allowed: Flags,
+    margins: pl.DataFrame,
+    proxies: pl.DataFrame,
+    survey: pl.DataFrame,
 ) -> Tables:
     if min(grid.shape[1:]) < 2:
         raise RefusalError(
             "too_small",
             f"a composition needs at least two areas and two categories. It has {grid.shape[2]} and {grid.shape[1]}.",
         )
-    allowed = allowed_cells(settings.structural_zeros, [grid.strata, grid.cells, grid.areas], settings.columns)
     interactions = np.stack([proxy_array(grid, proxies, k, "interaction") for k in range(len(settings.proxies))])
     pooled = proxies.filter("is_pooled")
     counts = proxy_array(grid, proxies, 0, "count")
@@ -33,12 +37,14 @@ def to_tables(
         proxy_counts=np.where(
             counts.any(axis=1, keepdims=True), counts, 1e-6 * ratio(counts.sum(axis=2, keepdims=True), counts.sum())
         ),
+        proxy_shares=shares(proxy_array(grid, proxies, 0, "filled_count")),
+        proxy_unknown=(proxy_array(grid, proxies, 0, "is_suppressed") > 0) | ~counts.any(axis=1, keepdims=True),
         allowed=allowed,
         area_totals=grid.array(margins.drop_nulls("area"), "total", without=["category"]),
         category_totals=grid.array(margins.drop_nulls("category"), "total", without=["area"]),
         totals_from_survey=settings.category_totals is None,
         groups=np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]),
-        survey=_to_survey(settings, grid, survey, allowed) if settings.survey else None,
+        survey=_to_survey(settings, grid, survey) if settings.survey else None,
     )
 
 
@@ -50,9 +56,15 @@ def proxy_array(grid: Grid, proxies: pl.DataFrame, position: int, value: str) ->
 
 def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
     """Whether they can depends on the zeros alone, so one trial serves every method."""
-    fitted = tables.rake(tables.offset[None], tables.category_totals)
+    # A stratum that the survey missed has no totals to meet.
+    wanted = np.where(
+        tables.totals_from_survey & ~tables.category_totals.any(axis=1, keepdims=True),
+        (shares(tables.allowed * 1.0) * tables.area_totals).sum(axis=-1, keepdims=True),
+        tables.category_totals,
+    )
+    fitted = tables.rake(tables.offset[None], wanted)
     if not fitted.met.all():
-        miss = worst_miss(fitted.tables[0], [Margin(tables.category_totals), Margin(tables.area_totals)])
+        miss = worst_miss(fitted.tables[0], [Margin(wanted), Margin(tables.area_totals)])
         stratum, category, area = miss.cell
         name, place = (
             ("category_totals", f'category "{grid.cells[category]}"')
@@ -61,34 +73,31 @@ def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
         )
         raise RefusalError(
             "impossible_margins",
-            f"{name} wants {miss.wanted:.10g} in the {place}{_in_stratum(grid, stratum)}, "
+            f"{name} wants {miss.wanted:.10g} in the {place}{in_stratum(grid, stratum)}, "
             "but structural_zeros and the other "
             f"margin leave {miss.reached:.10g}. Correct the totals, or declare fewer zeros.",
             input=name,
         )
 
 
-def _in_stratum(grid: Grid, stratum: int) -> str:
-    return f' of the stratum "{grid.strata[stratum]}"' if grid.strata[stratum] else ""
+def standard_errors(grid: Grid, margins: pl.DataFrame) -> tuple[Floats, Floats]:
+    """Of the area totals and of the category totals, with zeros where they are exact."""
+    by_area = grid.array(margins.drop_nulls("area"), "error_variance", without=["category"])
+    return np.sqrt(by_area), np.sqrt(grid.array(margins.drop_nulls("category"), "error_variance", without=["area"]))
 
 
-def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame, allowed: Flags) -> Survey:
+def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame) -> Survey:
     given = settings.design_effect
     if isinstance(given, dict):
         check_labels("design_effect", list(given), grid.cells, every=True)
-    design_effects = np.array([[given[category] if isinstance(given, dict) else given] for category in grid.cells])
+    design_effects = np.array(
+        [[given[category] if isinstance(given, dict) else given or 1.0] for category in grid.cells]
+    )
     counts = grid.array(survey, "effective_count")
-    for stratum, category, area in np.argwhere((counts > 0) & ~allowed).tolist():
-        raise RefusalError(
-            "count_in_structural_zero",
-            f'survey has respondents in the category "{grid.cells[category]}" and area "{grid.areas[area]}"'
-            f"{_in_stratum(grid, stratum)}, which structural_zeros rules out. Correct one of them.",
-            input="survey",
-        )
     weights = ratio(
         grid.array(survey, "weighted").sum(axis=1, keepdims=True), (counts * design_effects).sum(axis=1, keepdims=True)
     )
     implied = grid.array(survey, "implied_size", without=["category"])
-    return Survey(
-        counts, design_effects, weights, np.where(implied > 0, ratio(implied, counts.sum(axis=1, keepdims=True)), 1.0)
-    )
+    precision = np.where(implied > 0, ratio(implied, counts.sum(axis=1, keepdims=True)), 1.0)
+    suppressed, unbounded = (grid.array(survey, flag) > 0 for flag in ("is_suppressed", "is_unbounded"))
+    return Survey(counts, design_effects, weights, precision, suppressed, unbounded)

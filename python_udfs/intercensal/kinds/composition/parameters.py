@@ -8,15 +8,18 @@ from scipy.special import chdtrc, chdtri
 
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.composition.designs import matrix_entries
+from intercensal.kernels.composition.hierarchy import Hierarchy
 from intercensal.kernels.composition.methods import Estimator, mix_of_proxies
 from intercensal.kernels.composition.structures import Summary
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
+from intercensal.kinds.hierarchy import report_dispersion, report_survey_weights, report_variance, warn_if_unsettled
 from intercensal.problems import listed
-from intercensal.settings import Composition
+from intercensal.settings import HIERARCHICAL, Composition
 
 # Each pair is a model and the simpler one within it.
 _NESTED = (("gspree", "spree"), ("gspree", "gspree_pooled"), ("gspree_combined", "gspree"), ("mspree", "gspree"))
+_LOCAL_VARIANCES = {"area": "variance", "stratum": "stratum_variance"}
 _Rows = list[tuple[str, list[str], Floats, Floats]]
 
 
@@ -45,6 +48,34 @@ def report_fit(findings: Findings, settings: Composition, grid: Grid, estimator:
                 f"{listed(grid.cells.filter(flat))}{f' in {group}' if group else ''}: "
                 "the survey shows no local departure from the proxies there. Intervals allow for a larger one.",
             )
+
+
+def report_hierarchy(
+    findings: Findings, settings: Composition, grid: Grid, hierarchy: Hierarchy, cells: Floats
+) -> None:
+    """`variance` and `stratum_variance` are those of a cell of 1,000 people, and `term_variance` a shared term's."""
+    groups = grid.groups(settings.fit_by)[0].to_list() if len(hierarchy.parts) > 1 else [""]
+    by_stratum, proxies = np.eye(len(grid.strata)), settings.names("proxies")
+    names = {f"proxy {number}": name for number, name in enumerate(proxies)}
+    for group, part in zip(groups, hierarchy.parts, strict=True):
+        # The part of the categories' own slopes and of the matrix that acts on all alike belongs to beta.
+        centring = (np.eye(len(grid.cells)) - 1 / len(grid.cells)) / (len(grid.cells) - 1)
+        alike = {"beta": np.ones(1), "category_slope": 1 / len(grid.cells), "matrix": centring.ravel()}
+        beta, errors = part.combined({"stratum_beta": by_stratum, **alike})
+        findings.parameter(HIERARCHICAL, "beta", 1 + beta, errors, grid.strata, term=group or None)
+        for name, proxy in list(names.items())[1:]:
+            label = " | ".join(filter(None, (proxy, group)))
+            findings.parameter(HIERARCHICAL, "slope", *part.combined({name: by_stratum}), grid.strata, term=label)
+        for term, deviations, log_errors in part.deviations():
+            if term.name in _LOCAL_VARIANCES:
+                report_variance(findings, _LOCAL_VARIANCES[term.name], list(grid.cells), deviations, log_errors, group)
+            else:
+                report_variance(
+                    findings, "term_variance", [names.get(term.name, term.name)], deviations, log_errors, group
+                )
+        report_dispersion(findings, part, group)
+    report_survey_weights(findings, grid.areas, hierarchy.own_weights, cells)
+    warn_if_unsettled(findings, hierarchy.parts)
 
 
 def report_tests(findings: Findings, estimators: Mapping[str, Estimator]) -> None:

@@ -5,10 +5,10 @@ import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.crosstab import methods
-from intercensal.kernels.crosstab.bootstrap import Alternatives, within_groups
+from intercensal.kernels.crosstab.bootstrap import Alternatives, totals_are_exact, within_groups
 from intercensal.kernels.crosstab.methods import Evidence, Initial
 from intercensal.kinds.crosstab.arrays import Layout
-from intercensal.kinds.crosstab.margins import agreeing_margins, check_margins_can_be_met
+from intercensal.kinds.crosstab.margins import agreeing_margins, check_margins_can_be_met, margin_errors
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import allowed_cells, check_labels
@@ -38,8 +38,9 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
 
     fits, _ = findings.fit_each(settings, fit_method)
     scores = {method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples}
-    published = findings.choose(settings, "aic", scores, otherwise=list(fits)[-1])
-    figures = Figures(findings, settings, layout.grid, None)
+    published = findings.choose(settings, "aic", scores, fits)
+    errors = margin_errors(settings, layout, tables)
+    figures = Figures(findings, settings, layout.grid, None, totals_exact=totals_are_exact(evidence, errors))
     for method, (initial, table) in fits.items():
         for level, variance in initial.variances.items():
             if np.isfinite(variance):
@@ -51,7 +52,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
                 table if method == "independence" else evidence.rake(initial.values, evidence.margins[:1]).tables
             )
         if method == published:
-            _publish(figures, settings, layout, evidence, initial, table, first)
+            _publish(figures, settings, layout, evidence, initial, table, first, errors)
         else:
             figures.candidate(method, layout.flat(table), first_margin_estimate=first)
 
@@ -74,6 +75,7 @@ def _publish(
     initial: Initial,
     table: Floats,
     first: Floats | None,
+    errors: list[Floats],
 ) -> None:
     findings, cells, tally = figures.findings, layout.flat(table), None
     method = str(findings.published)
@@ -92,6 +94,6 @@ def _publish(
                 "the samples show no difference between the groups' odds ratios, and so say little about that between "
                 "the areas of a group. The intervals may be too narrow or too wide: set within_variance.",
             )
-        job = Alternatives.around(evidence, initial, table, within, figures.gauges(cells))
+        job = Alternatives.around(evidence, initial, table, within, errors, figures.gauges(cells))
         tally = findings.run(job, settings.replicates, settings.seed)
     figures.publish(method, cells, tally, first_margin_estimate=first)

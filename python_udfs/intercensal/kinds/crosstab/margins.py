@@ -30,6 +30,13 @@ def agreeing_margins(findings: Findings, settings: Crosstab, layout: Layout, tab
     return margins
 
 
+def margin_errors(settings: Crosstab, layout: Layout, tables: pl.DataFrame) -> list[Floats]:
+    """The standard errors of each margin, with zeros where it is exact."""
+    variances = tables.with_columns(count=pl.col("error_variance").fill_null(0))
+    each = (variances.filter(input=_name(number)) for number in range(len(settings.margins)))
+    return [np.sqrt(layout.array(rows, rows["level"][0])) for rows in each]
+
+
 def check_margins_can_be_met(layout: Layout, evidence: Evidence) -> None:
     """Whether they can depends on the zeros alone, so one trial serves every method."""
     fitted = evidence.rake(independence(evidence).values)

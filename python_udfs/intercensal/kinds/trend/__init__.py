@@ -7,16 +7,18 @@ import polars as pl
 from scipy.special import expit, ndtri
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
+from intercensal.kernels.hierarchical import fit_model
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend import diagnostics, local_trends
-from intercensal.kernels.trend.bootstrap import Paths, national_moves, scales_of_paths
-from intercensal.kernels.trend.models import Estimator, Multilevel, fit_each_period, fit_multilevel
+from intercensal.kernels.trend.bootstrap import Paths, Uncertain, bias_of_level, unseen_deviations
+from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Hierarchical, fit_each_period, fit_multilevel
 from intercensal.kernels.trend.series import Series, benchmarked
+from intercensal.kernels.trend.terms import model_of
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.trend.parameters import report_fit
-from intercensal.settings import Trend
+from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
 
 # Simplest first, since the earlier wins a tie.
 _MULTILEVEL = ("random_walk", "linear", "ar1", "yearly")
@@ -29,8 +31,11 @@ class _Fitter:
         self.series = series
         self.multilevel = cache(lambda method: fit_multilevel(series, method, gamma_by_period=settings.gamma_by_period))
         self.slopes = cache(lambda: local_trends.fit_slopes(series.counts, series.sizes))
+        self.posterior = cache(lambda: fit_model(model_of(series, learn_dispersion=settings.design_effect is None)))
 
     def fit(self, method: str) -> Estimator:
+        if method == HIERARCHICAL:
+            return Hierarchical(self.posterior())
         if method in _MULTILEVEL:
             return self.multilevel(method)
         if method == "saep":
@@ -56,16 +61,6 @@ class _Fitter:
             "national_weight_after_enlarging": local_trends.weight_after_enlarging(between, sampling),
         }
 
-    def best_model(self) -> Multilevel | None:
-        """The population model. It is not limited to the candidates, so that a poor one's intervals own up to it."""
-        fits = []
-        for method in ("random_walk", "local_slopes", "ar1", "yearly"):
-            try:
-                fits.append(self.multilevel(method))
-            except NotEstimableError:
-                continue
-        return min(fits, key=lambda fit: round(fit.schwarz, 6), default=None)
-
 
 def fit(
     findings: Findings, settings: Trend, areas: pl.DataFrame, cells: pl.DataFrame, covariates: pl.DataFrame
@@ -73,13 +68,23 @@ def fit(
     grid = Grid.of(areas, cells["period"])
     series = _to_series(settings, grid, cells, covariates)
     fitter = _Fitter(series, settings)
+    if settings.census is None and settings.survey_bias not in (0, SURVEY_BIAS):
+        findings.warn("unused_setting", "survey_bias changes no figure, since there is no census to differ from.")
     estimators, _ = findings.fit_each(settings, fitter.fit)
     scores = {method: fitter.multilevel(method).schwarz for method in _MULTILEVEL if method in estimators}
-    published = findings.choose(settings, "bic", scores, otherwise=list(estimators)[-1])
+    published = findings.choose(settings, "bic", scores, estimators)
 
     counted = np.isfinite(grid.array(cells, "area_total", fill=np.nan))
+    errors = grid.array(cells, "total_error")[0], grid.array(cells, "benchmark_error")[0, :, 0]
     figures = Figures(
-        findings, settings, grid, grid.array(cells, "sample_size"), sizes=series.populations[None], counted=counted
+        findings,
+        settings,
+        grid,
+        grid.array(cells, "sample_size", null=np.nan),
+        sizes=series.populations[None],
+        counted=counted,
+        totals_exact=not errors[0].any(),
+        conditional=True,
     )
     z = float(ndtri((1 + settings.confidence) / 2))
     for method, estimator in estimators.items():
@@ -89,7 +94,9 @@ def fit(
         checks = diagnostics.against_direct(series, shares, z)
         if method != published:
             figures.candidate(method, counts)
-        elif interval := figures.publish(method, counts, _bootstrap(figures, settings, fitter, estimator, counts)):
+        elif interval := figures.publish(
+            method, counts, _bootstrap(figures, settings, fitter, estimator, counts, errors)
+        ):
             checks |= diagnostics.with_errors(series, shares, ratio(interval.rmse[0], series.populations), z)
         for name, values in checks.items():
             findings.diagnostic(method, name, values, grid.cells)
@@ -111,23 +118,27 @@ def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: pl.
 
 
 def _bootstrap(
-    figures: Figures, settings: Trend, fitter: _Fitter, estimator: Estimator, counts: Floats
+    figures: Figures,
+    settings: Trend,
+    fitter: _Fitter,
+    estimator: Estimator,
+    counts: Floats,
+    errors: tuple[Floats, Floats],
 ) -> Tally | None:
+    """`errors` are the standard errors of the populations and of the benchmarks."""
     if not settings.replicates:
         return None
-    findings, series, model = figures.findings, fitter.series, fitter.best_model()
-    if model is None:
-        findings.warn(
-            "no_intervals", "intervals are null, because no multilevel model could be fitted to show how areas vary."
-        )
+    findings, series = figures.findings, fitter.series
+    try:
+        posterior = fitter.posterior()
+    except NotEstimableError as reason:
+        findings.warn("no_intervals", f"intervals are null, because the hierarchical model failed: {reason}.")
         return None
-    if not series.surveyed.all() and national_moves(series) is None:
-        findings.warn(
-            "no_intervals",
-            "intervals are null, because one survey period cannot show how far the others may differ from it.",
-        )
-        return None
-    paths = Paths(series, model.fit, scales_of_paths(series, model.fit), estimator, figures.gauges(counts))
+    uncertain = Uncertain(bias_of_level(series, settings.survey_bias, posterior.dispersion[0]), *errors)
+    saep = estimator if isinstance(estimator, EachPeriodAlone) else None
+    paths = Paths(
+        series, posterior, saep, uncertain, unseen_deviations(series, posterior), counts, figures.gauges(counts)
+    )
     return findings.run(paths, settings.replicates, settings.seed)
 
 

@@ -1,14 +1,19 @@
 """The fixed and random parameters of trend fits, as the papers tabulate them."""
 
 import numpy as np
+from scipy.special import softmax
 
+from intercensal.kernels.arrays import ratio
+from intercensal.kernels.hierarchical import Local, Posterior
 from intercensal.kernels.trend.diagnostics import extra_binomial_variance
 from intercensal.kernels.trend.local_trends import Uprated
-from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Multilevel, Name
+from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Hierarchical, Multilevel, Name
 from intercensal.kernels.trend.series import Series
+from intercensal.kernels.trend.terms import covariate_scales
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
-from intercensal.settings import Trend
+from intercensal.kinds.hierarchy import report_dispersion, report_survey_weights, report_variance, warn_if_unsettled
+from intercensal.settings import HIERARCHICAL, Trend
 
 # Each variance's term, and what it means if it is zero.
 _VARIANCES = {
@@ -36,6 +41,29 @@ def report_fit(
     elif isinstance(estimator, Multilevel):
         _report_model(findings, settings, grid, method, estimator, None)
         findings.diagnostic(method, "extra_binomial_variance", extra_binomial_variance(series, estimator.fit))
+    elif isinstance(estimator, Hierarchical):
+        _report_hierarchy(findings, settings, grid, series, estimator.posterior)
+
+
+def _report_hierarchy(findings: Findings, settings: Trend, grid: Grid, series: Series, posterior: Posterior) -> None:
+    """Gamma is that of the last period. A local `variance` is that of an area of size 1,000."""
+    if series.census is not None:
+        gamma, error = posterior.combined({"gamma": 1.0, "gamma_step": 1.0})
+        findings.parameter(HIERARCHICAL, "gamma", 1 + gamma[0], error[0])
+    names = {}
+    covariates = settings.covariates.use if settings.covariates else []
+    for number, (covariate, scale) in enumerate(zip(covariates, covariate_scales(series), strict=True)):
+        for kind, parameter in (("covariate", "coefficient"), ("covariate_change", "change_coefficient")):
+            names[f"{kind} {number}"] = f"{kind} | {covariate}"
+            value, error = posterior.combined({f"{kind} {number}": ratio(1.0, scale)})
+            if error[0] > 0:
+                findings.parameter(HIERARCHICAL, parameter, value[0], error[0], term=covariate)
+    for term, deviations, log_errors in posterior.deviations():
+        parameter = "variance" if isinstance(term, Local) else "term_variance"
+        report_variance(findings, parameter, [names.get(term.name, term.name)], deviations, log_errors)
+    report_dispersion(findings, posterior)
+    report_survey_weights(findings, grid.areas, posterior.own_weights()[-1:], softmax(posterior.logs[-1:], axis=1))
+    warn_if_unsettled(findings, [posterior])
 
 
 def _report_model(

@@ -1,0 +1,52 @@
+-- What each sample says on its own, and how much it is worth. A crosstab's `term` is its sample's level.
+{{ config(materialized='view') }}
+
+with cells as (
+    select
+        samples.* replace (nullif(samples.stratum, '') as stratum),
+        if(inputs.kind = 'crosstab', if(samples.area is null, 'all', coalesce(inputs.level, 'area')), null) as term
+    from {{ ref('intercensal', 'stg_samples') }} as samples
+    inner join {{ ref('intercensal', 'stg_inputs') }} as inputs
+        on samples.study = inputs.study and samples.input = inputs.input
+    where
+        samples.whole > 0
+        and (
+            inputs.kind = 'crosstab'
+            or (samples.study, samples.area) in (select (study, area) from {{ ref('intercensal', 'stg_areas') }})
+        )
+),
+
+shares as (
+    select study, area, stratum, category, period, term, share as direct_share, share_error as direct_share_std_error
+    from cells
+    where not coalesce(suppressed > 0, false)
+),
+
+domains as (
+    select
+        study, area, stratum, period, term,
+        any_value(sample_size) as respondents,
+        {{ intercensal.exact_sum('if(is_proportion, effective_size, effective_count)') }} as effective_size
+    from cells
+    group by study, input, area, stratum, period, term
+),
+
+sizes as (
+    select * exclude (respondents), respondents / effective_size as design_effect from domains
+    where area is not null
+
+    union all by name
+
+    select
+        study, term,
+        if(count(respondents) = count(*), {{ intercensal.exact_sum('respondents') }}, null) as all_respondents,
+        {{ intercensal.exact_sum('domains.effective_size') }} as effective_size,
+        {{ intercensal.exact_sum('respondents') }}
+        / {{ intercensal.exact_sum('if(respondents is null, 0, domains.effective_size)') }} as design_effect
+    from domains
+    group by study, term
+)
+
+select * from (unpivot shares on direct_share, direct_share_std_error into name statistic value value)
+union all by name
+select * from (unpivot sizes on all_respondents as respondents, effective_size, design_effect into name statistic value value)

@@ -1,0 +1,47 @@
+-- Samples whose effective size is in doubt, or cannot be found.
+{{ config(materialized='view') }}
+
+with sizes as (
+    select * from {{ ref('intercensal', 'stg_sample_sizes') }}
+)
+
+select
+    study, input, null::bigint as line, 'warning' as severity, 'unequal_weights' as code,
+    printf('has unequal weights, and counts as a sample %.1f times smaller. ', 1 + spread)
+    || 'A table shows that only roughly: its records or its standard errors would give it exactly.' as message
+from {{ ref('intercensal', 'stg_weight_spreads') }}
+
+union all
+
+select
+    study, input, null, 'warning', 'few_clusters',
+    'has few areas with more than one cluster, so it hardly shows how alike a cluster answers. '
+    || printf('The intraclass correlation is taken as %.2f. ', max(intraclass_correlation))
+    || 'Set design_effect if you know it.'
+from sizes
+where study in (select study from {{ ref('intercensal', 'stg_studies') }} where settings ->> 'design_effect' is null)
+group by study, input
+having max(cluster_freedom) < 5
+
+union all
+
+select
+    study, input, null, 'error', 'invalid_variance',
+    'has no standard error or margin above zero, so nothing shows how precise it is. '
+    || 'If it counts everyone, give its figures as count, with  allow: full_count'
+from sizes
+where derived_size is null and is_published
+group by study, input
+
+union all
+
+select
+    study, input, min(line), 'error', 'invalid_weights',
+    'has a weighted total with no respondents, in the area ' || {{ intercensal.listed("coalesce(area, 'all')") }}
+    || '. Correct the counts.'
+from (
+    select study, input, area, min(line) as line from {{ ref('intercensal', 'stg_sample_cells') }}
+    where respondents = 0 and is_weighed and error_variance is null and not coalesce(suppressed > 0, false) and role = 'survey'
+    group by all
+)
+group by study, input

@@ -1,0 +1,83 @@
+-- One row per sample and domain (an area, within a stratum or period), with the size of the simple random sample
+-- that would be as precise.
+with cells as (
+    select * from {{ ref('intercensal', 'stg_sample_cells') }}
+),
+
+domains as (
+    select
+        study, input, area, stratum, period,
+        any_value(whole) as whole,
+        if(count(respondents) = count(*) and count(*) filter (suppressed > 0) = 0, any_value(people), null) as sample_size,
+        if(count(respondents) = count(*), {{ intercensal.exact_sum('if(is_weighed, respondents, 0)') }}, null) as answering,
+        {{ intercensal.exact_sum('share * (1 - share)') }} as spread,
+        -- An error of zero marks a figure that was controlled to a total, and says nothing of size.
+        {{ intercensal.exact_sum('if(error_variance > 0, share * (1 - share), 0)') }} as published_spread,
+        {{ intercensal.exact_sum('error_variance / nullif(whole, 0) ** 2 * 1e12') }} / 1e12 as published_variance,
+        count(error_variance) > 0 as is_published,
+        {{ intercensal.exact_sum('design_variance') }} / greatest(any_value(variance_kept), 1e-9) as design_variance,
+        any_value(variance_kept) as variance_kept,
+        any_value(weight_concentration) as by_weights,
+        any_value(cluster_concentration) as by_clusters
+    from (select *, {{ intercensal.exact_sum('respondents', 'over in_domain') }} as people from cells
+        window in_domain as (partition by study, input, area, stratum, period))
+    group by study, input, area, stratum, period
+),
+
+-- A share's variance is p (1 - p) (by_weights + excess x exposure). With clusters the excess is the intraclass
+-- correlation; with design strata or replicate weights alone, it is the design effect beyond Kish's, less 1.
+terms as (
+    select
+        *,
+        coalesce(by_clusters - by_weights, by_weights) as exposure,
+        spread + design_variance as population_spread,
+        nullif(published_spread, 0) / nullif(published_variance, 0) as implied_size,
+        -- One cluster, or one answer, shows no variance.
+        if(
+            variance_kept > 1e-6 and spread > 0 and exposure > 1e-9 * by_weights
+            and (by_clusters is not null or design_variance > 1e-15),
+            least(variance_kept, 1) / coalesce(by_clusters, by_weights),
+            0
+        ) as freedom
+    from domains
+),
+
+pooled as (
+    select
+        study, input,
+        {{ intercensal.exact_sum('freedom') }} as all_freedom,
+        {{ intercensal.exact_sum('freedom * (design_variance / by_weights - population_spread)') }}
+        / nullif({{ intercensal.exact_sum('freedom * exposure / by_weights * population_spread') }}, 0) as measured,
+        -- A usual correlation counts as two clusters, so that a survey with next to none is not taken at face value.
+        if(
+            count(by_clusters) > 0,
+            (all_freedom * least(greatest(coalesce(measured, 0), 0), 1) + 2 * 0.1) / (all_freedom + 2),
+            all_freedom * greatest(coalesce(measured, 0), -0.5) / (all_freedom + 2)
+        ) as excess,
+        {{ intercensal.exact_sum('implied_size') }}
+        / nullif({{ intercensal.exact_sum('if(implied_size is null, 0, whole)') }}, 0) as sampling_fraction
+    from terms
+    group by study, input
+)
+
+select
+    terms.study, terms.input, terms.area, terms.stratum, terms.period, terms.sample_size, terms.is_published,
+    case
+        when terms.whole = 0 then 0
+        when studies.settings ->> 'design_effect' is not null and terms.answering is not null then terms.answering
+        when terms.is_published then coalesce(terms.implied_size, pooled.sampling_fraction * terms.whole)
+        when terms.by_weights is null then terms.answering / coalesce(1 + spreads.spread, 1)
+        when terms.by_clusters is null and not inputs.has_design then 1 / terms.by_weights
+        else 1 / (terms.by_weights + pooled.excess * terms.exposure)
+    end as derived_size,
+    if(terms.by_clusters is null, null, pooled.excess) as intraclass_correlation,
+    if(terms.by_clusters is null or terms.exposure <= 1e-9 * terms.by_weights, null, pooled.all_freedom) as cluster_freedom
+from terms
+inner join pooled on terms.study = pooled.study and terms.input = pooled.input
+inner join {{ ref('intercensal', 'stg_studies') }} as studies on terms.study = studies.study
+inner join (
+    select study, input, list_has_any(found, ['design_stratum', 'replicate_weights']) as has_design
+    from {{ ref('intercensal', 'stg_inputs') }}
+) as inputs on terms.study = inputs.study and terms.input = inputs.input
+left join {{ ref('intercensal', 'stg_weight_spreads') }} as spreads
+    on terms.study = spreads.study and terms.input = spreads.input

@@ -1,0 +1,27 @@
+-- One row per cell of each sample, as an effective count: its domain's effective size times its direct share.
+{{ config(materialized='view') }}
+
+with cells as (
+    select
+        cells.*, sizes.sample_size, sizes.derived_size,
+        coalesce(
+            try_cast(studies.settings -> 'design_effect' as double),
+            try_cast(studies.settings -> 'design_effect' as map (varchar, double))[cells.category],
+            1
+        ) as given_design_effect
+    from {{ ref('intercensal', 'stg_sample_cells') }} as cells
+    inner join {{ ref('intercensal', 'stg_sample_sizes') }} as sizes
+        on
+            cells.study = sizes.study and cells.input = sizes.input and cells.stratum = sizes.stratum
+            and cells.area is not distinct from sizes.area and cells.period is not distinct from sizes.period
+    inner join {{ ref('intercensal', 'stg_studies') }} as studies on cells.study = studies.study
+)
+
+select
+    *,
+    derived_size / given_design_effect as effective_size,
+    derived_size * share / given_design_effect as effective_count,
+    sqrt(coalesce(
+        design_variance, error_variance / nullif(whole, 0) ** 2, variance, share * (1 - share) / nullif(effective_size, 0)
+    )) as share_error
+from cells

@@ -1,0 +1,231 @@
+"""The design-based variance of a sample's direct shares, from its weights, clusters, strata or replicate weights.
+
+DuckDB does this while the clusters are still at hand, so that only cells go on. A domain is an area, within a stratum
+or period if there are any. The variance is Taylor's linearisation of a ratio, with clusters drawn with replacement
+within design strata (Särndal, Swensson and Wretman 1992, chapters 5 and 10).
+"""
+
+from intercensal import sql
+from intercensal.intake.numbers import read_numbers
+from intercensal.intake.reading import Reading
+from intercensal.intake.selection import matching_columns
+from intercensal.intake.shapes import Shape
+from intercensal.problems import RefusalError
+from intercensal.settings import Input
+
+_DOMAIN = ("area", "stratum", "period")
+# Sums of squared weights, under names that no dimension of a crosstab can clash with. A trend has both.
+_SQUARES, _ALL_SQUARES = "squared weights", "all squared weights"
+_REPLICATE, _WHOLE_REPLICATE = "replicate ", "whole replicate "
+
+
+def tidy_labels(reading: Reading) -> None:
+    for column in reading.design.values():
+        reading.change(column, f"lower(trim(coalesce({column}, '')))")
+    if (cluster := reading.design.get("cluster")) and (found := reading.first_line(f"{cluster} = ''")):
+        text = f"has no cluster in {found[1]:,} of its rows. Each of those respondents counts as sampled alone."
+        reading.warn("missing_label", text, found[0])
+
+
+def read_replicate_weights(reading: Reading, shape: Shape, spec: Input) -> None:
+    if spec.replicate_weights is None:
+        return
+    if not shape.is_sample or "weighted" not in reading.values or not spec.records:
+        raise RefusalError(
+            "invalid_setting",
+            "has replicate_weights, which belong to a survey's records. "
+            "It needs  records: true  and the full sample's weight, as in  columns: {weighted: ...}",
+        )
+    table, pattern = reading.table, spec.replicate_weights.columns
+    matched = [k for k in matching_columns(table, pattern, "for replicate_weights") if k not in reading.used]
+    if len(matched) < 2:
+        raise RefusalError(
+            "invalid_setting", f'has fewer than two columns of replicate weights that match "{pattern}". Use a *.'
+        )
+    matched.sort(key=lambda k: table.headers[k])
+    reading.used.update(matched)
+    # There may be hundreds, so they are cleared in one pass if they are all plain numbers.
+    plain = " and ".join(f"coalesce(isfinite(try_cast(c{k} as double)), false)" for k in matched)
+    are_plain = spec.decimal != "," and reading.fetch(f"select bool_and({plain}) from {reading.rows}")[0][0]
+    columns = reading.add_all([(f"c{k}::{'double' if are_plain else 'varchar'}", table.headers[k]) for k in matched])
+    for column in [] if are_plain else columns:
+        known = {mark: number for mark, number in spec.marks.items() if number is not None}
+        read_numbers(reading, column, known, whole=False, signed=True)
+    reading.values |= {f"{_REPLICATE}{number}": column for number, column in enumerate(columns)}
+
+
+def weigh_records(reading: Reading, shape: Shape) -> None:
+    """Give each record the values that add up to its cell's. In a trend, only a yes counts toward the numerators."""
+    values = reading.values
+    if not shape.is_sample or not ("weighted" in values or reading.design):
+        return
+    if "weighted" not in values:
+        values["weighted"] = reading.add("1::double", "weight")
+    weight = values.get("weighted_total", values["weighted"])
+    values[_SQUARES] = reading.add(f"({weight} / {_unit(reading, weight)}) ** 2", "weight")
+    if "total" not in values:
+        return
+    wholes = {_SQUARES: _ALL_SQUARES} | ({} if "weighted_total" in values else {"weighted": "weighted_total"})
+    wholes |= {role: role.replace(_REPLICATE, _WHOLE_REPLICATE) for role in values if role.startswith(_REPLICATE)}
+    parts = reading.add_all([(f"{values[role]} * {values['count']}", "weight") for role in wholes])
+    values |= {whole: values[role] for role, whole in wholes.items()} | dict(zip(wholes, parts, strict=True))
+
+
+def add_squared_weights(reading: Reading) -> None:
+    """The same for a table by cluster or design stratum, whose respondents in one row are taken to weigh alike."""
+    values = reading.values
+    if not reading.design:
+        return
+    if "weighted" not in values:
+        copies = {"count": "weighted", "total": "weighted_total"}
+        values |= {copy: reading.add(values[role], "weight") for role, copy in copies.items() if role in values}
+    unit = _unit(reading, values.get("weighted_total", values["weighted"]))
+
+    def squares(weight: str, people: str) -> str:
+        return f"coalesce((({weight}) / {unit}) ** 2 / nullif({people}, 0), 0)"
+
+    values[_SQUARES] = reading.add(squares(values["weighted"], values["count"]), "weight")
+    if "weighted_total" in values:
+        rest = squares(f"{values['weighted_total']} - {values['weighted']}", f"{values['total']} - {values['count']}")
+        values[_ALL_SQUARES] = reading.add(f"{values[_SQUARES]} + {rest}", "weight")
+
+
+def to_design_variances(reading: Reading, spec: Input) -> None:
+    """Add up over clusters and design strata, and leave with each cell what `stg_samples` needs of them.
+
+    design_variance is that of the cell's share. The rest describe its domain: the sums of the squared parts of its
+    weight that its respondents and its clusters hold, and how much of the true variance the linearisation keeps.
+    """
+    values = reading.values
+    if _SQUARES not in values:
+        return
+    kept = {role: values[role] for role in values if " " not in role}
+    keys = ", ".join(reading.keys.values())
+    domain = ", ".join(column for role, column in reading.keys.items() if role in _DOMAIN) or "study"
+    variance = "greatest(own - 2 * share * shared + share ** 2 * of_domain, 0)"
+    is_kept = "1 - 2 * cubes / clusters + 2 * clusters - of_domain"
+    if spec.replicate_weights:
+        variance, is_kept = f"{spec.replicate_weights.scale!r} * replicated", "1 - respondents"
+    results = {
+        "design_variance": variance,
+        "variance_kept": is_kept,
+        "weight_concentration": "respondents",
+        "cluster_concentration": "greatest(clusters, respondents)" if "cluster" in reading.design else "null::double",
+    }
+    names = dict(zip(results, reading.add_all([("0", role) for role in results]), strict=True))
+    sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in kept.values())
+    figures = ", ".join(f"if(respondents > 0, {value}, null) as {names[role]}" for role, value in results.items())
+    reading.store(f"""
+        with {_linearised(reading, keys, domain)},
+        cells as (select {keys}, {sums}, min(line) as line from {reading.rows} group by all)
+        select cells.*, {figures}
+        from (select *, true as study from cells) as cells
+        inner join of_cells using ({keys}) inner join of_domains using ({domain})
+        {f"inner join ({_replicated(reading, keys, domain)}) using ({keys})" if spec.replicate_weights else ""}
+    """)
+    reading.values, reading.design = kept | names, {}
+
+
+def _unit(reading: Reading, weight: str) -> str:
+    """Weights are squared as parts of the largest, so that the sums are exact whatever their scale."""
+    reading.weight_unit = reading.fetch(f"select max({weight}) from {reading.rows}")[0][0] or 1.0
+    return f"{reading.weight_unit!r}::double"
+
+
+def _linearised(reading: Reading, keys: str, domain: str) -> str:
+    """The CTEs of_cells and of_domains: covariances of a cell's weight and its domain's, as parts of the latter."""
+    values, exact = reading.values, sql.exact_sum
+    stratum, cluster = (reading.design.get(role, "''") for role in ("design_stratum", "cluster"))
+    # Each wave of a trend is a survey of its own.
+    wave = reading.keys.get("period", "0")
+    people, weight = values.get("total", values["count"]), values.get("weighted_total", values["weighted"])
+    in_unit = f"over (partition by {domain}, design_stratum, cluster)"
+    return f"""
+        given as (
+            select *, true as study, {wave} as wave, {stratum} as design_stratum, {cluster} as cluster from {reading.rows}
+        ),
+        strata as (
+            select
+                wave, design_stratum,
+                count(distinct nullif(cluster, '')) + {exact(f"if(cluster = '', {people}, 0)")} as units,
+                -- A stratum with one cluster is measured from the whole sample's mean, which errs on the high side.
+                if(units > 1, units / (units - 1), 1) as factor,
+                if(units > 1, 1 / units, 0) as centring
+            from given group by all
+        ),
+        weighed as (
+            select *, nullif({exact(weight, f"over (partition by {domain})")}, 0) as domain_weight from given
+        ),
+        units as (
+            select
+                {keys}, study, wave, design_stratum, cluster = '' as is_alone,
+                {values["weighted"]} / domain_weight as part,
+                {weight} / domain_weight as row_weight,
+                {exact(weight, in_unit)} / domain_weight as whole,
+                ({reading.weight_unit!r}::double / domain_weight) ** 2 as rescaling,
+                {values[_SQUARES]} * rescaling as part_squares,
+                {values.get(_ALL_SQUARES, values[_SQUARES])} * rescaling as row_squares
+            from weighed
+        ),
+        by_stratum as (
+            select
+                {keys}, study, wave, design_stratum,
+                {exact("part")} as share_part,
+                {exact("row_weight")} as weight_part,
+                {exact("if(is_alone, part_squares, part * part)")} as own_squares,
+                {exact("if(is_alone, part_squares, part * whole)")} as products,
+                {exact("if(is_alone, row_squares, row_weight * whole)")} as whole_squares,
+                {exact("if(is_alone, row_squares ** 2 / nullif(row_weight, 0), row_weight * whole ** 2)")} as whole_cubes,
+                {exact("row_squares")} as respondent_squares
+            from units group by all
+        ),
+        centred as (
+            select *, {exact("weight_part", f"over (partition by {domain}, design_stratum)")} as stratum_part
+            from by_stratum inner join strata using (wave, design_stratum)
+        ),
+        of_cells as (
+            select
+                {keys},
+                {exact("share_part")} as share,
+                {exact("factor * (own_squares - centring * share_part ** 2)")} as own,
+                {exact("factor * (products - centring * share_part * stratum_part)")} as shared
+            from centred group by all
+        ),
+        of_domains as (
+            select
+                {domain},
+                {exact("factor * (whole_squares - centring * weight_part * stratum_part)")} as of_domain,
+                {exact("respondent_squares")} as respondents,
+                {exact("whole_squares")} as clusters,
+                {exact("whole_cubes")} as cubes
+            from centred group by all
+        )
+    """
+
+
+def _replicated(reading: Reading, keys: str, domain: str) -> str:
+    """Each cell's summed squared differences. A replicate that leaves its domain empty has no share to differ."""
+    values = reading.values
+    pairs = [(values["weighted"], values.get("weighted_total", values["weighted"]))] + [
+        (column, values.get(role.replace(_REPLICATE, _WHOLE_REPLICATE), column))
+        for role, column in values.items()
+        if role.startswith(_REPLICATE)
+    ]
+    parts, wholes = (f"[{', '.join(columns)}]" for columns in zip(*pairs, strict=True))
+    return f"""
+        with long as (
+            select {keys}, true as study, unnest(range({len(pairs)})) as replicate,
+                unnest({parts}) as part, unnest({wholes}) as whole
+            from {reading.rows}
+        ),
+        sums as (
+            select {keys}, study, replicate, {sql.exact_sum("part")} as part, {sql.exact_sum("whole")} as whole
+            from long group by all
+        ),
+        shares as (
+            select *, part / nullif({sql.exact_sum("whole", f"over (partition by {domain}, replicate)")}, 0) as share
+            from sums
+        ),
+        differences as (select *, share - max(share) filter (replicate = 0) over (partition by {keys}) as gap from shares)
+        select {keys}, {sql.exact_sum("gap * gap")} as replicated from differences group by all
+    """

@@ -1,0 +1,70 @@
+"""Standard errors and margins of error, as statistical offices publish them beside their estimates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from statistics import NormalDist
+
+from intercensal.intake.reading import Reading
+from intercensal.intake.shapes import ERROR_ROLES, Shape
+from intercensal.problems import RefusalError
+from intercensal.settings import Input
+
+_LEVELS = "margin_confidence: 0.90  or  margin_confidence: 0.95, as its publisher states"
+
+
+def with_errors(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str]) -> Shape:
+    """The shape with the role of the table's errors, if it has any. A sample then needs no count of respondents."""
+    role = _error_role(reading, shape, spec, names)
+    if spec.margin_confidence is not None and role != "margin_of_error":
+        reading.warn("unused_setting", "has no margin_of_error, so margin_confidence changes no figure.")
+    if role is None:
+        return shape
+    if spec.records or spec.wide is not None or spec.replicate_weights:
+        raise RefusalError(
+            "invalid_setting",
+            f"has a {role}, which belongs to a table with one estimate in each row. "
+            "It cannot go with records, wide or replicate_weights.",
+        )
+    if role == "margin_of_error" and spec.margin_confidence is None:
+        raise RefusalError("invalid_setting", f"has margins of error, but not their level. Add  {_LEVELS}.")
+    if not shape.is_sample:
+        return replace(shape, optional_values=(*shape.optional_values, role))
+    if reading.table.find(names["weighted"]) is None:
+        raise RefusalError(
+            "missing_column",
+            f"has a {role}, but no column for the estimates that it belongs to. Name it with  "
+            "columns: {weighted: ...}  and keep count for the respondents, if you know them.",
+        )
+    estimates = tuple(one for one in shape.optional_values if one.startswith("weighted"))
+    others = (one for one in shape.optional_values if one not in estimates)
+    return replace(shape, values=estimates, optional_values=(*shape.values, *others, role), is_sample=False)
+
+
+def to_variances(reading: Reading, spec: Input) -> None:
+    """Variances add up when rows do. An error that is not given says as little about precision as one of zero."""
+    for role in reading.values.keys() & ERROR_ROLES:
+        column = reading.values["error_variance"] = reading.values.pop(role)
+        z = NormalDist().inv_cdf((1 + (spec.margin_confidence or 0)) / 2) if role == "margin_of_error" else 1
+        reading.change(column, f"(coalesce({column}, 0) / {z!r}::double) ** 2")
+
+
+def _error_role(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str]) -> str | None:
+    if shape.errors_of is None:
+        return None
+    named = [role for role in ERROR_ROLES if role in spec.columns]
+    if len(named) > 1:
+        raise RefusalError("invalid_setting", "names both standard_error and margin_of_error. Keep one.")
+    table = reading.table
+    found = [role for role in ERROR_ROLES if table.find(names[role]) is not None]
+    if named or not found:
+        return next(iter(named), None)
+    role = found[-1 if spec.margin_confidence else 0]
+    if names[role] != role or (spec.wide is None and not spec.records and table.find(names["count"]) is None):
+        return role
+    # A table of counts that merely has such a column is still read if the column cannot be used.
+    if spec.records or spec.wide is not None or table.find(names[shape.errors_of]) is None:
+        return None
+    if role == "margin_of_error" and spec.margin_confidence is None:
+        reading.warn("unused_setting", f"has a column margin_of_error, which is left out until you add  {_LEVELS}.")
+        return None
+    return role

@@ -1,0 +1,83 @@
+"""Integrates out every area's own effects at once.
+
+With Σ the covariance of an area's working counts, its precision V is Σ⁻¹ with a free level for each layer, since
+only shares are observed. Effects of single cells make V diagonal plus rank one. Effects that run through the
+layers are absorbed in a second step, by Woodbury's identity.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.hierarchical.terms import Local, along_paths, onto_paths
+
+
+class Precision:
+    """V for the terms with these variances. Variances and vectors may have a batch axis in front."""
+
+    def __init__(self, terms: Sequence[Local], variances: Sequence[Floats]) -> None:
+        self._terms = terms
+        pairs = list(zip(terms, variances, strict=True))
+        self.weights: Floats = 1 / sum(one for term, one in pairs if term.paths is None)  # type: ignore[assignment]
+        self.parts = self.weights / self.weights.sum(axis=-2, keepdims=True)
+        self.paths: Floats | None = None
+        if running := [(term.paths, one) for term, one in pairs if term.paths is not None]:
+            self.paths = np.concatenate([paths for paths, _ in running], axis=1)
+            self.kept = running[0][1].shape[-2]
+            batch, areas = self.weights.shape[:-3], self.weights.shape[-1]
+            whole = [np.broadcast_to(one, (*batch, paths.shape[1], self.kept, areas)) for paths, one in running]
+            deviations = _by_area(np.sqrt(np.concatenate(whole, axis=-3)))
+            both = deviations[..., :, None] * deviations[..., None, :]
+            self._path_information = self._information(self.paths)
+            # (..., area, effect, effect): the posterior covariance of the effects along paths.
+            self.covariance = both * np.linalg.inv(both * self._path_information + np.eye(both.shape[-1]))
+
+    def times(self, values: Floats) -> Floats:
+        within = self._within_layers(values)
+        if self.paths is None:
+            return within
+        scores = onto_paths(self.paths, within, self.kept)
+        effects = np.einsum("...ij,...j->...i", self.covariance, _by_area(scores))
+        cells = along_paths(self.paths, effects.swapaxes(-1, -2).reshape(scores.shape), values.shape[-2])
+        return within - self._within_layers(cells)
+
+    def diagonals(self) -> list[Floats]:
+        """For each term, the diagonal of Z' V Z, where Z carries its effects to the cells."""
+        of_cells = self.weights * (1 - self.parts)
+        if self.paths is None:
+            return [of_cells] * len(self._terms)
+        (layers, count), kept = self.paths.shape, self.kept
+        by_path = self.covariance.reshape(-1, count, kept, count, kept).transpose(1, 3, 2, 4, 0)
+        by_layer = (_pairs(self.paths) @ by_path.reshape(count * count, -1)).reshape(layers, kept, kept, -1)
+        columns = self._columns()
+        of_cells = of_cells - np.einsum("lkia,lija,lkja->lka", columns, by_layer, columns)
+        information = self._path_information
+        of_paths = np.einsum("aii->ai", information) - (information @ self.covariance * information).sum(axis=-1)
+        rows = iter(of_paths.T.reshape(count, kept, -1))
+        return [
+            of_cells if term.paths is None else np.stack([next(rows) for _ in term.paths.T]) for term in self._terms
+        ]
+
+    def _within_layers(self, values: Floats) -> Floats:
+        return self.weights * (values - np.einsum("...ka,...ka->...a", self.parts, values)[..., None, :])
+
+    def _columns(self) -> Floats:
+        """Each layer's V before the paths, as (..., layer, category, kept category, area)."""
+        identity = np.eye(self.weights.shape[-2], self.kept)[:, :, None]
+        return self.weights[..., :, None, :] * (identity - self.parts[..., None, : self.kept, :])
+
+    def _information(self, paths: Floats) -> Floats:
+        (layers, count), kept, batch = paths.shape, self.kept, self.weights.shape[:-3]
+        sums = _pairs(paths).T @ self._columns()[..., :kept, :, :].reshape(*batch, layers, -1)
+        ordered = np.einsum("...rsija->...arisj", sums.reshape(*batch, count, count, kept, kept, -1))
+        return ordered.reshape(*batch, -1, count * kept, count * kept)
+
+
+def _pairs(paths: Floats) -> Floats:
+    return (paths[:, :, None] * paths[:, None, :]).reshape(len(paths), -1)
+
+
+def _by_area(effects: Floats) -> Floats:
+    """(..., path, category, area) as (..., area, effect)."""
+    return effects.reshape(*effects.shape[:-3], -1, effects.shape[-1]).swapaxes(-1, -2)

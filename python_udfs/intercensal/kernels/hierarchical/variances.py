@@ -1,0 +1,53 @@
+"""The parameters that set every term's variance, as one vector with a normal prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.hierarchical.terms import Local, Shared
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The log standard deviation of each shared term, and then the parameters of each local one, at `spans`.
+
+    The last local term is the sampling error.
+    """
+
+    mean: Floats
+    covariance: Floats
+    lowest: Floats
+    shared: int
+    spans: list[slice]
+
+    @classmethod
+    def of(cls, shared: Sequence[Shared], local: Sequence[Local]) -> "Parameters":
+        priors = [term.prior() for term in local]
+        ends = np.cumsum([len(shared), *(len(mean) for mean, _ in priors)]).tolist()
+        mean = np.concatenate([np.log([term.spread.median for term in shared]), *(mean for mean, _ in priors)])
+        widths = np.diag([term.spread.width**2 for term in shared])
+        covariance = block_diag(widths, *(covariance for _, covariance in priors if covariance.size))
+        lowest = np.full(len(mean), -np.inf)
+        lowest[ends[-2] :] = 0.0
+        return cls(mean, covariance, lowest, len(shared), [slice(*pair) for pair in zip(ends, ends[1:], strict=False)])
+
+    def posterior(self, information: Floats) -> Floats:
+        """The covariance given the data's information. A parameter that is held has none."""
+        return np.linalg.solve(np.eye(len(self.mean)) + self.covariance @ information, self.covariance)
+
+    def step(self, values: Floats, gradient: Floats, information: Floats) -> Floats:
+        """Newton's step to the posterior mode, within the bound on the dispersion."""
+        covariance = self.posterior(information)
+        goal = self.mean + covariance @ (gradient + information @ (values - self.mean))
+        for low in np.flatnonzero(goal < self.lowest):
+            goal += covariance[low] * (self.lowest[low] - goal[low]) / covariance[low, low]
+        return goal - values
+
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """It is unique, so that nothing depends on the order of the categories or on how eigenvectors are signed."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.where(values > 1e-14 * values.max(initial=0), values, 0.0))) @ vectors.T

@@ -1,0 +1,50 @@
+"""How far a release trusted its survey, and why, in a sentence for the summary and the report."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from intercensal.settings import HIERARCHICAL
+from intercensal.warehouse import Warehouse
+
+# A factor this close to 1 is not worth a clause.
+_NOTICEABLE = 0.05
+
+
+def trust_in_survey(warehouse: Warehouse, release: Mapping[str, Any]) -> str | None:
+    """None for a study without a survey design, and for a release that did not record its figures."""
+    rows = warehouse.rows(
+        """
+        select statistic, sum(value) as total, avg(value) as mean from (
+            select statistic, value from diagnostics
+            where study = $1 and area is null and statistic in ('respondents', 'effective_size', 'survey_weight')
+            union all
+            select parameter, value from parameters where study = $1 and parameter = 'dispersion'
+        ) group by statistic
+        """,
+        release["study"],
+    )
+    totals, means = ({row["statistic"]: row[key] for row in rows} for key in ("total", "mean"))
+    if not (size := totals.get("effective_size")):
+        return None
+    settings, method, respondents = (
+        json.loads(release["settings"]),
+        release["published_method"],
+        totals.get("respondents"),
+    )
+    dispersion = means.get("dispersion", 1.0) if method == HIERARCHICAL else 1.0
+    reasons = []
+    if settings["design_effect"] is not None:
+        reasons.append("the study sets design_effect")
+    elif respondents is None:
+        reasons.append(f"its published figures are as precise as {size:,.0f}")
+    elif abs(respondents / size - 1) > _NOTICEABLE:
+        reasons.append(f"its design effect is {respondents / size:.1f}")
+    if dispersion > 1 + _NOTICEABLE:
+        reasons.append(f"its answers scatter {dispersion:.1f} times as much as its design explains")
+    subject = "The survey counts" if respondents is None else f"The survey's {respondents:,.0f} respondents count"
+    why = " and ".join(reasons) or "nothing in its design or its answers says otherwise"
+    text = f"{subject} as a simple random sample of {size / dispersion:,.0f}, because {why}"
+    if method == HIERARCHICAL and "survey_weight" in means:
+        text += f"; on average, an area's estimate goes {means['survey_weight']:.0%} of the way to its own sample"
+    return f"{text}."
