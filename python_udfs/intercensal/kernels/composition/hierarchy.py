@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -56,10 +55,6 @@ class Hierarchy:
         filled = counts * ~survey.suppressed + spread(pooled, pooled) + spread(survey.unbounded, ~survey.unbounded)
         return filled / survey.design_effects
 
-    @cached_property
-    def own_weights(self) -> Floats:
-        return self.each(Posterior.own_weights)
-
 
 def _to_margins(tables: Tables, logs: Floats, category_totals: Floats, gap: float) -> Fitted:
     """Without given totals, the categories' are the sums of the model's predictions over all areas."""
@@ -102,7 +97,7 @@ class PosteriorPopulations:
         variances = hierarchy.each(lambda part: part.local_variances("area"))[:1]
         unseen = np.zeros_like(variances)
         if terms.variances is None:
-            unseen = sizes.unseen_variances(variances, terms.relative, hierarchy.own_weights[:1] ** 2)
+            unseen = sizes.unseen_variances(variances, terms.relative, terms.sample.counts.any(axis=(0, 1)))
         expected = softmax(hierarchy.each(lambda part: part.logs)) * tables.area_totals
         # Once for the census and once for today. One person's worth comes later, when whole people are drawn.
         least = household / (tables.proxy_counts + household) + (household - 1) / (expected + household)

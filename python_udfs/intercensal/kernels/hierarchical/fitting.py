@@ -97,14 +97,17 @@ class _Search:
         near its count.
         """
         fixed, pace, information = self.model.offset, _Pace(), np.zeros_like(self.parameters.covariance)
+        part, last = 1.0, np.zeros_like(fixed)
         for _ in range(_MOST_ROUNDS):
             counts, expected = self.model.sample.compared(fixed)
             large = _nearly_normal(np.maximum(counts, expected) / self._dispersion, _LARGE_COUNT)
             found = self._solve(fixed + np.log1p(large * (counts / expected - 1)))
             move = found.fixed - fixed
+            # This is not quite Newton's method, and may overshoot.
+            part, last = part / 2 if np.vdot(move, last) < 0 else min(1.5 * part, 1.0), move
             # Cells that expect next to nobody may move further.
             longest = np.abs(move * np.minimum(expected, 1.0) ** 0.1).max()
-            fixed = fixed + safe_step(longest) * move
+            fixed = fixed + safe_step(longest) * part * move
             if longest > 1:
                 continue
             gradient, information = self._derivatives(found, expected / self._dispersion)

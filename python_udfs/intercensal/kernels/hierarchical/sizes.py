@@ -6,15 +6,15 @@ It is held and not learnt, because near 1 it could not be told from the survey's
 
 import numpy as np
 
-from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.arrays import Flags, Floats
 
 _POWER = 0.25
 # The priors' standard deviations hold for a cell of this size.
 _REFERENCE = 1000
 # Below this many people, whole households matter more than the power does.
 _SMALLEST = 10
-# Census tables show powers of up to a half. Intervals allow for that in cells smaller than the survey has seen.
-_LARGEST_POWER = 0.5
+# Census tables show powers of up to a half. Intervals allow for that in cells smaller than most that were sampled.
+_LARGEST_POWER, _SEEN = 0.5, 0.9
 # What the survey cannot see, such as a year's gap or a change of definition, as a part of the variance that it can.
 _UNSEEN = 0.15
 
@@ -23,9 +23,14 @@ def relative_variances(shares: Floats, people: Floats) -> Floats:
     return ((people * shares * (1 - shares) + _SMALLEST) / _REFERENCE) ** -_POWER
 
 
-def unseen_variances(variances: Floats, relative: Floats, seen: Floats) -> Floats:
-    """What intervals add to the cells' `variances`. `seen` is how much each cell's sample said about its own change."""
-    logs = np.log(relative)
-    usual = ratio((seen * logs).sum(axis=-1, keepdims=True), seen.sum(axis=-1, keepdims=True), logs.mean())
-    steeper = np.exp(np.maximum(logs - usual, 0.0) * (_LARGEST_POWER / _POWER - 1))
+def standard_logs(people: Floats) -> Floats:
+    """The areas' sizes as a feature. Large areas hold most of a sample, so a change of theirs could pass for anyone's."""
+    logs = np.log(people + _SMALLEST)
+    return (logs - logs.mean()) / max(float(logs.std()), 0.5)
+
+
+def unseen_variances(variances: Floats, relative: Floats, sampled: Flags) -> Floats:
+    """What intervals add to the `variances` of cells (..., area), given which areas have a sample."""
+    smallest_seen = np.quantile(relative[..., sampled] if sampled.any() else relative, _SEEN, axis=-1, keepdims=True)
+    steeper = np.maximum(relative / smallest_seen, 1.0) ** (_LARGEST_POWER / _POWER - 1)
     return variances * (steeper - 1 + _UNSEEN)

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from intercensal.kernels.arrays import Floats
-from intercensal.kernels.hierarchical import Posterior, sizes
+from intercensal.kernels.hierarchical import Posterior
 from intercensal.kernels.intervals import Gauge, draw_growth, tally_errors
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend.models import EachPeriodAlone
 from intercensal.kernels.trend.series import Series, benchmarked
-from intercensal.kernels.trend.terms import relative_variances
 
 
 def bias_of_level(series: Series, survey_bias: float, dispersion: float) -> float:
@@ -42,14 +41,13 @@ class Uncertain:
 class Paths:
     """Paths come from the hierarchical model, whichever method gave `published`: its lack of fit then counts.
 
-    Only `saep` has a variance of its own, from its paper. `unseen` is a further s.d. (period, area) of the logits.
+    Only `saep` has a variance of its own, from its paper.
     """
 
     series: Series
     posterior: Posterior
     saep: EachPeriodAlone | None
     uncertain: Uncertain
-    unseen: Floats
     published: Floats
     gauges: Sequence[Gauge]
 
@@ -63,7 +61,10 @@ class Paths:
         logits += self.uncertain.bias * rng.standard_normal((count, 1, 1)) * series.on_survey_terms()[:, None]
         national = series.benchmarks + self.uncertain.benchmarks * rng.standard_normal((count, len(series.times)))
         people = np.maximum(np.round(series.populations), 1).astype(np.int64)
-        truths = rng.binomial(people, expit(benchmarked(logits, series.populations, national))) / people
+        chances = expit(benchmarked(logits, series.populations, national))
+        # Whole people add noise, of which the model's variances may already hold a part.
+        held = people * chances * (1 - chances) * self.posterior.local_variances("intercept", "step", "slope")[:, 0]
+        truths = chances + np.sqrt(np.maximum(1 - held, 0.0)) * (rng.binomial(people, chances) / people - chances)
         growth = draw_growth(rng, count, series.populations[None], self.uncertain.populations[None])
         worked = np.ones(count, dtype=bool)
         return tally_errors(self.gauges, self.published[None], (truths * series.populations)[:, None], worked, growth)
@@ -71,15 +72,9 @@ class Paths:
     def _area_paths(self, rng: np.random.Generator, count: int) -> Floats:
         logits = self.posterior.draw(rng, count)[:, :, 0]
         if self.saep is None:
-            return logits + self.unseen * rng.standard_normal((count, 1, logits.shape[-1]))
+            return logits
         # Between its periods, the national level moves in ways that it cannot see.
         national = (logits @ self.series.weights)[..., None]
         national -= self.series.carried() @ national[:, self.series.surveyed]
         national -= self.saep.offset @ self.series.weights[:, None]
         return self.saep.logits + self.saep.errors(rng, count) + national
-
-
-def unseen_deviations(series: Series, posterior: Posterior) -> Floats:
-    variances = posterior.local_variances("step", "slope")[:, 0]
-    seen = posterior.own_weights()[-1:, 0] ** 2
-    return np.sqrt(sizes.unseen_variances(variances, relative_variances(series)[0], seen))

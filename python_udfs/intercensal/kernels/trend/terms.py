@@ -12,7 +12,8 @@ from intercensal.kernels.hierarchical import Local, Model, Sample, Shared, Sprea
 from intercensal.kernels.trend.series import Series
 
 _LEVEL, _NATIONAL_STEP, _NATIONAL_DRIFT = Spread(0.2, 1.0), Spread(0.04, 0.7), Spread(0.02, 0.7)
-_GAMMA, _GAMMA_STEP = Spread(0.03, 1.0), Spread(0.015, 0.5)
+_GAMMA, _GAMMA_STEP = Spread(0.03, 1.0), Spread(0.015, 0.25)
+_SIZE_STEP = Spread(0.01, 0.5)
 _COVARIATE = Spread(0.05, 1.0)
 _STEP, _DRIFT, _PASSING = Spread(0.03, 0.6), Spread(0.01, 0.6), Spread(0.015, 0.5)
 _LASTING, _LASTING_WITHOUT_CENSUS = Spread(0.03, 1.0), Spread(0.5, 0.7)
@@ -32,7 +33,7 @@ def model_of(series: Series, *, learn_dispersion: bool) -> Model:
     )
 
 
-def relative_variances(series: Series) -> Floats:
+def _relative_variances(series: Series) -> Floats:
     """(1, 1, area): how far each area moves for its size."""
     return sizes.relative_variances(expit(_start(series)), series.populations.mean(axis=0))[None, None]
 
@@ -62,6 +63,7 @@ def _shared(series: Series) -> list[Shared]:
     if steps.size:
         terms.append(term("national_step", one, steps, _NATIONAL_STEP))
         terms.append(term("national_drift", one, series.times[:, None], _NATIONAL_DRIFT))
+        terms.append(term("size_step", sizes.standard_logs(series.populations[0])[None, None, None], steps, _SIZE_STEP))
     if series.census is not None:
         pattern = (series.census - series.census.mean())[None, None, None]
         terms.append(term("gamma", pattern, lasting, _GAMMA))
@@ -76,7 +78,7 @@ def _shared(series: Series) -> list[Shared]:
 
 
 def _local(series: Series) -> list[Local]:
-    relative, steps, lasting = relative_variances(series), _steps(series), series.on_survey_terms()[:, None]
+    relative, steps, lasting = _relative_variances(series), _steps(series), series.on_survey_terms()[:, None]
     first = _LASTING_WITHOUT_CENSUS if series.census is None else _LASTING
     terms = [Local("intercept", relative, first, lasting, heavy_tailed=True)]
     if steps.size:

@@ -11,6 +11,7 @@ from intercensal.kernels.composition.designs import matrix_entries
 from intercensal.kernels.composition.hierarchy import Hierarchy
 from intercensal.kernels.composition.methods import Estimator, mix_of_proxies
 from intercensal.kernels.composition.structures import Summary
+from intercensal.kernels.hierarchical import Posterior
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.hierarchy import report_dispersion, report_survey_weights, report_variance, warn_if_unsettled
@@ -74,7 +75,7 @@ def report_hierarchy(
                     findings, "term_variance", [names.get(term.name, term.name)], deviations, log_errors, group
                 )
         report_dispersion(findings, part, group)
-    report_survey_weights(findings, grid.areas, hierarchy.own_weights, cells)
+    report_survey_weights(findings, grid.areas, hierarchy.each(Posterior.own_weights), cells)
     warn_if_unsettled(findings, hierarchy.parts)
 
 

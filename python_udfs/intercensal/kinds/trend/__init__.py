@@ -10,7 +10,7 @@ from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.hierarchical import fit_model
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend import diagnostics, local_trends
-from intercensal.kernels.trend.bootstrap import Paths, Uncertain, bias_of_level, unseen_deviations
+from intercensal.kernels.trend.bootstrap import Paths, Uncertain, bias_of_level
 from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Hierarchical, fit_each_period, fit_multilevel
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kernels.trend.terms import model_of
@@ -136,9 +136,7 @@ def _bootstrap(
         return None
     uncertain = Uncertain(bias_of_level(series, settings.survey_bias, posterior.dispersion[0]), *errors)
     saep = estimator if isinstance(estimator, EachPeriodAlone) else None
-    paths = Paths(
-        series, posterior, saep, uncertain, unseen_deviations(series, posterior), counts, figures.gauges(counts)
-    )
+    paths = Paths(series, posterior, saep, uncertain, counts, figures.gauges(counts))
     return findings.run(paths, settings.replicates, settings.seed)
 
 
