@@ -35,8 +35,10 @@ def england() -> Any:
     logs = np.log(np.maximum(census, 0.5))
     logs += logs.mean() - logs.mean(axis=1, keepdims=True) - logs.mean(axis=2, keepdims=True)
     totals = truth.sum(axis=1, keepdims=True), truth.sum(axis=2, keepdims=True)
-    survey = Survey(counts, np.ones((6, 1)), np.full((1, 1, 324), 250.0), np.ones((1, 1, 324)))
-    return Tables(logs[None], logs[0], census, census >= 0, *totals, False, [np.arange(324)], survey)
+    nowhere, filled = census < 0, np.maximum(census, 0.5)
+    survey = Survey(counts, np.ones((6, 1)), np.full((1, 1, 324), 250.0), np.ones((1, 1, 324)), nowhere, nowhere)
+    proxy = (logs[None], logs[0], census, filled / filled.sum(axis=1, keepdims=True), nowhere)
+    return Tables(*proxy, ~nowhere, *totals, False, [np.arange(324)], survey)
 
 
 def fit(method: str) -> Work:
@@ -50,17 +52,20 @@ def fit(method: str) -> Work:
 
 def replicates() -> Work:
     """Each one draws a sample, refits, rakes and is scored. The peer's loop only draws and refits."""
-    from intercensal.kernels.composition.bootstrap import FixedPopulation, populations
+    from intercensal.kernels.composition.bootstrap import FixedPopulation, draw_population
     from intercensal.kernels.composition.methods import Fitter
     from intercensal.kernels.intervals import Gauge, Summing
     from intercensal.kernels.replicates import replicate
     from threadpoolctl import threadpool_limits
 
     fitter = Fitter(tables := england())
-    source, gspree = (populations(tables, [fitter.fit("mixed_gspree").parts[0].fit], None, 1.0), fitter.fit("gspree"))
+    population, gspree = (
+        draw_population(tables, [fitter.fit("mixed_gspree").parts[0].fit], None, 0),
+        fitter.fit("gspree"),
+    )
     gauge = Gauge(Summing(), gspree.estimate(tables).tables[0], tables.area_totals)
     threadpool_limits(1)
-    return lambda: replicate(FixedPopulation.drawn_from(source, tables, [gspree], [gauge], False, 0), REPLICATES, 0)
+    return lambda: replicate(FixedPopulation(tables, *population, [gspree], [gauge], False), REPLICATES, 0)
 
 
 def with_fepois(count: int) -> Work:

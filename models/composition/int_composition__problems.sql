@@ -14,6 +14,7 @@ survey as (
 strata as (
     select
         margins.study,
+        margins.stratum,
         if(margins.stratum = '', '', ' in the stratum "' || margins.stratum || '"') as place,
         sum(margins.total) filter (margins.area is not null) as population,
         coalesce(max(margins.given_population), 0) as given,
@@ -73,8 +74,8 @@ findings as (
         'has nobody in the category ' || {{ intercensal.listed(intercensal.with_stratum('category')) }}
         || ', so every method but hierarchical estimates it at zero. Supply category_totals, or merge it with another.', null
     from (
-        select distinct study, stratum from margins
-        where area is not null and total > 0 and study in (select study from strata where is_from_survey and given > 0)
+        select study, stratum from strata
+        where is_from_survey and given > 0 and population > 0
     ) as margins
     inner join (
         select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }}

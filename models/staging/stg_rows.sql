@@ -25,6 +25,7 @@ select
     variance_kept,
     weight_concentration,
     cluster_concentration,
+    cluster_concentration_kept,
     suppressed,
     unbounded,
     line,

@@ -18,7 +18,8 @@ domains as (
         {{ intercensal.exact_sum('design_variance') }} / greatest(any_value(variance_kept), 1e-9) as design_variance,
         any_value(variance_kept) as variance_kept,
         any_value(weight_concentration) as by_weights,
-        any_value(cluster_concentration) as by_clusters
+        any_value(cluster_concentration) as by_clusters,
+        any_value(cluster_concentration_kept) / greatest(any_value(variance_kept), 1e-9) as by_clusters_kept
     from (select *, {{ intercensal.exact_sum('respondents', 'over in_domain') }} as people from cells
         window in_domain as (partition by study, input, area, stratum, period))
     group by study, input, area, stratum, period
@@ -30,11 +31,12 @@ terms as (
     select
         *,
         coalesce(by_clusters - by_weights, by_weights) as exposure,
+        if(by_clusters is null, by_weights, by_clusters_kept - by_weights) as exposure_kept,
         spread + design_variance as population_spread,
         nullif(published_spread, 0) / nullif(published_variance, 0) as implied_size,
         -- One cluster, or one answer, shows no variance.
         if(
-            variance_kept > 1e-6 and spread > 0 and exposure > 1e-9 * by_weights
+            variance_kept > 1e-6 and spread > 0 and least(exposure, exposure_kept) > 1e-9 * by_weights
             and (by_clusters is not null or design_variance > 1e-15),
             least(variance_kept, 1) / coalesce(by_clusters, by_weights),
             0
@@ -47,7 +49,7 @@ pooled as (
         study, input,
         {{ intercensal.exact_sum('freedom') }} as all_freedom,
         {{ intercensal.exact_sum('freedom * (design_variance / by_weights - population_spread)') }}
-        / nullif({{ intercensal.exact_sum('freedom * exposure / by_weights * population_spread') }}, 0) as measured,
+        / nullif({{ intercensal.exact_sum('freedom * exposure_kept / by_weights * population_spread') }}, 0) as measured,
         -- A usual correlation counts as two clusters, so that a survey with next to none is not taken at face value.
         if(
             count(by_clusters) > 0,

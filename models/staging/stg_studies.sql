@@ -16,7 +16,7 @@ contents as (
             *,
             [
                 error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration,
-                suppressed, unbounded
+                cluster_concentration_kept, suppressed, unbounded
             ] as design
         from intake
     )

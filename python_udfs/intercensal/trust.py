@@ -37,11 +37,13 @@ def trust_in_survey(warehouse: Warehouse, release: Mapping[str, Any]) -> str | N
     if settings["design_effect"] is not None:
         reasons.append("the study sets design_effect")
     elif respondents is None:
-        reasons.append(f"its published figures are as precise as {size:,.0f}")
+        reasons.append(
+            f"its errors imply one of {size:,.0f}" if dispersion > 1 + _NOTICEABLE else "its errors imply it"
+        )
     elif abs(respondents / size - 1) > _NOTICEABLE:
         reasons.append(f"its design effect is {respondents / size:.1f}")
     if dispersion > 1 + _NOTICEABLE:
-        reasons.append(f"its answers scatter {dispersion:.1f} times as much as its design explains")
+        reasons.append(f"the model takes it for {dispersion:.1f} times as noisy as its design implies")
     subject = "The survey counts" if respondents is None else f"The survey's {respondents:,.0f} respondents count"
     why = " and ".join(reasons) or "nothing in its design or its answers says otherwise"
     text = f"{subject} as a simple random sample of {size / dispersion:,.0f}, because {why}"

@@ -60,7 +60,8 @@ STUDIES = {
     "spree_by_zone": without(BASE, area="001")
     | {"areas": area_lookup(24, zone=24).with_columns(zone=pl.col("area") == "001"), "fit_by": "zone"}
     | {"publish": "spree", "methods": ["spree"]},
-    "grossed_up": BASE | {"survey": BASE["survey"].select("area", "category", count="weighted")},
+    "one_area_sampled": BASE | {"survey": BASE["survey"].filter(area="001")},
+    "one_category_sampled": BASE | {"survey": BASE["survey"].filter(category="c0")},
     "deserted": emptied(BASE, area="002") | {"survey": BASE["survey"]},
     "useless_proxy": exact([0.7], proxies=[*BASE["proxies"], second_proxy(0.3)], methods=["gspree_combined"]),
     "opposed_proxy": exact(
@@ -89,7 +90,7 @@ STUDIES = {
     "two_categories": composition(2, categories=2),
     "unsampled_area": without(composition(3, areas=60, spread=0.3, replicates=400), area="001"),
     "unsampled_category": without(BASE, category="c2"),
-    "unsampled_total": without(BASE, category="c2") | {"category_totals": None},
+    "unsampled_total": without(BASE, category="c2") | {"category_totals": None, "publish": "gspree"},
     "empty_area": emptied(BASE, area="002"),
     "census_zero": BASE | {"proxies": [setting(CENSUS, {"count": 0}, area="001", category="c2")], "survey": None},
     "new_town": BASE | {"proxies": [setting(CENSUS, {"count": 0}, area="001")], "survey": None},
@@ -121,7 +122,7 @@ STUDIES = {
     },
 }
 
-WITHOUT_INTERVALS = ("no_survey", "census_zero", "new_town", "spree_by_zone")
+WITHOUT_INTERVALS = ("no_survey", "census_zero", "new_town")
 
 REFUSED = {
     "no_file": (BASE | {"survey": {"file": "gone.csv"}}, ["missing_file", "survey", "gone.csv"]),
@@ -157,8 +158,10 @@ REFUSED = {
         ["count_in_structural_zero", '"001"'],
     ),
     "unknown_zero": (BASE | {"structural_zeros": [{"area": "1"}]}, ["unmatched_label", "quotes"]),
-    "one_area_sampled": (BASE | {"survey": BASE["survey"].filter(area="001")}, ["thin_survey", "identify beta"]),
-    "one_category_sampled": (BASE | {"survey": BASE["survey"].filter(category="c0")}, ["thin_survey", "identify beta"]),
+    "no_beta": (
+        BASE | {"survey": BASE["survey"].filter(area="001"), "methods": ["spree", "gspree"]},
+        ["thin_survey", "identify beta", "hierarchical"],
+    ),
     "wanted_mspree": (composition(4, areas=5, publish="mspree"), ["method_not_possible", "at least 9"]),
     "wanted_mixed": (
         without(BASE, category="c2") | {"publish": "mixed_gspree"},
@@ -240,7 +243,7 @@ def test_baselines_are_shares_times_totals_and_the_survey_can_give_category_tota
         np.testing.assert_allclose(
             built.cells("reweighted", method)["estimate"], (table / table.sum(axis=1)[:, None]).ravel() * totals
         )
-    found = built.cells("reweighted")["estimate"].to_numpy().reshape(24, 3).sum(axis=0)
+    found = built.cells("reweighted", "gspree")["estimate"].to_numpy().reshape(24, 3).sum(axis=0)
     np.testing.assert_allclose(found / found.sum(), table.sum(axis=0) / table.sum(), rtol=1e-8)
 
 
@@ -291,7 +294,7 @@ def test_an_area_that_was_empty_at_the_census_takes_the_overall_shares(built):
 def test_a_candidate_that_cannot_be_fitted_is_dropped_with_its_reason(built):
     assert "mspree, mixed_gspree, mixed_mspree are left out" in built.messages("unsampled_category", "method_dropped")
     assert "at least 9 sampled areas" in built.messages("few_areas", "method_dropped")
-    assert built.published("unsampled_category").startswith("gspree")
+    assert built.published("unsampled_category") == "hierarchical"
 
 
 def test_a_category_that_the_survey_missed_is_not_certain_to_be_empty(built):
@@ -321,7 +324,7 @@ def test_the_papers_bootstrap_finds_the_binomial_error_of_the_direct_estimator(b
     binomial = (cells["share"] * (1 - cells["share"]) / cells["sample_size"]).sqrt().mean()
     assert built.statistic("paper", "direct", "root_fp_mse", category="c0") == pytest.approx(binomial, rel=0.03)
     assert built.statistic("paper", "direct", "fp_bias", category="c0") == pytest.approx(0, abs=0.01)
-    assert built.table("diagnostics", "paper_poisson", statistic="root_fp_mse")["method"].n_unique() == 9
+    assert built.table("diagnostics", "paper_poisson", statistic="root_fp_mse")["method"].n_unique() == 10
 
 
 def test_totals_are_sums_of_cells_with_intervals_of_their_own(built):
@@ -359,6 +362,5 @@ def test_a_category_that_the_survey_sets_to_zero_is_named_and_may_hold_three_res
 
 
 def test_a_survey_that_contradicts_the_population_is_questioned(built):
-    assert "weighted totals" in built.messages("grossed_up", "large_sample")
     assert '"002"' in built.messages("deserted", "empty_area")
     assert built.table("input_problems", "base").filter(pl.col("code").is_in(["large_sample", "empty_area"])).is_empty()

@@ -24,8 +24,9 @@ def built(tmp_path_factory):
     )
     variants = {
         "blind": study | {"truth": None},
-        "threes": study | {"survey": in_threes(pl.read_csv(study["truth"]["file"])), "design_effect": 3},
-        "threes_msoa": msoa | {"survey": in_threes(pl.read_csv(msoa["truth"]["file"])), "design_effect": 3},
+        "threes": study | {"survey": in_threes(pl.read_csv(study["truth"]["file"]))},
+        "threes_msoa": msoa | {"survey": in_threes(pl.read_csv(msoa["truth"]["file"]))},
+        "mixed": study | {"publish": "mixed_mspree"},
         "by_london": study | {"fit_by": "london", "methods": ["gspree"]},
     }
     files = [shared("studies", f"england_{name}.yml") for name in ("2011", "2021", "msoa")]
@@ -106,11 +107,17 @@ def test_auto_misallocates_no_more_than_the_target(built, study, most):
     assert built.statistic(study, built.published(study), "misallocated") <= most
 
 
-@pytest.mark.parametrize("study", ["ethnicity_2011", "ethnicity_2021_msoa", "threes", "threes_msoa"])
+@pytest.mark.parametrize("study", ["ethnicity_2011", "ethnicity_2021_msoa", "threes", "threes_msoa", "mixed"])
 def test_intervals_hold_the_true_cells(built, study):
     held = built.table("diagnostics", study, statistic="interval_coverage")
     assert 0.90 <= held.filter(pl.col("category").is_null())["value"].item() <= 0.98
     assert held["value"].min() >= 0.85
+
+
+@pytest.mark.parametrize(("study", "most"), [("threes", 0.013), ("threes_msoa", 0.025)])
+def test_households_that_answer_alike_are_found_out_untold(built, study, most):
+    assert built.parameter(study, "hierarchical", "dispersion")["value"] == pytest.approx(3, rel=0.2)
+    assert built.statistic(study, "hierarchical", "misallocated") <= most
 
 
 def test_intervals_of_sums_over_age_hold_the_true_ones(built):
@@ -136,7 +143,7 @@ def test_removing_truth_changes_no_estimate(built):
 
 
 def test_a_variance_of_zero_is_reported(built):
-    assert '"Mixed"' in built.messages("ethnicity_2011", "zero_variance")
+    assert '"Mixed"' in built.messages("mixed", "zero_variance")
 
 
 def test_london_and_the_rest_get_their_own_beta(built):

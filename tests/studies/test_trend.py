@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import polars as pl
 import pytest
@@ -51,7 +49,6 @@ STUDIES = {
     "sparse": sparse(),
     "unequal_weights": BASE
     | {"survey": {"records": True, "rows": PEOPLE.with_columns(weighted=pl.Series(WEIGHTS))}, "methods": ["yearly"]},
-    "grossed_up": BASE | {"survey": TRUTH, "methods": ["yearly"]},
     "no_census": BASE | {"census": None},
     "on_a_line": BASE | {"survey": ON_A_LINE, "publish": "linear"},
     "covariate": BASE
@@ -80,6 +77,7 @@ REFUSED = {
         BASE | {"survey": setting(SURVEY, {"count": 999}, area="002", period=2003)},
         ["count_above_total", "line 10", "area 002, period 2003"],
     ),
+    "grossed_up": (BASE | {"survey": TRUTH}, ["large_sample", "weighted_total: ..., margin_of_error"]),
     "early": (BASE | {"census": TRUTH.filter(period=2002)}, ["period_before_census", "line 2", "area 001 in 2001"]),
     "early_period": (BASE | {"periods": [1990]}, ["period_before_census", "1990"]),
     "two_censuses": (BASE | {"census": TRUTH}, ["several_periods", "filter"]),
@@ -183,7 +181,12 @@ def test_an_area_never_sampled_is_the_least_certain(built):
 def test_oddities_are_named(built):
     assert '"2003"' in built.messages("barren_period", "extreme_period")
     assert "7 of 180" in built.messages("covariate", "covariate_filled")
-    assert set(built.table("candidate_estimates", "one_period")["method"]) == {"saep", "yearly", "random_walk"}
+    assert set(built.table("candidate_estimates", "one_period")["method"]) == {
+        "saep",
+        "yearly",
+        "random_walk",
+        "hierarchical",
+    }
 
 
 def test_a_covariate_that_is_the_truth_gets_a_coefficient_near_one(built):
@@ -195,7 +198,9 @@ def test_a_covariate_that_is_the_truth_gets_a_coefficient_near_one(built):
 
 @pytest.mark.parametrize("study", ["records", "weighted_records", "weighted", "doubled"])
 def test_records_weights_and_design_effects_reduce_to_the_same_counts(built, study):
-    np.testing.assert_allclose(built.cells(study)["share"], built.cells("base")["share"], rtol=1e-8)
+    # A design effect that is given leaves the hierarchical model no dispersion to learn.
+    for method in ("random_walk", "hierarchical")[: 1 if study == "doubled" else 2]:
+        np.testing.assert_allclose(built.cells(study, method)["share"], built.cells("base", method)["share"], rtol=1e-8)
 
 
 def test_benchmarked_counts_add_to_the_national_ones(built):
@@ -257,7 +262,6 @@ def test_auto_beats_yearly_and_its_intervals_hold(real, study, year):
 
 def test_a_survey_that_contradicts_the_population_is_questioned(built):
     assert "010 in 2003" in built.messages("gap_in_totals", "empty_area")
-    assert "weighted totals" in built.messages("grossed_up", "large_sample")
 
 
 @pytest.mark.parametrize("method", ["yearly", "ar1", "random_walk", "linear"])
@@ -267,7 +271,7 @@ def test_sparse_counts_do_not_pass_for_large_differences(built, method):
     assert shares.mean() == pytest.approx(0.0105, rel=0.35)
 
 
-def test_unequal_weights_are_reported_with_kishs_factor(built):
-    factor = float(re.search(r"sample ([\d.]+) times", built.messages("unequal_weights", "unequal_weights"))[1])
-    assert factor == pytest.approx(np.mean(WEIGHTS**2) / np.mean(WEIGHTS) ** 2, abs=0.2)
-    assert built.messages("weighted_records", "unequal_weights") == ""
+def test_unequal_weights_count_by_kishs_factor(built):
+    factor = built.statistic("unequal_weights", None, "design_effect")
+    assert factor == pytest.approx(np.mean(WEIGHTS**2) / np.mean(WEIGHTS) ** 2, rel=0.01)
+    assert built.statistic("weighted_records", None, "design_effect") == pytest.approx(1)

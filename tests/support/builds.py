@@ -102,7 +102,7 @@ def written(folder, settings, name):
         return {"file": f"{name}.csv"}
     if isinstance(settings, list):
         return [written(folder, one, f"{name}_{k}") for k, one in enumerate(settings)]
-    if isinstance(settings, dict):
+    if isinstance(settings, dict) and not name.endswith("_marks"):
         own = {key: written(folder, one, f"{name}_{key}") for key, one in settings.items() if one is not None}
         return own.pop("rows", {}) | own
     return settings
@@ -120,9 +120,9 @@ def build_studies(folder, studies, **options):
     return build(folder, write_studies(folder, studies), **options)
 
 
-def real_study(file, name):
-    """A study of ../shared/studies, with its paths made absolute so that it can be varied."""
-    text = shared("studies", file).read_text().replace("../data/", f"{shared('data')}/")
+def real_study(file, name, folder="studies"):
+    """A study in ../shared, with its paths made absolute so that it can be varied."""
+    text = shared(folder, file).read_text().replace("../data/", f"{shared('data')}/")
     return yaml.safe_load(text)[name]
 
 

@@ -22,7 +22,8 @@ from intercensal.settings import validate
 _TEXT = "record study kind settings code_fingerprint input role level file area stratum category cluster term label"
 _NUMBERS = (
     "count weighted total weighted_total variance matched census_only survey_only value "
-    "error_variance design_variance variance_kept weight_concentration cluster_concentration suppressed unbounded"
+    "error_variance design_variance variance_kept weight_concentration cluster_concentration cluster_concentration_kept "
+    "suppressed unbounded"
 )
 # A dbt Python model makes one table, so four kinds of record share it: study, input, row and problem.
 SCHEMA = pa.schema(

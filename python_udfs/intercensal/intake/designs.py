@@ -94,7 +94,8 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
     """Add up over clusters and design strata, and leave with each cell what `stg_samples` needs of them.
 
     design_variance is that of the cell's share. The rest describe its domain: the sums of the squared parts of its
-    weight that its respondents and its clusters hold, and how much of the true variance the linearisation keeps.
+    weight that its respondents and its clusters hold, and how much of the true variance the linearisation keeps if
+    respondents answer independently. cluster_concentration_kept is what it keeps if each cluster answers as one.
     """
     values = reading.values
     if _SQUARES not in values:
@@ -103,14 +104,16 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
     keys = ", ".join(reading.keys.values())
     domain = ", ".join(column for role, column in reading.keys.items() if role in _DOMAIN) or "study"
     variance = "greatest(own - 2 * share * shared + share ** 2 * of_domain, 0)"
-    is_kept = "1 - 2 * cubes / clusters + 2 * clusters - of_domain"
+    is_kept = "1 - of_domain"
     if spec.replicate_weights:
         variance, is_kept = f"{spec.replicate_weights.scale!r} * replicated", "1 - respondents"
+    clustered = "cluster" in reading.design
     results = {
         "design_variance": variance,
         "variance_kept": is_kept,
         "weight_concentration": "respondents",
-        "cluster_concentration": "greatest(clusters, respondents)" if "cluster" in reading.design else "null::double",
+        "cluster_concentration": "greatest(clusters, respondents)" if clustered else "null::double",
+        "cluster_concentration_kept": "clusters * (1 + 2 * clusters - of_domain) - 2 * cubes",
     }
     names = dict(zip(results, reading.add_all([("0", role) for role in results]), strict=True))
     sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in kept.values())
@@ -142,7 +145,8 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
     in_unit = f"over (partition by {domain}, design_stratum, cluster)"
     return f"""
         given as (
-            select *, true as study, {wave} as wave, {stratum} as design_stratum, {cluster} as cluster from {reading.rows}
+            select *, true as study, {wave} as wave, {stratum} as design_stratum, {cluster} as cluster
+            from {reading.rows}
         ),
         strata as (
             select
@@ -175,7 +179,7 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
                 {exact("if(is_alone, part_squares, part * part)")} as own_squares,
                 {exact("if(is_alone, part_squares, part * whole)")} as products,
                 {exact("if(is_alone, row_squares, row_weight * whole)")} as whole_squares,
-                {exact("if(is_alone, row_squares ** 2 / nullif(row_weight, 0), row_weight * whole ** 2)")} as whole_cubes,
+                {exact("if(is_alone, row_squares ** 2 / nullif(row_weight, 0), row_weight * whole ** 2)")} as cubed,
                 {exact("row_squares")} as respondent_squares
             from units group by all
         ),
@@ -197,7 +201,7 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
                 {exact("factor * (whole_squares - centring * weight_part * stratum_part)")} as of_domain,
                 {exact("respondent_squares")} as respondents,
                 {exact("whole_squares")} as clusters,
-                {exact("whole_cubes")} as cubes
+                {exact("cubed")} as cubes
             from centred group by all
         )
     """
@@ -226,6 +230,6 @@ def _replicated(reading: Reading, keys: str, domain: str) -> str:
             select *, part / nullif({sql.exact_sum("whole", f"over (partition by {domain}, replicate)")}, 0) as share
             from sums
         ),
-        differences as (select *, share - max(share) filter (replicate = 0) over (partition by {keys}) as gap from shares)
-        select {keys}, {sql.exact_sum("gap * gap")} as replicated from differences group by all
+        gaps as (select *, share - max(share) filter (replicate = 0) over (partition by {keys}) as gap from shares)
+        select {keys}, {sql.exact_sum("gap * gap")} as replicated from gaps group by all
     """

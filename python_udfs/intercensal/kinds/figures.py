@@ -1,7 +1,7 @@
 """The published cells and their totals, each with its interval. Every kind ends here."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -114,5 +114,5 @@ class Figures:
             pl.Series("category", [""]) if summing.over_categories else grid.cells,
             view.areas,
         ]
-        sample_sizes = None if self.sample_sizes is None else summing(self.sample_sizes)
+        sample_sizes = None if self.sample_sizes is None else replace(summing, peopled=None)(self.sample_sizes)
         self.findings.add("cell", axes, method=method, level=view.level, sample_size=sample_sizes, **columns)

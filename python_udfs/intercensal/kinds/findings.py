@@ -104,7 +104,7 @@ class Findings:
         for method, score in scores.items():
             self.diagnostic(method, criterion, score)
         best = next((method for method, score in scores.items() if score <= min(scores.values()) + 1e-6), otherwise)
-        self.published = preferred if preferred in fitted else best
+        self.published = preferred if preferred and preferred in fitted else best
         return self.published
 
     def run(self, job: Job, count: int, seed: int, what: str = "replicates") -> Tally | None:

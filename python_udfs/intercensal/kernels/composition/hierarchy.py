@@ -61,7 +61,7 @@ def _to_margins(tables: Tables, logs: Floats, category_totals: Floats, gap: floa
     if not tables.totals_from_survey:
         return tables.rake(logs, category_totals, gap)
     cells = shares(softmax(logs) * tables.allowed) * tables.area_totals
-    return Fitted(cells, np.isfinite(cells).all(axis=(1, 2, 3)), 0)
+    return Fitted(cells, np.isfinite(cells.sum(axis=(1, 2, 3))), 0)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class PosteriorPopulations:
         variances = hierarchy.each(lambda part: part.local_variances("area"))[:1]
         unseen = np.zeros_like(variances)
         if terms.variances is None:
-            unseen = sizes.unseen_variances(variances, terms.relative, terms.sample.counts.any(axis=(0, 1)))
+            unseen = sizes.unseen_variances(variances, terms.relative, terms.sample.counts.sum(axis=(0, 1)) > 0)
         expected = softmax(hierarchy.each(lambda part: part.logs)) * tables.area_totals
         # Once for the census and once for today. One person's worth comes later, when whole people are drawn.
         least = household / (tables.proxy_counts + household) + (household - 1) / (expected + household)

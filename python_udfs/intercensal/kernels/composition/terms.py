@@ -87,7 +87,7 @@ class Terms:
         return Sample(
             survey.counts * survey.design_effects,
             weights * survey.precision if self.learn_dispersion else weights,
-            pooled * 1.0 if pooled.any() else None,
+            pooled.astype(float) if pooled.any() else None,
         )
 
     @cached_property

@@ -173,7 +173,7 @@ class _Search:
             own, coefficients = learnt[span, span], found.coefficients[span]
             gradient[k] = coefficients @ pull[span] - np.trace(own)
             # With few coefficients, either the expected or the average information may be far too low.
-            information[k, k] = 2 * max(np.sum(own * own.T), pull[span] @ own @ coefficients)
+            information[k, k] = 2 * np.maximum(np.sum(own * own.T), pull[span] @ own @ coefficients)
         layers, categories, _ = expected.shape
         spent = np.trace(learnt) / (categories - 1) / layers
         learning = []

@@ -1,6 +1,7 @@
 """The shared terms as one design X, held so that no matrix has a row per cell and a column per coefficient."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class SharedDesign:
     def __init__(self, terms: Sequence[Shared], shape: tuple[int, ...]) -> None:
         self.terms, self._shape = terms, shape
         ends = np.cumsum([0, *(term.mapping.shape[-1] for term in terms)]).tolist()
-        self.spans = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+        self.spans = [slice(start, end) for start, end in pairwise(ends)]
         self.size: int = ends[-1]
         # Terms on the same features, such as a common slope and one for each stratum, share their work.
         self._features = list({id(term.features): term.features for term in terms}.values())

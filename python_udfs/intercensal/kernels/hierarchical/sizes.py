@@ -24,7 +24,7 @@ def relative_variances(shares: Floats, people: Floats) -> Floats:
 
 
 def standard_logs(people: Floats) -> Floats:
-    """The areas' sizes as a feature. Large areas hold most of a sample, so a change of theirs could pass for anyone's."""
+    """Size as a feature. Large areas hold most of a sample, so a change of theirs could pass for anyone's."""
     logs = np.log(people + _SMALLEST)
     return (logs - logs.mean()) / max(float(logs.std()), 0.5)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -32,11 +33,11 @@ class Parameters:
         covariance = block_diag(widths, *(covariance for _, covariance in priors if covariance.size))
         lowest = np.full(len(mean), -np.inf)
         lowest[ends[-2] :] = 0.0
-        return cls(mean, covariance, lowest, len(shared), [slice(*pair) for pair in zip(ends, ends[1:], strict=False)])
+        return cls(mean, covariance, lowest, len(shared), [slice(*pair) for pair in pairwise(ends)])
 
     def posterior(self, information: Floats) -> Floats:
         """The covariance given the data's information. A parameter that is held has none."""
-        return np.linalg.solve(np.eye(len(self.mean)) + self.covariance @ information, self.covariance)
+        return np.linalg.solve(np.eye(len(self.mean)) + self.covariance @ information, self.covariance).astype(float)
 
     def step(self, values: Floats, gradient: Floats, information: Floats) -> Floats:
         """Newton's step to the posterior mode, within the bound on the dispersion."""

@@ -1,4 +1,4 @@
-"""Replicates of a trend study: paths that could be the true ones, given the survey, and the published method's errors."""
+"""Replicates of a trend study: paths drawn from the posterior, and the published method's errors in them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

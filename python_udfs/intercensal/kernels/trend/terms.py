@@ -51,7 +51,7 @@ def _start(series: Series) -> Floats:
 
 def _steps(series: Series) -> Floats:
     """(period, step): a walk that starts from zero."""
-    return (series.times[:, None] >= series.times[1:]) * 1.0
+    return (series.times[:, None] >= series.times[1:]).astype(float)
 
 
 def _shared(series: Series) -> list[Shared]:

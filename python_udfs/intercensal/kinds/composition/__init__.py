@@ -32,7 +32,7 @@ def fit(
     check_bootstrap(findings, settings, whole)
     sample_sizes = whole.array(survey, "sample_size", without=["category"], null=np.nan) if settings.survey else None
     # A stratum with nobody in it is zero whatever the method, and is kept out of every fit.
-    peopled = whole.array(margins.drop_nulls("area"), "total", without=["category"]).any(axis=(1, 2))
+    peopled = whole.array(margins.drop_nulls("area"), "total", without=["category"]).sum(axis=(1, 2)) > 0
     peopled |= not peopled.any()
     kept = pl.col("stratum").is_in([*whole.strata.filter(peopled), ""])
     margins, proxies, survey = (rows.filter(kept) for rows in (margins, proxies, survey))

@@ -59,7 +59,7 @@ def check_margins_can_be_met(grid: Grid, tables: Tables) -> None:
     # A stratum that the survey missed has no totals to meet.
     wanted = np.where(
         tables.totals_from_survey & ~tables.category_totals.any(axis=1, keepdims=True),
-        (shares(tables.allowed * 1.0) * tables.area_totals).sum(axis=-1, keepdims=True),
+        (shares(tables.allowed.astype(float)) * tables.area_totals).sum(axis=-1, keepdims=True),
         tables.category_totals,
     )
     fitted = tables.rake(tables.offset[None], wanted)

@@ -52,7 +52,7 @@ class Fits:
         return estimator, fitted.tables[0]
 
     def _check_totals_were_sampled(self, method: str) -> None:
-        unsampled = ~self.tables.category_totals.any(axis=(1, 2))
+        unsampled = self.tables.category_totals.sum(axis=(1, 2)) == 0
         if self.tables.totals_from_survey and method not in BASELINES and unsampled.any():
             strata = listed(self.grid.strata.filter(unsampled))
             raise NotEstimableError(f"the survey has no respondent in the stratum {strata} to give its category totals")

@@ -55,7 +55,7 @@ def report_hierarchy(
     findings: Findings, settings: Composition, grid: Grid, hierarchy: Hierarchy, cells: Floats
 ) -> None:
     """`variance` and `stratum_variance` are those of a cell of 1,000 people, and `term_variance` a shared term's."""
-    groups = grid.groups(settings.fit_by)[0].to_list() if len(hierarchy.parts) > 1 else [""]
+    groups = grid.groups(settings.fit_by)[0].to_list() if settings.fit_by else [""]
     by_stratum, proxies = np.eye(len(grid.strata)), settings.names("proxies")
     names = {f"proxy {number}": name for number, name in enumerate(proxies)}
     for group, part in zip(groups, hierarchy.parts, strict=True):

@@ -45,7 +45,7 @@ def warn_of_partial_totals(findings: Findings, tables: Tables, methods: list[str
             f"{findings.published} spreads its category totals over them all the same. "
             "Supply category_totals, or publish hierarchical."
             if findings.published in methods
-            else f"The totals of the candidates that rest on it alone may be far off. {findings.published} does not."
+            else f"The papers' methods take category totals from it alone, but {findings.published} does not."
         )
         findings.warn(
             "partial_survey",

@@ -62,6 +62,7 @@ def _report_hierarchy(findings: Findings, settings: Trend, grid: Grid, series: S
         parameter = "variance" if isinstance(term, Local) else "term_variance"
         report_variance(findings, parameter, [names.get(term.name, term.name)], deviations, log_errors)
     report_dispersion(findings, posterior)
+    findings.diagnostic(HIERARCHICAL, "extra_binomial_variance", posterior.dispersion[0])
     report_survey_weights(findings, grid.areas, posterior.own_weights()[-1:], softmax(posterior.logs[-1:], axis=1))
     warn_if_unsettled(findings, [posterior])
 

@@ -1,0 +1,165 @@
+"""The hierarchical engine against dense algebra, and against truths drawn from its own prior."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from intercensal.kernels.hierarchical import Local, Model, Sample, Shared, Spread, dispersion_prior, fit_model
+from scipy.linalg import block_diag
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+ONE = np.ones((1, 1, 1, 1))
+
+
+def small_model(layers, categories, areas, sampled, seed=0):
+    """One term of each sort, with its variance held, and some cells unknown."""
+    rng, shape = np.random.default_rng(seed), (layers, categories, areas)
+    pattern = rng.normal(0, 1, (layers, categories, 1, areas))
+    shared = [
+        Shared("category", ONE, np.eye(categories)[None, :, None], Spread(0.5)),
+        Shared("slope", pattern, np.eye(layers)[:, None, None], Spread(0.2)),
+        Shared("survey_slope", pattern, ONE, Spread(0.1), survey_only=True),
+        Shared("matrix", rng.normal(0, 1, (layers, 1, 2, areas)), rng.normal(0, 1, (1, categories, 2, 3)), Spread(0.1)),
+    ]
+    local = [
+        Local("own", rng.uniform(0.5, 2, shape), Spread(0.2)),
+        Local("survey", np.ones((1, categories, 1)), Spread(0.1), survey_only=True),
+    ]
+    if layers > 1:
+        kept = 1 if categories == 2 else categories
+        local.append(Local("walk", rng.uniform(0.5, 2, (1, kept, areas)), Spread(0.15), np.tri(layers)))
+        local.append(Local("lasting", np.ones((1, kept, 1)), Spread(0.1), np.ones((layers, 1)), survey_only=True))
+    offset = rng.normal(0, 0.5, shape)
+    counts = rng.poisson(sampled * softmax(offset + rng.normal(0, 0.3, shape), axis=1)) * 1.0
+    counts[..., 0] = 0
+    return Model(Sample(counts, (rng.random(shape) > 0.1) * 1.0), offset, shared, local, Spread(1.3))
+
+
+def columns_of(model):
+    """Each term as a matrix (cell, effect) that takes standard normals to cells."""
+    shape, found = model.offset.shape, []
+    for term in model.shared:
+        features = np.broadcast_to(term.features, (*shape[:2], term.features.shape[2], shape[2]))
+        mapping = np.broadcast_to(term.mapping, (*features.shape[:3], term.mapping.shape[-1]))
+        found.append(np.einsum("lkfa,lkfp->lkap", features, mapping).reshape(-1, mapping.shape[-1]))
+    for term in model.local:
+        paths, kept = np.eye(shape[0]) if term.paths is None else term.paths, term.relative.shape[1]
+        roots = np.sqrt(np.broadcast_to(term.relative, (paths.shape[1], kept, shape[2]))).ravel()
+        found.append(np.kron(paths, np.kron(np.eye(shape[1], kept), np.eye(shape[2]))) * roots)
+    return [matrix * term.spread.median for matrix, term in zip(found, [*model.shared, *model.local], strict=True)]
+
+
+def expected_and_curvature(model, linear):
+    known = model.sample.weights
+    chances = softmax(linear + np.log(known + 1e-300), axis=1)
+    expected = chances * (model.sample.counts * known).sum(axis=1, keepdims=True)
+    layers, categories, areas = linear.shape
+    same = np.kron(np.eye(layers), np.kron(np.ones((categories, categories)), np.eye(areas)))
+    return expected, np.diag(expected.ravel()) - same * np.outer(expected, chances)
+
+
+def dense_posterior(model):
+    """The mode and covariance of the true logs, by Newton's method on every effect at once."""
+    columns, dispersion = columns_of(model), model.dispersion.median**2
+    design = np.hstack(columns)
+    terms = [*model.shared, *model.local]
+    change = np.hstack([matrix * (not term.survey_only) for matrix, term in zip(columns, terms, strict=True)])
+    effects = np.zeros(design.shape[1])
+    for _ in range(30):
+        expected, curvature = expected_and_curvature(
+            model, model.offset + (design @ effects).reshape(model.offset.shape)
+        )
+        information = design.T @ curvature @ design / dispersion + np.eye(len(effects))
+        residuals = (model.sample.counts * model.sample.weights - expected).ravel()
+        effects += np.linalg.solve(information, design.T @ residuals / dispersion - effects)
+    return model.offset.ravel() + change @ effects, change @ np.linalg.solve(information, change.T)
+
+
+@pytest.mark.parametrize("shape", [(1, 4, 7), (3, 3, 5), (4, 2, 6)], ids=["one table", "strata", "trend"])
+def test_the_mode_and_the_draws_agree_with_dense_algebra(shape):
+    model = small_model(*shape, sampled=40)
+    mode, covariance = dense_posterior(model)
+    posterior = fit_model(model)
+    np.testing.assert_allclose(posterior.logs.ravel(), mode, atol=1e-7)
+    draws = posterior.draw(np.random.default_rng(0), 40_000).reshape(40_000, -1)
+    scale = np.sqrt(np.diag(covariance))
+    np.testing.assert_allclose((draws.mean(axis=0) - mode) / scale, 0, atol=0.03)
+    np.testing.assert_allclose((np.cov(draws.T) - covariance) / np.outer(scale, scale), 0, atol=0.035)
+
+
+def test_a_refit_to_the_same_sample_finds_the_same_mode():
+    model = small_model(3, 3, 30, sampled=40)
+    np.testing.assert_allclose(
+        fit_model(model).refit(model.sample.counts[None]).ravel(), dense_posterior(model)[0], atol=0.01
+    )
+
+
+def test_learnt_variances_maximise_the_dense_restricted_likelihood():
+    """With counts this large, log counts are normal, so the marginal likelihood has a closed form."""
+    model = small_model(2, 3, 60, sampled=20_000)
+    counts = np.maximum(model.sample.counts, 1e-9)
+    model = replace(model, sample=Sample(counts, np.ones_like(counts)))
+    columns = columns_of(model)
+    learnt = {"slope": 1, "own": 4, "walk": 6}
+    contrasts = np.kron(np.eye(2), np.kron([[1, -1, 0], [0, 1, -1]], np.eye(60)[1:]))
+    observed = contrasts @ (np.log(counts) - model.offset).ravel()
+    parts = [contrasts @ matrix @ matrix.T @ contrasts.T for matrix in columns]
+    noise = contrasts @ block_diag(*(1.3**2 / counts.ravel())) @ contrasts.T
+
+    def loss(moves):
+        factors = np.ones(len(parts))
+        factors[list(learnt.values())] = np.exp(2 * moves)
+        covariance = noise + np.tensordot(factors, parts, 1)
+        return (
+            np.linalg.slogdet(covariance)[1] + observed @ np.linalg.solve(covariance, observed) + moves @ moves / 0.25
+        ) / 2
+
+    def freed(terms):
+        return [replace(term, spread=Spread(term.spread.median, 0.5 * (term.name in learnt))) for term in terms]
+
+    posterior = fit_model(replace(model, shared=freed(model.shared), local=freed(model.local)))
+    found = [np.log(values[0] / term.spread.median) for term, values, _ in posterior.deviations()]
+    np.testing.assert_allclose(found, minimize(loss, np.zeros(3)).x, atol=0.03)
+
+
+def drawn_from_the_prior(rng, sampled, layers=2, categories=3, areas=60):
+    """A model, and the true logs behind its sample. Its variances and its dispersion are drawn too."""
+    shape = (layers, categories, areas)
+    pattern = rng.normal(0, 1, (1, categories, 1, areas))
+    deviations = np.array([0.05, 0.15, 0.08]) * np.exp(0.5 * rng.standard_normal(3))
+    offset = np.broadcast_to(pattern[:, :, 0] * 0.6, shape)
+    truth = offset + rng.normal(0, 0.3, (categories, 1)) + rng.normal(0, deviations[0]) * pattern[:, :, 0]
+    truth = truth + deviations[1] * rng.standard_t(5, shape[1:]) * 0.6**0.5 + rng.normal(0, deviations[2], shape)
+    together = max(1.0, 1.5 * np.exp(0.5 * rng.standard_normal()))
+    chances = softmax(truth + rng.normal(0, 0.02, shape), axis=1)
+    counts = together * rng.multinomial(round(sampled / together), chances.swapaxes(1, 2)).swapaxes(1, 2)
+    everywhere = np.ones((1, categories, 1))
+    shared = [
+        Shared("category", ONE, np.eye(categories)[None, :, None], Spread(0.3)),
+        Shared("beta", pattern, ONE, Spread(0.05, 0.5)),
+    ]
+    local = [
+        Local("area", everywhere, Spread(0.15, 0.5), np.ones((layers, 1)), heavy_tailed=True),
+        Local("stratum", everywhere, Spread(0.08, 0.5)),
+        Local("survey", everywhere, Spread(0.02), survey_only=True),
+    ]
+    return Model(Sample(counts, np.ones(shape)), offset, shared, local, dispersion_prior(learnt=True)), truth
+
+
+@pytest.mark.parametrize("sampled", [5, 60, 2000])
+def test_intervals_are_calibrated_on_data_from_the_model_itself(sampled):
+    rng, held = np.random.default_rng(sampled), []
+    for _ in range(60):
+        model, truth = drawn_from_the_prior(rng, sampled)
+        posterior = fit_model(model)
+        assert posterior.settled
+        draws, true_shares = softmax(posterior.draw(rng, 400), axis=2), softmax(truth, axis=1)
+        ranks = (draws < true_shares).mean(axis=0)
+        held.append([np.mean(np.abs(ranks - 0.5) <= level / 2) for level in (0.5, 0.95)])
+    assert np.mean(held, axis=0).tolist() == [pytest.approx(0.5, abs=0.05), pytest.approx(0.95, abs=0.02)]
+
+
+def test_no_sample_leaves_the_offset():
+    model = small_model(2, 3, 5, sampled=0)
+    np.testing.assert_allclose(fit_model(model).logs, model.offset, atol=1e-9)
