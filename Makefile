@@ -26,8 +26,9 @@ lint: $(VENV)/.tests
 bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
+# ONLY=real, distorted or simulated prints those tables alone.
 accuracy: $(VENV)/.product
-	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 
 $(VENV)/.product: pyproject.toml constraints.txt
 	@echo "Installing into $(VENV), which takes about a minute"

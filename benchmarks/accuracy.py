@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md: the shared studies, and each again on ten fresh samples of its truth."""
+"""Prints the tables of docs/accuracy.md. The arguments real, distorted and simulated choose among them."""
 
 import subprocess
 import sys
@@ -13,8 +13,9 @@ import yaml
 from datasets import table
 from intercensal import rake
 from measuring import BIN, SHARED, Study, shared_studies
+from real_surveys import DISTORTIONS, distorted_studies, field_studies, further_studies
 
-SAMPLES = 10
+SAMPLES, DISTORTED_SAMPLES = 10, 3
 FRACTION = 0.004
 
 
@@ -55,7 +56,7 @@ def resampled(studies: dict[str, Study], folder: Path) -> dict[str, Study]:
                 (
                     people_sample(truth, rng, together) if study["kind"] == "composition" else yearly_sample(rng)
                 ).write_csv(folder / key)
-                more[key] = study | {"survey": study["survey"] | {"file": key}, "design_effect": together}
+                more[key] = study | {"survey": study["survey"] | {"file": key}}
     return more
 
 
@@ -65,6 +66,9 @@ with scores as (
     from diagnostics join releases using (study, release)
     where area is null and stratum is null and term is null and statistic <> 'log_likelihood'
     qualify period is not distinct from max(period) filter (statistic = 'share_rmse') over (partition by study)
+), widths as (
+    select study, avg(share_upper - share_lower) as width
+    from (from estimates qualify period is not distinct from max(period) over (partition by study)) group by study
 ), own as (
     select
         split_part(study, '-', 1) as name, study like '%-%' as is_fresh, kind,
@@ -77,30 +81,56 @@ with scores as (
         any_value(method) filter (is_published) as published,
         max(value) filter (is_published and statistic = measure) as error,
         max(value) filter (method = baseline and statistic = measure) as baseline_error,
+        error / max(value) filter (method in ('spree', 'random_walk') and statistic = measure) as over_plain,
+        any_value(width) / max(value) filter (is_published and statistic = 'share_rmse') as width_over_error,
         max(value) filter (statistic = 'interval_coverage' and category is null) as held,
         min(value) filter (statistic = 'interval_coverage' and category is not null) as least_held,
         max(value) filter (statistic = 'area_total_interval_coverage') as totals_held
-    from scores group by study, kind
+    from scores join widths using (study) group by study, kind
 )
 select
     name, is_fresh, measure, baseline, string_agg(distinct published, ', ' order by published) as published,
     avg(error) as error, max(error) as worst, avg(baseline_error) as baseline_error,
     avg(held) as held, min(held) as lowest, max(held) as highest,
     avg(least_held) as least_held, min(least_held) as least_of_all,
-    avg(totals_held) as totals_held
+    avg(totals_held) as totals_held, avg(over_plain) as over_plain, avg(width_over_error) as width_over_error
 from own group by all order by name
 """
 
 
-def print_tables(results: list[dict[str, Any]]) -> None:
-    def error(row: dict[str, Any], key: str) -> str:
-        return format(row[key], {"misallocated": ".2%", "rmse": ".2f"}.get(row["measure"], ".4f"))
+Row = dict[str, Any]
 
-    def percent(value: float | None) -> str:
-        return "" if value is None else f"{value:.1%}"
 
+def error(row: Row, key: str) -> str:
+    return format(row[key], {"misallocated": ".2%", "rmse": ".2f"}.get(row["measure"], ".4f"))
+
+
+def percent(value: float | None) -> str:
+    return "" if value is None else f"{value:.1%}"
+
+
+def print_real(results: list[Row]) -> None:
+    print("\n| Study | Error | Over the plain method's | Cells held | Width over RMSE |\n|---|---|---|---|---|")
+    for row in results:
+        figures = [error(row, "error"), f"{row['over_plain']:.2f}", percent(row["held"])]
+        print("|", " | ".join([row["name"], *figures, f"{row['width_over_error']:.1f}"]), "|")
+    ratios, widths = ([row[key] for row in results] for key in ("over_plain", "width_over_error"))
+    print(f"\nGeometric mean ratio {np.exp(np.log(ratios).mean()):.3f}; median width {np.median(widths):.2f}")
+
+
+def print_distorted(results: list[Row]) -> None:
+    found = {tuple(row["name"].split(".")): row for row in results}
+    tables = sorted({table for table, _ in found})
+    print(f"\n| Distortion | {' | '.join(tables)} |\n|---|{'---|' * len(tables)}")
+    for number, distortion in enumerate(DISTORTIONS):
+        rows = [found[table, str(number)] for table in tables]
+        cells = [f"{row['over_plain']:.2f}, {row['held']:.0%}" for row in rows]
+        print("|", " | ".join([distortion.capitalize(), *cells]), "|")
+
+
+def print_simulated(results: list[Row]) -> None:
     print(
-        "| Study | Published | Measure | Its error | The paper's method | Cells held | Lowest category |\n"
+        "\n| Study | Published | Measure | Its error | The paper's method | Cells held | Lowest category |\n"
         "|---|---|---|---|---|---|---|"
     )
     for row in (row for row in results if not row["is_fresh"]):
@@ -125,16 +155,31 @@ def print_tables(results: list[dict[str, Any]]) -> None:
         print("|", " | ".join([row["name"], f"`{row['published']}`".replace(", ", "`, `"), *errors, held, least]), "|")
 
 
+def scored(studies: dict[str, Study], folder: Path) -> list[Row]:
+    warehouse = folder / "w.duckdb"
+    warehouse.unlink(missing_ok=True)
+    (folder / "studies.yml").write_text(yaml.safe_dump(studies))
+    command = [BIN / "intercensal", "build", folder / "studies.yml", "--warehouse", warehouse]
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    with duckdb.connect(warehouse) as connection:
+        return connection.sql(REPORT).to_arrow_table().to_pylist()
+
+
 def main() -> None:
     if not SHARED.is_dir():
         sys.exit("The accuracy figures need the data in ../shared.")
+    wanted = sys.argv[1:] or ["real", "distorted", "simulated"]
     with tempfile.TemporaryDirectory() as scratch:
-        folder, studies = Path(scratch), shared_studies()
-        (folder / "studies.yml").write_text(yaml.safe_dump(studies | resampled(studies, folder)))
-        command = [BIN / "intercensal", "build", folder / "studies.yml", "--warehouse", folder / "w.duckdb"]
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-        with duckdb.connect(folder / "w.duckdb") as connection:
-            print_tables(connection.sql(REPORT).to_arrow_table().to_pylist())
+        folder = Path(scratch)
+        if "real" in wanted:
+            given = shared_studies("field_studies", "real_surveys.yml")
+            results = scored(field_studies() | further_studies(), folder)
+            for names in (given, field_studies().keys() - given, further_studies()):
+                print_real([row for row in results if row["name"] in names])
+        if "distorted" in wanted:
+            print_distorted(scored(distorted_studies(folder, DISTORTED_SAMPLES), folder))
+        if "simulated" in wanted:
+            print_simulated(scored(shared_studies() | resampled(shared_studies(), folder), folder))
 
 
 if __name__ == "__main__":

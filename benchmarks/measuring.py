@@ -41,9 +41,9 @@ class Row:
     note: str = ""
 
 
-def shared_studies() -> dict[str, Study]:
+def shared_studies(folder: str = "studies", pattern: str = "*.yml") -> dict[str, Study]:
     studies: dict[str, Study] = {}
-    for path in sorted((SHARED / "studies").glob("*.yml")):
+    for path in sorted((SHARED / folder).glob(pattern)):
         studies |= yaml.safe_load(path.read_text().replace("../data/", f"{SHARED}/data/"))
     return studies
 

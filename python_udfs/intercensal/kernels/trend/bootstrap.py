@@ -13,26 +13,31 @@ from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend.models import EachPeriodAlone
 from intercensal.kernels.trend.series import Series, benchmarked
 
+# The squared correlation of the survey's bias from one period to the next.
+_BIAS_KEPT = 0.97
 
-def bias_of_level(series: Series, survey_bias: float, dispersion: float) -> float:
-    """The root mean square of the survey's distance from the census's definition, in logits.
 
-    `survey_bias` is its prior for each of the two categories. A wave in the census period measures it.
+def bias_of_level(series: Series, survey_bias: float, dispersion: float) -> Floats:
+    """The root mean square of the survey's distance from the census's definition in each period, in logits.
+
+    `survey_bias` is its prior for each of the two categories. A wave in the census period measures it as it was
+    then, and that knowledge fades.
     """
     if series.census is None:
-        return 0.0
+        return np.zeros_like(series.times)
     chances, prior = expit(series.census), 2 * survey_bias**2
     information = (series.sizes[0] * chances * (1 - chances)).sum() / dispersion
     variance = prior / (1 + prior * information)
     mean = variance * (series.counts[0] - series.sizes[0] * chances).sum() / dispersion
-    return float(np.sqrt(mean**2 + variance))
+    kept = _BIAS_KEPT**series.times
+    return np.sqrt(kept * (mean**2 + variance) + (1 - kept) * prior) * series.on_survey_terms()
 
 
 @dataclass(frozen=True)
 class Uncertain:
     """What the fit leaves out: the survey's bias in logits, and the standard errors of populations and benchmarks."""
 
-    bias: float
+    bias: Floats
     populations: Floats
     benchmarks: Floats
 
@@ -58,7 +63,7 @@ class Paths:
     def draw(self, rng: np.random.Generator, count: int) -> Tally:
         series = self.series
         logits = self._area_paths(rng, count)
-        logits += self.uncertain.bias * rng.standard_normal((count, 1, 1)) * series.on_survey_terms()[:, None]
+        logits += self.uncertain.bias[:, None] * rng.standard_normal((count, 1, 1))
         national = series.benchmarks + self.uncertain.benchmarks * rng.standard_normal((count, len(series.times)))
         people = np.maximum(np.round(series.populations), 1).astype(np.int64)
         chances = expit(benchmarked(logits, series.populations, national))

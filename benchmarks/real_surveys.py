@@ -1,0 +1,96 @@
+"""The real surveys, further waves and pairings of them, and surveys that are distorted on purpose."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from measuring import SHARED, Study, shared_studies
+
+REAL = SHARED / "data" / "real_surveys"
+DISTORTIONS = (
+    "none",
+    "wild weights",
+    "a tenth in the wrong area",
+    "a category over-reported by 30%",
+    "5% of answers miscoded to a category",
+    "a category appears in 5% of areas",
+    "a category vanishes from 5% of areas",
+)
+# Each real pair of counts, with the respondents drawn from its later one and the category that is distorted.
+_DISTORTED = {"us_race": (200_000, "Asian"), "country_of_birth": (60_000, "Non-UK"), "us_votes_2024": (12_000, "Rep")}
+
+
+def field_studies() -> dict[str, Study]:
+    return shared_studies("field_studies", "real_surveys*.yml")
+
+
+def further_studies() -> dict[str, Study]:
+    """Other waves, baselines and kinds of study on the same files."""
+    real, more = field_studies(), {}
+    for name, year in (("london_ethnicity", 2019), ("country_of_birth", 2019), ("us_tenure", 2009)):
+        more[f"{name} {year} wave"] = real[name] | {"survey": real[name]["survey"] | {"filter": {"year": year}}}
+    for year in (2012, 2016):
+        older = {"file": str(REAL / "us_votes" / f"result_{year}.csv"), "exclude": {"category": "Other"}}
+        more[f"us_votes_2024 from {year}"] = real["us_votes_2024"] | {"proxies": [older]}
+    for name in ("country_of_birth", "us_tenure", "us_votes_2016", "us_votes_2024", "schools_stratified"):
+        more[f"{name} own totals"] = {key: one for key, one in real[name].items() if key != "category_totals"}
+    born = {"filter": {"category": "Non-UK"}}
+    more["country_of_birth as a trend"] = real["us_owners"] | {
+        "census": {"file": str(REAL / "country_of_birth" / "census_2011.csv"), **born},
+        "survey": real["us_owners"]["survey"]
+        | {"file": str(REAL / "country_of_birth" / "aps.csv"), "margin_confidence": 0.95, **born},
+        "periods": [2021],
+        "truth": {"file": str(REAL / "country_of_birth" / "census_2021.csv"), **born},
+    }
+    return more
+
+
+def distorted_studies(folder: Path, samples: int) -> dict[str, Study]:
+    """Named study.distortion-sample, by the distortion's number."""
+    real, rng, more = field_studies(), np.random.default_rng(2026), {}
+    for name, (respondents, category) in _DISTORTED.items():
+        for number, distortion in enumerate(DISTORTIONS):
+            for sample in range(samples):
+                key = f"{name}.{number}-{sample}"
+                paths = {}
+                for role, rows in _distorted(real[name], distortion, respondents, category, rng):
+                    rows.write_parquet(paths.setdefault(role, folder / f"{key}.{role}"))
+                truth = {"file": str(paths["truth"])}
+                more[key] = {
+                    "kind": "composition",
+                    "methods": ["spree", "hierarchical"],
+                    "proxies": [{"file": str(paths["census"])}],
+                    "survey": {"file": str(paths["survey"]), "records": True},
+                    "area_totals": truth | {"sum_over": ["category"]},
+                    "category_totals": truth | {"sum_over": ["area"]},
+                    "truth": truth,
+                }
+    return more
+
+
+def _distorted(
+    study: Study, distortion: str, respondents: int, category: str, rng: np.random.Generator
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    census, truth = (
+        pl.read_csv(one["file"], schema_overrides={"area": pl.String}).select("area", "category", "count")
+        for one in (study["proxies"][0], study["truth"])
+    )
+    areas = truth["area"].unique().sort()
+    chosen = pl.col("area").is_in(areas.sample(fraction=0.05, seed=int(rng.integers(1 << 31))).implode())
+    emptied = pl.when(chosen & (pl.col("category") == category)).then(0).otherwise("count").alias("count")
+    census = census.with_columns(emptied) if "appears" in distortion else census
+    truth = truth.with_columns(emptied) if "vanishes" in distortion else truth
+    chances = truth["count"].to_numpy() * (
+        1 + 0.3 * ("over-reported" in distortion) * (truth["category"] == category).to_numpy()
+    )
+    survey = truth.select("area", "category")[rng.choice(truth.height, respondents, p=chances / chances.sum())]
+    luck = pl.Series(rng.random(respondents))
+    changes = {
+        "wild weights": pl.lit(pl.Series("weighted", rng.lognormal(0, 1.5, respondents))),
+        "wrong area": pl.when(luck < 0.1).then(pl.col("area").shuffle(seed=0)).otherwise("area"),
+        "miscoded": pl.when(luck < 0.05).then(pl.lit(category)).otherwise("category").alias("category"),
+    }
+    yield "census", census
+    yield "truth", truth
+    yield "survey", survey.with_columns(change for words, change in changes.items() if words in distortion)
