@@ -6,7 +6,7 @@ if TYPE_CHECKING:
     from intercensal.functions import connect
     from intercensal.kernels.raking import rake
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["connect", "rake"]
 
 

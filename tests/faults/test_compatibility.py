@@ -12,10 +12,9 @@ HISTORIES = ["releases", "estimate_history", "total_history", "parameter_history
 
 
 def earlier_commits():
-    """Those that docs/tables.md names, or until it names one, the commit that added this test."""
     named = re.findall(r"^\| \d+ \| `([0-9a-f]{7,40})`", (ROOT / "docs" / "tables.md").read_text(), re.MULTILINE)
-    added = succeed("git", "log", "--diff-filter=A", "--format=%H", "--", __file__, cwd=ROOT).stdout.split()
-    return named or added[-1:] or ["HEAD"]
+    assert named
+    return named
 
 
 def test_a_warehouse_from_an_earlier_commit_opens_whole(tmp_path_factory):

@@ -9,11 +9,12 @@ my_study:
   proxies:
     - {name: census, file: census.csv}  # area, category, count
   survey: {file: survey.csv}  # area, category, count, and weighted if you have it
+  # For weighted records, add  records: true, columns: {weighted: weight, cluster: psu}
+  # For published estimates, add  columns: {weighted: estimate, margin_of_error: margin}, margin_confidence: 0.95
   area_totals: {file: area_totals.csv}  # area, count
 
   # category_totals: {file: category_totals.csv}  # otherwise the survey gives them
   # areas: {file: areas.csv}  # area, area_name, and any groups
   # roll_up: [region]  # totals for these columns of areas
-  # design_effect: 2  # if whole households answer together
-  # publish: gspree  # otherwise the best-fitting method
+  # publish: gspree  # otherwise the hierarchical model
   # disclosure: {round_to: 5, withhold_below: 10}  # applied by publish and report

@@ -9,4 +9,4 @@ my_study:
   # covariates: {file: covariates.csv, use: [claimant_rate]}
   # benchmarks: {file: national.csv}  # year, count, total
   # periods: [2031]  # further periods to estimate
-  # design_effect: 2
+  # survey_bias: 0  # if the survey's definition is the one you want, not the census's
