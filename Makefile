@@ -37,7 +37,7 @@ $(VENV)/.product: pyproject.toml constraints.txt
 	@touch $@
 
 $(VENV)/.tests: $(VENV)/.product
-	$(INSTALL) --constraint constraints.txt --editable ".[postgres,cluster,dev]"
+	$(INSTALL) --constraint constraints.txt --editable ".[postgres,cluster,stats,dev]"
 	@# The version that BI drivers embed, to open published copies with.
 	$(INSTALL) --no-warn-conflicts --upgrade --target $(VENV)/duckdb-1.4 "duckdb==1.4.*"
 	@touch $@

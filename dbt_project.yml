@@ -9,6 +9,8 @@ flags:
 clean-targets: [target, logs]
 test-paths: [tests/dbt]
 
+on-run-end: "{{ intercensal.verdict_if_left_out(results) }}"
+
 models:
   intercensal:
     +schema: intercensal_work

@@ -21,7 +21,9 @@ def rows(scratch: Path) -> Iterator[Row]:
     apart(run, f"copy ({CELLS}) to '{cells}'; copy ({RECORDS}) to '{records}'")
     plain = in_python("DuckDB read_csv", in_duckdb, f"create table cells as from read_csv('{cells}')")
     yield Row("Load 2 million CSV rows: encoding, layout, numbers", in_python("", load, cells), [plain], at_most=3)
-    yield Row("The same, and check spelling, duplicates and totals", in_python("", take_in, cells, False), [plain])
+    yield Row(
+        "The same, and check spelling, duplicates and totals", in_python("", take_in, cells, False), [plain], at_most=4
+    )
     grouped = in_python(
         "DuckDB group by",
         in_duckdb,
@@ -43,6 +45,7 @@ def in_duckdb(statements: str) -> Work:
 
 def load(path: Path) -> Work:
     import duckdb
+    from intercensal.intake.files.headers import Wanted
     from intercensal.intake.files.tables import Catalog
     from intercensal.intake.numbers import read_numbers
     from intercensal.intake.reading import Reading
@@ -51,7 +54,7 @@ def load(path: Path) -> Work:
     def work() -> None:
         with duckdb.connect() as connection, tempfile.TemporaryDirectory() as scratch:
             catalog, source = Catalog(connection, {}, Path(scratch)), Source(file=path.name)
-            table = catalog.open(source, path.parent, ["area", "category", "count"])
+            table = catalog.open(source, path.parent, Wanted(("area", "category", "count")))
             reading = Reading(catalog, path.parent, "survey", source, table, [], table.relation)
             read_numbers(reading, reading.add("c2", "count"), {}, whole=True)
             connection.sql(f"select c0, c1, r0 from {reading.rows}").to_arrow_table()

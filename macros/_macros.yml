@@ -42,3 +42,6 @@ macros:
   - {name: from_kinds, description: Private to the package., docs: {show: false}}
   - {name: model_hashes, description: Private to the package., docs: {show: false}}
   - {name: with_stratum, description: Private to the package., docs: {show: false}}
+  - {name: oversized_survey, description: Private to the package., docs: {show: false}}
+  - {name: verdict, description: Private to the package., docs: {show: false}}
+  - {name: verdict_if_left_out, description: Private to the package., docs: {show: false}}

@@ -1,8 +1,7 @@
 {# Views and table macros whose names or arguments a dbt model cannot express. They name tables without a schema,
    which DuckDB resolves beside the view, so `intercensal publish` can copy their text. #}
 
-{% macro create_study_views() %}
-    {% set schema = ref('intercensal', 'estimates').without_identifier().render() %}
+{% macro create_study_views(schema) %}
     {% if execute %}
         {# Of two names that differ only in case, the one in this build comes last and keeps the view. #}
         {% for study, settings in run_query(
@@ -36,6 +35,7 @@
     {% set columns = [] %}
     {% for expression, role in keys.items() %}
         {% set wanted = role if expression.startswith('split') else settings.columns.get(role, role) %}
+        {% set wanted = wanted if wanted is string else role %}
         {% set name = wanted ~ '_label' if wanted | lower in taken else wanted %}
         {% do taken.append(name | lower) %}
         {% do columns.append(expression ~ ' as ' ~ intercensal.quoted_name(name)) %}
@@ -44,8 +44,7 @@
 {% endmacro %}
 
 
-{% macro create_table_macros() %}
-    {% set schema = ref('intercensal', 'estimates').without_identifier().render() %}
+{% macro create_table_macros(schema) %}
     create or replace macro {{ schema }}.estimates_as_of(moment) as table
     select {{ intercensal.cell_columns() }}
     from {{ intercensal.public('estimate_history') }}

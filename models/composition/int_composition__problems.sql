@@ -19,7 +19,10 @@ strata as (
         sum(margins.total) filter (margins.area is not null) as population,
         coalesce(max(margins.given_population), 0) as given,
         abs(given - population) as gap,
-        greatest((studies.settings ->> 'margin_tolerance')::double * population, 10) as allowed,
+        -- Five standard errors of random rounding, if the area totals are all multiples of 5.
+        if(count(margins.area) >= 8 and bool_and(margins.area is null or margins.total % 5 = 0), 25 * sqrt(count(*) / 6), 0)
+            as rounding,
+        greatest((studies.settings ->> 'margin_tolerance')::double * population, 10, rounding) as allowed,
         studies.settings ->> 'category_totals' is null as is_from_survey
     from margins
     inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on margins.study = studies.study
@@ -42,7 +45,7 @@ findings as (
         if(severity = 'error', 'totals_disagree', 'totals_scaled') as code,
         printf('adds to %.12g%s, and area_totals to %.12g. ', given, place, population) || if(
             severity = 'error',
-            'Check that both cover the same people, or raise margin_tolerance.',
+            'Check that both cover the same people, once each. Raise margin_tolerance only if they do.',
             'It is scaled to agree.'
         ) as message,
         null::bigint as line

@@ -1,4 +1,4 @@
--- A crosstab needs its areas' own totals from some margin.
+-- A crosstab needs its areas' own totals from some margin, and no sample is more precise than a count of everyone.
 {{ config(materialized='view') }}
 
 with findings as (
@@ -13,6 +13,24 @@ with findings as (
     where role = 'margins'
     group by study
     having not bool_or(level = 'area')
+
+    union all
+
+    select
+        study, input, 'error', 'invalid_variance',
+        format('has errors so small that they imply {:,.0f} respondents, ', sum(derived_size))
+        || 'far more than there are people. Give each error in the unit of its estimate, not in per cent.',
+        null
+    from {{ intercensal.of_kind('stg_sample_sizes', 'crosstab') }} as sizes
+    inner join (
+        select study, max(people) as people from (
+            select study, sum(count) as people from {{ ref('intercensal', 'int_crosstab__tables') }}
+            where role = 'margins' group by study, input
+        ) group by study
+    ) as margins using (study)
+    where is_published and sample_size is null
+    group by study, input
+    having sum(derived_size) > 10 * max(people)
 )
 
 {{ intercensal.described_problems('findings') }}

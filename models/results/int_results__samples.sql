@@ -19,14 +19,15 @@ with cells as (
 shares as (
     select study, area, stratum, category, period, term, share as direct_share, share_error as direct_share_std_error
     from cells
-    where not coalesce(suppressed > 0, false)
+    -- Where an area's total is unknown, so are all its shares.
+    qualify coalesce(suppressed + max(unbounded) over (partition by study, input, area, stratum), 0) = 0
 ),
 
 domains as (
     select
         study, area, stratum, period, term,
         any_value(sample_size) as respondents,
-        {{ intercensal.exact_sum('if(is_proportion, effective_size, effective_count)') }} as effective_size
+        {{ intercensal.exact_sum('if(is_proportion, effective_size, if(unbounded > 0, 0, effective_count))') }} as effective_size
     from cells
     group by study, input, area, stratum, period, term
 ),

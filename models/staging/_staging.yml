@@ -23,6 +23,10 @@ models:
     description: The cells of each sample as effective counts, with their design-based standard errors.
   - name: stg_sample_problems
     description: Samples whose effective size is in doubt, or cannot be found.
+  - name: stg_growth_problems
+    description: A census and present totals that differ by a large factor.
+  - name: stg_input_summaries
+    description: The areas, categories and total that were read from each input.
   - name: stg_problems
     description: Inputs of one study that do not fit together.
   - name: stg_accepted_studies

@@ -66,7 +66,8 @@ findings as (
             ', and ',
             'lacks the ' || axis || ' ' || lacked || ', which ' || source || ' has',
             'has the ' || axis || ' ' || surplus || ', which ' || source || ' lacks'
-        ) || '. Match them with  recode:  or drop rows with  exclude:  or add the missing rows.' as message
+        ) || '. Match them with  recode:  or add the missing rows. '
+        || 'Drop rows with  exclude:  only if their people are in none of the totals.' as message
     from judged
     where lack_is_error or surplus_is_error
 
@@ -124,6 +125,10 @@ findings as (
     union all
 
     select * from {{ ref('intercensal', 'stg_sample_problems') }}
+
+    union all
+
+    select * from {{ ref('intercensal', 'stg_growth_problems') }}
 )
 
 {{ intercensal.described_problems('findings') }}

@@ -36,6 +36,21 @@ group by study, input
 union all
 
 select
+    study, input, null, 'warning', 'unused_setting',
+    if(
+        bool_and(errors_fit),
+        'has standard errors or margins, but design_effect and its counts set its effective size instead.',
+        'has standard errors or margins that are empty, or far too small for its respondents, so its counts set its '
+        || 'effective size. Give each error in the unit of its weighted total.'
+    )
+from sizes
+inner join {{ ref('intercensal', 'stg_studies') }} as studies using (study)
+where is_published and (not errors_fit or (sample_size is not null and (settings ->> 'design_effect') is not null))
+group by study, input
+
+union all
+
+select
     study, input, min(line), 'error', 'invalid_weights',
     'has a weighted total with no respondents, in the area ' || {{ intercensal.listed("coalesce(area, 'all')") }}
     || '. Correct the counts.'

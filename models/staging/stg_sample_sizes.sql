@@ -57,17 +57,25 @@ pooled as (
             all_freedom * greatest(coalesce(measured, 0), -0.5) / (all_freedom + 2)
         ) as excess,
         {{ intercensal.exact_sum('implied_size') }}
-        / nullif({{ intercensal.exact_sum('if(implied_size is null, 0, whole)') }}, 0) as sampling_fraction
+        / nullif({{ intercensal.exact_sum('if(implied_size is null, 0, whole)') }}, 0) as sampling_fraction,
+        -- No design is ten times as precise as a simple random sample: such errors are in another unit.
+        count(answering) < count(*) or coalesce(sum(implied_size) < 10 * sum(if(implied_size is null, 0, answering)), false)
+            as errors_fit
     from terms
     group by study, input
 )
 
 select
     terms.study, terms.input, terms.area, terms.stratum, terms.period, terms.sample_size, terms.is_published,
+    pooled.errors_fit,
     case
         when terms.whole = 0 then 0
         when studies.settings ->> 'design_effect' is not null and terms.answering is not null then terms.answering
-        when terms.is_published then coalesce(terms.implied_size, pooled.sampling_fraction * terms.whole)
+        when terms.is_published and pooled.errors_fit
+            then if(
+                pooled.sampling_fraction is null, null,
+                least(coalesce(terms.implied_size, pooled.sampling_fraction * terms.whole), 10 * terms.answering)
+            )
         when terms.by_weights is null then terms.answering / coalesce(1 + spreads.spread, 1)
         when terms.by_clusters is null and not inputs.has_design then 1 / terms.by_weights
         else 1 / (terms.by_weights + pooled.excess * terms.exposure)

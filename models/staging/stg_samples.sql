@@ -3,7 +3,7 @@
 
 with cells as (
     select
-        cells.*, sizes.sample_size, sizes.derived_size,
+        cells.*, sizes.sample_size, sizes.derived_size, sizes.errors_fit,
         coalesce(
             try_cast(studies.settings -> 'design_effect' as double),
             try_cast(studies.settings -> 'design_effect' as map (varchar, double))[cells.category],
@@ -22,6 +22,7 @@ select
     derived_size / given_design_effect as effective_size,
     derived_size * share / given_design_effect as effective_count,
     sqrt(coalesce(
-        design_variance, error_variance / nullif(whole, 0) ** 2, variance, share * (1 - share) / nullif(effective_size, 0)
+        design_variance, if(errors_fit, error_variance / nullif(whole, 0) ** 2, null), variance,
+        share * (1 - share) / nullif(effective_size, 0)
     )) as share_error
 from cells

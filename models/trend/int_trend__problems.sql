@@ -32,7 +32,7 @@ findings as (
     select
         study, 'survey', 'error', 'too_large',
         printf('runs from %d to %d, past the limit of 200 periods. ', first_period, last_period)
-        || 'Number the periods 1, 2, 3 with  recode:',
+        || 'Number the periods in equal steps of time with  recode:',
         null
     from periods
     where not is_within_limit

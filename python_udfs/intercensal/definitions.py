@@ -42,10 +42,7 @@ def render(template: str) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     def ref(package: str, model: str) -> Any:
-        return SimpleNamespace(
-            include=lambda database: SimpleNamespace(render=lambda: model),
-            without_identifier=lambda: SimpleNamespace(render=lambda: "main"),
-        )
+        return SimpleNamespace(include=lambda database: SimpleNamespace(render=lambda: model))
 
     environment = jinja2.Environment(extensions=["jinja2.ext.do"])
     macros: dict[str, Any] = {}

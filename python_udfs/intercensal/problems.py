@@ -1,5 +1,6 @@
 """Findings about a study, and the wording that all messages share."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -54,6 +55,12 @@ def suggestion(given: str, known: Iterable[str], most: int = 30) -> str:
     choices = list(known)
     nearest = get_close_matches(given, choices[:5000], n=1, cutoff=0.6)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"The choices are {listed(choices, most)}."
+
+
+def unreadable(error: Exception) -> Problem:
+    """What the database said of a file or table that it could not read, without its own heading."""
+    cause = re.sub(r"^[\w ]*Error: ", "", str(error).splitlines()[0])
+    return Problem("error", "unreadable_file", f"cannot be read: {cause[:200]}")
 
 
 def unexpected(step: str, error: Exception) -> Problem:

@@ -5,24 +5,17 @@ import datetime
 import gzip
 import io
 import unicodedata
-import zipfile
 
-import openpyxl
 import pytest
 import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from intercensal import limits
-from support.intake import CENSUS, HEADER, frame, read_census
+from support.intake import CENSUS, HEADER, frame
+from support.saved import read, text, xlsx
 
 TITLES = [["Table 1: people by age"], ["Units:", "Persons"], []]
 NOTES = [[], ["Source: the census, 2011"], ["", "Records have been swapped between areas to protect privacy"]]
-
-
-def text(rows=CENSUS, header=HEADER, above=(), below=(), **dialect):
-    out = io.StringIO()
-    csv.writer(out, **{"lineterminator": "\n", **dialect}).writerows([*above, header, *rows, *below])
-    return out.getvalue()
 
 
 def with_counts(write, rows=CENSUS):
@@ -31,18 +24,6 @@ def with_counts(write, rows=CENSUS):
 
 def with_label(old, new):
     return [tuple(new if cell == old else cell for cell in row) for row in CENSUS]
-
-
-def xlsx(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    out = io.BytesIO()
-    book.save(out)
-    return out.getvalue()
 
 
 def xls(rows):
@@ -59,11 +40,6 @@ def parquet(rows):
     out = io.BytesIO()
     frame(rows).write_parquet(out)
     return out.getvalue()
-
-
-def read(folder, content, like=CENSUS, **spec):
-    (folder / "census [1].dat").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_census(folder, {"file": "census [1].dat", **spec}, like)
 
 
 EUROPEAN = str.maketrans(",.", ".,")
@@ -195,10 +171,6 @@ def test_codes_that_differ_by_their_zeros_stay_apart(tmp_path):
 
 def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
     assert "limit" in read(tmp_path, gzip.compress(b"a" * (8 << 20)))[1]
-    far = io.BytesIO()
-    with zipfile.ZipFile(far, "w") as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", '<worksheet><dimension ref="A1:XFD1048576"/>')
-    assert "limit for a workbook" in read(tmp_path, far.getvalue())[1]
     wide = [(f"a{k}", f"c{k}", 1) for k in range(8000)]
     assert "8,000 area x 8,000 category" in read(tmp_path, text(wide), like=wide)[1]
     monkeypatch.setattr(limits, "TEXT_BYTES", 10_000)

@@ -4,8 +4,9 @@ import datetime
 import json
 
 import duckdb
+import polars as pl
 import pytest
-from support.builds import ROOT, query, run, succeed
+from support.builds import ROOT, query, run, succeed, written
 from support.made_up import composition, relabelled, trend
 from support.projects import repository, users_project
 
@@ -118,7 +119,41 @@ def test_a_users_project_cannot_disturb_the_releases(project):
         connection.execute(f"update {PUBLIC}_history.format set version = 99")
     done = run("dbt", "run", "--select", "package:intercensal", cwd=project)
     assert "format 99" in done.stdout
-    assert "PASS=0 " in done.stdout
+    assert "OK created" not in done.stdout
+
+
+def test_a_models_ancestors_release_the_good_studies_under_the_profiles_settings_and_fail_on_the_rest(tmp_path):
+    (tmp_path / "shop" / "extracts").mkdir(parents=True)
+    totals = STUDY["area_totals"]
+    # In Auckland the first moment falls on 1 July and the second on the 2nd. In UTC both fall on the 1st.
+    moments = ("2030-07-01 01:00:00+00", "2030-07-01 20:00:00+00")
+    pl.concat(totals.with_columns(taken=pl.lit(moment)) for moment in moments).write_csv(
+        tmp_path / "shop/extracts/people.csv"
+    )
+    files = {
+        "models/people.sql": "select area, sum(count) as count from read_csv('people.csv', types = {'area': 'varchar', "
+        "'taken': 'timestamptz'}) where taken::date = '2030-07-01' group by area",
+        "models/mine.sql": "select count(*) as cells from {{ ref('intercensal', 'estimates') }}",
+    }
+    good = written(tmp_path / "shop", STUDY | {"area_totals": "people", "replicates": 0}, "good")
+    studies = {"good": good, "bad": good | {"survey": {"file": "gone.csv"}}}
+    settings = {"TimeZone": "Pacific/Auckland", "file_search_path": str(tmp_path / "shop" / "extracts")}
+    project = users_project(
+        tmp_path / "shop",
+        repository(tmp_path / "package"),
+        files,
+        settings=settings,
+        vars={"intercensal_studies": studies},
+    )
+    done = run("dbt", "build", "--select", "+mine", cwd=project, env={"TZ": "UTC"})
+    assert done.returncode == 1
+    assert "bad: survey (gone.csv) is not a file" in done.stdout
+    assert rows(project, "from analytics.mine").item() == 72
+    assert rows(project, f"select sum(estimate) from {PUBLIC}.study_good").item() == pytest.approx(
+        totals["count"].sum()
+    )
+    assert rows(project, f"select study, code from {PUBLIC}.input_problems").rows() == [("bad", "missing_file")]
+    succeed("intercensal", "report", "--warehouse", project / "shop.duckdb", "--out", project / "report.html")
 
 
 def test_plain_dbt_build_makes_the_demo_passes_the_unit_tests_and_documents_everything(tmp_path):

@@ -62,6 +62,8 @@ STUDIES = {
     | {"publish": "spree", "methods": ["spree"]},
     "one_area_sampled": BASE | {"survey": BASE["survey"].filter(area="001")},
     "one_category_sampled": BASE | {"survey": BASE["survey"].filter(category="c0")},
+    "doubled": BASE | {"proxies": [CENSUS.with_columns(pl.col("count") * 2)]},
+    "one_doubled": BASE | {"proxies": [CENSUS.with_columns(pl.col("count") * (1 + (pl.col("area") == "005")))]},
     "deserted": emptied(BASE, area="002") | {"survey": BASE["survey"]},
     "useless_proxy": exact([0.7], proxies=[*BASE["proxies"], second_proxy(0.3)], methods=["gspree_combined"]),
     "opposed_proxy": exact(
@@ -359,6 +361,13 @@ def test_a_category_that_the_survey_sets_to_zero_is_named_and_may_hold_three_res
     assert '"c2"' in built.messages("unsampled_total", "category_zero")
     assert built.cells("unsampled_total").filter(category="c2")["estimate_upper"].sum() > 3 / 0.02
     assert built.messages("unsampled_category", "category_zero") == ""
+
+
+def test_a_census_far_from_the_present_totals_is_questioned(built):
+    assert f"has {2 * CENSUS['count'].sum():,} people" in built.messages("doubled", "totals_far_apart")
+    assert 'in the area "005"' in built.messages("one_doubled", "totals_far_apart")
+    assert built.messages("base", "totals_far_apart") == ""
+    assert f"read proxies[census]: 24 areas, 3 categories, total {CENSUS['count'].sum():,}" in built.done.stdout
 
 
 def test_a_survey_that_contradicts_the_population_is_questioned(built):

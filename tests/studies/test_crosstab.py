@@ -45,10 +45,30 @@ def three_in_each_area():
     }
 
 
+def randomly_rounded():
+    """Two margins of one small table, with every count rounded up or down to 5 at random."""
+    rng = np.random.default_rng(5)
+    people = rng.poisson(1.5, (80, 14, 9))
+    margins = [
+        long(
+            {"area": codes(80), name: codes(counts.shape[1])}, count=5 * np.floor(counts / 5 + rng.random(counts.shape))
+        )
+        for name, counts in (("age", people.sum(axis=2)), ("job", people.sum(axis=1)))
+    ]
+    return {
+        "kind": "crosstab",
+        "dimensions": ["age", "job"],
+        "margins": margins,
+        "within_variance": 0.1,
+        "replicates": 20,
+    }
+
+
 STUDIES = {
     "tiny_samples": three_in_each_area(),
     "base": BASE | {"replicates": 200, "roll_up": ["district"]},
     "three_way": THREE_WAY,
+    "randomly_rounded": randomly_rounded(),
     "shuffled": mapped(BASE, lambda frame: frame.sample(fraction=1, shuffle=True, seed=2).select(frame.columns[::-1])),
     "turned": BASE | {"dimensions": ["job", "age"], "margins": BASE["margins"][::-1]},
     "records": BASE
@@ -257,3 +277,9 @@ def test_groups_that_look_alike_prompt_for_the_variance_within_them(built):
 def test_many_tiny_samples_do_not_inflate_the_odds_ratio(built):
     a, b, c, d = built.cells("tiny_samples", "multilevel")["estimate"].to_numpy().reshape(-1, 4).T
     assert np.median(a * d / (b * c)) == pytest.approx(4, rel=0.12)
+
+
+def test_margins_that_were_rounded_at_random_are_scaled_to_agree(built):
+    assert "scaled to agree" in built.messages("randomly_rounded", "totals_scaled")
+    first = STUDIES["randomly_rounded"]["margins"][0]["count"].sum()
+    assert built.cells("randomly_rounded")["estimate"].sum() == pytest.approx(first)

@@ -131,6 +131,16 @@ STUDIES = {
             }
         ]
     },
+    "errors_of_shares": BASE | {"survey": BASE["survey"].with_columns(standard_error=0.02)},
+    "empty_errors": BASE | {"survey": BASE["survey"].with_columns(standard_error=pl.lit("n/a"))},
+    "wide_margins": BASE
+    | {
+        "survey": {
+            "rows": PUBLISHED.pivot("category", index="area", values=["estimate", "error"]),
+            "wide": "estimate_*",
+            "columns": {"standard_error": "error_*"},
+        }
+    },
     "stray_margin": BASE | {"survey": BASE["survey"].with_columns(margin_of_error=5)},
     "unused": BASE
     | {"columns": {"matched": "m"}, "area_totals": {"rows": BASE["area_totals"], "columns": {"cluster": "area"}}},
@@ -157,6 +167,10 @@ REFUSED = {
     "no_replicates": (
         BASE | {"survey": records(PEOPLE) | {"replicate_weights": {"columns": "pwgtp*", "scale": 0.05}}},
         ["missing_column", "pwgtp*"],
+    ),
+    "multipliers": (
+        BASE | {"survey": replicated(PEOPLE.with_columns(pl.col("^rep.*$") / pl.col("weight")))},
+        ["invalid_weights", "multipliers"],
     ),
     "unknown_total": (
         BASE
@@ -291,6 +305,9 @@ def test_a_weighted_table_shows_roughly_kishs_factor(built):
         ("errors", "base"),
         ("margins", "base"),
         ("stray_margin", "base"),
+        ("errors_of_shares", "base"),
+        ("empty_errors", "base"),
+        ("wide_margins", "base"),
         ("trend_errors", "trend"),
         ("trend_hidden", "trend_without"),
         ("shuffled", "clusters"),
@@ -318,6 +335,7 @@ def test_a_suppressed_cell_is_not_zero(built):
     assert built.cells("two_bounded", "direct")["share"][2] == pytest.approx(
         built.cells("errors", "direct")["share"][2]
     )
+    assert built.table("diagnostics", "unbounded", statistic="direct_share", area="001").is_empty()
     assert "bound no unknown cell" in built.messages("wrong_total", "unknown_figure")
     assert built.table("diagnostics", "bounded", statistic="direct_share", area="001")["category"].to_list() == [
         "c1",
@@ -331,6 +349,7 @@ def test_what_is_not_used_is_named(built):
     assert '"cluster"' in message
     assert '"matched"' in message
     assert "margin_confidence" in built.messages("stray_margin", "unused_setting")
+    assert "far too small" in built.messages("errors_of_shares", "unused_setting")
     assert built.messages("clusters", "unused_setting") == ""
 
 

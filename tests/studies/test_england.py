@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import build, real_study, reference, shared, write_studies
+from support.builds import build, query, real_study, reference, shared, write_studies
 
 # The GSPREE paper's Table 8, row "Mean".
 TABLE_8 = {"White": 1674, "Mixed": -1329, "Asian": -891, "Chinese": -344, "Black": -254, "Other": 1143}
@@ -132,6 +132,11 @@ def test_intervals_of_sums_over_age_hold_the_true_ones(built):
     assert built.statistic("ethnicity_2021", built.published("ethnicity_2021"), "interval_coverage") == pytest.approx(
         held["held"].mean()
     )
+
+
+def test_no_study_raises_a_false_alarm(built):
+    found = query(built.warehouse, "select distinct code from input_problems")["code"]
+    assert set(found) <= {"not_sampled", "totals_scaled", "zero_variance"}
 
 
 def test_removing_truth_changes_no_estimate(built):

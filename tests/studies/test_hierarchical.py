@@ -53,6 +53,7 @@ STUDIES = {
     "partial": OWN | {"survey": BASE["survey"].filter(pl.col("area").is_in(RICH.implode()))},
     "still": STILL | {"design_effect": 1, "publish": "mixed_gspree"},
     "still_halved": STILL | {"design_effect": 2, "publish": "mixed_gspree"},
+    "upheaval": composition(3, areas=100, spread=0.4, fraction=0.001, replicates=200),
     "spree": BASE | {"publish": "spree", "methods": ["spree"]},
     "appears": BASE | {"proxies": [setting(CENSUS, {"count": 0}, area="001", category="c1")]},
     "census_hidden": BASE
@@ -60,6 +61,14 @@ STUDIES = {
     "by_zone": BASE | {"areas": area_lookup(60, zone=2), "fit_by": "zone"},
     "vague_areas": BASE | {"area_totals": uncertain(BASE["area_totals"], 0.2)},
     "vague_categories": BASE | {"category_totals": uncertain(BASE["category_totals"], 0.1), "roll_up": ["all"]},
+    "one_vague_category": BASE
+    | {
+        "category_totals": BASE["category_totals"].with_columns(standard_error=pl.Series([0, 9_000, 0])),
+        "roll_up": ["all"],
+    },
+    "uncounted": TREND
+    | {"census": {"rows": setting(TREND["census"], {"count": None}, area="001"), "marks": {"": None}}}
+    | {"survey": TREND["survey"].remove(area="001")},
     "vague_populations": TREND | {"area_totals": uncertain(TREND["area_totals"], 0.2)},
     "vague_benchmarks": TREND
     | {
@@ -141,6 +150,16 @@ def test_a_larger_design_effect_never_narrows_intervals(built):
     assert built.statistic("still_halved", "mixed_gspree", "interval_coverage") >= 0.9
 
 
+def test_intervals_hold_where_a_thin_survey_cannot_tell_change_from_noise(built):
+    assert built.parameter("upheaval", "hierarchical", "dispersion")["value"] > 1.3
+    assert built.statistic("upheaval", "hierarchical", "interval_coverage") >= 0.9
+
+
+def test_an_area_that_the_census_suppressed_may_be_like_any_other(built):
+    cell, census = built.cells("uncounted").row(0, named=True), TREND["census"]["count"] / TREND["census"]["total"]
+    assert census.is_between(cell["share_lower"], cell["share_upper"]).mean() >= 0.9
+
+
 def test_a_poor_methods_intervals_hold_and_are_wider(built):
     assert 0.9 <= built.statistic("spree", "spree", "interval_coverage") <= 0.995
     assert width(built, "spree") > 1.3 * width(built, "base")
@@ -167,6 +186,7 @@ def test_an_uncertain_population_widens_counts_and_not_shares(built, study, like
 def test_uncertain_national_totals_reach_the_intervals(built):
     errors = national(built, "vague_categories")["estimate_rmse"]
     assert (errors**2).sum() == pytest.approx((0.1**2 * BASE["category_totals"]["count"] ** 2).sum(), rel=0.25)
+    assert national(built, "one_vague_category")["estimate_rmse"][1] == pytest.approx(9_000, rel=0.15)
     np.testing.assert_allclose(national(built, "vague_benchmarks")["cv"], 0.05, rtol=0.15)
 
 

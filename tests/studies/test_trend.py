@@ -58,6 +58,9 @@ STUDIES = {
             "rows": setting(PREDICTOR.remove(area="030"), {"signal": None}, area="001", period=2003),
         }
     },
+    "twin_covariates": BASE
+    | {"covariates": {"use": ["signal", "twin"], "rows": PREDICTOR.with_columns(twin=1 - 2 * pl.col("signal"))}},
+    "one_covariate": BASE | {"covariates": {"use": ["signal"], "rows": PREDICTOR}},
     "fixed_covariate": BASE | {"covariates": {"use": ["signal"], "rows": PREDICTOR.filter(period=2006).drop("period")}},
     "records": BASE | {"survey": {"records": True, "rows": PEOPLE}},
     "weighted_records": BASE | {"survey": {"records": True, "rows": PEOPLE.with_columns(weighted=12.5)}},
@@ -89,14 +92,6 @@ REFUSED = {
     "no_line": (
         BASE | {"survey": SURVEY.filter(period=2004), "publish": "linear"},
         ["method_not_possible", "2 periods"],
-    ),
-    "twin_covariates": (
-        BASE
-        | {
-            "covariates": {"use": ["signal", "twin"], "rows": PREDICTOR.with_columns(twin=2 * pl.col("signal"))},
-            "publish": "yearly",
-        },
-        ["method_not_possible", "apart"],
     ),
 }
 
@@ -201,6 +196,15 @@ def test_records_weights_and_design_effects_reduce_to_the_same_counts(built, stu
     # A design effect that is given leaves the hierarchical model no dispersion to learn.
     for method in ("random_walk", "hierarchical")[: 1 if study == "doubled" else 2]:
         np.testing.assert_allclose(built.cells(study, method)["share"], built.cells("base", method)["share"], rtol=1e-8)
+
+
+def test_a_covariate_that_follows_from_another_is_dropped_by_name(built):
+    assert '"twin", which follows from "signal"' in built.messages("twin_covariates", "covariate_unused")
+    assert (
+        built.table("candidate_estimates", "twin_covariates")
+        .drop("study")
+        .equals(built.table("candidate_estimates", "one_covariate").drop("study"))
+    )
 
 
 def test_benchmarked_counts_add_to_the_national_ones(built):

@@ -23,15 +23,16 @@ def repository(folder):
     return folder
 
 
-def users_project(folder, package, files, dbt="dbt", **project):
+def users_project(folder, package, files, dbt="dbt", settings=None, **project):
     profile = {
         "type": "duckdb",
         "path": "shop.duckdb",
         "schema": "analytics",
         "threads": 4,
         "plugins": [{"module": "intercensal.plugin"}],
+        "settings": settings or {},
     }
-    settings = {
+    documents = {
         "dbt_project.yml": {
             "name": "shop",
             "profile": "shop",
@@ -41,7 +42,7 @@ def users_project(folder, package, files, dbt="dbt", **project):
         "profiles.yml": {"shop": {"target": "dev", "outputs": {"dev": profile}}},
         "packages.yml": {"packages": [{"git": package.as_uri(), "revision": "main", "warn-unpinned": False}]},
     }
-    for name, text in ({name: yaml.safe_dump(content) for name, content in settings.items()} | files).items():
+    for name, text in ({name: yaml.safe_dump(content) for name, content in documents.items()} | files).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
     succeed(dbt, "deps", cwd=folder)

@@ -4,6 +4,11 @@ models:
     description: "One row per cell, for the published method of each study's latest release. Filter to one study, and sums are right."
     latest_version: 1
     versions: [{v: 1, config: {alias: estimates}}]
+    config:
+      # Hooks of this model, so that any selection that builds it makes the study views and table macros too.
+      post_hook:
+        - "{{ intercensal.create_study_views(this.without_identifier().render()) }}"
+        - "{{ intercensal.create_table_macros(this.without_identifier().render()) }}"
     columns:
       - &study
         name: study

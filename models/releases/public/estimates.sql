@@ -1,3 +1,6 @@
+-- depends_on: {{ ref('intercensal', 'releases') }}
+-- depends_on: {{ ref('intercensal', 'estimate_history') }}
+-- depends_on: {{ ref('intercensal', 'stg_studies') }}
 select {{ intercensal.cell_columns() }}
 from {{ intercensal.public('candidate_estimates') }}
 where is_published

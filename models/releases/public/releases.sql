@@ -1,3 +1,3 @@
--- depends_on: {{ ref('intercensal', 'int_releases__new') }}
+-- depends_on: {{ ref('intercensal', 'input_problems') }}
 select study, release, released_at, reason, published_method, fingerprint, package_version, settings, kind
 from {{ intercensal.history('releases', in_view=true) }}

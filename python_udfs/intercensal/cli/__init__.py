@@ -79,6 +79,7 @@ def _parser() -> argparse.ArgumentParser:
     summaries = {
         "build": "fit the studies that changed, and release their figures",
         "check": "list every problem in the studies and their inputs, without fitting",
+        "inspect": "show how a file is read, and an input block for it",
         "demo": "build the made-up demo, print some estimates and write a report",
         "publish": "copy the released figures to where people read them",
         "report": "write the released figures as one HTML page",
@@ -116,6 +117,9 @@ def _parser() -> argparse.ArgumentParser:
     command["demo"].add_argument(
         "--out", type=Path, metavar="FILE.html", help="the report (default: beside the warehouse)"
     )
+    command["inspect"].add_argument("file", type=_existing_file, metavar="FILE")
+    command["inspect"].add_argument("--sheet", help="the sheet of a workbook, or the file in a zip")
+    command["inspect"].add_argument("--encoding", help="the code page of a text file")
     command["init"].add_argument("file", nargs="?", type=Path, default=Path("studies.yml"), metavar="STUDIES.yml")
     command["init"].add_argument("--kind", choices=_KINDS, default="composition")
     return parser

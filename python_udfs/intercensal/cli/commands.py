@@ -8,7 +8,7 @@ from typing import Any
 
 from intercensal import warehouse as warehouses
 from intercensal.cli.dbt_runs import run_dbt, study_vars
-from intercensal.cli.summary import as_text, latest_releases, summarise
+from intercensal.cli.summary import as_text, inputs_as_text, inputs_read, latest_releases, summarise
 from intercensal.problems import CommandError, listed
 from intercensal.settings import json_schema
 from intercensal.settings.studies import KINDS
@@ -56,13 +56,20 @@ def check(options: Namespace, scratch: Path) -> int:
     found = read_study_files(options.studies)
     with warehouses.for_building(None, scratch, 0) as warehouse:
         variables = study_vars(found) | {"intercensal_check_only": True}
-        run_dbt(["run", "--select", "+int_results__problems"], variables, scratch, None, verbose=options.verbose)
+        run_dbt(
+            ["run", "--select", "+int_results__problems", "stg_input_summaries"],
+            variables,
+            scratch,
+            None,
+            verbose=options.verbose,
+        )
         columns = "study, input, severity, code, message, file, line"
         problems = warehouse.rows(
             f"select {columns} from main_intercensal_work.stg_intake where record = 'problem' "
             f"union all select {columns} from main_intercensal_work.int_results__problems order by study, severity, "
             "input, line, message"
         )
+        inputs = inputs_read(warehouse)
     for problem in problems:
         study = problem["study"]
         if problem["file"] is None:
@@ -74,8 +81,10 @@ def check(options: Namespace, scratch: Path) -> int:
             }
     errors = sum(problem["severity"] == "error" for problem in problems)
     if options.json:
-        print(json.dumps({"ok": not errors, "problems": problems}, indent=2))
+        print(json.dumps({"ok": not errors, "problems": problems, "inputs": inputs}, indent=2))
     else:
+        for study, read in sorted(inputs.items()):
+            print("\n".join([f"{study}:", *inputs_as_text(read)]))
         for problem in problems:
             place = ":".join(str(part) for part in (problem["file"], problem["line"]) if part)
             print(f"{place}: {problem['severity']} [{problem['code']}] {problem['message']}")
@@ -128,6 +137,14 @@ def init(options: Namespace, scratch: Path) -> int:
         f"Wrote {path}, and {schema_path} for your editor. Point it at your files, then run: intercensal check {path}"
     )
     return 0
+
+
+def inspect(options: Namespace, scratch: Path) -> int:
+    from intercensal.intake.inspection import inspect_file
+
+    text, is_readable = inspect_file(options.file, scratch, options.sheet, options.encoding)
+    print(text)
+    return 0 if is_readable else 1
 
 
 def schema(options: Namespace, scratch: Path) -> int:

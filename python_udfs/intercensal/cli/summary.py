@@ -1,5 +1,6 @@
 """What a build did, for a person or for a scheduler."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from intercensal.trust import trust_in_survey
 from intercensal.warehouse import Warehouse
 
 _MOST_WARNINGS_SHOWN = 10
+_AXES = {"areas": "area", "strata": "stratum", "categories": "category", "periods": "period"}
 
 
 def latest_releases(warehouse: Warehouse) -> dict[str, dict[str, Any]]:
@@ -22,6 +24,7 @@ def summarise(
     """One entry per study, with the status released, unchanged or refused."""
     after = latest_releases(warehouse)
     problems = warehouse.rows("from input_problems order by severity, input, message")
+    inputs = inputs_read(warehouse)
     entries = []
     for study in studies:
         own = [
@@ -40,10 +43,31 @@ def summarise(
                 "reason": release["reason"] if status == "released" else None,
                 "method": release.get("published_method"),
                 "survey": None if refused else trust_in_survey(warehouse, release),
+                "inputs": inputs.get(study, []),
                 "problems": own,
             }
         )
     return entries
+
+
+def inputs_read(warehouse: Warehouse) -> dict[str, list[dict[str, Any]]]:
+    """For each study, what was understood of each of its inputs."""
+    found = defaultdict(list)
+    for row in warehouse.rows(
+        "select * exclude (position) from main_intercensal_work.stg_input_summaries order by position"
+    ):
+        found[row.pop("study")].append(row)
+    return found
+
+
+def inputs_as_text(inputs: Iterable[Mapping[str, Any]]) -> list[str]:
+    lines = []
+    for one in inputs:
+        facts = [f"{one[axis]:,} {axis if one[axis] > 1 else single}" for axis, single in _AXES.items() if one[axis]]
+        if one["total"] is not None:
+            facts.append(f"total {one['total']:,.0f}" + (f" of {one['out_of']:,.0f}" if one["out_of"] else ""))
+        lines.append(f"  read {one['input']}: {', '.join(facts)}")
+    return lines
 
 
 def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
@@ -56,6 +80,7 @@ def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
             "refused": f"REFUSED; {standing} stands" if entry["release"] else "REFUSED",
         }
         lines.append(f"{entry['study']}: {outcome[entry['status']]}")
+        lines += inputs_as_text(entry["inputs"])
         lines += [f"  {entry['survey']}"] if entry["survey"] else []
         errors = [problem for problem in entry["problems"] if problem["severity"] == "error"]
         warnings = [problem for problem in entry["problems"] if problem["severity"] == "warning"]

@@ -10,7 +10,7 @@ import duckdb
 import pyarrow as pa
 import yaml
 
-from intercensal import __version__
+from intercensal import __version__, sql
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.studies import read_study
 from intercensal.problems import Problem, unexpected
@@ -22,8 +22,8 @@ from intercensal.settings import validate
 _TEXT = "record study kind settings code_fingerprint input role level file area stratum category cluster term label"
 _NUMBERS = (
     "count weighted total weighted_total variance matched census_only survey_only value "
-    "error_variance design_variance variance_kept weight_concentration cluster_concentration cluster_concentration_kept "
-    "suppressed unbounded"
+    "error_variance design_variance variance_kept weight_concentration cluster_concentration "
+    "cluster_concentration_kept suppressed unbounded"
 )
 # A dbt Python model makes one table, so four kinds of record share it: study, input, row and problem.
 SCHEMA = pa.schema(
@@ -42,12 +42,24 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
     parts, code = [], running_fingerprint(json.loads(asked["models"]))
     # A connection of its own: a file that fails to parse would abort dbt's transaction.
     with session.cursor() as connection, tempfile.TemporaryDirectory(prefix="intercensal-") as scratch:
+        _copy_settings(session, connection)
         catalog = Catalog(connection, relations, Path(scratch))
         for name, given in studies.items():
             announce(f"{name}: reading inputs")
             obstacle = _obstacle(asked["package_version"], spellings[name.casefold()])
             parts += _records(catalog, Path(folders.get(name, ".")), name, given, obstacle, code)
     return pa.concat_tables([SCHEMA.empty_table(), *parts])
+
+
+def _copy_settings(session: duckdb.DuckDBPyConnection, connection: duckdb.DuckDBPyConnection) -> None:
+    """A new connection lacks the profile's settings, such as TimeZone, on which the user's views may depend."""
+    listing = "select name, value from duckdb_settings() where value is not null order by name"
+    fresh = dict(connection.execute(listing).fetchall())
+    for name, value in session.execute(listing).fetchall():
+        if value != fresh.get(name):
+            connection.execute(f"set {sql.name(name)} = {sql.text(value)}")
+    for name, value, kind in session.execute("select name, value, type from duckdb_variables()").fetchall():
+        connection.execute(f"set variable {sql.name(name)} = cast(? as {kind})", [value])
 
 
 def _obstacle(package_version: str, namesakes: int) -> Problem | None:

@@ -8,11 +8,12 @@ within design strata (Särndal, Swensson and Wretman 1992, chapters 5 and 10).
 from intercensal import sql
 from intercensal.intake.numbers import read_numbers
 from intercensal.intake.reading import Reading
-from intercensal.intake.selection import matching_columns
 from intercensal.intake.shapes import Shape
+from intercensal.intake.wide import matching_columns
 from intercensal.problems import RefusalError
 from intercensal.settings import Input
 
+_MOST_REPLICATE_GROWTH = 3
 _DOMAIN = ("area", "stratum", "period")
 # Sums of squared weights, under names that no dimension of a crosstab can clash with. A trend has both.
 _SQUARES, _ALL_SQUARES = "squared weights", "all squared weights"
@@ -51,6 +52,15 @@ def read_replicate_weights(reading: Reading, shape: Shape, spec: Input) -> None:
     for column in [] if are_plain else columns:
         known = {mark: number for mark, number in spec.marks.items() if number is not None}
         read_numbers(reading, column, known, whole=False, signed=True)
+    times = reading.fetch(
+        f"select sum({columns[0]}) / nullif(sum({reading.values['weighted']}), 0) from {reading.rows}"
+    )
+    if not 1 / _MOST_REPLICATE_GROWTH < (times[0][0] or 1) < _MOST_REPLICATE_GROWTH:
+        raise RefusalError(
+            "invalid_weights",
+            f'has replicate weights in "{reading.headers[columns[0]]}" that add to {times[0][0]:.3g} times the full '
+            "sample's. If they are multipliers, multiply them by the weight first.",
+        )
     reading.values |= {f"{_REPLICATE}{number}": column for number, column in enumerate(columns)}
 
 

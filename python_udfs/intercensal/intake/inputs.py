@@ -8,14 +8,14 @@ from pathlib import Path
 import duckdb
 
 from intercensal import limits, sql
-from intercensal.intake import designs, published_errors, row_checks, selection, traps, unknowns
+from intercensal.intake import designs, keys, published_errors, row_checks, selection, totals, traps, unknowns, wide
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.numbers import read_numbers
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.recoding import recode
 from intercensal.intake.shapes import DESIGN_ROLES, OPTIONAL_NUMBERS, Shape, shape_of
 from intercensal.intake.spelling import header_key
-from intercensal.problems import Problem, RefusalError, listed
+from intercensal.problems import Problem, RefusalError, listed, unreadable
 from intercensal.settings import Input, Source, Study
 
 
@@ -27,9 +27,7 @@ def recording(problems: list[Problem], name: str, source: Source) -> Iterator[No
     except RefusalError as refusal:
         problems.append(located(refusal.problem, name, source))
     except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.IOException) as error:
-        problems.append(
-            located(Problem("error", "unreadable_file", f"cannot be read: {str(error).splitlines()[0]}"), name, source)
-        )
+        problems.append(located(unreadable(error), name, source))
 
 
 def read_input(
@@ -73,7 +71,7 @@ def read_input(
             # A proportion's denominator comes last.
             reading.measure = reading.values[shape.values[-1 if shape.values[-1].endswith("total") else 0]]
         labels = [partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()]
-        if passes(*labels) and passes(*_table_checks(reading, role, spec)):
+        if passes(*labels) and passes(*_table_checks(reading, role, spec, shape)):
             if not spec.records:
                 unknowns.fill(reading, shape, spec)
                 designs.add_squared_weights(reading)
@@ -90,35 +88,33 @@ def _open(
         raise RefusalError("invalid_setting", "must be given for the study's own areas, so it takes no level.")
     if spec.records and not shape.values:
         raise RefusalError("invalid_setting", "holds no counts, so it cannot be records. Remove  records: true")
-    names = selection.column_names(shape, spec, study.columns)
-    table = catalog.open(spec, folder, selection.wanted_columns(names, spec))
-    if shape.counts_a_denominator:
-        names["count"] = selection.denominator(table, spec, study.columns)
+    given = selection.given_columns(spec, study.columns)
+    wanted = selection.wanted(shape, spec, given)
+    table = catalog.open(spec, folder, wanted)
     problems += [located(warning, name, spec) for warning in table.warnings]
-    if (
-        spec.level
-        and "area" not in spec.columns
-        and table.find(spec.level) is None
-        and table.find(study.columns.get("area", "area")) is not None
-    ):
-        names["area"] = study.columns.get("area", "area")
     reading = Reading(catalog, folder, name, spec, table, problems, table.relation)
+    keys.unpack(reading, wanted.columns)
+    if spec.level and "area" not in spec.columns and reading.table.find(spec.level) is None:
+        own = selection.given_columns(spec.model_copy(update={"level": None}), study.columns).get("area", ["area"])
+        given = {**given, "area": own} if reading.table.find(own[0]) is not None else given
+    names = selection.column_names(reading, shape, spec, given)
+    if shape.counts_a_denominator:
+        names["count"] = selection.denominator(reading.table, spec, given)
     if spec.wide is not None:
-        role = selection.wide_role(shape, spec, table, names)
-        keys = [names[key] for key in (*shape.keys, *shape.optional_keys) if key != role]
-        selection.unpivot(reading, spec, keys, names[role], (shape.covariates or (names.get("count", "count"),))[0])
+        wide.unpivot(reading, shape, spec, names)
     selection.filter_rows(reading, spec, names)
     shape = unknowns.with_bounding_total(published_errors.with_errors(reading, shape, spec, names), spec)
-    names.setdefault("total", spec.columns.get("total", study.columns.get("total", "total")))
     # What the study's own columns name must be in each input that cannot do without it.
     expected = {*shape.roles} - {*shape.optional_keys, *DESIGN_ROLES, "count", "total"}
     named = {*spec.columns, *expected.intersection(study.columns), *(["area"] if spec.level else [])}
-    selection.assign_roles(reading, shape, spec, names, named)
+    selection.assign_roles(
+        reading, shape, spec, names, named, selection.summed_columns(reading.table, spec, given, names)
+    )
     designs.tidy_labels(reading)
     return reading, shape
 
 
-def _table_checks(reading: Reading, role: str, spec: Input) -> list[Callable[[], None]]:
+def _table_checks(reading: Reading, role: str, spec: Input, shape: Shape) -> list[Callable[[], None]]:
     def check_counts() -> None:
         if not spec.records:
             row_checks.check_unique(reading)
@@ -128,9 +124,11 @@ def _table_checks(reading: Reading, role: str, spec: Input) -> list[Callable[[],
         if "percentages" not in spec.allow:
             traps.check_for_percentages(reading, reading.measure, is_margin=role == "margins")
         if "totals" not in spec.allow:
-            traps.check_for_totals(reading, reading.measure)
+            totals.check_for_totals(reading, reading.measure)
 
-    return [check_counts, partial(row_checks.check_within_total, reading)]
+    covariates = [] if "outliers" in spec.allow else shape.covariates
+    codes = [partial(traps.check_for_missing_codes, reading, reading.values[name]) for name in covariates]
+    return [check_counts, partial(row_checks.check_within_total, reading), *codes]
 
 
 def _tabulate_records(reading: Reading, shape: Shape) -> None:
@@ -145,7 +143,7 @@ def _tabulate_records(reading: Reading, shape: Shape) -> None:
 
 
 def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None:
-    headers = {**study.columns, **spec.columns}
+    headers = {role: one for role, one in (study.columns | spec.columns).items() if isinstance(one, str)}
     roles = {header: role for role, header in headers.items()}
     summed = {header_key(header): column for header, column in reading.summed.items()}
     for key, rule in spec.recode.items():

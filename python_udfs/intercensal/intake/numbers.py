@@ -11,13 +11,17 @@ from intercensal.problems import RefusalError, listed
 _LARGEST = 1e15
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "...", ":", "[x]", "[z]")
+# What statistical offices put after a figure, such as p for provisional. Letters that may be a unit are no flag.
+_FLAG = r"^(:|[-+]?[0-9][0-9 .,]*?)(?: *([*†‡]{1,2}|[\[(][a-zA-Z]{1,3}[\])]| [a-zA-Z]{1,3}|[a-zA-Z]))$"
+_UNIT = r"(?i)(?:[0-9 ](?:k|m|t|x|mn|bn|mln|mio|mil|mrd|md|tsd|ths|th|pc|pct)|[0-9]b)$"
+_MAY_MEAN_NOBODY = ("", "-", "\u2013", "\u2014", "nil")
 _BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
 def _convention(decimal: str, group: str) -> re.Pattern[str]:
     """Matches the form of a number, in which every digit but a leading zero is written as 9."""
-    whole = rf"(?:[09]+|9{{1,3}}(?:[{group}{_SPACES}]999)+|9{{1,2}}(?:[{group}]99)+[{group}]999)"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]9*)?|[{decimal}]9+)(?:[eE][+-]?9+)?")
+    grouped = rf"(?:9{{1,3}}(?:[{group}{_SPACES}]999)+|9{{1,2}}(?:[{group}]99)+[{group}]999)(?:[{decimal}]9*)?"
+    return re.compile(rf"[+-]?(?:{grouped}|(?:[09]+(?:[{decimal}]9*)?|[{decimal}]9+)(?:[eE][+-]?9+)?)")
 
 
 _CONVENTIONS = {".": _convention(".", ","), ",": _convention(",", ".")}
@@ -68,9 +72,8 @@ def read_numbers(
             if -_LARGEST < value < 0
             else ("not_a_number", "is no usable number")
         )
-        raise RefusalError(
-            code, f'has {value:g} in "{header}", which {fault} ({_rows(rows)}). Correct or exclude it.', line=line
-        )
+        advice = f'Correct it or, if it is a code for a missing value, say so with  marks: {{"{value:.15g}": null}}'
+        raise RefusalError(code, f'has {value:.15g} in "{header}", which {fault} ({_rows(rows)}). {advice}', line=line)
 
 
 def _is_plain(column: str) -> str:
@@ -83,6 +86,7 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
     known = dict.fromkeys(_NOT_GIVEN if optional else (), "null") | known
     if getattr(reading.source, "records", False):
         known = {word: str(number) for word, number in _BOOLEANS.items()} | known
+    bare = _without_flags(reading, column, bare, known)
     form = f"regexp_replace(regexp_replace({bare}, '^([+-]?)0', '\\1o'), '[0-9]', '9', 'g')"
     found = reading.fetch(
         f"select if(lower({bare}) in ({sql.texts(known)}), null, {form}) as form, min({bare}), min(line), count(*) "
@@ -93,7 +97,34 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
     digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"
     cases = "".join(f" when lower({bare}) = {sql.text(mark)} then {number}" for mark, number in known.items())
     plain = f"try_cast({column} as double)" if decimal == "." else "null"
+    # A numeric mark also stands for that number written with decimals.
+    cases += "".join(
+        f" when {plain} = {mark} then {number}"
+        for mark, number in known.items()
+        if re.fullmatch(r"-?[1-9][0-9]*", mark)
+    )
     reading.change(column, f"(case{cases} when true then coalesce({plain}, try_cast({digits} as double)) end)::double")
+
+
+def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str, str]) -> str:
+    """The column's text with any flag taken off, unless a mark names the whole of it."""
+    header = reading.headers[column]
+    flagged = [mark for mark in known if re.match(r"[0-9 .,]*[1-9]", mark) and re.match(_FLAG, mark)]
+    if lost := [mark for mark in flagged if known[mark] == "0.0"]:
+        text = f"has marks that turn {listed(lost)} into 0, which loses those people. Remove them: flags are read."
+        reading.warn("number_flagged", text)
+    is_flagged = (
+        f"regexp_matches({bare}, {sql.text(_FLAG)}) and not regexp_matches({bare}, {sql.text(_UNIT)}) "
+        f"and lower({bare}) not in ({sql.texts(known)})"
+    )
+    # A first look that costs less than the pattern.
+    is_flagged = f"case when try_cast({column} as double) is null then {is_flagged} else false end"
+    if (found := reading.first_line(is_flagged, bare)) is None:
+        return bare
+    line, rows, example = found
+    text = f'has flags after figures in "{header}", such as "{example}" ({_rows(rows)}). The flags are ignored.'
+    reading.warn("number_flagged", text, line)
+    return f"if({is_flagged}, regexp_extract({bare}, {sql.text(_FLAG)}, 1), {bare})"
 
 
 def _decimal_mark(reading: Reading, column: str, forms: list[tuple[str, str, int, int]], whole: bool) -> str:
@@ -135,13 +166,17 @@ def _not_a_number(header: str, examples: list[str], rows: int, line: int | None)
         advice = f'It seems to be the header again: remove that row, or set  exclude: {{"{header}": "{header}"}}'
     else:
         mark = examples[0]
-        advice = (
-            f'Correct it, or say what it stands for:  marks: {{"{mark}": null}}  if the figure is suppressed or '
-            f'unknown, and  marks: {{"{mark}": 0}}  only if it means that there is nobody.'
-        )
+        advice = f'Correct it or, if the figure is suppressed or unknown, say so with  marks: {{"{mark}": null}}'
         if bound := re.fullmatch(r"< ?=? ?(\d+)", mark):
             # A count that is only known to be under a bound is best put halfway.
             advice = f'Correct it, or put it halfway to its bound with  marks: {{"{mark}": {int(bound[1]) / 2:g}}}'
+        elif re.search(r"[1-9]", mark):
+            advice = (
+                f'Write it as a plain number, or give your best value for it in  marks: {{"{mark}": ...}}  '
+                "with null if it is unknown."
+            )
+        elif mark in _MAY_MEAN_NOBODY:
+            advice += "  Put 0 for null only if its publisher says that it means nobody."
     found = "an empty cell" if examples == [""] else listed(examples)
     return RefusalError(
         "not_a_number", f'has {found} in "{header}", where a number belongs ({_rows(rows)}). {advice}', line=line

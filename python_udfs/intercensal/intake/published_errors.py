@@ -19,11 +19,11 @@ def with_errors(reading: Reading, shape: Shape, spec: Input, names: Mapping[str,
         reading.warn("unused_setting", "has no margin_of_error, so margin_confidence changes no figure.")
     if role is None:
         return shape
-    if spec.records or spec.wide is not None or spec.replicate_weights:
+    if spec.records or spec.replicate_weights or (spec.wide is not None and "*" not in names[role]):
         raise RefusalError(
             "invalid_setting",
-            f"has a {role}, which belongs to a table with one estimate in each row. "
-            "It cannot go with records, wide or replicate_weights.",
+            f"has a {role}, which cannot go with records or replicate_weights. "
+            "With wide, name its columns by a pattern with a *.",
         )
     if role == "margin_of_error" and spec.margin_confidence is None:
         raise RefusalError("invalid_setting", f"has margins of error, but not their level. Add  {_LEVELS}.")
@@ -44,6 +44,10 @@ def to_variances(reading: Reading, spec: Input) -> None:
     """Variances add up when rows do. An error that is not given says as little about precision as one of zero."""
     for role in reading.values.keys() & ERROR_ROLES:
         column = reading.values["error_variance"] = reading.values.pop(role)
+        estimate = reading.values.get("weighted") or reading.values["count"]
+        if found := reading.first_line(f"{column} is null and {estimate} > 0"):
+            text = f"has no {role} in {found[1]:,} of its rows. Those say nothing of precision, as if they were exact."
+            reading.warn("unknown_figure", text, found[0])
         z = NormalDist().inv_cdf((1 + (spec.margin_confidence or 0)) / 2) if role == "margin_of_error" else 1
         reading.change(column, f"(coalesce({column}, 0) / {z!r}::double) ** 2")
 

@@ -9,7 +9,8 @@ import polars as pl
 import pyarrow as pa
 
 from intercensal import sql
-from intercensal.intake.files.tables import Catalog, Table
+from intercensal.intake.files.columns import Table
+from intercensal.intake.files.tables import Catalog
 from intercensal.problems import Problem
 from intercensal.settings import Source
 
@@ -104,6 +105,7 @@ class Reading:
         self.rows = f"(select * replace ({expression} as {column}) from {self.rows})"
 
     def keep(self, condition: str) -> None:
+        self._slices.clear()
         self.rows = f"(select * from {self.rows} where {condition})"
 
     def relabel(self, column: str, changes: Mapping[str, str]) -> None:

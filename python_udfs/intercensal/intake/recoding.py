@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 
+from intercensal.intake.files.headers import Wanted
 from intercensal.intake.numbers import read_numbers
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.row_checks import report_respelling, tidy_labels
-from intercensal.intake.selection import wildcard
-from intercensal.intake.spelling import fold, reconcile
+from intercensal.intake.spelling import fold, reconcile, wildcard
 from intercensal.problems import QUOTING_ADVICE, RefusalError, listed, suggestion
 from intercensal.settings import Lookup, Unquoted
 
@@ -86,22 +87,26 @@ def _by_pattern(pattern: str, labels: list[str]) -> list[str]:
 
 def _from_lookup(reading: Reading, role: str, column: str, lookup: Lookup) -> Parts:
     name = f"{reading.name}.recode.{role}"
-    try:
-        parts = _read_lookup(reading, name, lookup)
-    except RefusalError as refusal:
-        problem = located(refusal.problem, name, lookup)
-        raise RefusalError(problem.code, problem.text, input=reading.name, line=problem.line) from None
-    changes = reconcile({name: list(parts), reading.name: reading.labels[column]}, role)
-    parts = {changes[name].get(old, old): targets for old, targets in parts.items()}
+    with _faults_of(reading, name, lookup):
+        rows, columns = _open_lookup(reading, name, lookup)
+    changes = reconcile({name: rows.labels[columns["from"]], reading.name: reading.labels[column]}, role)
+    rows.relabel(columns["from"], changes[name])
     report_respelling(reading, role, column, changes[reading.name])
     reading.relabel(column, changes[reading.name])
+    # A fault in a row that nobody uses loses nobody.
+    rows.keep(f"{columns['from']} in (from {reading.register({'label': reading.labels[column]})})")
+    with _faults_of(reading, name, lookup):
+        parts = _parts(rows, columns, lookup)
     unlisted = [label for label in reading.labels[column] if label not in parts]
     if unlisted:
         text = f"has the {role} {listed(unlisted)}, which {lookup.origin} does not list."
         line = reading.line_of(column, unlisted[0])
         if lookup.unlisted == "refuse":
             raise RefusalError(
-                "unlisted_label", f"{text} Add it there, or set  unlisted: drop  or  unlisted: keep", line=line
+                "unlisted_label",
+                f"{text} Add it there, or set  unlisted: keep  to leave it as it is. "
+                "Only if its people are outside the study, set  unlisted: drop",
+                line=line,
             )
         if lookup.unlisted == "drop":
             reading.warn("unlisted_label", f"{text} Its rows are left out.", line)
@@ -109,15 +114,33 @@ def _from_lookup(reading: Reading, role: str, column: str, lookup: Lookup) -> Pa
     return {label: parts[label] for label in reading.labels[column] if label in parts} | kept
 
 
-def _read_lookup(parent: Reading, name: str, lookup: Lookup) -> Parts:
+@contextmanager
+def _faults_of(reading: Reading, name: str, lookup: Lookup) -> Iterator[None]:
+    try:
+        yield
+    except RefusalError as refusal:
+        problem = located(refusal.problem, name, lookup)
+        raise RefusalError(problem.code, problem.text, input=reading.name, line=problem.line) from None
+
+
+def _open_lookup(parent: Reading, name: str, lookup: Lookup) -> tuple[Reading, dict[str, str]]:
     headers = {"from": lookup.old, "to": lookup.new, **({"weight": lookup.weight} if lookup.weight else {})}
-    table = parent.catalog.open(lookup, parent.folder, list(headers.values()))
+    table = parent.catalog.open(lookup, parent.folder, Wanted(tuple(headers.values())))
     reading = Reading(parent.catalog, parent.folder, name, lookup, table, parent.problems, table.relation)
     columns = {
         key: reading.add(table.as_text(table.require(header, f"for {key}")), header) for key, header in headers.items()
     }
-    for key in ("from", "to"):
-        tidy_labels(reading, "label", columns[key])
+    reading.keep(f"trim({columns['from']}) <> ''")
+    if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
+        raise RefusalError("no_rows", "has no rows.")
+    tidy_labels(reading, "label", columns["from"])
+    return reading, columns
+
+
+def _parts(reading: Reading, columns: Mapping[str, str], lookup: Lookup) -> Parts:
+    if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
+        return {}
+    tidy_labels(reading, "label", columns["to"])
     if lookup.weight:
         read_numbers(reading, columns["weight"], {}, whole=False)
     rows = reading.fetch(

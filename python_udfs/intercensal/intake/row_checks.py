@@ -6,7 +6,7 @@ import polars as pl
 
 from intercensal import sql
 from intercensal.intake.reading import Reading
-from intercensal.intake.spelling import one_spelling
+from intercensal.intake.spelling import one_spelling, skeleton
 from intercensal.problems import RefusalError, listed
 
 _PERIOD = re.compile(r"-?\d{1,9}(\.0*)?")
@@ -26,10 +26,32 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
         raise RefusalError(
             "missing_label",
             f'has no {role} in "{reading.headers[column]}" in {rows:,} of its rows. '
-            "Fill it in (merged cells leave gaps), or drop those rows with  exclude: "
+            "Fill it in. Only if those rows count nobody who belongs in the study, drop them with  exclude: "
             f'{{"{reading.headers[column]}": ""}}',
             line=line,
         )
+    report_respelling(reading, role, column, changes)
+    reading.relabel(column, changes)
+    if not plain or found.str.to_lowercase().str.replace_all("[^a-z0-9]+", "").n_unique() < len(found):
+        _join_near_twins(reading, role, column)
+
+
+def _join_near_twins(reading: Reading, role: str, column: str) -> None:
+    """Labels that differ only in punctuation are one, unless the table gives both for the same cell."""
+    if not (twins := one_spelling(reading.labels[column], skeleton)):
+        return
+    others = [one for one in (*reading.keys.values(), *reading.summed.values()) if one != column]
+    pairs = reading.register({"twin": [*twins, *set(twins.values())], "tidy": [*twins.values(), *set(twins.values())]})
+    together = f"""
+        select distinct tidy from {reading.rows} inner join {pairs} on {column} = twin
+        group by {", ".join(["tidy", *others])} having count(distinct twin) > 1
+    """
+    apart = set() if getattr(reading.source, "records", False) else {tidy for (tidy,) in reading.fetch(together)}
+    if kept := {twin: tidy for twin, tidy in twins.items() if tidy in apart}:
+        text = f"has the {role} {listed(kept, 5)} beside {listed(kept.values(), 5)}, which differ only in punctuation."
+        advice = "They are kept apart: recode them if they are the same."
+        reading.warn("label_respelt", f"{text} {advice}", reading.line_of(column, next(iter(kept))))
+    changes = {twin: tidy for twin, tidy in twins.items() if tidy not in apart}
     report_respelling(reading, role, column, changes)
     reading.relabel(column, changes)
 
@@ -94,8 +116,10 @@ def check_unique(reading: Reading) -> None:
     else:
         header, values = next(iter(differing.items()))
         text += f", differing in {listed(differing)} ({', '.join(values[:6])}{', ...' * (len(values) > 6)}). "
-        text += f"Keep one with  filter: {{{header}: {values[-1]}}}"
-        text += f"  or add them with  sum_over: [{header}]" if reading.values else ""
+        text += (
+            f"If those are alternatives, such as years or measures, keep one with  filter: {{{header}: {values[-1]}}}"
+        )
+        text += f"  If they are separate people, add them with  sum_over: [{header}]" if reading.values else ""
     raise RefusalError("duplicate_cell", text, line=line)
 
 
@@ -107,7 +131,7 @@ def check_within_total(reading: Reading) -> None:
                 line, rows, count, total, *labels = found
                 place = ", ".join(f"{role} {label}" for role, label in zip(reading.keys, labels, strict=True))
                 text = f"has a {part} of {count:g} above its total of {total:g} for {place} ({rows:,} in all). " + (
-                    "In records the answer must be 1 or 0, true or false, or yes or no: recode it, as with  "
+                    "In records the answer must be 1 or 0, true or false, or yes or no. If 2 means no, say so with  "
                     'marks: {"2": 0}'
                     if getattr(reading.source, "records", False)
                     else "Check which column is which."

@@ -1,34 +1,65 @@
-"""Finds each role's column, turns wide layouts long, and applies `filter` and `exclude`."""
+"""Finds each role's column, and applies `filter` and `exclude`."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 from intercensal import sql
-from intercensal.intake.files.tables import Table
+from intercensal.intake import keys, wide
+from intercensal.intake.files.columns import Table
+from intercensal.intake.files.headers import Wanted
 from intercensal.intake.reading import Reading
 from intercensal.intake.shapes import DESIGN_ROLES, Shape
-from intercensal.intake.spelling import fold, header_key
+from intercensal.intake.spelling import fold
 from intercensal.problems import QUOTING_ADVICE, RefusalError, listed, suggestion
 from intercensal.settings import Input, Unquoted
 
+# Each role's columns: one, or the parts of a key.
+Given = Mapping[str, list[str]]
 
-def column_names(shape: Shape, spec: Input, study_columns: Mapping[str, str]) -> dict[str, str]:
-    """The user's column for each role that the input takes."""
+
+def given_columns(spec: Input, study_columns: Mapping[str, str | list[str]]) -> Given:
     given = {**study_columns, **({"area": spec.level} if spec.level else {}), **spec.columns}
-    return {role: given.get(role, role) for role in shape.roles} | {column: column for column in shape.covariates}
+    return {role: columns if isinstance(columns, list) else [columns] for role, columns in given.items()}
 
 
-def wanted_columns(names: Mapping[str, str], spec: Input) -> list[str]:
-    wide = [pattern for _, pattern in _wide_patterns(spec)]
-    return [*names.values(), *spec.filter, *spec.exclude, *spec.sum_over, *wide]
+def wanted(shape: Shape, spec: Input, given: Given) -> Wanted:
+    columns = [column for role in shape.roles for column in given.get(role, [role])]
+    columns += [*shape.covariates, *spec.filter, *spec.exclude, *spec.sum_over]
+    columns += [pattern for _, pattern in wide.patterns(spec)]
+    return Wanted(tuple(columns), frozenset(mark.strip().lower() for mark in spec.marks))
 
 
-def denominator(table: Table, spec: Input, study_columns: Mapping[str, str]) -> str:
+def column_names(reading: Reading, shape: Shape, spec: Input, given: Given) -> dict[str, str]:
+    """The column for each role that the input takes, once blanks are filled and a key's parts are joined."""
+    table, roles = reading.table, [*shape.keys, *shape.optional_keys]
+    key_columns = {table.find(column) for role in roles for column in given.get(role, [role])} - {None}
+    # A column that is only filtered by may be mostly blank by nature, unless it stands before the keys.
+    others = {table.find(column) for column in (*spec.sum_over, *spec.filter, *spec.exclude)}
+    blank = {table.find(one) for rule in (spec.filter, spec.exclude) for one, labels in rule.items() if "" in labels}
+    last = max((k for k in key_columns | {table.find(one) for one in spec.sum_over} if k is not None), default=-1)
+    if not spec.records:
+        keys.fill_down(reading, [k for k in (key_columns | others) - blank if k is not None and k <= last])
+    names = {column: column for column in shape.covariates}
+    for role in [*shape.roles, "total"]:
+        columns = given.get(role, [role])
+        is_absent = role not in shape.keys and all(table.find(column) is None for column in columns)
+        names[role] = keys.joined(reading, columns) if len(columns) > 1 and not is_absent else columns[0]
+    return names
+
+
+def summed_columns(table: Table, spec: Input, given: Given, names: Mapping[str, str]) -> list[str]:
+    """`sum_over` may name a role. Naming one part of a key that this input lacks sums over the whole key."""
+    found: list[str] = []
+    for name in spec.sum_over:
+        whole = next((columns for role, columns in given.items() if name in columns and role not in names), [name])
+        found += whole if table.find(name) is not None else [names[name]] if name in names else given.get(name, whole)
+    return list(dict.fromkeys(found))
+
+
+def denominator(table: Table, spec: Input, given: Given) -> str:
     """The column of a trend's populations. Beside a `total`, the study's `count` is the numerator."""
-    count, total = (study_columns.get(role, role) for role in ("count", "total"))
-    if chosen := spec.columns.get("total") or spec.columns.get("count"):
-        return chosen
+    count, total = (given.get(role, [role])[0] for role in ("count", "total"))
+    if chosen := spec.columns.keys() & {"total", "count"}:
+        return total if "total" in chosen else count
     if spec.wide is not None or table.find(total) is None:
         return count
     if spec.sum_over and table.find(count) is not None:
@@ -37,52 +68,6 @@ def denominator(table: Table, spec: Input, study_columns: Mapping[str, str]) -> 
             f'has both "{count}" and "{total}". Say which to add up into the population, with  columns: {{total: ...}}',
         )
     return total
-
-
-def wide_role(shape: Shape, spec: Input, found: Table, names: Mapping[str, str]) -> str:
-    keys = [*shape.keys, *shape.optional_keys]
-    absent = [key for key in keys if key != "area" and found.find(names[key]) is None]
-    role = spec.wide_role or ("category" if "category" in keys else absent[0] if len(absent) == 1 else None)
-    if role is None or role not in keys:
-        raise RefusalError(
-            "invalid_setting", f"has wide columns, and needs wide_role to say what they are: one of {listed(keys)}."
-        )
-    return role
-
-
-def unpivot(reading: Reading, spec: Input, keys: list[str], label_header: str, value_header: str) -> None:
-    """Replace the wide columns by one of labels and one of values. A pattern passes over the columns of `keys`."""
-    table = reading.table
-    spoken_for = {table.find(header) for header in (*keys, *spec.filter, *spec.exclude, *spec.sum_over)}
-    labels: dict[int, str] = {}
-    for label, pattern in _wide_patterns(spec):
-        matches = {k: part for k, part in matching_columns(table, pattern).items() if k not in spoken_for}
-        if clash := [table.headers[k] for k in matches if k in labels]:
-            raise RefusalError(
-                "invalid_setting",
-                f"names the columns {listed(clash)} twice under wide, which would count people twice.",
-            )
-        labels |= {k: label or part for k, part in matches.items()}
-    if not labels:
-        raise RefusalError("invalid_setting", "has no column of counts among those that wide names.")
-    kept = [k for k in range(len(table.headers)) if k not in labels]
-    numeric = all(map(table.is_numeric, labels))
-    columns = [f"c{k} as c{number}" for number, k in enumerate(kept)]
-    lists = (
-        [sql.text(label) for label in labels.values()],
-        [f"c{k}::{'double' if numeric else 'varchar'}" for k in labels],
-    )
-    lists += ([sql.text(table.headers[k]) for k in labels],)  # type: ignore[assignment]
-    columns += [f"unnest([{', '.join(items)}]) as c{len(kept) + number}" for number, items in enumerate(lists)]
-    reading.rows = f"(select {', '.join(columns)}, line from {reading.rows})"
-    reading.table = replace(
-        table,
-        headers=[*(table.headers[k] for k in kept), label_header, value_header, "wide column"],
-        types=[*(table.types[k] for k in kept), "VARCHAR", "DOUBLE" if numeric else "VARCHAR", "VARCHAR"],
-    )
-    if len(set(labels.values())) < len(labels):
-        reading.summed["wide column"] = reading.add(f"c{len(kept) + 2}", "wide column")
-    reading.used.add(len(kept) + 2)
 
 
 def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None:
@@ -101,11 +86,13 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
         raise RefusalError("no_rows", "has no rows left after filter and exclude." if conditions else "has no rows.")
 
 
-def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str]) -> None:
+def assign_roles(
+    reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str], sum_over: list[str]
+) -> None:
     """`named` holds the roles that the user mapped, which must then be there even if optional."""
     table, counting = reading.table, "total" if "total" in shape.values else "count"
     claimed = {table.find(names[role]) for role in named | set(shape.values) if role in names}
-    summed = [table.require(column, "to sum over") for column in spec.sum_over]
+    summed = [table.require(column, "to sum over") for column in sum_over]
     for column in summed:
         reading.summed[table.headers[column]] = reading.add(
             f"coalesce({table.as_text(column)}, '')", table.headers[column]
@@ -124,7 +111,9 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
             if role in optional and role not in named:
                 # A column that has another role is not also found by its name.
                 taken = claimed if found is reading.design or role in ("count", "total") else set()
-                if table.find(names[role]) in {None, *taken}:
+                if table.find(names[role]) in {None, *taken} or (
+                    found is reading.design and names[role] in spec.filter
+                ):
                     continue
             purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
             advice = "  or, if a row is one person, set  records: true" * (role == counting and not spec.records)
@@ -137,8 +126,9 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
                     f'needs "{table.headers[column]}" as its {role}, so it cannot be summed over or used twice.',
                 )
             reading.used.add(column)
-            exact = found is reading.values and (table.is_numeric(column) or table.types[column] == "BOOLEAN")
-            found[role] = reading.add(f"c{column}::double" if exact else table.as_text(column), table.headers[column])
+            exact = found is reading.values and (table.is_numeric(column) or table.columns[column].type == "BOOLEAN")
+            text = table.as_text(column, labelled=found is not reading.values)
+            found[role] = reading.add(f"c{column}::double" if exact else text, table.columns[column].name)
     reading.used |= set(summed)
     reading.roles = {role for *_, found in groups for role in found}
     if spec.records and counting in names:
@@ -148,34 +138,13 @@ def assign_roles(reading: Reading, shape: Shape, spec: Input, names: Mapping[str
 def _check_rows_are_people(reading: Reading, header: str) -> None:
     column = reading.table.find(header)
     if column is not None and column not in reading.used:
-        counts = f"try_cast({reading.table.as_text(column)} as double) <> 1"
+        counts = f"try_cast({reading.table.as_text(column, labelled=False)} as double) <> 1"
         if reading.fetch(f"select 1 from {reading.rows} where {counts} limit 1"):
             raise RefusalError(
                 "invalid_setting",
                 f'has counts in "{header}", which  records: true  would ignore. Remove records or, if each row is '
                 f'one person all the same, set  sum_over: ["{header}"]',
             )
-
-
-def _wide_patterns(spec: Input) -> list[tuple[str | None, str]]:
-    if isinstance(spec.wide, dict):
-        return [(label, pattern) for label, patterns in spec.wide.items() for pattern in patterns]
-    return [(None, pattern) for pattern in ([spec.wide] if isinstance(spec.wide, str) else spec.wide or [])]
-
-
-def wildcard(pattern: str) -> re.Pattern[str]:
-    """A * stands for any text. Case and the width of spaces do not matter."""
-    parts = (r"\s+".join(map(re.escape, re.split(r"\s+", part))) for part in pattern.strip().split("*"))
-    return re.compile("(.*)".join(parts), re.IGNORECASE | re.DOTALL)
-
-
-def matching_columns(table: Table, pattern: str, purpose: str = "for wide") -> dict[int, str]:
-    """Each column that the pattern matches, with its label: what the * stood for, or else the name as given."""
-    if "*" in pattern and header_key(pattern) not in map(header_key, table.headers):
-        matches = {k: match for k, header in enumerate(table.headers) if (match := wildcard(pattern).fullmatch(header))}
-        if matches:
-            return {k: " ".join(part.strip() for part in match.groups()).strip() for k, match in matches.items()}
-    return {table.require(pattern, purpose, QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): str(pattern)}
 
 
 def _matching_labels(reading: Reading, setting: str, column: str, values: list[str], present: list[str]) -> list[str]:

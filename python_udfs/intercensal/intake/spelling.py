@@ -1,13 +1,16 @@
-"""Which labels are the same: in another case or Unicode form, or as a spreadsheet rewrote them."""
+"""Which labels are the same: in another case, width or punctuation, or as a spreadsheet rewrote them."""
 
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from intercensal.problems import RefusalError, listed
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+_VARIANTS = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d\u3001\u3002", "------''\"\",.")
+# Marks and spaces that are not between digits, and hyphens that are between letters.
+_PUNCTUATION = re.compile(r"""(?<!\d)[ ,:;'"()_/!?]|[ .,:;'"()_/!?](?!\d)|(?<=[^\W\d])(?:-(?=[^\W\d])|\.)""")
 _NUMBER = re.compile(r"0*(\d+?)(?:\.(\d*?)0*)?")
 _RANGE = re.compile(r"(\d{1,2}) ?[-/\u2013] ?(\d{1,2})")
 _ISO_DATE = re.compile(r"\d\d(\d\d)-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
@@ -22,20 +25,32 @@ _MONTHS = {
 
 
 def fold(label: str) -> str:
-    """Equal for labels that differ only in case, spacing or Unicode form."""
+    """Equal for labels that differ only in case, spacing, character width or Unicode form."""
     if not label.isascii():
-        label = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
+        label = unicodedata.normalize("NFKC", label.translate(_INVISIBLE))
     return " ".join(label.casefold().split())
+
+
+def skeleton(label: str) -> str:
+    """Equal for labels that differ in punctuation too. Signs that tell classes apart stay: 1.5, 0-4, 65+, A-, A*."""
+    plain = fold(label).translate(_VARIANTS)
+    return _PUNCTUATION.sub("", re.sub(r" ?([-/]) ?", r"\1", plain)) or plain
+
+
+def wildcard(pattern: str) -> re.Pattern[str]:
+    """A * stands for any text. Case and the width of spaces do not matter."""
+    parts = (r"\s+".join(map(re.escape, re.split(r"\s+", part))) for part in pattern.strip().split("*"))
+    return re.compile("(.*)".join(parts), re.IGNORECASE | re.DOTALL)
 
 
 def header_key(header: str) -> str:
     return fold(header.replace("_", " "))
 
 
-def one_spelling(labels: Iterable[str]) -> dict[str, str]:
+def one_spelling(labels: Iterable[str], same: Callable[[str], str] = fold) -> dict[str, str]:
     """Within one input: the labels to respell. The tidiest form wins, and among those the earliest."""
     chosen: dict[str, str] = {}
-    keys = {label: fold(label) for label in labels}
+    keys = {label: same(label) for label in labels}
     for label, key in keys.items():
         if key not in chosen or _untidiness(label) < _untidiness(chosen[key]):
             chosen[key] = label
@@ -48,7 +63,7 @@ def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dic
     Raises RefusalError where a label that a spreadsheet rewrote could have been more than one.
     """
     votes = Counter(label for held in labels.values() for label in held)
-    keys = {label: fold(label) for label in votes}
+    keys = _matching_keys(labels, votes)
     spelling: dict[str, str] = {}
     for label, key in keys.items():
         best = spelling.setdefault(key, label)
@@ -72,10 +87,21 @@ def matched_to(settled: Collection[str], name: str, labels: Collection[str], wha
     return {label: back.get(one, one) for label, one in common.items() if back.get(one, one) != label}
 
 
-def _untidiness(label: str) -> tuple[bool, bool, bool]:
+def _matching_keys(labels: Mapping[str, Collection[str]], votes: Mapping[str, int]) -> dict[str, str]:
+    """Punctuation is ignored too, but not between labels that one input has side by side."""
+    keys = {label: fold(label) for label in votes}
+    if all(count == len(labels) for count in votes.values()):
+        return keys
+    bare = {label: skeleton(label) for label in votes}
+    apart = {key for held in labels.values() for key, count in Counter(map(bare.get, held)).items() if count > 1}
+    return {label: key if bare[label] in apart else f"\0{bare[label]}" for label, key in keys.items()}
+
+
+def _untidiness(label: str) -> tuple[bool, bool, bool, bool]:
     bare = label.strip()
     return (
-        not unicodedata.is_normalized("NFC", bare) or " ".join(bare.split()) != bare,
+        not unicodedata.is_normalized("NFKC", bare) or " ".join(bare.split()) != bare,
+        bare.endswith((".", ",", ":", ";")),
         bare.islower(),
         bare.isupper(),
     )

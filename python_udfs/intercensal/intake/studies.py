@@ -49,7 +49,8 @@ def _unused_roles(study: Study, read: _Read) -> list[Problem]:
     for role, spec, reading in read:
         own = reading.roles | ({"total"} if shape_of(study, role, spec).counts_a_denominator else set())
         # A column that is summed over may have its role's name, for recode to find it by.
-        own |= set(spec.recode) | set(spec.filter) | set(spec.exclude)
+        own |= {*spec.recode, *spec.filter, *spec.exclude, *spec.sum_over}
+        own |= {role for role in ("area", "stratum", "category", "period") if spec.sum_over}
         used |= own
         if unused := sorted(set(spec.columns) - own):
             text = f"does not use the role {listed(unused)}, which its columns name. It changes no figure."

@@ -84,12 +84,7 @@ def fill(reading: Reading, shape: Shape, spec: Input) -> None:
         per_person = f"{sql.exact_sum(f'if({figure} is null, null, {count})', in_area)} / nullif({known}, 0)"
         reading.change(count, f"coalesce({count}, {stand_in} * {per_person}, 0)")
     reading.change(figure, f"coalesce({figure}, {stand_in})")
-    outcome = (
-        "They are not taken as zero."
-        if "error_variance" in values or shape.is_sample
-        else "Each takes what its area's total leaves, or else its category's overall share. "
-        "If the mark stands for a small count, give that count in marks instead."
-    )
+    outcome = "They are not taken as zero. If the mark stands for a small count, give that count in marks instead."
     reading.warn("unknown_figure", f"has an unknown figure in {found[1]:,} of its rows. {outcome}", found[0])
 
 

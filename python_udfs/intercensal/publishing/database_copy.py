@@ -27,7 +27,7 @@ def publish(figures: Outgoing, path: Path, scratch: Path) -> None:
                 kind, query = ("table", f"from outgoing.{name}") if name in TABLES else ("view", figures.views[name])
                 connection.execute(f"create {kind} {sql.name(name)} as {query}")
                 connection.execute("; ".join(figures.comments(name)))
-            connection.execute(render("{{ intercensal.create_table_macros() }}"))
+            connection.execute(render("{{ intercensal.create_table_macros('main') }}"))
             connection.execute(f"create table {REGISTER} as {_OBJECTS}; checkpoint copy")
         finally:
             connection.execute("use outgoing; detach copy")

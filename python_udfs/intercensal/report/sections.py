@@ -96,11 +96,12 @@ def _table(study: Released) -> dict[str, Any]:
     keys = ["area", *(key for key in ("stratum", "category") if estimates[key].null_count() < estimates.height)]
     keys += ["period"] * (study.release["kind"] == "trend")
     labels = {key: estimates[key].fill_null("").unique(maintain_order=True) for key in [*keys, "quality"]}
+    names = {role: name for role, name in study.settings["columns"].items() if isinstance(name, str)}
     scales = {"estimate": 1, "estimate_lower": 1, "estimate_upper": 1, "share": 10_000}
     scales |= dict.fromkeys(("share_lower", "share_upper") if study.release["kind"] == "trend" else (), 10_000)
     return {
         "keys": keys,
-        "headers": ["area", *(study.settings["columns"].get(key, key).replace("_", " ") for key in keys[1:])],
+        "headers": ["area", *(names.get(key, key).replace("_", " ") for key in keys[1:])],
         "labels": {key: values.to_list() for key, values in labels.items()},
         "codes": {
             key: estimates[key].fill_null("").cast(pl.Enum(values)).to_physical().to_list()

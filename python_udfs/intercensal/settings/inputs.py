@@ -54,8 +54,8 @@ class Source(Settings):
     ref: str | None = Field(None, description="The name of a dbt model or seed.")
     package: str | None = Field(None, description="The dbt package that ref is in, if not your own project.")
     source: tuple[str, str] | None = Field(None, description="A dbt source, as [name, table].")
-    file: str | None = Field(None, description="A CSV, TSV, gzip, Parquet, xlsx or xls file.")
-    sheet: Label | None = Field(None, description="The sheet of a workbook.")
+    file: str | None = Field(None, description="A file of text, JSON, Parquet, a workbook, Stata, SPSS or SAS.")
+    sheet: Label | None = Field(None, description="The sheet of a workbook, or the file in a zip.")
     encoding: str | None = Field(None, description="The encoding of a text file, if it is not detected rightly.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where 1.234 could be read two ways.")
 
@@ -102,13 +102,15 @@ def _list_or_not(value: object) -> str:
     return "<list>" if isinstance(value, list) else "<map>" if isinstance(value, dict) else "<label>"
 
 
-_NewOrOlds = Annotated[
+_OneOrList = Annotated[
     Annotated[Label, Tag("<label>")] | Annotated[list[Label], Tag("<list>")], Discriminator(_list_or_not)
 ]
 Recode = Annotated[
-    Annotated[Lookup, Tag("<lookup>")] | Annotated[dict[Label, _NewOrOlds], Tag("<inline>")],
+    Annotated[Lookup, Tag("<lookup>")] | Annotated[dict[Label, _OneOrList], Tag("<inline>")],
     Discriminator(_recode_form),
 ]
+# Role -> a column, or the columns that make a key together.
+Columns = dict[Label, _OneOrList]
 Wide = Annotated[
     Annotated[Label, Tag("<label>")]
     | Annotated[list[Label], Tag("<list>")]
@@ -127,14 +129,14 @@ class ReplicateWeights(Settings):
 class Input(Source):
     """A table, and how its rows become the study's cells."""
 
-    columns: dict[Label, Label] = Field({}, description="Role -> your column, over the study's own columns.")
+    columns: Columns = Field({}, description="Role -> your column, over the study's own columns.")
     filter: dict[Label, Several[Label]] = Field({}, description="Column -> the values to keep.")
     exclude: dict[Label, Several[Label]] = Field({}, description="Column -> the values to drop.")
     sum_over: Several[Label] = Field([], description="Columns to add up over.")
     level: Label | None = Field(None, description="The column of areas by which a coarser input is keyed.")
     records: bool = Field(False, description="One row is one person or household.")
     wide: Wide | None = Field(None, description="Columns that each hold the counts of one category.")
-    wide_role: Label | None = Field(None, description="What the wide columns stand for, if not categories.")
+    wide_role: Several[Label] | None = Field(None, description="What the wide columns stand for, if not categories.")
     recode: dict[Label, Recode] = Field({}, description="Role -> new labels, inline or from a lookup.")
     marks: dict[Label, Annotated[float, Field(ge=0)] | None] = Field(
         {}, description='Mark -> the number it stands for, or null if that is unknown; "" is an empty cell.'
@@ -143,7 +145,7 @@ class Input(Source):
         None, description="The level of margin_of_error, such as 0.9 or 0.95."
     )
     replicate_weights: ReplicateWeights | None = Field(None, description="A survey's replicate weights.")
-    allow: Several[Literal["totals", "percentages", "full_count"]] = Field(
+    allow: Several[Literal["totals", "percentages", "full_count", "outliers"]] = Field(
         [], description="Checks that misjudge this table."
     )
 

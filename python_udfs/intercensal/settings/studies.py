@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from intercensal.problems import listed, suggestion
-from intercensal.settings.inputs import Covariates, Input, Label, Proxy, Settings, Several
+from intercensal.settings.inputs import Columns, Covariates, Input, Label, Proxy, Settings, Several
 
 Positive = Annotated[float, Field(gt=0)]
 _Period = Annotated[
@@ -30,10 +30,13 @@ _SurveyBias = Annotated[
 SURVEY_BIAS = 0.07
 HIERARCHICAL = "hierarchical"
 _PAPER_REPLICATES = 5000
+_NUMBERS = (
+    *("count", "weighted", "total", "weighted_total", "variance", "standard_error", "margin_of_error"),
+    *("matched", "census_only", "survey_only"),
+)
 ROLES = (
-    *("area", "stratum", "category", "period", "count", "weighted", "total", "weighted_total", "variance", "cluster"),
-    *("matched", "census_only", "survey_only", "area_name", "estimation_area", "category_group", "sex"),
-    *("design_stratum", "standard_error", "margin_of_error"),
+    *("area", "stratum", "category", "period", "cluster", "design_stratum"),
+    *("area_name", "estimation_area", "category_group", "sex", *_NUMBERS),
 )
 
 
@@ -55,7 +58,7 @@ class Study(Settings):
     kind: str
     areas: Input | None = Field(None, description="One row per area, with its name and the groups it belongs to.")
     truth: Input | None = Field(None, description="The true figures. They are read only to score the methods.")
-    columns: dict[Label, Label] = Field({}, description="Role -> your column, for every input.")
+    columns: Columns = Field({}, description="Role -> your column, for every input.")
     methods: Several[str] | None = Field(None, min_length=1, description="Default: all that the inputs allow.")
     publish: str = Field("auto", description="The method to publish.")
     replicates: int = Field(200, ge=0, le=1_000_000, description="Replicates behind the intervals; 0 for none.")
@@ -111,6 +114,19 @@ class Study(Settings):
     def _input_roles(self) -> tuple[str, ...]:
         raise NotImplementedError
 
+    def own_names(self) -> dict[str, str]:
+        """The user's name for each role that has a single column."""
+        return {role: column for role, column in self.columns.items() if isinstance(column, str)}
+
+    def _check_columns(self, setting: str, columns: Columns) -> None:
+        for role, given in columns.items():
+            if role not in self.roles():
+                raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
+            if not given or not all(name.strip() for name in ([given] if isinstance(given, str) else given)):
+                raise ValueError(f"{setting} gives {role} an empty name.")
+            if isinstance(given, list) and role in _NUMBERS:
+                raise ValueError(f"{setting} gives {role} a list, but only a key can be in several columns. See wide.")
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         needs = self.needs()
@@ -122,17 +138,11 @@ class Study(Settings):
                 )
             if needs.get(method):
                 raise ValueError(f"{setting} names {method}, which needs {needs[method]}.")
-        maps = [("columns", self.columns)]
+        self._check_columns("columns", self.columns)
         for _, name, one in self.inputs():
-            maps += [(f"{name}.columns", one.columns), (f"{name}.recode", dict.fromkeys(one.recode, ""))]
-        for setting, mapping in maps:
-            known = self.roles() + ([*self.columns.values()] if setting.endswith("recode") else [])
-            for role in mapping.keys() - set(known):
-                raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
-            if unnamed := [
-                role for role, column in mapping.items() if setting.endswith("columns") and not column.strip()
-            ]:
-                raise ValueError(f"{setting} gives {unnamed[0]} an empty name.")
+            self._check_columns(f"{name}.columns", one.columns)
+            for role in one.recode.keys() - {*self.roles(), *self.own_names().values()}:
+                raise ValueError(f'{name}.recode names "{role}", which is no role. {suggestion(role, self.roles())}')
         if self.areas is None and self.groupings():
             raise ValueError(f"areas is missing. It must give {listed(self.groupings())} for each area.")
         if 0 < self.replicates < 10:

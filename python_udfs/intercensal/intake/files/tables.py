@@ -1,126 +1,148 @@
 """Opens any source as a `Table` in DuckDB, and reads each file once however many inputs use it."""
 
 import glob
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
-from itertools import count
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count, islice
 from pathlib import Path
 
 import duckdb
 
 from intercensal import sql
 from intercensal.encodings import FALLBACK
-from intercensal.intake.files import text_files
-from intercensal.intake.files.layout import Row, table_rows
+from intercensal.intake.files import archives, json_files, text_files
+from intercensal.intake.files.cells import Row, filled
+from intercensal.intake.files.columns import Column, Table
+from intercensal.intake.files.formats import format_of, not_read
+from intercensal.intake.files.headers import Header, Wanted
+from intercensal.intake.files.layout import table_rows
 from intercensal.intake.files.workbooks import read_sheet
-from intercensal.intake.spelling import header_key
-from intercensal.problems import Problem, RefusalError, listed, suggestion
+from intercensal.problems import Problem, RefusalError, listed, unreadable
 from intercensal.settings import Source
 
-_NUMERIC = ("INT", "DOUBLE", "FLOAT", "DECIMAL")
-
-
-@dataclass(frozen=True)
-class Table:
-    """`relation` has the user's columns as c0, c1, ... and then `line`, which is null for a warehouse table."""
-
-    relation: str
-    headers: list[str]
-    types: list[str]
-    # The character between fields, in a text file.
-    separator: str | None = None
-    warnings: list[Problem] = field(default_factory=list)
-
-    def find(self, column: str) -> int | None:
-        """The column with this name, in any case or spacing if none has it exactly."""
-        matches = [k for k, header in enumerate(self.headers) if header == column]
-        matches = matches or [k for k, header in enumerate(self.headers) if header_key(header) == header_key(column)]
-        if len(matches) > 1:
-            raise RefusalError(
-                "duplicate_column", f'has {len(matches)} columns named "{column}". Rename or remove one.'
-            )
-        return matches[0] if matches else None
-
-    def require(self, column: str, purpose: str, remedy: str = "") -> int:
-        found = self.find(column)
-        if found is None:
-            advice = suggestion(column, self.headers).replace("The choices are", "It has")
-            raise RefusalError("missing_column", f'has no column "{column}" {purpose}. {advice} {remedy}'.strip())
-        return found
-
-    def is_numeric(self, column: int) -> bool:
-        return any(word in self.types[column] for word in _NUMERIC) and self.types[column] != "INTERVAL"
-
-    def as_text(self, column: int) -> str:
-        if self.types[column] == "VARCHAR":
-            return f"c{column}"
-        plain = f"c{column}::varchar"
-        return (
-            rf"regexp_replace({plain}, '\.0+$', '')"
-            if self.is_numeric(column) and "INT" not in self.types[column]
-            else plain
-        )
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_MOST_PACKINGS = 2
 
 
 @dataclass
 class Catalog:
-    """`relations` gives the SQL name of each ref and source; `scratch` is an empty folder for clean copies."""
+    """`relations` gives the SQL name of each ref and source; `scratch` is an empty folder for clean copies.
+
+    With `most_rows`, only the start of a long file is read.
+    """
 
     connection: duckdb.DuckDBPyConnection
     relations: Mapping[str, str]
     scratch: Path
+    most_rows: int | None = None
     _opened: dict[object, Table] = field(default_factory=dict)
+    _unpacked: dict[object, Path] = field(default_factory=dict)
     _numbers: "count[int]" = field(default_factory=count)
 
     def fresh_name(self) -> str:
         return f"intake_{next(self._numbers)}"
 
-    def open(self, source: Source, folder: Path, wanted: Collection[str]) -> Table:
-        """`wanted` names columns that the header should hold, which tells it from a title."""
+    def open(self, source: Source, folder: Path, wanted: Wanted) -> Table:
         if source.file is None:
             return self._warehouse_table(source)
         path = folder / Path(source.file).expanduser()
-        if not path.is_file():
+        searched = self.connection.execute("select current_setting('file_search_path')").fetchall()[0][0]
+        places = [path, *(Path(place) / source.file for place in searched.split(",") if place)]
+        if (found := next((place for place in places if place.is_file()), None)) is None:
             raise RefusalError("missing_file", f"is not a file that exists. Looked for {path.absolute()}")
         try:
-            return self._file(path, source, wanted)
+            return self._file(found, source, wanted, _MOST_PACKINGS)
         except OSError as error:
-            raise RefusalError("unreadable_file", f"cannot be read: {error.strerror}.") from None
+            raise RefusalError("unreadable_file", f"cannot be read: {error.strerror or error}.") from None
 
-    def _file(self, path: Path, source: Source, wanted: Collection[str]) -> Table:
-        with path.open("rb") as file:
-            magic = file.read(4)
-        if magic == b"PAR1":
-            scan = (
-                f"read_parquet({sql.text(glob.escape(str(path)))}, hive_partitioning = false, file_row_number = true)"
+    def _file(self, path: Path, source: Source, wanted: Wanted, packings: int) -> Table:
+        kind = format_of(path)
+        if kind == "workbook" or (kind == "zip" and archives.is_workbook(path)):
+            return self._workbook(path, source, wanted)
+        if kind in ("zip", "gzip") and not packings:
+            raise not_read("an archive within archives", "Unpack it first.")
+        if kind == "gzip":
+            inner = self._unpack(path.resolve(), lambda out: archives.unpack_gzip(path, out))
+            return _with_facts(self._file(inner, source, wanted, packings - 1), {"Packed": "gzip"})
+        if kind == "zip":
+            name = archives.choose_member(path, source.sheet, wanted, self.scratch / self.fresh_name())
+            inner = self._unpack((path.resolve(), name), lambda out: archives.unpack_member(path, name, out))
+            # `sheet` names the file in the zip, or else a sheet of that file.
+            names_file = source.sheet is not None and name.casefold().endswith(source.sheet.casefold())
+            table = self._file(
+                inner, source.model_copy(update={"sheet": None}) if names_file else source, wanted, packings - 1
             )
-            return self._typed(scan, "unreadable_file", numbered=True)
-        if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            sheet = read_sheet(path, source.sheet, wanted)
-            return self._rewritten(sheet.header, sheet.rows_below_header, None)
-        if magic.startswith(b"\x1f\x8b"):
-            copy = self.scratch / f"unpacked_{abs(hash(path.resolve()))}"
-            path = copy if copy.exists() else text_files.unpacked(path, self.scratch / self.fresh_name()).rename(copy)
-        text = text_files.examine(path, source.encoding, wanted)
+            return _with_facts(table, {"Packed": f"zip of {listed(archives.members(path))}", "File": name})
+        if kind == "text":
+            return self._text(text_files.examine(path, source.encoding, wanted), source)
+        if path not in self._opened:
+            table = (
+                self._parquet(path)
+                if kind == "Parquet"
+                else self._json(path)
+                if kind == "JSON"
+                else self._statistical(path, kind)
+            )
+            self._opened[path] = _with_facts(table, {"Format": kind})
+        return self._opened[path]
+
+    def _unpack(self, key: object, write: Callable[[Path], None]) -> Path:
+        if key not in self._unpacked:
+            write(out := self.scratch / self.fresh_name())
+            self._unpacked[key] = out
+        return self._unpacked[key]
+
+    def _parquet(self, path: Path) -> Table:
+        scan = f"read_parquet({sql.text(glob.escape(str(path)))}, hive_partitioning = false, file_row_number = true)"
+        return self._typed(scan, "unreadable_file", numbered=True)
+
+    def _statistical(self, path: Path, kind: str) -> Table:
+        from intercensal.intake.files.statistical import to_parquet
+
+        labels = to_parquet(path, kind, out := self.scratch / self.fresh_name())
+        table = self._parquet(out)
+        return replace(table, columns=[replace(one, labels=labels.get(one.name, {})) for one in table.columns])
+
+    def _json(self, path: Path) -> Table:
+        header, rows = json_files.read_rows(path)
+
+        def numbered() -> Iterable[list[str]]:
+            for number, row in enumerate(rows, 1):
+                if len(row) != len(header):
+                    text = f"has {len(row)} values in row {number:,}, where the header has {len(header)}."
+                    raise RefusalError("ragged_row", text)
+                yield [*row, str(number)]
+
+        columns = [Column(name.strip() or f"column {k + 1}") for k, name in enumerate(header)]
+        return Table(self._stored(numbered(), len(header)), columns)
+
+    def _workbook(self, path: Path, source: Source, wanted: Wanted) -> Table:
+        sheet = read_sheet(path, source.sheet, wanted)
+        top = sheet.header.last + 1
+        table = self._laid_out(sheet.header, list(sheet.rows(0, top)), sheet.rows(top))
+        return _with_facts(table, {"Format": "workbook", "Sheets": listed(sheet.others, 30), "Sheet": sheet.name})
+
+    def _text(self, text: text_files.TextFile, source: Source) -> Table:
         if (text, source.encoding) not in self._opened:
-            table = self._clean(text) or self._rewritten(text.header, text.rows_below_header(), text.separator)
+            table = self._clean(text) or self._laid_out(text.header, text.head, text.rows_below_header())
             if text.encoding == FALLBACK and source.encoding is None:
                 advice = "If its accents come out wrong, name its code page, as in  encoding: cp1250"
                 table.warnings.append(
                     Problem("warning", "encoding_assumed", f"is not UTF-8, and was read as Windows-1252. {advice}")
                 )
-            self._opened[text, source.encoding] = table
+            facts = {"Format": f"text, separated by {_SEPARATORS[text.separator]}", "Encoding": text.encoding}
+            self._opened[text, source.encoding] = replace(_with_facts(table, facts), separator=text.separator)
         return self._opened[text, source.encoding]
 
     def _clean(self, text: text_files.TextFile) -> Table | None:
         """The file as it lies, if DuckDB finds one full row on each line."""
-        if text.clean_lines is None:
+        if text.clean_lines is None or text.clean_lines > (self.most_rows or text.clean_lines):
             return None
-        name, columns = self.fresh_name(), [f"c{k}" for k in range(len(text.header))]
+        name, columns = self.fresh_name(), [f"c{k}" for k in range(len(text.header.names))]
         try:
-            scan = text_files.read_csv(text.path, columns, text.separator, header=True)
+            scan = text_files.read_csv(text.path, columns, text.separator)
             self.connection.execute(f"create temp table {name} as from {scan}")
-        except duckdb.InvalidInputException:
+        except (duckdb.InvalidInputException, duckdb.NotImplementedException):
             return None
         sizes = self.connection.execute(
             f"select count(*), count(coalesce({', '.join(columns)})) from {name}"
@@ -128,20 +150,34 @@ class Catalog:
         if sizes != [(text.clean_lines, text.clean_lines)]:
             self.connection.execute(f"drop table {name}")
             return None
-        return _text_table(f"(select *, rowid + 2 as line from {name})", text.header, text.separator)
+        return Table(f"(select *, rowid + 2 as line from {name})", _columns(text.header), facts={"Header": "line 1"})
 
-    def _rewritten(self, header: Row, rows: Iterable[tuple[int, Row]], separator: str | None) -> Table:
-        width = max(k for k, cell in enumerate(header) if cell.strip()) + 1
-        name, notes = self.fresh_name(), list[tuple[int, str]]()
-        text_files.write_clean(table_rows(rows, width, notes), self.scratch / name)
-        scan = text_files.read_csv(self.scratch / name, [*(f"c{k}" for k in range(width)), "line"])
-        self.connection.execute(f"create temp table {name} as select * replace (line::bigint as line) from {scan}")
-        (self.scratch / name).unlink()
-        table = _text_table(name, header[:width], separator)
+    def _laid_out(self, header: Header, head: Sequence[tuple[int, Row]], rows: Iterable[tuple[int, Row]]) -> Table:
+        """`head` has the numbered rows down to the header's last, and `rows` those below."""
+        width, notes = len(header.names), list[tuple[int, str]]()
+        table = Table(self._stored(table_rows(rows, width, header.numeric, notes), width), _columns(header))
+        first, last = head[header.first][0], head[header.last][0]
+        table.facts["Header"] = f"line {first}" if first == last else f"lines {first} to {last}"
+        if titles := [" ".join(filled(row)) for _, row in head[: header.first] if filled(row)]:
+            table.facts["Skipped above"] = listed(titles, 3)
+        if header.below:
+            lines = [" ".join(filled(head[number][1])) for number in header.below]
+            text = f"has lines under its header that were read as more of the header, not data: {listed(lines, 3)}."
+            table.warnings.append(Problem("warning", "notes_skipped", text, line=head[header.below[0]][0]))
         if notes:
+            table.facts["Skipped below"] = f"from line {notes[0][0]}, {listed([note for _, note in notes], 3)}"
             text = f"ends in lines that were read as notes, not data: {listed([note for _, note in notes], 3)}."
             table.warnings.append(Problem("warning", "notes_skipped", text, line=notes[0][0]))
         return table
+
+    def _stored(self, rows: Iterable[list[str]], width: int) -> str:
+        """A temporary table of the rows, each of which ends in its line."""
+        name = self.fresh_name()
+        text_files.write_clean(islice(rows, self.most_rows), self.scratch / name)
+        scan = text_files.read_csv(self.scratch / name, [*(f"c{k}" for k in range(width)), "line"])
+        self.connection.execute(f"create temp table {name} as select * replace (line::bigint as line) from {scan}")
+        (self.scratch / name).unlink()
+        return name
 
     def _warehouse_table(self, source: Source) -> Table:
         relation = self.relations.get(source.origin)
@@ -157,13 +193,18 @@ class Catalog:
         try:
             described = self.connection.execute(f"describe select * from {relation}").fetchall()
         except duckdb.Error as error:
-            raise RefusalError(code, f"cannot be read: {str(error).splitlines()[0]}") from None
-        headers, types = zip(*(row[:2] for row in (described[:-1] if numbered else described)), strict=True)
-        columns = ", ".join(f"{sql.name(header)} as c{k}" for k, header in enumerate(headers))
+            raise RefusalError(code, unreadable(error).text) from None
+        found = [Column(*row[:2]) for row in (described[:-1] if numbered else described)]
+        columns = ", ".join(f"{sql.name(column.name)} as c{k}" for k, column in enumerate(found))
         line = "file_row_number + 1" if numbered else "null::bigint"
-        return Table(f"(select {columns}, {line} as line from {relation})", list(headers), list(types))
+        limit = f" limit {self.most_rows}" if self.most_rows else ""
+        return Table(f"(select {columns}, {line} as line from {relation}{limit})", found)
 
 
-def _text_table(relation: str, header: Row, separator: str | None) -> Table:
-    headers = [cell.strip() or f"column {k + 1}" for k, cell in enumerate(header)]
-    return Table(relation, headers, ["VARCHAR"] * len(headers), separator)
+def _columns(header: Header) -> list[Column]:
+    described = zip(header.names, header.parts, header.above, strict=True)
+    return [Column(name, parts=parts, aliases=parts[above:]) for name, parts, above in described]
+
+
+def _with_facts(table: Table, facts: Mapping[str, str]) -> Table:
+    return replace(table, facts={**facts, **table.facts})

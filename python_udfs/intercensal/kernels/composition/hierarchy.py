@@ -8,7 +8,7 @@ import numpy as np
 from intercensal.kernels.arrays import Flags, Floats, ratio, shares, softmax
 from intercensal.kernels.composition.tables import REPLICATE_GAP, Tables
 from intercensal.kernels.composition.terms import Terms
-from intercensal.kernels.hierarchical import Posterior, fit_model, sizes
+from intercensal.kernels.hierarchical import Posterior, at_face_value, fit_model, sizes
 from intercensal.kernels.intervals import Gauge, draw_growth, tally_errors
 from intercensal.kernels.raking import Fitted
 from intercensal.kernels.replicates import Tally
@@ -93,6 +93,7 @@ class PosteriorPopulations:
         cls, hierarchy: Hierarchy, uncertain: Uncertain, published: Floats, gauges: Sequence[Gauge]
     ) -> "PosteriorPopulations":
         """A count is at best a Poisson number of households, so its log has a variance of household / count."""
+        hierarchy = Hierarchy(hierarchy.terms, [at_face_value(part) for part in hierarchy.parts])
         terms, tables, household = hierarchy.terms, hierarchy.terms.tables, uncertain.household
         variances = hierarchy.each(lambda part: part.local_variances("area"))[:1]
         unseen = np.zeros_like(variances)
@@ -123,12 +124,18 @@ class PosteriorPopulations:
         return tally_errors(self.gauges, self.published[None], truths.tables, truths.met, growth)
 
     def _category_totals(self, rng: np.random.Generator, count: int) -> Floats:
-        """Errors that add to zero, as the area totals demand, and have the given variance in all."""
+        """Errors that add to zero, as the area totals demand, and have about the given variances."""
         tables, variances = self.hierarchy.terms.tables, self.uncertain.category_totals**2
         if not variances.any():
             return tables.category_totals
-        parts = shares(variances)
-        errors = np.sqrt(variances) * rng.standard_normal((count, *variances.shape))
-        errors -= parts * errors.sum(axis=-2, keepdims=True)
-        errors *= np.sqrt(ratio(1.0, 1 - (parts**2).sum(axis=-2, keepdims=True)))
+        # What one category has beyond all the others together, they must make up by their size.
+        excess = np.maximum(2 * variances - variances.sum(axis=-2, keepdims=True), 0.0)
+        errors = np.zeros((count, *variances.shape))
+        for own, parts in (
+            (variances - excess, shares(variances - excess)),
+            (excess, shares(tables.category_totals * (excess == 0))),
+        ):
+            drawn = np.sqrt(own) * rng.standard_normal(errors.shape)
+            kept = 1 - (parts * shares(own)).sum(axis=-2, keepdims=True)
+            errors += (drawn - parts * drawn.sum(axis=-2, keepdims=True)) * np.sqrt(ratio(1.0, kept))
         return tables.scaled_to_areas(np.maximum(tables.category_totals + errors, 0.01 * tables.category_totals))

@@ -9,6 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from intercensal.kernels.arrays import Floats, Integers
 from intercensal.kernels.raking import Margin, fit_grouped_margins
 
+_BASES = (10, 5, 3)
+# Fewer counts may all be multiples by chance.
+_FEWEST_ROUNDED = 8
+
 
 @dataclass(frozen=True)
 class Overlap:
@@ -31,6 +35,19 @@ def overlap(earlier: Margin, later: Margin, area_count: int) -> Overlap:
         None if np.array_equal(places[split:], np.arange(count)) else places[split:],
     )
     return Overlap(wanted, wanted.of(later.target), places[first])
+
+
+def rounding_error(shared: Overlap, *margins: Margin) -> float:
+    """The standard error that rounding gives a gap between margins, where all of one's counts are multiples of a base.
+
+    Random rounding to the base b adds a variance of b² / 6 to each count.
+    """
+    variance = 0.0
+    for margin in margins:
+        counts = margin.target[margin.target > 0]
+        base = next((base for base in _BASES if counts.size >= _FEWEST_ROUNDED and not (counts % base).any()), 0)
+        variance += base**2 / 6 * margin.target.size / shared.found.size
+    return float(np.sqrt(variance))
 
 
 def scaled_to(margin: Margin, overlaps: list[Overlap]) -> Margin:

@@ -3,8 +3,18 @@
 Arrays are (layer, category, area). A layer is a stratum of a composition, or a period of a trend.
 """
 
-from intercensal.kernels.hierarchical.fitting import fit_model
+from intercensal.kernels.hierarchical.fitting import at_face_value, fit_model
 from intercensal.kernels.hierarchical.posterior import Posterior
 from intercensal.kernels.hierarchical.terms import Local, Model, Sample, Shared, Spread, dispersion_prior
 
-__all__ = ["Local", "Model", "Posterior", "Sample", "Shared", "Spread", "dispersion_prior", "fit_model"]
+__all__ = [
+    "Local",
+    "Model",
+    "Posterior",
+    "Sample",
+    "Shared",
+    "Spread",
+    "at_face_value",
+    "dispersion_prior",
+    "fit_model",
+]

@@ -4,7 +4,7 @@ Each round linearises the multinomial, and solves that normal model exactly (Bre
 move by steps of average information (Gilmour, Thompson and Cullis 1995).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from intercensal.kernels.hierarchical import tails
 from intercensal.kernels.hierarchical.areas import Precision
 from intercensal.kernels.hierarchical.posterior import Posterior, coefficient_covariance, sampling_error
 from intercensal.kernels.hierarchical.shared import SharedDesign
-from intercensal.kernels.hierarchical.terms import Local, Model
+from intercensal.kernels.hierarchical.terms import Local, Model, Spread
 from intercensal.kernels.hierarchical.variances import Parameters
 
 _MOST_ROUNDS = 200
@@ -24,6 +24,7 @@ _LONGEST_STEP = 0.7
 _LARGE_COUNT = 20
 # The same for the heavy tails of the final estimate, and the steps toward the mode in which they adapt.
 _TAIL_COUNT, _TAIL_ROUNDS = 3, range(2, 12)
+_SLIGHT_DISPERSION, _LITTLE_DISPERSION = 1.05, Spread(1.0, 0.1)
 
 
 @dataclass
@@ -76,6 +77,19 @@ def fit_model(model: Model) -> Posterior:
         found.information,
         settled,
     )
+
+
+def at_face_value(posterior: Posterior) -> Posterior:
+    """The same model with as little dispersion as the survey allows, and a freer prior on how far areas moved.
+
+    Where areas have like samples, noise and change look the same. The estimate then takes the excess for noise,
+    which is the safer mistake. Intervals must hold if it was change, so they are drawn from this fit.
+    """
+    model = posterior.model
+    if posterior.dispersion[0] < _SLIGHT_DISPERSION or not model.dispersion.width:
+        return posterior
+    local = [replace(term, spread=Spread(term.spread.median, 2 * term.spread.width)) for term in model.local]
+    return fit_model(replace(model, local=local, dispersion=_LITTLE_DISPERSION))
 
 
 class _Search:

@@ -7,6 +7,8 @@ from scipy.special import expit, logit
 
 from intercensal.kernels.arrays import Flags, Floats, ratio, safe_step
 
+_COLLINEAR = 0.005
+
 
 @dataclass(frozen=True)
 class Series:
@@ -22,6 +24,8 @@ class Series:
     covariates: Floats
     populations: Floats
     benchmarks: Floats
+    # The areas for which the census has nobody, or no figure.
+    uncounted: Flags | None = None
 
     @property
     def times(self) -> Floats:
@@ -50,6 +54,26 @@ class Series:
     def on_survey_terms(self) -> Floats:
         """For each period, 1 where the survey sets the level. Before the first survey it falls to 0 at the census."""
         return self.carried().sum(axis=1)
+
+
+def collinear_covariates(series: Series) -> dict[int, list[int]]:
+    """Each covariate that earlier ones and the census determine, with those that it depends on. The census is -1."""
+    census = {} if series.census is None else {-1: np.broadcast_to(series.census, series.sizes.shape)}
+    kept: dict[int, Floats] = {}
+    found = {}
+    for number, values in (census | dict(enumerate(series.covariates))).items():
+        centred = (values - values.mean(axis=-1, keepdims=True)).ravel()
+        if not np.ptp(values, axis=-1).any():
+            continue
+        centred = centred / np.linalg.norm(centred)
+        basis = np.array(list(kept.values())).reshape(len(kept), len(centred)).T
+        weights = np.linalg.lstsq(basis, centred, rcond=None)[0]
+        # Shares that add to one are often rounded, so the match need not be exact.
+        if np.linalg.norm(centred - basis @ weights) < _COLLINEAR:
+            found[number] = [other for other, weight in zip(kept, weights, strict=True) if abs(weight) > _COLLINEAR]
+        else:
+            kept[number] = centred
+    return found
 
 
 def steadied(counts: Floats, sizes: Floats) -> Floats:

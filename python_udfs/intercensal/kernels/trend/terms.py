@@ -85,4 +85,7 @@ def _local(series: Series) -> list[Local]:
         terms.append(Local("step", relative, _STEP, steps, heavy_tailed=True))
         terms.append(Local("slope", relative, _DRIFT, series.times[:, None], heavy_tailed=True))
         terms.append(Local("period", relative * _FIRST * lasting[:, None], _PASSING))
+    if series.uncounted is not None and series.uncounted.any():
+        spread = Spread(float(np.std(_start(series)[~series.uncounted])) if not series.uncounted.all() else 0.5)
+        terms.append(Local("uncounted", series.uncounted[None, None].astype(float), spread, np.ones_like(lasting)))
     return [*terms, Local("survey", np.ones((1, 1, 1)), _SURVEY_ERROR, np.ones_like(lasting), survey_only=True)]

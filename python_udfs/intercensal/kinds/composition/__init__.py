@@ -37,7 +37,7 @@ def fit(
     kept = pl.col("stratum").is_in([*whole.strata.filter(peopled), ""])
     margins, proxies, survey = (rows.filter(kept) for rows in (margins, proxies, survey))
     grid = Grid.of(areas, whole.cells, margins["stratum"])
-    allowed = allowed_cells(settings.structural_zeros, [whole.strata, whole.cells, whole.areas], settings.columns)
+    allowed = allowed_cells(settings.structural_zeros, [whole.strata, whole.cells, whole.areas], settings.own_names())
     tables = to_tables(settings, grid, allowed[peopled], margins, proxies, survey)
     tables = without_impossible_respondents(findings, grid, tables)
     check_margins_can_be_met(grid, tables)

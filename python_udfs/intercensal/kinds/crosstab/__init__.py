@@ -22,7 +22,7 @@ def fit(findings: Findings, settings: Crosstab, areas: pl.DataFrame, tables: pl.
     samples = tables.filter(role="samples")
     evidence = Evidence(
         margins=agreeing_margins(findings, settings, layout, tables),
-        allowed=allowed_cells(settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.columns),
+        allowed=allowed_cells(settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.own_names()),
         samples=layout.samples(samples),
         national=layout.array(samples.with_columns(count="national_count"), "all") if samples.height else None,
         zero_fill=settings.zero_fill,

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Floats, Integers
-from intercensal.kernels.crosstab.agreement import Overlap, overlap, scaled_to
+from intercensal.kernels.crosstab.agreement import Overlap, overlap, rounding_error, scaled_to
 from intercensal.kernels.crosstab.methods import Evidence, independence
 from intercensal.kernels.raking import Margin, worst_miss
 from intercensal.kinds.crosstab.arrays import Layout
@@ -14,6 +14,8 @@ from intercensal.settings import Crosstab
 
 # A gap this small passes whatever margin_tolerance is: published counts are perturbed by a few people.
 _FEW_PEOPLE = 10
+# So does one within this many standard errors of rounding.
+_ROUNDING_ERRORS = 5
 
 
 def agreeing_margins(findings: Findings, settings: Crosstab, layout: Layout, tables: pl.DataFrame) -> list[Margin]:
@@ -24,7 +26,8 @@ def agreeing_margins(findings: Findings, settings: Crosstab, layout: Layout, tab
         margin = Margin(layout.array(rows, level), None if level == "area" else layout.grid.groups(level)[1])
         overlaps = [overlap(earlier, margin, len(layout.grid.areas)) for earlier in margins]
         for other, one in enumerate(overlaps):
-            _judge(findings, settings, layout, one, _name(number), _name(other))
+            noise = rounding_error(one, margins[other], margin)
+            _judge(findings, settings, layout, one, _ROUNDING_ERRORS * noise, _name(number), _name(other))
         exact = all(np.allclose(one.found, one.wanted.target, rtol=1e-13, atol=0) for one in overlaps)
         margins.append(margin if exact else scaled_to(margin, overlaps))
     return margins
@@ -55,13 +58,15 @@ def check_margins_can_be_met(layout: Layout, evidence: Evidence) -> None:
     )
 
 
-def _judge(findings: Findings, settings: Crosstab, layout: Layout, one: Overlap, name: str, earlier: str) -> None:
+def _judge(
+    findings: Findings, settings: Crosstab, layout: Layout, one: Overlap, rounding: float, name: str, earlier: str
+) -> None:
     wanted = one.wanted.target
     gaps = np.abs(one.found - wanted)
     differing = gaps > 1e-9 * wanted
     if not differing.any():
         return
-    excess = gaps / np.maximum(settings.margin_tolerance * wanted, _FEW_PEOPLE)
+    excess = gaps / np.maximum(settings.margin_tolerance * wanted, max(_FEW_PEOPLE, rounding))
     cell = tuple(int(k) for k in np.unravel_index(np.argmax(excess), excess.shape))
     text = (
         f"{name} adds to {one.found[cell]:.10g} for {_place(layout, wanted, cell, one.areas)}, "
@@ -69,7 +74,9 @@ def _judge(findings: Findings, settings: Crosstab, layout: Layout, one: Overlap,
     )
     if excess[cell] > 1:
         raise RefusalError(
-            "totals_disagree", f"{text} Check that both cover the same people, or raise margin_tolerance.", input=name
+            "totals_disagree",
+            f"{text} Check that both cover the same people, once each. Raise margin_tolerance only if they do.",
+            input=name,
         )
     findings.warn(
         "totals_scaled",

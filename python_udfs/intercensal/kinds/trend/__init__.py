@@ -7,17 +7,18 @@ import polars as pl
 from scipy.special import expit, ndtri
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
-from intercensal.kernels.hierarchical import fit_model
+from intercensal.kernels.hierarchical import at_face_value, fit_model
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend import diagnostics, local_trends
 from intercensal.kernels.trend.bootstrap import Paths, Uncertain, bias_of_level
 from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Hierarchical, fit_each_period, fit_multilevel
-from intercensal.kernels.trend.series import Series, benchmarked
+from intercensal.kernels.trend.series import Series, benchmarked, collinear_covariates
 from intercensal.kernels.trend.terms import model_of
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.trend.parameters import report_fit
+from intercensal.problems import listed
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
 
 # Simplest first, since the earlier wins a tie.
@@ -66,6 +67,7 @@ def fit(
     findings: Findings, settings: Trend, areas: pl.DataFrame, cells: pl.DataFrame, covariates: pl.DataFrame
 ) -> None:
     grid = Grid.of(areas, cells["period"])
+    settings = _without_collinear(findings, settings, _to_series(settings, grid, cells, covariates))
     series = _to_series(settings, grid, cells, covariates)
     fitter = _Fitter(series, settings)
     if settings.census is None and settings.survey_bias not in (0, SURVEY_BIAS):
@@ -103,6 +105,17 @@ def fit(
     _report_survey(findings, grid, fitter)
 
 
+def _without_collinear(findings: Findings, settings: Trend, series: Series) -> Trend:
+    if settings.covariates is None:
+        return settings
+    names, found = [*settings.covariates.use, "the census"], collinear_covariates(series)
+    for number, others in found.items():
+        text = f'covariates has "{names[number]}", which follows from {listed(names[k] for k in others)}.'
+        findings.warn("covariate_unused", f"{text} It adds nothing, and is left out.", "covariates")
+    use = [name for number, name in enumerate(names[:-1]) if number not in found]
+    return settings.model_copy(update={"covariates": settings.covariates.model_copy(update={"use": use})})
+
+
 def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: pl.DataFrame) -> Series:
     names = settings.covariates.use if settings.covariates else []
     return Series(
@@ -114,6 +127,7 @@ def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: pl.
         ),
         populations=grid.array(cells, "population")[0],
         benchmarks=grid.array(cells, "benchmark", fill=np.nan)[0, :, 0],
+        uncounted=grid.array(cells, "census_total")[0, 0] == 0 if settings.census else None,
     )
 
 
@@ -130,7 +144,7 @@ def _bootstrap(
         return None
     findings, series = figures.findings, fitter.series
     try:
-        posterior = fitter.posterior()
+        posterior = at_face_value(fitter.posterior())
     except NotEstimableError as reason:
         findings.warn("no_intervals", f"intervals are null, because the hierarchical model failed: {reason}.")
         return None

@@ -1,0 +1,66 @@
+-- A census and present totals that differ by a large factor, as a total among the rows or a wrong unit would make them.
+{{ config(materialized='view') }}
+
+with given as (
+    select cells.*, inputs.position
+    from {{ ref('intercensal', 'stg_rows') }} as cells
+    inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on cells.study = inputs.study and cells.input = inputs.input
+    where inputs.kind in ('composition', 'trend') and inputs.level is null
+),
+
+census as (
+    select study, input, area, sum(coalesce(total, count)) as people from given
+    where role in ('proxies', 'census') and position = 0
+    group by all
+),
+
+present as (
+    select study, area, arg_max(people, coalesce(period, 0)) as people
+    from (select study, area, period, sum(count) as people from given where role = 'area_totals' group by all)
+    group by all
+),
+
+-- Fifty people on each side keep a hamlet's factor from counting.
+areas as (
+    select
+        study, area, census.input, census.people as before, present.people as now,
+        abs(ln((now + 50) / (before + 50)) - median(ln((now + 50) / (before + 50))) over (partition by study)) as distance
+    from census
+    inner join present using (study, area)
+    where before > 1 and now > 0
+),
+
+-- Small areas change far more than districts do, so each study's own areas set the bar.
+bars as (
+    select study, greatest(ln(1.8), least(4.5 * quantile_disc(distance, 0.99), 50 * median(distance), ln(12))) as bar
+    from areas
+    group by study
+),
+
+findings as (
+    select
+        study, input,
+        format('has {:,.0f} people in the areas where area_totals has {:,.0f}. ', sum(before), sum(now)) as fact
+    from areas
+    group by study, input
+    having abs(ln(sum(now) / sum(before))) > ln(1.5)
+
+    union all
+
+    select
+        study, input,
+        format(
+            'has {:,.0f} people in the area "{}", where area_totals has {:,.0f}. ',
+            first(before order by distance desc, area), first(area order by distance desc, area),
+            first(now order by distance desc, area)
+        ) || if(count(*) > 1, format('{:,} areas differ about as much. ', count(*)), '')
+    from areas
+    inner join bars using (study)
+    where distance > bar
+    group by study, input
+)
+
+select
+    study, input, null::bigint as line, 'warning' as severity, 'totals_far_apart' as code,
+    fact || 'Check both for a total among the rows, for their units, and for a change of boundaries.' as message
+from findings

@@ -1,0 +1,16 @@
+-- One row per input of every study that was read, changed or not, with what was understood of it.
+{{ config(materialized='view') }}
+
+select
+    study,
+    input,
+    max(position) as position,
+    count(distinct area) as areas,
+    count(distinct stratum) as strata,
+    count(distinct category) as categories,
+    count(distinct period) as periods,
+    sum(coalesce(count, weighted, matched + census_only + survey_only)) as total,
+    sum(if(count is null, weighted_total, total)) as out_of
+from {{ ref('intercensal', 'stg_intake') }}
+where record in ('input', 'row')
+group by study, input

@@ -1,0 +1,91 @@
+"""A table as DuckDB sees it, and how its columns are found by name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from intercensal import sql
+from intercensal.intake.spelling import header_key
+from intercensal.problems import Problem, RefusalError, listed, suggestion
+
+_NUMERIC = ("INT", "DOUBLE", "FLOAT", "DECIMAL")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`parts` are its header's cells from top to bottom, and `aliases` those that can name it alone.
+
+    `labels` gives the value labels of its codes.
+    """
+
+    name: str
+    type: str = "VARCHAR"
+    parts: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+    labels: dict[str, str] = field(default_factory=dict, compare=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`relation` has the user's columns as c0, c1, ... and then `line`, which is null for a warehouse table.
+
+    `facts` says how a file was read, for a person.
+    """
+
+    relation: str
+    columns: list[Column]
+    # The character between fields, in a text file.
+    separator: str | None = None
+    warnings: list[Problem] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def headers(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def find(self, name: str) -> int | None:
+        """The column with this name: exactly, or in any case or spacing, or in any row or all rows of its header."""
+        key, numbered = header_key(name), list(enumerate(self.columns))
+        matches = (
+            [k for k, column in numbered if column.name == name]
+            or [k for k, column in numbered if header_key(column.name) == key]
+            or [k for k, column in numbered if key in map(header_key, column.aliases)]
+            or [k for k, column in numbered if column.parts[1:] and _words(column.parts) == _words([name])]
+        )
+        if len(matches) > 1:
+            names = list(dict.fromkeys(self.columns[k].name for k in matches))
+            advice = "Rename or remove one."
+            if len(names) == len(matches):
+                block = self.columns[matches[0]].parts[:1] or ("...",)
+                advice = f'Name one in full: {listed(names)}. A whole block is named as in  wide: "{block[0]} / *"'
+            raise RefusalError("duplicate_column", f'has {len(matches)} columns named "{name}". {advice}')
+        return matches[0] if matches else None
+
+    def require(self, name: str, purpose: str, remedy: str = "") -> int:
+        found = self.find(name)
+        if found is None:
+            advice = suggestion(name, self.headers).replace("The choices are", "It has")
+            raise RefusalError("missing_column", f'has no column "{name}" {purpose}. {advice} {remedy}'.strip())
+        return found
+
+    def is_numeric(self, number: int) -> bool:
+        kind = self.columns[number].type
+        return (
+            any(word in kind for word in _NUMERIC)
+            and kind != "INTERVAL"
+            and not kind.endswith("]")
+            and "STRUCT" not in kind
+        )
+
+    def as_text(self, number: int, *, labelled: bool = True) -> str:
+        column = self.columns[number]
+        text = f"c{number}" if column.type == "VARCHAR" else f"c{number}::varchar"
+        if self.is_numeric(number) and "INT" not in column.type:
+            text = rf"regexp_replace({text}, '\.0+$', '')"
+        if labelled and column.labels:
+            return f"coalesce(map([{sql.texts(column.labels)}], [{sql.texts(column.labels.values())}])[{text}], {text})"
+        return text
+
+
+def _words(parts: Sequence[str]) -> list[str]:
+    return re.findall(r"[^\W_]+", header_key(" ".join(parts)))
