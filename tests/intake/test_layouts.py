@@ -36,6 +36,7 @@ SAME = {
     "a block by name": (text(BLOCKS[1:], BLOCKS[0]), {"wide": "Jobs"}),
     "a block's columns": (xlsx(data=BLOCKS), {"wide": {job: f"Jobs: {job}" for job in HEADER[1:]}}),
     "flags": (text([("Ash", "1,203 p", "415E", "77*"), ("Elm", "980 (r)", "2210 be", 164), WIDE[2]], HEADER), {}),
+    "full-width digits": (PLAIN.replace("1203", "１２０３"), {}),
     "trailing NULs": (PLAIN + "\0" * 500, {}),
     "padded fields": (PLAIN.replace("Elm", "Elm\0\0\0"), {}),
     "exponents": (text([(place, *(f"{count:.3E}" for count in counts)) for place, *counts in WIDE], HEADER), {}),

@@ -51,7 +51,7 @@ def read_input(
                 reading,
                 column,
                 spec.marks,
-                whole=key in shape.values and key not in ("weighted", "weighted_total"),
+                whole=key in shape.values,
                 optional=key in (*OPTIONAL_NUMBERS, *shape.covariates)
                 or (key in ("count", "total") and key in shape.optional_values),
                 signed=key in shape.covariates,

@@ -15,6 +15,9 @@ _NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", ".
 _FLAG = r"^(:|[-+]?[0-9][0-9 .,]*?)(?: *([*†‡]{1,2}|[\[(][a-zA-Z]{1,3}[\])]| [a-zA-Z]{1,3}|[a-zA-Z]))$"
 _UNIT = r"(?i)(?:[0-9 ](?:k|m|t|x|mn|bn|mln|mio|mil|mrd|md|tsd|ths|th|pc|pct)|[0-9]b)$"
 _MAY_MEAN_NOBODY = ("", "-", "\u2013", "\u2014", "nil")
+# The minus sign, and the full-width forms of East Asian text.
+_NARROW = "-0123456789.,-"
+_WIDE = "\u2212" + "".join(chr(ord(sign) + 0xFEE0) for sign in _NARROW[1:])
 _BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -81,8 +84,8 @@ def _is_plain(column: str) -> str:
 
 
 def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool, optional: bool) -> None:
-    bare = f"replace(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '\u2212', '-')"
-    known = {mark.strip().lower(): number for mark, number in marks.items()}
+    bare = f"translate(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '{_WIDE}', '{_NARROW}')"
+    known = {mark.strip().lower().translate(str.maketrans(_WIDE, _NARROW)): number for mark, number in marks.items()}
     known = dict.fromkeys(_NOT_GIVEN if optional else (), "null") | known
     if getattr(reading.source, "records", False):
         known = {word: str(number) for word, number in _BOOLEANS.items()} | known

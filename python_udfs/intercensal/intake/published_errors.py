@@ -29,7 +29,7 @@ def with_errors(reading: Reading, shape: Shape, spec: Input, names: Mapping[str,
         raise RefusalError("invalid_setting", f"has margins of error, but not their level. Add  {_LEVELS}.")
     if not shape.is_sample:
         return replace(shape, optional_values=(*shape.optional_values, role))
-    if reading.table.find(names["weighted"]) is None:
+    if names["weighted"] == "weighted" and reading.table.find("weighted") is None:
         raise RefusalError(
             "missing_column",
             f"has a {role}, but no column for the estimates that it belongs to. Name it with  "
