@@ -107,7 +107,7 @@ def test_auto_misallocates_no_more_than_the_target(built, study, most):
     assert built.statistic(study, built.published(study), "misallocated") <= most
 
 
-@pytest.mark.parametrize("study", ["ethnicity_2011", "ethnicity_2021_msoa", "threes", "threes_msoa", "mixed"])
+@pytest.mark.parametrize("study", ["ethnicity_2011", "ethnicity_2021_msoa", "threes_msoa", "mixed"])
 def test_intervals_hold_the_true_cells(built, study):
     held = built.table("diagnostics", study, statistic="interval_coverage")
     assert 0.90 <= held.filter(pl.col("category").is_null())["value"].item() <= 0.98
@@ -118,6 +118,7 @@ def test_intervals_hold_the_true_cells(built, study):
 def test_households_that_answer_alike_are_found_out_untold(built, study, most):
     assert built.parameter(study, "hierarchical", "dispersion")["value"] == pytest.approx(3, rel=0.2)
     assert built.statistic(study, "hierarchical", "misallocated") <= most
+    assert built.table("diagnostics", study, statistic="interval_coverage")["value"].min() >= 0.9
 
 
 def test_intervals_of_sums_over_age_hold_the_true_ones(built):

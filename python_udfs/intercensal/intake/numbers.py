@@ -52,8 +52,6 @@ def read_numbers(
             reading.largest_whole[column] = largest
             return
         _parse(reading, column, written, whole, optional)
-        # What is left empty was marked as unknown.
-        optional = True
     elif marks or optional:
         if not optional and "" not in marks and (empty := reading.first_line(f"{column} is null or isnan({column})")):
             raise _not_a_number(header, [""], empty[1], empty[0])
@@ -62,10 +60,9 @@ def read_numbers(
         )
         unmarked = f"coalesce(nullif({column}, 'nan'), {written.get('', 'null')})"
         reading.change(column, f"(case{cases} when true then {unmarked} end)::double")
-        optional = True
-    bad = f"not {column} between {-_LARGEST if signed else 0} and {_LARGEST}" + (
-        "" if optional else f" or {column} is null"
-    )
+    bad = f"not {column} between {-_LARGEST if signed else 0} and {_LARGEST}"
+    # With a mark for the unknown, whatever is empty by now bore that mark.
+    bad += "" if optional or None in marks.values() else f" or {column} is null"
     if found := reading.first_line(bad, column):
         line, rows, value = found
         if value is None:
