@@ -51,8 +51,8 @@ findings as (
         study, input,
         format(
             'has {:,.0f} people in the area "{}", where area_totals has {:,.0f}. ',
-            first(before order by distance desc, area), first(area order by distance desc, area),
-            first(now order by distance desc, area)
+            first(before order by distance desc, area asc), first(area order by distance desc, area asc),
+            first(now order by distance desc, area asc)
         ) || if(count(*) > 1, format('{:,} areas differ about as much. ', count(*)), '')
     from areas
     inner join bars using (study)

@@ -44,7 +44,7 @@ select
         || 'effective size. Give each error in the unit of its weighted total.'
     )
 from sizes
-inner join {{ ref('intercensal', 'stg_studies') }} as studies using (study)
+inner join {{ ref('intercensal', 'stg_studies') }} using (study)
 where is_published and (not errors_fit or (sample_size is not null and (settings ->> 'design_effect') is not null))
 group by study, input
 

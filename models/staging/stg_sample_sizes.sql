@@ -1,7 +1,9 @@
 -- One row per sample and domain (an area, within a stratum or period), with the size of the simple random sample
 -- that would be as precise.
 with cells as (
-    select * from {{ ref('intercensal', 'stg_sample_cells') }}
+    select *, {{ intercensal.exact_sum('respondents', 'over in_domain') }} as people
+    from {{ ref('intercensal', 'stg_sample_cells') }}
+    window in_domain as (partition by study, input, area, stratum, period)
 ),
 
 domains as (
@@ -20,8 +22,7 @@ domains as (
         any_value(weight_concentration) as by_weights,
         any_value(cluster_concentration) as by_clusters,
         any_value(cluster_concentration_kept) / greatest(any_value(variance_kept), 1e-9) as by_clusters_kept
-    from (select *, {{ intercensal.exact_sum('respondents', 'over in_domain') }} as people from cells
-        window in_domain as (partition by study, input, area, stratum, period))
+    from cells
     group by study, input, area, stratum, period
 ),
 

@@ -60,11 +60,9 @@ findings as (
     from cells
     group by cells.study
     -- A handful of respondents may well answer alike, where the census says that most people do.
-    having not coalesce(
-        sum(effective_count) between 1e-9 and sum(effective_size) - 1e-9
-        or sum(effective_size * if(effective_count > 0, 1 - census_share, census_share)) between 1e-9 and 5,
-        false
-    )
+    having
+        not coalesce(sum(effective_count) between 1e-9 and sum(effective_size) - 1e-9, false)
+        and not coalesce(sum(effective_size * if(effective_count > 0, 1 - census_share, census_share)) between 1e-9 and 5, false)
 
     union all
 
