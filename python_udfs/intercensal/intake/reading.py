@@ -80,9 +80,9 @@ class Reading:
                 f"least(coalesce(sum({weight} * floor({count})), 0), 1e18)::ubigint as signature"
             )
             query = f"select coalesce({column}, '') as label, min(line) as line, {sums} from {self.rows} group by all"
-            self._slices[column] = pl.DataFrame(self.catalog.connection.sql(query).to_arrow_table()).sort(
-                "line", "label"
-            )
+            found = pl.DataFrame(self.catalog.connection.sql(query).to_arrow_table())
+            # Lines alone order the labels, unless a row has several or there are no lines.
+            self._slices[column] = found.sort("line" if found["line"].n_unique() == found.height else ["line", "label"])
         return self._slices[column]
 
     def register(self, columns: Mapping[str, list[Any]]) -> str:

@@ -17,7 +17,10 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
     found = reading.slices(column)["label"]
     labels = reading.labels[column] = found.to_list()
     # Most columns hold plain codes, which can be cleared all at once.
-    plain = found.str.contains("^[!-~]+( [!-~]+)*$").all() and found.str.to_lowercase().n_unique() == len(found)
+    bare = not found.str.contains("[^A-Za-z0-9]|^$").any()
+    plain = (bare or found.str.contains("^[!-~]+( [!-~]+)*$").all()) and found.str.to_lowercase().n_unique() == len(
+        found
+    )
     changes = {} if plain else one_spelling(labels)
     if "" in labels or "" in changes.values():
         line, rows = reading.first_line(
@@ -32,7 +35,7 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
         )
     report_respelling(reading, role, column, changes)
     reading.relabel(column, changes)
-    if not plain or found.str.to_lowercase().str.replace_all("[^a-z0-9]+", "").n_unique() < len(found):
+    if not bare and (not plain or found.str.to_lowercase().str.replace_all("[^a-z0-9]+", "").n_unique() < len(found)):
         _join_near_twins(reading, role, column)
 
 

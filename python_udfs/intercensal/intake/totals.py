@@ -1,5 +1,6 @@
 """Totals and subtotals among a table's rows, which would count people twice."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -96,14 +97,12 @@ def _named(slices: pl.DataFrame) -> tuple[str, str, bool] | None:
         others = slices.remove(label=label)["size"].to_numpy()
         if size >= (1 - _BELOW) * np.sort(others[others > 0])[:2].sum():
             return label, "is named like a total", True
-    for label, size in slices.filter(pl.col("label").str.contains(_TOTAL_ABROAD)).select("label", "size").rows():
-        # Subtotals beside it may double the rest.
-        rest = float(sizes.sum()) - size
-        fits = any(
-            1 - _BELOW <= times * size / max(rest, 1e-9) <= 1 + _NAMED_ABOVE for times in (1, 2, 3)[: len(label)]
-        )
-        if size > np.sort(sizes)[-2] and (fits or (size >= rest and len(label) > 1)):
-            return label, "is named like a total, is as large as one,", True
+    label, size = slices["label"][int(sizes.argmax())], sizes.max()
+    rest = max(sizes.sum() - size, 1e-9)
+    # Subtotals beside it may double or treble the rest. A name of one letter proves little.
+    fits = any(1 - _BELOW <= times * size / rest <= 1 + _NAMED_ABOVE for times in (1, 2, 3)[: len(label)])
+    if re.match(_TOTAL_ABROAD, label) and (sizes == size).sum() == 1 and (fits or (size >= rest and len(label) > 1)):
+        return label, "is named like a total, is as large as one,", True
     return None
 
 
