@@ -160,6 +160,14 @@ def test_a_key_in_several_columns_is_one_label(tmp_path, parts, key):
     assert records.filter(record="row", role="category_totals")["count"].to_list() == [20, 20]
 
 
+def test_repeated_names_are_no_fault_in_columns_that_nobody_asked_for(tmp_path):
+    extra = ["Total", "Total", "Margin of error", "Margin of error", "Cluster", "Cluster"]
+    (tmp_path / "t.csv").write_text(text([(*row, *range(6)) for row in WIDE], [*HEADER, *extra]))
+    wide = {"file": "t.csv", **SPEC, "marks": {"-": None}}
+    study = {"kind": "composition", "proxies": [wide], "survey": wide, "area_totals": wide | {"sum_over": "category"}}
+    assert problems(staged(tmp_path, study), "error") == ""
+
+
 @pytest.mark.parametrize("name", ["category", "stratum"])
 def test_wide_columns_add_up_to_area_totals(tmp_path, name):
     (tmp_path / "t.csv").write_text(PLAIN)

@@ -59,14 +59,14 @@ def _error_role(reading: Reading, shape: Shape, spec: Input, names: Mapping[str,
     if len(named) > 1:
         raise RefusalError("invalid_setting", "names both standard_error and margin_of_error. Keep one.")
     table = reading.table
-    found = [role for role in ERROR_ROLES if table.find(names[role]) is not None]
+    found = [role for role in ERROR_ROLES if table.has_one(names[role])]
     if named or not found:
         return next(iter(named), None)
     role = found[-1 if spec.margin_confidence else 0]
     if names[role] != role or (spec.wide is None and not spec.records and table.find(names["count"]) is None):
         return role
     # A table of counts that merely has such a column is still read if the column cannot be used.
-    if spec.records or spec.wide is not None or table.find(names[shape.errors_of]) is None:
+    if spec.records or spec.wide is not None or not table.has_one(names[shape.errors_of]):
         return None
     if role == "margin_of_error" and spec.margin_confidence is None:
         reading.warn("unused_setting", f"has a column margin_of_error, which is left out until you add  {_LEVELS}.")

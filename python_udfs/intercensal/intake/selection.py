@@ -41,8 +41,8 @@ def column_names(reading: Reading, shape: Shape, spec: Input, given: Given) -> d
     names = {column: column for column in shape.covariates}
     for role in [*shape.roles, "total"]:
         columns = given.get(role, [role])
-        is_absent = role not in shape.keys and all(table.find(column) is None for column in columns)
-        names[role] = keys.joined(reading, columns) if len(columns) > 1 and not is_absent else columns[0]
+        is_joined = len(columns) > 1 and (role in shape.keys or any(map(table.has_one, columns)))
+        names[role] = keys.joined(reading, columns) if is_joined else columns[0]
     return names
 
 
@@ -109,11 +109,11 @@ def assign_roles(
                 found[role] = reading.add("1::double", role)
                 continue
             if role in optional and role not in named:
-                # A column that has another role is not also found by its name.
-                taken = claimed if found is reading.design or role in ("count", "total") else set()
-                if table.find(names[role]) in {None, *taken} or (
-                    found is reading.design and names[role] in spec.filter
-                ):
+                is_extra = found is reading.design or role in ("count", "total")
+                if not (table.has_one(names[role]) if is_extra else table.find(names[role]) is not None):
+                    continue
+                # A column that serves another purpose is not also taken for its name's sake.
+                if is_extra and (table.find(names[role]) in claimed or names[role] in spec.filter):
                     continue
             purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
             advice = "  or, if a row is one person, set  records: true" * (role == counting and not spec.records)

@@ -70,7 +70,8 @@ class Findings:
         self.add("diagnostic", axes, method=method, name=name, value=value, **keys)
 
     def warn(self, code: str, text: str, input: str | None = None) -> None:
-        self._problems.append(Problem("warning", code, text, input))
+        if (problem := Problem("warning", code, text, input)) not in self._problems:
+            self._problems.append(problem)
 
     def refuse(self, problem: Problem) -> None:
         self._parts, self._problems, self.published = [], [problem], None

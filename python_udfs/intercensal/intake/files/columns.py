@@ -61,6 +61,13 @@ class Table:
             raise RefusalError("duplicate_column", f'has {len(matches)} columns named "{name}". {advice}')
         return matches[0] if matches else None
 
+    def has_one(self, name: str) -> bool:
+        """For a column that nobody asked for, several of one name are no fault. None of them is meant."""
+        try:
+            return self.find(name) is not None
+        except RefusalError:
+            return False
+
     def require(self, name: str, purpose: str, remedy: str = "") -> int:
         found = self.find(name)
         if found is None:

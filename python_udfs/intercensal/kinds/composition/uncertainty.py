@@ -17,6 +17,7 @@ from intercensal.kinds.composition.arrays import proxy_array
 from intercensal.kinds.composition.fits import Fits
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid, check_labels
+from intercensal.kinds.hierarchy import warn_if_unsettled
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Composition
 
 _NOTHING_SHOWN = "nothing shows how far areas have moved from the proxy"
@@ -67,6 +68,7 @@ def run_bootstrap(
         return None
     uncertain = Uncertain(settings.survey_bias, settings.household_size, *errors)
     job = PosteriorPopulations.around(hierarchy, uncertain, cells, gauges)
+    warn_if_unsettled(findings, job.hierarchy.parts)
     return findings.run(job, settings.replicates, settings.seed)
 
 

@@ -17,6 +17,7 @@ from intercensal.kernels.trend.terms import model_of
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.findings import Findings
 from intercensal.kinds.grid import Grid
+from intercensal.kinds.hierarchy import warn_if_unsettled
 from intercensal.kinds.trend.parameters import report_fit
 from intercensal.problems import listed
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
@@ -148,6 +149,7 @@ def _bootstrap(
     except NotEstimableError as reason:
         findings.warn("no_intervals", f"intervals are null, because the hierarchical model failed: {reason}.")
         return None
+    warn_if_unsettled(findings, [posterior])
     uncertain = Uncertain(bias_of_level(series, settings.survey_bias, posterior.dispersion[0]), *errors)
     saep = estimator if isinstance(estimator, EachPeriodAlone) else None
     paths = Paths(series, posterior, saep, uncertain, counts, figures.gauges(counts))
