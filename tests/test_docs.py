@@ -90,7 +90,9 @@ def test_every_setting_table_and_column_is_documented():
 
 def test_the_page_of_problems_lists_exactly_the_codes_that_exist():
     python = "".join(path.read_text() for path in (ROOT / "python_udfs").rglob("*.py"))
-    models = "".join(path.read_text() for path in (ROOT / "models").rglob("*problems.sql"))
+    models = "".join(
+        path.read_text() for path in [*(ROOT / "models").rglob("*problems.sql"), ROOT / "macros/samples.sql"]
+    )
     documented = set(re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "problems.md").read_text(), re.MULTILINE))
     raised = set(re.findall(r'(?:RefusalError|warn)\(\s*"(\w+)"', python))
     raised |= set(re.findall(r"""["'](?:error|warning)["'](?: as severity)?,\s*["'](\w+_\w+)["']""", python + models))
