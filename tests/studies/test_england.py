@@ -121,6 +121,12 @@ def test_households_that_answer_alike_are_found_out_untold(built, study, most):
     assert built.table("diagnostics", study, statistic="interval_coverage")["value"].min() >= 0.9
 
 
+@pytest.mark.xfail(strict=True, reason="A missed target: intervals allow for faults that this survey lacks")
+def test_intervals_of_a_survey_in_threes_are_no_wider_than_they_need_be(built):
+    held = built.table("diagnostics", "threes", statistic="interval_coverage")
+    assert held.filter(pl.col("category").is_null())["value"].item() <= 0.98
+
+
 def test_intervals_of_sums_over_age_hold_the_true_ones(built):
     truth = pl.read_csv(shared("data", "england_2021", "census_2021.csv"))
     sums = built.table("totals", "ethnicity_2021").join(

@@ -257,12 +257,21 @@ def test_the_multilevel_models_agree_with_glmmtmb(real, method):
     )
 
 
-# In the later decade areas hardly moved, and intervals that allow for a biased survey hold more than they say.
-@pytest.mark.parametrize(("study", "year", "most"), [("employment_1996", 1996, 0.98), ("employment_2015", 2015, 1.0)])
-def test_auto_beats_yearly_and_its_intervals_hold(real, study, year, most):
+@pytest.mark.parametrize(("study", "year"), [("employment_1996", 1996), ("employment_2015", 2015)])
+def test_auto_beats_yearly_and_its_intervals_hold(real, study, year):
     errors = [real.statistic(study, method, "share_rmse", period=year) for method in (real.published(study), "yearly")]
     assert errors[0] <= min(errors[1], 0.031)
-    assert 0.90 <= real.statistic(study, real.published(study), "interval_coverage", period=year) <= most
+    assert real.statistic(study, real.published(study), "interval_coverage", period=year) >= 0.90
+
+
+TOO_WIDE = pytest.mark.xfail(strict=True, reason="A missed target: intervals allow for a bias that this survey lacks")
+
+
+@pytest.mark.parametrize(
+    ("study", "year"), [("employment_1996", 1996), pytest.param("employment_2015", 2015, marks=TOO_WIDE)]
+)
+def test_intervals_are_no_wider_than_they_need_be(real, study, year):
+    assert real.statistic(study, real.published(study), "interval_coverage", period=year) <= 0.98
 
 
 def test_a_survey_that_contradicts_the_population_is_questioned(built):
