@@ -19,7 +19,7 @@ WRITING = "int_releases__new"
 STEPS = [
     *("starting dbt", "stg_request", "stg_intake", "stg_labels", "int_composition__fit", "int_results__compared"),
     *[WRITING] * 8,
-    *("estimate_history", "input_problems", "candidate_estimates", ".estimates", "stored_objects", "Finished"),
+    *("estimate_history", "input_problems", "candidate_estimates", ".estimates", "__verdict", "Finished"),
 ]
 MOMENTS = list(zip(STEPS, np.random.default_rng(9).uniform(0, 0.45, len(STEPS)).round(3).tolist(), strict=True))
 
