@@ -10,7 +10,7 @@ clean-targets: [target, logs]
 macro-paths: [macros, tests/dbt/macros]
 test-paths: [tests/dbt/data, tests/dbt/unit]
 
-on-run-end: "{{ intercensal.verdict_if_left_out(results) }}"
+on-run-end: "{{ intercensal.log_waiting_studies(results) }}{{ intercensal.verdict_if_left_out(results) }}"
 
 models:
   intercensal:
@@ -123,3 +123,34 @@ vars:
       truth: demo_coverage_truth
       roll_up: [all]
       simulations: 400
+
+    # These two rest on undercount. Its corrected census is carried forward, and then split further.
+    ages:
+      kind: composition
+      census_period: 2030
+      period: 2035
+      columns: {area: district, category: age}
+      areas: demo_districts
+      boundaries: *districts
+      proxies:
+        - study: undercount
+          sum_over: [stratum]
+          recode: {category: {"0-19": ["* 0-19"], "20-39": ["* 20-39"], "40+": ["* 40+"]}}
+      survey: demo_age_survey
+      area_totals: {ref: demo_work_truth, sum_over: [age, work]}
+      truth: {ref: demo_work_truth, sum_over: [work]}
+      methods: [spree, hierarchical]
+      roll_up: [all]
+
+    work_by_age:
+      kind: crosstab
+      period: 2035
+      dimensions: [age, work]
+      columns: {area: district}
+      areas: demo_districts
+      boundaries: *districts
+      margins:
+        - {study: ages, filter: {period: 2035}}
+        - {ref: demo_work_truth, sum_over: [age]}
+      samples: [{ref: demo_work_sample, level: county}]
+      truth: demo_work_truth

@@ -29,6 +29,7 @@
         'shapes': 'shape varchar, outline blob',
         'refits': 'fingerprint varchar, inputs_fingerprint varchar, settings_fingerprint varchar, code_fingerprint varchar',
         'retirements': 'retired_at timestamp',
+        'sources': 'input varchar, source_study varchar, source_release integer',
         'draw_sets': 'method varchar, message varchar, ' ~ intercensal.draw_set_columns(),
         'packed_draws': 'area varchar, area_name varchar, stratum varchar, category varchar, period integer, estimate double,
             sample_size double, is_outlying boolean, ' ~ intercensal.packed_columns(),
@@ -77,13 +78,14 @@
 
 
 {# Each study's latest release, with the fingerprints of the last fit that gave its figures. #}
-{% macro standing_releases() -%}
+{% macro standing_releases(history=none) -%}
+    {%- set history = history or intercensal.history() -%}
     (
         select study, release, fingerprint, inputs_fingerprint, settings_fingerprint, code_fingerprint
         from (
-            select *, false as is_refit from {{ intercensal.history('releases') }}
+            select *, false as is_refit from {{ history }}.releases
             union all by name
-            select *, true as is_refit from {{ intercensal.history('refits') }}
+            select *, true as is_refit from {{ history }}.refits
         )
         qualify row_number() over (partition by study order by release desc, is_refit desc) = 1
     )

@@ -44,6 +44,15 @@ seeds:
   - name: demo_coverage_survey
     description: "Made up: a coverage survey matched to that census."
     config: *by_district
+  - name: demo_age_survey
+    description: "Made up: a 2% survey of ages, five years after that census."
+    config: *by_district
+  - name: demo_work_truth
+    description: "Made up: age by work in that year, in truth."
+    config: *by_district
+  - name: demo_work_sample
+    description: "Made up: a 2% sample of age by work that names only the county."
+    config: {enabled: *demo_only}
   - name: demo_tenure_census
     description: "Made up: households by tenure at the census of 2022."
     config: *by_district

@@ -124,6 +124,23 @@ def tenure(rng: np.random.Generator, people: Any) -> Tables:
     }
 
 
+def five_years_on(rng: np.random.Generator, truth: Any) -> Tables:
+    """The people whom the census of 2030 should have counted, as they age by 2035, and whether they then work."""
+    axes, work = [CODES, ["0-19", "20-39", "40+"]], ["In work", "Not in work"]
+    then = np.array([row[-1] for row in truth]).reshape(len(CODES), -1, 3).sum(axis=1)
+    sizes = (then.sum(axis=1) * rng.lognormal(0.02, 0.02, len(CODES))).astype(int)
+    now = rng.multinomial(sizes, softmax(np.log(then) + rng.normal([-0.04, 0, 0.05], 0.05, then.shape), axis=-1))
+    chances = expit(rng.normal(0, 0.2, (len(CODES), 1)) + rng.normal([-2.2, 1.4, 0.2], 0.15, now.shape))
+    working = rng.binomial(now, chances)
+    table, survey = np.stack([working, now - working], axis=-1), rng.binomial(now, 0.02)
+    sample = rng.binomial([table[county == COUNTY_OF].sum(axis=0) for county in range(len(COUNTIES))], 0.02)
+    return {
+        "age_survey": ("district,age,count,weighted", long(axes, survey, 50 * survey)),
+        "work_truth": ("district,age,work,count", long([*axes, work], table)),
+        "work_sample": ("county,age,work,count", long([COUNTIES, axes[1], work], sample)),
+    }
+
+
 def boundaries(rng: np.random.Generator) -> dict[str, Any]:
     """An island with a lake and an islet, in an empty part of the Atlantic. Each county is a cluster of districts."""
     turns = 2 * np.pi * COUNTY_OF / len(COUNTIES) + rng.uniform(-0.42, 0.42, len(CODES))
@@ -161,6 +178,7 @@ def write_seeds(folder: Path) -> None:
     }
     for study in (languages, commuting, living_alone, undercount, tenure):
         tables |= study(rng, people)
+    tables |= five_years_on(np.random.default_rng(2035), tables["coverage_truth"][1])
     for name, (header, rows) in tables.items():
         with (folder / f"demo_{name}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows([header.split(","), *rows])

@@ -18,4 +18,5 @@ def model(dbt: Any, session: Any) -> Any:
         structure=dbt.ref("intercensal", "int_composition__structure"),
         area_features=dbt.ref("intercensal", "int_composition__area_features"),
         contrasts=dbt.ref("intercensal", "int_composition__contrasts"),
+        draws=dbt.ref("intercensal", "stg_draws"),
     )

@@ -13,4 +13,5 @@ def model(dbt: Any, session: Any) -> Any:
         census=dbt.ref("intercensal", "int_coverage__census"),
         clusters=dbt.ref("intercensal", "int_coverage__clusters"),
         supplied=dbt.ref("intercensal", "int_coverage__corrections"),
+        draws=dbt.ref("intercensal", "stg_draws"),
     )

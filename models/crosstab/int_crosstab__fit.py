@@ -11,4 +11,5 @@ def model(dbt: Any, session: Any) -> Any:
         problems=dbt.ref("intercensal", "int_crosstab__problems"),
         areas=dbt.ref("intercensal", "stg_areas"),
         tables=dbt.ref("intercensal", "int_crosstab__tables"),
+        draws=dbt.ref("intercensal", "stg_draws"),
     )

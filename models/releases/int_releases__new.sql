@@ -1,5 +1,5 @@
 -- One row per study that this build fitted without error. The hook appends each as a release, in this model's
--- transaction, unless it repeats the latest release's settings, warnings, areas and figures.
+-- transaction, unless it repeats the latest release's settings, sources, warnings, areas and figures.
 {{ config(post_hook="{{ intercensal.append_releases() }}") }}
 
 with fitted as (
@@ -16,6 +16,7 @@ with fitted as (
         -- Looked at afresh, so that running this model twice releases once.
         studies.fingerprint is distinct from standing.fingerprint
         and studies.study not in (select study from {{ ref('intercensal', 'int_results__problems') }} where severity = 'error')
+        and studies.study not in {{ intercensal.read_from_replaced_releases() }}
 ),
 
 -- The small tables come first, so that the large ones are compared only where all else is the same.
@@ -24,7 +25,9 @@ same_settings as (
     where has_same_settings
 ),
 
-same_warnings as ({{ intercensal.repeated_in('warnings', 'same_settings') }}),
+same_sources as ({{ intercensal.repeated_in('sources', 'same_settings') }}),
+
+same_warnings as ({{ intercensal.repeated_in('warnings', 'same_sources') }}),
 
 same_parameters as ({{ intercensal.repeated_in('parameters', 'same_warnings') }}),
 

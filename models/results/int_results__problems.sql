@@ -55,22 +55,28 @@ broken as (
             and margins.area is not distinct from sums.area and margins.category is not distinct from sums.category
             and margins.period is not distinct from sums.period
     where abs(sums.total - margins.total) > 1e-8 * margins.total and margins.is_binding
+),
+
+found as (
+    select * from {{ ref('intercensal', 'stg_problems') }}
+    union all by name
+    select * from (
+        {{ intercensal.no_rows('study varchar, ' ~ intercensal.problem_columns()) }}
+        {{ intercensal.from_kinds('problems') }}
+    )
+    where study in (select study from {{ ref('intercensal', 'int_results__choices') }})
+    union all by name
+    select study, input, severity, code, message from fitted
+    where record = 'problem'
+    union all by name
+    select
+        study,
+        'error' as severity,
+        'invariant_failed' as code,
+        study || ': ' || invariant || ', so nothing was released. This is a fault in intercensal: please report it.' as message
+    from broken
 )
 
-select * from {{ ref('intercensal', 'stg_problems') }}
+select * from found
 union all by name
-select * from (
-    {{ intercensal.no_rows('study varchar, ' ~ intercensal.problem_columns()) }}
-    {{ intercensal.from_kinds('problems') }}
-)
-where study in (select study from {{ ref('intercensal', 'int_results__choices') }})
-union all by name
-select study, input, severity, code, message from fitted
-where record = 'problem'
-union all by name
-select
-    study,
-    'error' as severity,
-    'invariant_failed' as code,
-    study || ': ' || invariant || ', so nothing was released. This is a fault in intercensal: please report it.' as message
-from broken
+select * from ({{ intercensal.waiting_problems('found') }})

@@ -16,15 +16,16 @@ models:
       - &scheduler {name: scheduler, description: "The address of a Dask scheduler, or '' for none."}
       - {name: sources, description: "The text of the package's models and macros, in JSON, for the code's fingerprint."}
       - &check_only {name: check_only, description: "Whether each study stops before it is fitted."}
+      - {name: history, description: "The schema of the private tables, in which intake finds the studies that inputs name."}
       - {name: package_version, description: "The dbt package's version, which the Python package must match."}
 
   - name: stg_intake
     description: >-
-      One row per study, input, input cell, shape, problem found in reading or file opened, as the column record says. A
-      Python model that validates the settings and reads every input. A column that a record does not use is null.
+      One row per study, input, input cell, shape, input that waits for another study, problem found in reading or file
+      opened, as the column record says. A Python model that validates the settings and reads every input. A column that a record does not use is null.
     config: {meta: {grain: [record, study, input, area, stratum, category, labels, period, cluster, term, file, code, message]}}
     columns:
-      - {name: record, description: "What the row holds: study, input, row, shape, problem or file."}
+      - {name: record, description: "What the row holds: study, input, row, shape, wait, problem or file."}
       - {name: study, description: "The study's name. It is '' for a file."}
       - &kind {name: kind, description: "composition, crosstab, trend or coverage. Null if the settings are not valid."}
       - &settings {name: settings, description: "The study's settings with their defaults filled in, as JSON."}
@@ -83,6 +84,10 @@ models:
       - &suppressed {name: suppressed, description: "How many of the figures in the cell were unknown, and have a stand-in."}
       - &unbounded {name: unbounded, description: "How many of those had no total of their area to bound them."}
       - {name: outline, description: "The area's boundary, encoded for the map."}
+      - {name: source_study, description: "The earlier study that an input names."}
+      - {name: source_release, description: "The release of that study that was read."}
+      - &count_errors {name: count_errors, description: "Each of the earlier study's draws of count, less count. Null if it is exact."}
+      - &total_errors {name: total_errors, description: "The same for total."}
 
   - name: stg_studies
     description: One row per study, with its fingerprint and whether that differs from its latest release's.
@@ -100,6 +105,22 @@ models:
       - {name: is_changed, description: "Whether the fingerprint differs from that of the release that stands."}
       - name: reason
         description: "first release, or which of inputs, settings and code changed. It means nothing unless is_changed."
+
+  - name: stg_draws
+    description: One row per cell of an input that an earlier study gave, with that study's errors in each of its draws.
+    config: {meta: {grain: [study, input, area, stratum, category, labels, period]}}
+    columns:
+      - *study
+      - *input
+      - *area
+      - {name: stratum, description: "The stratum. Null in an input without strata."}
+      - *category
+      - *labels
+      - *period
+      - *count
+      - *total
+      - *count_errors
+      - *total_errors
 
   - name: stg_inputs
     description: One row per input of each changed study, with the traits that its kind declares for it.

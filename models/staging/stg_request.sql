@@ -16,5 +16,6 @@ select
     {{ intercensal.text_literal(invocation_args_dict.get('project_dir') or '.') }} as project_folder,
     {{ intercensal.text_literal(var('intercensal_scheduler', '')) }} as scheduler,
     {{ intercensal.text_literal(tojson(intercensal.sources())) }} as sources,
+    {{ intercensal.text_literal(intercensal.history()) }} as history,
     {{ var('intercensal_check_only', false) }} as check_only,
     '{{ intercensal.package_version() }}' as package_version

@@ -2,7 +2,10 @@
 {{ config(materialized='view') }}
 
 select
-    * exclude (record, kind, settings, code_fingerprint, level, file, position, found, traits, severity, code, message, outline)
+    * exclude (
+        record, kind, settings, code_fingerprint, level, file, position, found, traits, severity, code, message, outline,
+        source_study, source_release, count_errors, total_errors
+    )
     replace (coalesce(stratum, '') as stratum)
 from {{ ref('intercensal', 'stg_intake') }}
 where record = 'row' and study in (select study from {{ ref('intercensal', 'stg_studies') }} where is_changed)

@@ -15,4 +15,5 @@ def model(dbt: Any, session: Any) -> Any:
         covariates=dbt.ref("intercensal", "int_trend__covariates"),
         features=dbt.ref("intercensal", "int_trend__features"),
         contrasts=dbt.ref("intercensal", "int_trend__contrasts"),
+        draws=dbt.ref("intercensal", "stg_draws"),
     )

@@ -19,7 +19,8 @@ class Noisy:
     cells = 1
     estimand = Estimand(Summing(), np.full((1, 1, 1), 1e6))
 
-    def draw(self, rng, count):
+    def draw(self, rng, replicates):
+        count = len(replicates)
         truths = 1e6 * np.exp(rng.normal(0, 0.01, (count, 1, 1, 1)))
         return tally_errors([self.estimand], np.full(truths.shape, 1e6), truths, rng.random(count) >= self.failure_rate)
 

@@ -33,6 +33,8 @@ def staged(folder, study, package_version=__version__):
         "project_folder": ".",
         "relations": "{}",
         "sources": "{}",
+        "history": "none",
+        "check_only": False,
         "package_version": package_version,
     }
     with duckdb.connect() as connection:

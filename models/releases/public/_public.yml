@@ -321,6 +321,9 @@ models:
       - name: retired_at
         data_type: timestamp
         description: "On the last release of a retired study, when it was retired, in UTC. Otherwise null."
+      - name: made_from
+        data_type: varchar
+        description: "The release of each other study that an input was read from, as JSON. Null if there is none."
 
   - name: area_lookup
     description: "One row per area of each study's latest release, with its name, groups and centre, for maps."

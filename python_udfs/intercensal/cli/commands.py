@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from intercensal.cli import last_build
-from intercensal.cli.dbt_runs import run_dbt, study_vars
+from intercensal.cli.dbt_runs import run_dbt, run_until_settled, study_vars
 from intercensal.cli.summary import as_text, inputs_as_text, inputs_read, latest_releases, summarise
 from intercensal.common import sql
 from intercensal.common.problems import CommandError, UsageError, listed, suggestion
@@ -37,9 +37,9 @@ def build(options: Namespace, scratch: Path) -> int:
         before = latest_releases(warehouse)
         if not (is_current := last_build.is_sealed(warehouse, found)):
             last_build.unseal(warehouse)
-            run_dbt(["run"], variables, scratch, options.warehouse, verbose=options.verbose)
+            run_until_settled(["run"], variables, scratch, warehouse, verbose=options.verbose)
         entries = summarise(warehouse, found.studies, before)
-        current = all(entry["status"] != "refused" for entry in entries)
+        current = all(entry["status"] not in ("refused", "waiting") for entry in entries)
         if current and not is_current:
             last_build.seal(warehouse, found)
         if not options.json:
@@ -77,6 +77,12 @@ def check(options: Namespace, scratch: Path) -> int:
             "input, line, message"
         )
         inputs = inputs_read(warehouse)
+    unread = [
+        f"{one['study']}: {one['input']} is another study's, so only a build can check it against the other inputs."
+        for one in problems
+        if one["code"] == "waiting"
+    ]
+    problems = [one for one in problems if one["code"] != "waiting"]
     for problem in problems:
         study = problem["study"]
         if problem["file"] is None:
@@ -88,10 +94,11 @@ def check(options: Namespace, scratch: Path) -> int:
             }
     errors = sum(problem["severity"] == "error" for problem in problems)
     if options.json:
-        print(json.dumps({"ok": not errors, "problems": problems, "inputs": inputs}, indent=2))
+        print(json.dumps({"ok": not errors, "problems": problems, "inputs": inputs, "unread": unread}, indent=2))
     else:
         for study, read in sorted(inputs.items()):
             print("\n".join([f"{study}:", *inputs_as_text(read)]))
+        print("".join(f"{text}\n" for text in unread), end="")
         for problem in problems:
             place = ":".join(str(part) for part in (problem["file"], problem["line"]) if part)
             print(f"{place}: {problem['severity']} [{problem['code']}] {problem['message']}")
@@ -105,7 +112,7 @@ def demo(options: Namespace, scratch: Path) -> int:
             print(f"warning: {text}")
         before = latest_releases(warehouse)
         command = ["build", "--resource-type", "seed", "--resource-type", "model"]
-        run_dbt(command, {}, scratch, options.warehouse, verbose=options.verbose)
+        run_until_settled(command, {}, scratch, warehouse, verbose=options.verbose)
         studies = [
             row["study"] for row in warehouse.rows("select study from main_intercensal_work.stg_studies order by study")
         ]

@@ -16,7 +16,7 @@ from intercensal.common.problems import CommandError
 from intercensal.common.progress import announce
 from intercensal.settings import KINDS
 from intercensal.settings.study_file import StudyFiles
-from intercensal.warehouse.files import explain
+from intercensal.warehouse.files import Warehouse, explain
 from intercensal.warehouse.project import project_folder
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -30,11 +30,32 @@ def study_vars(found: StudyFiles) -> dict[str, Any]:
     }
 
 
+def run_until_settled(
+    command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Warehouse, *, verbose: bool
+) -> None:
+    """One run for each step of the longest chain of studies. Each ends in whole releases, so any can be the last."""
+    seen: list[list[dict[str, Any]]] = [[]]
+    while True:
+        run_dbt(command, variables, scratch, warehouse.path, verbose=verbose, is_first=len(seen) == 1)
+        waiting = warehouse.rows("select distinct study from input_problems where code = 'waiting' order by study")
+        # The same studies wait again only if an input changes as fast as it is read.
+        if waiting in seen:
+            return
+        seen.append(waiting)
+        command = ["run"]
+
+
 def run_dbt(
-    command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Path | None, *, verbose: bool
+    command: Sequence[str],
+    variables: dict[str, Any],
+    scratch: Path,
+    warehouse: Path | None,
+    *,
+    verbose: bool,
+    is_first: bool = True,
 ) -> None:
     """Raises CommandError if anything fails but the last model, whose failure only says that a study was refused."""
-    announce("starting dbt")
+    announce("starting dbt" if is_first else "going on to the studies that waited")
     with _without_dbt_variables():
         # Starting dbt makes millions of objects that all stay, so looking among them for garbage is time lost.
         gc.disable()

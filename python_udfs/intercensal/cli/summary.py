@@ -21,7 +21,7 @@ def latest_releases(warehouse: Warehouse) -> dict[str, dict[str, Any]]:
 def summarise(
     warehouse: Warehouse, studies: Iterable[str], before: Mapping[str, dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    """One entry per study, with the status released, unchanged or refused."""
+    """One entry per study, with the status released, unchanged, waiting or refused."""
     after = latest_releases(warehouse)
     problems = warehouse.rows("from input_problems order by severity, input, message")
     inputs = inputs_read(warehouse)
@@ -33,9 +33,10 @@ def summarise(
             if problem["study"] == study
         ]
         release = after.get(study, {})
-        refused = not release or any(problem["severity"] == "error" for problem in own)
+        waits = any(problem["code"] == "waiting" for problem in own)
+        refused = waits or not release or any(problem["severity"] == "error" for problem in own)
         is_same = release.get("release") == before.get(study, {}).get("release")
-        status = "refused" if refused else "unchanged" if is_same else "released"
+        status = "waiting" if waits else "refused" if refused else "unchanged" if is_same else "released"
         entries.append(
             {
                 "study": study,
@@ -89,6 +90,7 @@ def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
         outcome = {
             "released": f"{standing} ({entry['reason']}), method {entry['method']}",
             "unchanged": f"unchanged at {standing}, method {entry['method']}",
+            "waiting": "WAITING",
             "refused": f"REFUSED; {standing} stands" if entry["release"] else "REFUSED",
         }
         lines.append(f"{entry['study']}: {outcome[entry['status']]}")

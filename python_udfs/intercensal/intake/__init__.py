@@ -3,10 +3,8 @@
 import json
 import tempfile
 from collections import Counter
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -17,10 +15,11 @@ from intercensal.common import sql
 from intercensal.common.problems import Problem, unexpected
 from intercensal.common.progress import announce
 from intercensal.common.records import drained, in_schema, stream
+from intercensal.intake.earlier.chain import Chain
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.staged import SCHEMA
 from intercensal.intake.studies import read_study
-from intercensal.settings import KINDS, validate
+from intercensal.settings import KINDS, Study, validate
 from intercensal.warehouse.fingerprints import code_fingerprint
 
 
@@ -32,17 +31,24 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
     spellings = Counter(name.casefold() for name in studies)
     parts, sources = [], json.loads(asked["sources"])
     code = cache(lambda kind: code_fingerprint(sources, KINDS.keys() - {kind}))
+    validated: dict[str, tuple[Study | None, list[Problem]]] = {}
+    for name, given in studies.items():
+        obstacle = _obstacle(asked["package_version"], spellings[name.casefold()])
+        validated[name] = (None, [obstacle]) if obstacle else validate(name, given)
     # A connection of its own: a file that fails to parse would abort dbt's transaction.
     with session.cursor() as connection, tempfile.TemporaryDirectory(prefix="intercensal-") as scratch:
         _copy_settings(session, connection)
         catalog = Catalog(connection, relations, Path(scratch))
-        for name, given in studies.items():
-            announce(f"{name}: reading inputs")
-            obstacle = _obstacle(asked["package_version"], spellings[name.casefold()])
+        chain = Chain(catalog, asked["history"], {name: study for name, (study, _) in validated.items()})
+        for name in chain.in_order():
             # In a dbt project, 1.0.0 looked in the working directory alone.
             catalog.fallback = None if name in folders else Path()
             folder = Path(folders.get(name) or asked["project_folder"])
-            parts += [(name, table) for table in _records(catalog, folder, name, given, obstacle, code)]
+            study, problems = validated[name]
+            tables, found = _read(chain, folder, name, study, asked["check_only"]) if study else ([], [])
+            tables = _records(name, study, tables, problems + found, code(study.kind if study else ""))
+            chain.take_note(name, tables)
+            parts += [(name, table) for table in tables]
         opened = [{"record": "file", "file": path, "label": state} for path, state in catalog.files.items()]
         parts += [("", in_schema(pa.Table.from_pylist(opened), SCHEMA))] if opened else []
     return stream(drained(parts), SCHEMA)
@@ -71,22 +77,33 @@ def _obstacle(package_version: str, namesakes: int) -> Problem | None:
     return None
 
 
+def _read(
+    chain: Chain, folder: Path, name: str, study: Study, check_only: bool
+) -> tuple[list[pa.Table], list[Problem]]:
+    """A build reads a waiting study when its turn comes. A check has no later turn, so it reads what it can."""
+    if obstacles := chain.obstacles(name, study):
+        return [], obstacles
+    waits = [{"record": "wait", "input": given, "source_study": one} for given, one in chain.awaited(study).items()]
+    waiting = [pa.Table.from_pylist(waits)] if waits else []
+    if waiting and not check_only:
+        return waiting, []
+    announce(f"{name}: reading inputs")
+    try:
+        tables, problems = read_study(chain.catalog, folder, study, chain)
+    except Exception as error:
+        return [], [unexpected("reading the inputs", error)]
+    return tables + waiting, problems
+
+
 def _records(
-    catalog: Catalog, folder: Path, name: str, given: Any, obstacle: Problem | None, code: Callable[[str], str]
+    name: str, study: Study | None, tables: list[pa.Table], problems: list[Problem], code: str
 ) -> list[pa.Table]:
-    study, problems = (None, [obstacle]) if obstacle else validate(name, given)
-    tables: list[pa.Table] = []
-    if study is not None:
-        try:
-            tables, problems = read_study(catalog, folder, study)
-        except Exception as error:
-            problems = [unexpected("reading the inputs", error)]
     description = {
         "record": "study",
         "kind": study and study.kind,
         # Sorted, so that the order in which settings are written cuts no release.
         "settings": study and json.dumps(study.model_dump(mode="json"), sort_keys=True, ensure_ascii=False),
-        "code_fingerprint": code(study.kind if study else ""),
+        "code_fingerprint": code,
     }
     tables += [
         pa.Table.from_pylist([row])

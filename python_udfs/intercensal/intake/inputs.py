@@ -11,8 +11,12 @@ import duckdb
 from intercensal.common import limits, sql
 from intercensal.common.problems import Problem, RefusalError, listed, unreadable
 from intercensal.intake.checks import row_checks, totals, traps
+from intercensal.intake.earlier.draws import trace_origins
+from intercensal.intake.earlier.release import Release
+from intercensal.intake.earlier.table import open_release
 from intercensal.intake.figures import coordinates, unknowns
 from intercensal.intake.figures.numbers import read_numbers
+from intercensal.intake.files.columns import Table
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.labels import filters
 from intercensal.intake.labels.recoding import recode
@@ -36,9 +40,18 @@ def recording(problems: list[Problem], name: str, source: Source) -> Iterator[No
 
 
 def read_input(
-    catalog: Catalog, folder: Path, study: Study, given: StudyInput, *, has_strata: bool = False
+    catalog: Catalog,
+    folder: Path,
+    study: Study,
+    given: StudyInput,
+    *,
+    has_strata: bool = False,
+    release: Release | None = None,
 ) -> tuple[Reading | None, list[Problem]]:
-    """The input as one row per cell, or None if any problem is an error. `has_strata` is true of an earlier input."""
+    """The input as one row per cell, or None if any problem is an error. `has_strata` is true of an earlier input.
+
+    `release` is that of the study that the input names.
+    """
     name, spec = given.name, given.spec
     problems: list[Problem] = []
 
@@ -50,7 +63,13 @@ def read_input(
         return not any(problem.severity == "error" for problem in problems)
 
     with recording(problems, name, spec):
-        reading, shape = _open(catalog, folder, study, given, problems, has_strata)
+        table = None
+        if release:
+            table, study, given = open_release(release, study, given)
+            spec = given.spec
+        reading, shape = _open(catalog, folder, study, given, problems, has_strata, table)
+        if release:
+            trace_origins(reading, release, study, given)
         published_errors.drop_signs(reading)
         numbers = [
             partial(
@@ -89,7 +108,13 @@ def read_input(
 
 
 def _open(
-    catalog: Catalog, folder: Path, study: Study, given: StudyInput, problems: list[Problem], has_strata: bool
+    catalog: Catalog,
+    folder: Path,
+    study: Study,
+    given: StudyInput,
+    problems: list[Problem],
+    has_strata: bool,
+    table: Table | None,
 ) -> tuple[Reading, Shape]:
     """The input with a column for each role, and the shape that it turns out to have."""
     spec, shape = given.spec, given.traits.shape
@@ -99,7 +124,7 @@ def _open(
         raise RefusalError("invalid_setting", "holds no counts, so it cannot be records. Remove  records: true")
     columns = selection.given_columns(spec, study.columns)
     wanted = selection.wanted(shape, spec, columns)
-    table = catalog.open(spec, folder, wanted)
+    table = table or catalog.open(spec, folder, wanted)
     reading = Reading(catalog, folder, given.name, spec, table, problems, table.relation)
     reading.dimensions = study.dimension_names()
     reading.take_findings(table)
@@ -256,5 +281,7 @@ def _add_up(reading: Reading) -> None:
     if variance := reading.values.get("error_variance"):
         totals[variance] = published_errors.added_up(variance, published_errors.estimates_of(reading))
     sums = [f"if(count({column}) = count(*), {total}, null) as {column}" for column, total in totals.items()]
+    if origins := reading.origins:
+        sums.append(f"flatten(list({origins} order by {origins})) as {origins}")
     columns = [*reading.keys.values(), *reading.design.values(), *sums]
     reading.store(f"select {', '.join(columns)}, min(line) as line from {reading.rows} group by all")

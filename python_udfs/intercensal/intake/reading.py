@@ -61,6 +61,8 @@ class Reading:
     holds_estimates: bool = False
     # Sentences for the summary, on what was read in a way that needs no action.
     notes: list[str] = field(default_factory=list)
+    # The column that lists the cells of an earlier study behind each row, if their draws pass on.
+    origins: str | None = None
     _slices: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     @property
@@ -163,5 +165,7 @@ def located(problem: Problem, name: str, source: Source | Boundaries) -> Problem
     """The problem with the input, its file and the line in front."""
     if problem.input is not None and problem.text.startswith(problem.input):
         return problem
+    if getattr(source, "study", None) is not None:
+        problem = replace(problem, line=None)
     line = f", line {problem.line}" if problem.line else ""
     return replace(problem, text=f"{name} ({source.origin}{line}) {problem.text}", input=name, file=source.file)

@@ -3,6 +3,8 @@
 import pyarrow as pa
 
 from intercensal.common import sql
+from intercensal.intake.earlier.draws import with_errors
+from intercensal.intake.earlier.release import Release
 from intercensal.intake.reading import Reading
 from intercensal.settings import Boundaries, Input, Study, StudyInput
 from intercensal.settings.traits import STAGED_NUMBERS, Traits
@@ -24,16 +26,19 @@ _TRAITS = pa.struct(
     + [(name, pa.string()) for name in ("if_lacking", "if_surplus", "population")]
     + [(name, pa.bool_()) for name in ("defines_jointly", "needs_strata", "is_sample", "is_proportion")]
 )
-_TEXT = "record study kind settings code_fingerprint input setting level file severity code message"
-# A dbt Python model makes one table, so six kinds of record share it: study, input, row, shape, problem and file.
+_TEXT = "record study kind settings code_fingerprint input setting level file severity code message source_study"
+# A dbt Python model makes one table, so several kinds of record share it: study, input, row, shape, wait, problem, file.
 SCHEMA = pa.schema(
     [(name, pa.string()) for name in _TEXT.split()]
     + [("position", pa.int32()), ("found", _TEXTS), ("traits", _TRAITS), ("line", pa.int64()), *ROW]
-    + [("outline", pa.large_binary())]
+    + [("outline", pa.large_binary()), ("source_release", pa.int32())]
+    + [(name, pa.list_(pa.float32())) for name in ("count_errors", "total_errors")]
 )
 
 
-def staged_tables(study: Study, position: int, given: StudyInput, reading: Reading) -> list[pa.Table]:
+def staged_tables(
+    study: Study, position: int, given: StudyInput, reading: Reading, release: Release | None
+) -> list[pa.Table]:
     """One record that describes the input, then its rows."""
     keys, dimensions = dict(reading.keys), study.dimension_names()
     if dimensions and reading.values:
@@ -47,6 +52,7 @@ def staged_tables(study: Study, position: int, given: StudyInput, reading: Readi
     elif reading.values:
         names = {role: "value" if role in given.traits.shape.rates else role for role in reading.values}
         selections = [[*cell, *(f"{column} as {names[role]}" for role, column in reading.values.items())]]
+        selections[0] += [f"{reading.origins} as origins"] if reading.origins else []
     else:
         attributes = reading.attributes.items() or [("", "null::varchar")]
         selections = [
@@ -66,10 +72,16 @@ def staged_tables(study: Study, position: int, given: StudyInput, reading: Readi
     design += ["replicate weights"] * bool(given.spec.replicate_weights)
     found = [*map(str, reading.keys), *map(str, reading.values), *reading.coordinates, *design]
     found += ["holds estimates"] * reading.holds_estimates
-    return [
-        description(position, given.name, given.setting, given.spec, given.traits, found, reading.notes),
-        *(reading.catalog.connection.sql(query).to_arrow_table() for query in queries),
-    ]
+    tables = [reading.catalog.connection.sql(query).to_arrow_table() for query in queries]
+    notes = [f"It is release {release.number} of {release.study}."] if release else []
+    head = description(position, given.name, given.setting, given.spec, given.traits, found, notes + reading.notes)
+    if release is None:
+        return [head, *tables]
+    if reading.origins:
+        tables = [with_errors(rows, reading, release, study.replicates) for rows in tables]
+    head = head.append_column("source_study", [[release.study]]).append_column("source_release", [[release.number]])
+    # A cell's number is no line that the user could look up.
+    return [head, *(rows.drop_columns("line") for rows in tables)]
 
 
 def description(

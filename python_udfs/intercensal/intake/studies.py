@@ -8,6 +8,7 @@ import pyarrow as pa
 from intercensal.common.problems import Problem, RefusalError, listed
 from intercensal.intake.checks.row_checks import report_respelling
 from intercensal.intake.checks.sizes import check_size
+from intercensal.intake.earlier.chain import Chain
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.inputs import read_input
 from intercensal.intake.labels.spelling import matched_to, one_spelling, reconcile
@@ -19,20 +20,24 @@ from intercensal.warehouse.definitions import label_separator
 _Read = list[tuple[StudyInput, Reading]]
 
 
-def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Table], list[Problem]]:
-    """The study's staged rows, or none if any of the problems is an error."""
+def read_study(catalog: Catalog, folder: Path, study: Study, chain: Chain) -> tuple[list[pa.Table], list[Problem]]:
+    """The study's staged rows, or none if any of the problems is an error or an input waits for another study."""
     problems: list[Problem] = []
     read: _Read = []
-    for given in study.inputs():
+    awaited = chain.awaited(study)
+    releases = {name: chain.release(one) for name, one in study.earlier_studies().items() if name not in awaited}
+    for given in (one for one in study.inputs() if one.name not in awaited):
         has_strata = any("stratum" in one.keys for _, one in read)
-        reading, found = read_input(catalog, folder, study, given, has_strata=has_strata)
+        reading, found = read_input(
+            catalog, folder, study, given, has_strata=has_strata, release=releases.get(given.name)
+        )
         problems += found
         if reading is not None:
             reading.problems = problems
             read.append((given, reading))
     if len(read) < len(study.inputs()):
         return [], problems
-    problems += _unused_roles(study, read)
+    problems += [*_unused_roles(study, read), *chain.doubts(study)]
     try:
         _reconcile_labels(read)
         _check_study(study, read)
@@ -40,7 +45,11 @@ def read_study(catalog: Catalog, folder: Path, study: Study) -> tuple[list[pa.Ta
         sources = {given.name: given.spec for given, _ in read}
         culprit = refusal.problem.input
         return [], [*problems, located(refusal.problem, culprit, sources[culprit]) if culprit else refusal.problem]
-    tables = [table for position, one in enumerate(read) for table in staged_tables(study, position, *one)]
+    tables = [
+        table
+        for position, (given, reading) in enumerate(read)
+        for table in staged_tables(study, position, given, reading, releases.get(given.name))
+    ]
     if study.boundaries is None:
         return tables, problems
     from intercensal.intake.boundaries import NAME, read_boundaries

@@ -15,6 +15,7 @@ from intercensal.kernels.balanced import Balanced
 from intercensal.kernels.hierarchical import MultinomialSample, Posterior
 from intercensal.kernels.hierarchical.priors import ALL
 from intercensal.kernels.hierarchical.survey_errors import NationalGaps
+from intercensal.kernels.inherited import Shift
 from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.timeline import Timeline
@@ -99,13 +100,16 @@ class Kind(Protocol):
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         """Those of each posterior, as one array of logs to which its allowances apply."""
 
-    def people(self, rng: np.random.Generator, logs: Floats) -> tuple[Floats, Flags, Floats | None]:
+    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
         """True cells, which replicates meet their totals, and any factors by which those totals are off."""
 
 
 @dataclass(frozen=True)
 class Populations:
-    """A job of replicates. With `unseen_places`, a part of the variance of place is drawn once more, unseen."""
+    """A job of replicates. With `unseen_places`, a part of the variance of place is drawn once more, unseen.
+
+    `shifts` come from the inputs that earlier studies gave.
+    """
 
     posteriors: Sequence[Posterior]
     allowances: Sequence[Allowance]
@@ -114,13 +118,17 @@ class Populations:
     estimands: Sequence[Estimand]
     cells: int
     unseen_places: bool = True
+    shifts: Sequence[Shift] = ()
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        count = len(replicates)
         rng = Balanced(rng, count)
         logs = self.kind.arranged(rng, [self._draw(posterior, rng, count) for posterior in self.posteriors])
         for allowance in self.allowances:
             logs += allowance.draw(rng, count)
-        return tally_errors(self.estimands, self.published[None], *self.kind.people(rng, logs))
+        for shift in self.shifts:
+            logs += shift.of(replicates)
+        return tally_errors(self.estimands, self.published[None], *self.kind.people(rng, logs, replicates))
 
     def _draw(self, posterior: Posterior, rng: np.random.Generator, count: int) -> Floats:
         logs = posterior.draw(rng, count)

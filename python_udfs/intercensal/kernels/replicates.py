@@ -45,7 +45,7 @@ class Job(Protocol):
     def cells(self) -> int:
         """The size of one replicate, which sets how many make a batch."""
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally: ...
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally: ...
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,10 @@ class Amended:
     def cells(self) -> int:
         return self.job.cells
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
-        own, other = self.job.draw(rng, count), self.other.draw(rng, count)
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        own, other = self.job.draw(rng, replicates), self.other.draw(rng, replicates)
         if not (own.used and other.used):
-            return Tally([], 0, count)
+            return Tally([], 0, len(replicates))
         taken = {place: sums * own.used / other.used for place, sums in zip(self.places, other.sums, strict=True)}
         return replace(own, sums=[taken.get(place, sums) for place, sums in enumerate(own.sums)])
 
@@ -72,7 +72,7 @@ class Amended:
 class Batch:
     seed: int
     number: int
-    count: int
+    replicates: range
 
 
 class Pending(Protocol):
@@ -85,9 +85,9 @@ Workers = Callable[[Job, Sequence[Batch]], Iterator[Tally]]
 def run_batch(job: Job, batch: Batch) -> Tally:
     with np.errstate(all="ignore"):
         try:
-            return job.draw(np.random.default_rng([batch.seed, batch.number]), batch.count)
+            return job.draw(np.random.default_rng([batch.seed, batch.number]), batch.replicates)
         except np.linalg.LinAlgError:
-            return Tally([], 0, batch.count)
+            return Tally([], 0, len(batch.replicates))
 
 
 def in_order(submit: Callable[[Batch], Pending], batches: Sequence[Batch], ahead: int) -> Iterator[Tally]:
@@ -112,7 +112,8 @@ def replicate(
 ) -> Tally:
     """Add up `count` replicates. Batches depend on the job alone and are added in order, so any workers agree."""
     size = int(np.clip(_BATCH_CELLS // job.cells, 1, _LARGEST_BATCH))
-    batches = [Batch(seed, number, min(size, count - start)) for number, start in enumerate(range(0, count, size))]
+    starts = range(0, count, size)
+    batches = [Batch(seed, number, range(start, min(start + size, count))) for number, start in enumerate(starts)]
     total = Tally([], 0, 0)
     for tally in workers(job, batches):
         if total.used and tally.used:

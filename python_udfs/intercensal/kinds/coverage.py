@@ -19,6 +19,7 @@ from intercensal.kernels.replicates import Job
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, positions, sorted_labels
 from intercensal.kinds.hierarchy import warn_if_unsettled
+from intercensal.kinds.inherited import InputDraws
 from intercensal.kinds.results import Results
 from intercensal.settings import Coverage
 from intercensal.settings.traits import Method
@@ -31,12 +32,16 @@ def fit(
     census: pl.DataFrame,
     clusters: pl.DataFrame,
     supplied: pl.DataFrame,
+    draws: pl.DataFrame,
 ) -> None:
     grid = Grid.of(areas, census["category"], census["stratum"])
     survey = to_survey(grid, census, clusters)
     effects = area_effects(survey)
     corrected = Corrections.of(
-        survey, _supplied(grid, supplied, "overcount", 0.0), _supplied(grid, supplied, "dependence", 1.0)
+        survey,
+        _supplied(grid, supplied, "overcount", 0.0),
+        _supplied(grid, supplied, "dependence", 1.0),
+        InputDraws.of(draws, "census").errors([grid.strata, grid.cells, grid.areas]),
     )
 
     def fit_method(method: Method[CoverageRecipe]) -> tuple[Estimator | Logistic, Floats]:

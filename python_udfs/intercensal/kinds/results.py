@@ -52,6 +52,8 @@ class Results:
         self.meets_margins = True
         # Whether the replicates know that neighbours err together.
         self.has_places = False
+        # Added to every seed.
+        self.stream = 0
         self.workers: Workers = partial(on_threads, cores=resources.cores(), spare_bytes=resources.memory() / 4)
         self._parts: list[Iterable[pa.Table]] = []
         self._problems: list[Problem] = []
@@ -127,7 +129,7 @@ class Results:
 
     def run(self, job: Job, count: int, seed: int, what: str = "replicates") -> Tally | None:
         """Run replicates and report those that failed. None if too few worked to trust."""
-        tally = replicate(job, count, seed, self.workers, counter(f"{self.study}: {what}", count))
+        tally = replicate(job, count, seed + self.stream, self.workers, counter(f"{self.study}: {what}", count))
         self.diagnostic(self.published, what, tally.used)
         self.diagnostic(self.published, f"failed_{what}", tally.failed)
         too_many = tally.failed > _MOST_FAILED * count

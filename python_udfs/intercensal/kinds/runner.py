@@ -16,6 +16,7 @@ from intercensal.common.problems import RefusalError, unexpected
 from intercensal.common.progress import announce
 from intercensal.common.records import stream
 from intercensal.kernels.replicates import Workers
+from intercensal.kinds.inherited import stream_of
 from intercensal.kinds.results import SCHEMA, CheckedError, Results
 from intercensal.settings import restore
 
@@ -55,7 +56,9 @@ def _attempt(
             np.errstate(all="ignore"),
             _workers(study["scheduler"], results.workers) as results.workers,
         ):
-            fit(results, restore(study["settings"]), **frames)
+            settings = restore(study["settings"])
+            results.stream = stream_of(settings)
+            fit(results, settings, **frames)
     except CheckedError:
         pass
     except RefusalError as refusal:

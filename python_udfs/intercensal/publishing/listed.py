@@ -16,7 +16,8 @@ _AREA = "study release area area_name larger_level larger_area groups longitude 
 TABLES = {
     "releases": (
         "releases",
-        "study release released_at reason published_method fingerprint package_version settings kind retired_at",
+        "study release released_at reason published_method fingerprint package_version settings kind retired_at "
+        "made_from",
     ),
     "estimate_history": ("estimates", f"{_CELL} is_published"),
     "total_history": ("totals", f"{_CELL} level"),
@@ -116,4 +117,13 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
     *("no_cluster", "single_cluster", "few_clusters", "thin_sample", "unequal_weights", "unweighted_totals"),
     *("partial_survey", "survey_differs", "not_settled", "zero_variance", "groups_alike", "level_from_survey"),
     *("no_intervals", "replicates_failed", "covariate_filled", "covariate_unused"),
+    *(
+        "circular_studies",
+        "unknown_study",
+        "study_unavailable",
+        "waiting",
+        "no_draws",
+        "weaker_disclosure",
+        "same_seed",
+    ),
 )

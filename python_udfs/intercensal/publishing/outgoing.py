@@ -100,7 +100,8 @@ def outgoing(warehouse: Warehouse) -> Iterator[Outgoing]:
     views = {name: view_sql(name) for name in listed.VIEWS} | _study_views(releases, settings)
     # From the private tables: a project may have made the public ones copies, of different ages.
     sources = {name: warehouse.stored(one) for name, (one, _) in _LISTED.items() if one} | {
-        "releases": f"(select *, null::timestamp as retired_at from {warehouse.stored('releases')})",
+        "releases": f"(select *, null::timestamp as retired_at from {warehouse.stored('releases')} "
+        f"left join {macro('made_from', warehouse.stored('sources'))} using (study, release))",
         "input_problems": f"warehouse.{sql.name(warehouse.schema)}.input_problems",
     }
     queries = {name: _listed_columns(name, f"from {source} {active}") for name, source in sources.items()}

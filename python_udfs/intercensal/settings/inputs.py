@@ -1,7 +1,7 @@
 """Settings for one input: where its table is, and how to read it."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -51,6 +51,8 @@ class Settings(BaseModel):
 class Source(Settings):
     """A table: a dbt model or seed, a dbt source, or a file."""
 
+    origins: ClassVar[tuple[str, ...]] = ("ref", "source", "file")
+
     ref: str | None = Field(None, description="The name of a dbt model or seed.")
     package: str | None = Field(None, description="The dbt package that ref is in, if not your own project.")
     source: tuple[str, str] | None = Field(None, description="A dbt source, as [name, table].")
@@ -66,8 +68,8 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        if sum(origin is not None for origin in (self.ref, self.source, self.file)) != 1:
-            raise ValueError("needs exactly one of ref, source and file.")
+        if sum(getattr(self, origin) is not None for origin in self.origins) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(self.origins[:-1])} and {self.origins[-1]}.")
         return self
 
     @field_validator("encoding")
@@ -129,9 +131,18 @@ class ReplicateWeights(Settings):
     ] = Field(description="The survey's own factor, such as 4/80 = 0.05, or one for each replicate.")
 
 
+_NOT_FOR_A_STUDY = (
+    *("package", "sheet", "encoding", "decimal", "records", "wide", "wide_role", "marks"),
+    *("margin_confidence", "replicate_weights"),
+)
+
+
 class Input(Source):
     """A table, and how its rows become the study's cells."""
 
+    origins = (*Source.origins, "study")
+
+    study: Label | None = Field(None, description="Another study, whose unrounded estimates and draws are read.")
     columns: Columns = Field({}, description="Role -> your column, over the study's own columns.")
     filter: dict[Label, Several[Label]] = Field({}, description="Column -> the values to keep, or patterns for them.")
     exclude: dict[Label, Several[Label]] = Field({}, description="Column -> the values to drop, or patterns for them.")
@@ -152,9 +163,19 @@ class Input(Source):
         [], description="Checks that misjudge this table."
     )
 
+    @model_validator(mode="after")
+    def _reads_a_study_as_it_is(self) -> Self:
+        if self.study is not None and (unused := [name for name in _NOT_FOR_A_STUDY if getattr(self, name)]):
+            raise ValueError(f"reads a study, so it takes no {unused[0]}.")
+        return self
+
+    @property
+    def origin(self) -> str:
+        return super().origin if self.study is None else f"study {self.study}"
+
 
 class Proxy(Input):
-    name: Label | None = Field(None, description="The proxy's name in parameters. Default: its file or table.")
+    name: Label | None = Field(None, description="The proxy's name in parameters. Default: its file, table or study.")
 
 
 class Covariates(Input):

@@ -103,6 +103,15 @@ class Study(Settings):
     def inputs(self) -> list[StudyInput]:
         return [StudyInput(setting, name, spec, self._traits(setting, spec)) for setting, name, spec in self._given()]
 
+    def earlier_studies(self) -> dict[str, str]:
+        """The study behind each input that names one."""
+        return {name: str(spec.study) for _, name, spec in self._given() if spec.study is not None}
+
+    @property
+    def starts_from_draws(self) -> bool:
+        """Whether its replicates can take up the draws of earlier studies."""
+        return self.replicates > 0
+
     def names(self, setting: str) -> list[str]:
         """Of the inputs of a setting that takes several."""
         return [str(number + 1) for number in range(len(getattr(self, setting)))]

@@ -99,6 +99,11 @@ class Traits:
     # The attributes that an area may lack.
     may_lack: tuple[str, ...] = ()
 
+    @property
+    def inherits_errors(self) -> bool:
+        """Whether the fit takes its counts as known. If a study gives them, its draws then come with them."""
+        return "count" in self.shape.values and not self.shape.is_sample and self.if_lacking != "unscored"
+
     def with_dimensions(self, dimensions: list[str]) -> "Traits":
         def expanded(names: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(one for name in names for one in (dimensions if name == DIMENSIONS else [name]))

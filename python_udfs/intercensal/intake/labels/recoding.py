@@ -41,6 +41,9 @@ def recode(
         for name, value in reading.values.items()
         if name not in rates
     )
+    if origins := reading.origins:
+        split = "{cell: one.cell, estimate: one.estimate * part, total: one.total * part}"
+        scaled += f", [{split} for one in {origins}] as {origins}"
     reading.rows = (
         f"(select kept.* replace (new_label as {column}{scaled}) from {reading.rows} as kept join {pairs} on {column} "
         "= old_label)"

@@ -61,7 +61,7 @@ def column_names(reading: Reading, shape: Shape, spec: Input, given: Given) -> d
     """The column for each role that the input takes, once blanks are filled and a key's parts are joined."""
     table, roles = reading.table, [*shape.keys, *shape.optional_keys]
     key_columns = {table.find(column) for role in roles for column in given.get(role, [role])} - {None}
-    if not spec.records:
+    if not spec.records and spec.study is None:
         _fill_blanks(reading, spec, {k for k in key_columns if k is not None})
     names = {column: column for column in shape.covariates}
     for role in [*shape.roles, "total"]:

@@ -81,7 +81,8 @@ class FixedPopulation:
     def cells(self) -> int:
         return self.truth.size
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        count = len(replicates)
         counts, tables = self._draw_survey(rng, count), replace(self.tables, totals_from_survey=False)
         totals = np.repeat(tables.add_up(self.truth), count, axis=0)
         per_person = ratio(1.0, self.tables.area_totals.sum(axis=0))

@@ -1,7 +1,7 @@
 """The hierarchical method for a composition, and what the populations behind its intervals take from the kind."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from intercensal.kernels.arrays import Flags, Floats, ratio, shares, softmax
 from intercensal.kernels.composition.tables import REPLICATE_GAP, Tables
 from intercensal.kernels.composition.terms import Terms
 from intercensal.kernels.hierarchical import Posterior, fit_screened, refit_for_intervals
+from intercensal.kernels.inherited import Errors, errors_in
 from intercensal.kernels.intervals import Estimand, draw_growth
 from intercensal.kernels.populations import (
     Allowance,
@@ -74,6 +75,21 @@ def _to_margins(tables: Tables, logs: Floats, category_totals: Floats, gap: floa
 
 
 @dataclass(frozen=True)
+class InheritedTotals:
+    """The errors of the totals that earlier studies gave, and in a series those of its `censuses`, by period."""
+
+    areas: Errors | None = None
+    categories: Errors | None = None
+    censuses: Mapping[int, Errors] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return self.areas is not None or self.categories is not None or bool(self.censuses)
+
+    def each(self, replicates: range) -> list[tuple[Floats, Floats]]:
+        return list(zip(errors_in(self.areas, replicates), errors_in(self.categories, replicates), strict=True))
+
+
+@dataclass(frozen=True)
 class Uncertainty:
     """The study's settings for its allowances, and the standard errors of the totals that it gives."""
 
@@ -81,6 +97,22 @@ class Uncertainty:
     household: float
     area_totals: Floats
     category_totals: Floats
+    inherited: InheritedTotals = InheritedTotals()
+
+    @property
+    def totals_are_exact(self) -> bool:
+        return not self.area_totals.any() and self.inherited.areas is None
+
+
+def within_totals(
+    drawn: Sequence[tuple[Floats, Flags, Floats]], totals: Floats, growth: Floats | None, given: Uncertainty
+) -> tuple[Floats, Flags, Floats | None]:
+    """Replicates that each have their own area totals, as cells within `totals` and the factors by which those err."""
+    cells, met, drawn_totals = zip(*drawn, strict=True)
+    if given.inherited.areas is None:
+        return np.concatenate(cells), np.concatenate(met), growth
+    inherited = ratio(np.stack(drawn_totals), totals, 1.0)
+    return np.concatenate(cells) / inherited, np.concatenate(met), inherited * (1.0 if growth is None else growth)
 
 
 def populations(fitted: Hierarchy, given: Uncertainty, published: Floats, estimands: Sequence[Estimand]) -> Populations:
@@ -108,14 +140,23 @@ class _OnePeriod:
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         return self.tables.side_by_side(draws)
 
-    def people(self, rng: np.random.Generator, logs: Floats) -> tuple[Floats, Flags, Floats | None]:
+    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
         tables, count = self.tables, len(logs)
         people = softmax(logs) * tables.area_totals
         # The trace of the expectation keeps the margins within reach.
         whole = np.log(rng.poisson(people) + 1e-3 * people + 1e-100) + tables.offset
-        totals = draw_category_totals(rng, count, tables, self.given.category_totals)
-        truths = _to_margins(tables, whole, totals, REPLICATE_GAP)
-        return truths.tables, truths.met, draw_growth(rng, count, tables.area_totals, self.given.area_totals)
+        if self.given.inherited:
+            each = zip(whole[:, None], self.given.inherited.each(replicates), strict=True)
+            drawn = [self._raked(rng, tables.as_drawn(*errors), own) for own, errors in each]
+        else:
+            drawn = [self._raked(rng, tables, whole)]
+        growth = draw_growth(rng, count, tables.area_totals, self.given.area_totals)
+        return within_totals(drawn, tables.area_totals, growth, self.given)
+
+    def _raked(self, rng: np.random.Generator, tables: Tables, logs: Floats) -> tuple[Floats, Flags, Floats]:
+        totals = draw_category_totals(rng, len(logs), tables, self.given.category_totals)
+        truths = _to_margins(tables, logs, totals, REPLICATE_GAP)
+        return truths.tables, truths.met, tables.area_totals
 
 
 def draw_category_totals(rng: np.random.Generator, count: int, tables: Tables, standard_errors: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares, softmax, sum_by
+from intercensal.kernels.inherited import growth_of
 from intercensal.kernels.raking import Fitted, Margin, fit_grouped_margins, fit_margins
 
 # A log so low that its exponential is exactly zero, yet safe in sums and differences.
@@ -128,6 +129,12 @@ class Tables:
         own = self.scaled_to_areas(self.survey.weighted(counts).sum(axis=-1, keepdims=True))
         totals = own if self.totals_from_survey else self.category_totals
         return replace(self, survey=replace(self.survey, counts=counts), category_totals=totals)
+
+    def as_drawn(self, area_errors: Floats, category_errors: Floats) -> "Tables":
+        """The tables with one draw of their totals. The category totals are scaled to agree, as the given ones were."""
+        tables = replace(self, area_totals=self.area_totals * growth_of(self.area_totals, area_errors))
+        totals = self.category_totals * growth_of(self.category_totals, category_errors)
+        return replace(tables, category_totals=tables.scaled_to_areas(totals))
 
     def scaled_to_areas(self, totals: Floats) -> Floats:
         return totals * ratio(self.add_up(self.area_totals), totals.sum(axis=-2, keepdims=True))

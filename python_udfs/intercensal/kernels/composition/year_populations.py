@@ -1,18 +1,19 @@
 """The hierarchical model of a composition over time, and what the series behind its intervals take from the kind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio, softmax
-from intercensal.kernels.composition.hierarchy import Uncertainty, draw_category_totals
+from intercensal.kernels.composition.hierarchy import Uncertainty, draw_category_totals, within_totals
 from intercensal.kernels.composition.tables import REPLICATE_GAP
 from intercensal.kernels.composition.year_terms import YearTerms
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical import Posterior, fit_screened, refit_for_intervals
 from intercensal.kernels.hierarchical.waves import allowing_for_overlap
+from intercensal.kernels.inherited import errors_in
 from intercensal.kernels.intervals import Estimand
 from intercensal.kernels.populations import (
     Allowance,
@@ -86,11 +87,35 @@ class _OverTime:
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         return draws[0].reshape(len(draws[0]), self.years.timeline.periods, -1, *draws[0].shape[-2:])
 
-    def people(self, rng: np.random.Generator, logs: Floats) -> tuple[Floats, Flags, Floats | None]:
+    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
         years, count, growth = self.years, len(logs), None
-        pairs = zip(years.tables, self.given.category_totals, strict=True)
-        truths, met = years.to_totals(logs, [draw_category_totals(rng, count, *pair) for pair in pairs], REPLICATE_GAP)
+        if self.given.inherited:
+            each = zip(logs[:, None], replicates, strict=True)
+            drawn = [self._raked(rng, self._as_drawn(range(number, number + 1)), own) for own, number in each]
+        else:
+            drawn = [self._raked(rng, years, logs)]
         if (errors := ratio(self.given.area_totals, years.area_totals)).any():
             alike, apart = (rng.standard_normal((count, *one)) for one in ((1, 1, 1, errors.shape[-1]), errors.shape))
             growth = np.exp(np.sqrt(np.log1p(errors**2)) * np.where(self.filled, alike, apart))
-        return truths, met, growth
+        return within_totals(drawn, years.area_totals, growth, self.given)
+
+    def _raked(self, rng: np.random.Generator, years: Years, logs: Floats) -> tuple[Floats, Flags, Floats]:
+        pairs = zip(years.tables, self.given.category_totals, strict=True)
+        totals = [draw_category_totals(rng, len(logs), *pair) for pair in pairs]
+        return *years.to_totals(logs, totals, REPLICATE_GAP), years.area_totals
+
+    def _as_drawn(self, replicate: range) -> Years:
+        """The series with one draw of its totals and its censuses."""
+        years, inherited = self.years, self.given.inherited
+        ((areas, categories),) = inherited.each(replicate)
+        tables = [
+            one.as_drawn(areas[k] if areas.ndim else areas, categories[k] if categories.ndim and has else np.zeros(1))
+            for k, (one, has) in enumerate(zip(years.tables, years.has_totals, strict=True))
+        ]
+        closed = years.closed
+        for period, errors in inherited.censuses.items():
+            if census := closed if period else tables[0]:
+                counts = np.maximum(census.proxy_counts + errors_in(errors, replicate)[0], 0.0)
+                census = replace(census, proxy_counts=counts)
+                tables[0], closed = (tables[0], census) if period else (census, closed)
+        return Years(tables, years.timeline, closed)

@@ -126,8 +126,8 @@ class Resampled:
         # The sparse product wants several replicates at a time.
         return max(1, self.centre.size // 8)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
-        frame, census = self.survey.frame, self.survey.census
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        frame, census, count = self.survey.frame, self.survey.census, len(replicates)
         weights = rao_wu_weights(rng, frame, self.corrections, count)
         estimated, counted = (
             np.ascontiguousarray((self.weigher @ weights.T).T).reshape(count, 2, *census.shape).swapaxes(0, 1)
@@ -142,5 +142,5 @@ class Resampled:
         truths = rng.uniform(-np.sqrt(3), np.sqrt(3), estimated.shape) * self.chance
         truths += self.centre + self.area_error * rng.standard_normal((count, 1, 1, frame.areas))
         estimates = np.maximum(self.estimator.estimate(census, estimated, counted), 0.0)
-        truths = self.corrected.drawn(rng, np.maximum(truths, 0.0))
+        truths = self.corrected.drawn(rng, np.maximum(truths, 0.0), replicates)
         return tally_errors(self.estimands, self.corrected(estimates), truths, np.ones(count, dtype=bool))

@@ -6,6 +6,7 @@ import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.coverage.sample import Survey
+from intercensal.kernels.inherited import Errors, errors_in, growth_of
 
 # A cell's response rate leans on its stratum's as much as on this many people of its own.
 _PRIOR_PEOPLE = 20.0
@@ -28,21 +29,27 @@ class Supplied:
 
 @dataclass(frozen=True)
 class Corrections:
-    """`response` is the part of each cell's census count that the survey would match."""
+    """`response` is the part of each cell's census count that the survey would match.
+
+    A census that another study gave has `census_errors`.
+    """
 
     census: Floats
     response: Floats
     overcount: Supplied
     dependence: Supplied
+    census_errors: Errors | None = None
 
     @classmethod
-    def of(cls, survey: Survey, overcount: Supplied, dependence: Supplied) -> "Corrections":
+    def of(
+        cls, survey: Survey, overcount: Supplied, dependence: Supplied, census_errors: Errors | None = None
+    ) -> "Corrections":
         matched, counted = survey.frame.by_unit(survey.matched), survey.sums[1]
         response = ratio(matched.sum(), counted.sum())
         for axes in ((1, 2), (2,), ()):
             own_matched, own_counted = (part.sum(axis=axes, keepdims=True) for part in (matched, counted))
             response = (own_matched + _PRIOR_PEOPLE * response) / (own_counted + _PRIOR_PEOPLE)
-        return cls(survey.census, response, overcount, dependence)
+        return cls(survey.census, response, overcount, dependence, census_errors)
 
     @property
     def is_idle(self) -> bool:
@@ -52,15 +59,19 @@ class Corrections:
     @property
     def least(self) -> Floats | None:
         """The people whom the census rightly counted, if that is known."""
-        return None if self.overcount.errors.any() else self.census * (1 - self.overcount.values)
+        is_known = self.census_errors is None and not self.overcount.errors.any()
+        return self.census * (1 - self.overcount.values) if is_known else None
 
     def __call__(self, cells: Floats) -> Floats:
         return self._applied(cells, self.overcount.values, self.dependence.values)
 
-    def drawn(self, rng: np.random.Generator, cells: Floats) -> Floats:
+    def drawn(self, rng: np.random.Generator, cells: Floats, replicates: range) -> Floats:
         """Replicates of the true cells, each corrected by values that could be the true ones."""
         rates, odds = self.overcount, self.dependence
-        return self._applied(
+        growth = (
+            1.0 if self.census_errors is None else growth_of(self.census, errors_in(self.census_errors, replicates))
+        )
+        return growth * self._applied(
             cells,
             np.clip(rates.values + rates.noise(rng, len(cells)), 0.0, 1.0),
             odds.values * np.exp(np.clip(odds.noise(rng, len(cells)) / odds.values, -5.0, 5.0)),

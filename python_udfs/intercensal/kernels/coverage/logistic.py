@@ -79,8 +79,9 @@ class Populations:
     def cells(self) -> int:
         return self.model.posterior.linear.size
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
-        truths = self.corrected.drawn(rng, self.model.truths(rng, count))
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        count = len(replicates)
+        truths = self.corrected.drawn(rng, self.model.truths(rng, count), replicates)
         return tally_errors(self.estimands, self.corrected(self.model.cells)[None], truths, np.ones(count, dtype=bool))
 
 

@@ -45,12 +45,12 @@ class Simulation:
     def cells(self) -> int:
         return self.expected.size
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
         """Sums of errors and of their squares, as (2, method, ...), for cells and for area totals."""
-        errors = np.stack([self._errors(rng) for _ in range(count)])
+        errors = np.stack([self._errors(rng) for _ in replicates])
         errors = errors[np.isfinite(errors.sum(axis=(1, 2, 3, 4)))]
         sums = [np.stack([part.sum(axis=0), (part**2).sum(axis=0)]) for part in (errors, errors.sum(axis=(2, 3)))]
-        return Tally(sums, len(errors), count - len(errors))
+        return Tally(sums, len(errors), len(replicates) - len(errors))
 
     def _errors(self, rng: np.random.Generator) -> Floats:
         people = np.maximum(np.round(self.truth), 1).astype(np.int64)

@@ -50,6 +50,14 @@ def rounding_error(shared: Overlap, *margins: Margin) -> float:
     return float(np.sqrt(variance))
 
 
+def in_agreement(margins: list[Margin], area_count: int) -> list[Margin]:
+    """Each margin scaled to those before it."""
+    agreed: list[Margin] = []
+    for margin in margins:
+        agreed.append(scaled_to(margin, [overlap(one, margin, area_count) for one in agreed]) if agreed else margin)
+    return agreed
+
+
 def scaled_to(margin: Margin, overlaps: list[Overlap]) -> Margin:
     """The margin raked to earlier ones. Where they have a few people and it has none, its overall shares serve."""
     start = margin.target

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
+from intercensal.kernels.crosstab.agreement import in_agreement
 from intercensal.kernels.crosstab.methods import Evidence, Initial
 from intercensal.kernels.crosstab.samples import table_totals
 from intercensal.kernels.crosstab.variation import LARGEST_VARIANCE, Variation
+from intercensal.kernels.inherited import Errors, Shift, errors_in, growth_of, is_uncertain
 from intercensal.kernels.intervals import Estimand, draw_growth, tally_errors
-from intercensal.kernels.raking import Fitted
+from intercensal.kernels.raking import Fitted, Margin
 from intercensal.kernels.replicates import Tally
 
 _REPLICATE_GAP = 1e-3
@@ -18,9 +20,25 @@ _REPLICATE_GAP = 1e-3
 _SLOPE, _FURTHEST = 0.15, 1.5
 
 
-def totals_are_exact(evidence: Evidence, errors: list[Floats]) -> bool:
-    """Whether some margin gives each area's total without error."""
-    return any(margin.groups is None and not own.any() for margin, own in zip(evidence.margins, errors, strict=True))
+@dataclass(frozen=True)
+class InputErrors:
+    """For each margin, its standard errors with zeros where it is exact, and any errors that it inherits.
+
+    `initial` has those that the initial values inherit, if the published method uses them.
+    """
+
+    standard: list[Floats]
+    inherited: list[Errors | None]
+    initial: Shift | None = None
+
+    def leave_totals_exact(self, margins: list[Margin]) -> bool:
+        """Whether some margin gives each area's total without error, and is not scaled to an uncertain one."""
+        first = next(number for number, margin in enumerate(margins) if margin.groups is None)
+        for margin, errors in zip(margins[: first + 1], self.inherited, strict=False):
+            cells = tuple(range(-margin.target.ndim, -1))
+            if errors is not None and is_uncertain(margin.target.sum(axis=cells), errors.sum(axis=cells)):
+                return False
+        return any(one.groups is None and not own.any() for one, own in zip(margins, self.standard, strict=True))
 
 
 @dataclass(frozen=True)
@@ -28,7 +46,6 @@ class Alternatives:
     """`shared` holds, for each sample, the standard deviations (*dimensions, group) of its groups' errors.
 
     Tables are drawn around `centre`. `gradient` is how far each cell's log moves for a standard normal slope.
-    `margin_errors` holds each margin's standard errors, with zeros where it is exact.
     """
 
     evidence: Evidence
@@ -37,7 +54,8 @@ class Alternatives:
     gradient: Floats
     shared: list[tuple[Floats, Integers]]
     within_variance: Floats
-    margin_errors: list[Floats]
+    errors: InputErrors
+    totals_are_exact: bool
     estimands: Sequence[Estimand]
 
     @classmethod
@@ -47,7 +65,7 @@ class Alternatives:
         initial: Initial,
         published: Floats,
         variation: Variation,
-        errors: list[Floats],
+        errors: InputErrors,
         estimands: Sequence[Estimand],
     ) -> "Alternatives":
         shared = []
@@ -73,27 +91,43 @@ class Alternatives:
         is_whole = variation.source in ("setting", "older_table")
         spread = 0.0 if is_whole else variation.within + variation.between.get("area", 0.0)
         gradient = np.minimum(np.sqrt(spread), _SLOPE) * _from_its_people(centre)
-        return cls(evidence, published, centre, gradient, shared, variation.within, errors, estimands)
+        is_exact = errors.leave_totals_exact(evidence.margins)
+        return cls(evidence, published, centre, gradient, shared, variation.within, errors, is_exact, estimands)
 
     @property
     def cells(self) -> int:
         return self.published.size
 
-    def draw(self, rng: np.random.Generator, count: int) -> Tally:
-        fitted = [self.evidence.rake(self._perturbed(rng), relative=_REPLICATE_GAP) for _ in range(count)]
-        if any(errors.any() for errors in self.margin_errors):
-            fitted = [self._with_other_margins(rng, one) for one in fitted]
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        count, each = len(replicates), [range(number, number + 1) for number in replicates]
+        margins = [self._margins(one) for one in each]
+        fitted = [
+            self.evidence.rake(self._perturbed(rng, one), own, _REPLICATE_GAP)
+            for one, own in zip(each, margins, strict=True)
+        ]
+        if any(errors.any() for errors in self.errors.standard):
+            fitted = [self._with_other_margins(rng, *pair) for pair in zip(fitted, margins, strict=True)]
         truths = np.stack([one.tables for one in fitted]).reshape(count, 1, -1, self.published.shape[-1])
         estimates, worked = self.published.reshape(1, *truths.shape[1:]), np.array([one.met.all() for one in fitted])
-        if totals_are_exact(self.evidence, self.margin_errors):
+        if self.totals_are_exact:
             return tally_errors(self.estimands, estimates, truths, worked)
         growth = ratio(truths.sum(axis=2, keepdims=True), estimates.sum(axis=2, keepdims=True), 1.0)
         return tally_errors(self.estimands, estimates, ratio(truths, growth), worked, growth)
 
-    def _with_other_margins(self, rng: np.random.Generator, fitted: Fitted) -> Fitted:
+    def _margins(self, replicate: range) -> list[Margin]:
+        """One draw of each that an earlier study gave. They are made to agree, as the given ones were."""
+        if all(errors is None for errors in self.errors.inherited):
+            return self.evidence.margins
+        drawn = [
+            Margin(one.target * growth_of(one.target, errors_in(errors, replicate)[0]), one.groups)
+            for one, errors in zip(self.evidence.margins, self.errors.inherited, strict=True)
+        ]
+        return in_agreement(drawn, self.published.shape[-1])
+
+    def _with_other_margins(self, rng: np.random.Generator, fitted: Fitted, margins: list[Margin]) -> Fitted:
         """Move each uncertain margin by its errors, and then restore the exact ones."""
         tables, exact = fitted.tables, []
-        for margin, errors in zip(self.evidence.margins, self.margin_errors, strict=True):
+        for margin, errors in zip(margins, self.errors.standard, strict=True):
             if (growth := draw_growth(rng, 1, margin.target, errors)) is None:
                 exact.append(margin)
             else:
@@ -101,11 +135,13 @@ class Alternatives:
         again = self.evidence.rake(tables, exact, _REPLICATE_GAP) if exact else replace(fitted, tables=tables)
         return replace(again, met=np.array([fitted.met.all() and again.met.all()]))
 
-    def _perturbed(self, rng: np.random.Generator) -> Floats:
+    def _perturbed(self, rng: np.random.Generator, replicate: range) -> Floats:
         logs = np.sqrt(self.within_variance) * rng.standard_normal(self.published.shape)
         logs += self.gradient * rng.standard_normal((*self.published.shape[:-1], 1))
         for deviations, groups in self.shared:
             logs += (deviations * rng.standard_normal(deviations.shape)).take(groups, -1)
+        if self.errors.initial:
+            logs += self.errors.initial.of(replicate)[0]
         # Whole people add noise of their own. The floor keeps the margins within reach.
         return rng.poisson(self.centre * np.exp(logs)) + 0.05 * np.minimum(self.centre, 1.0)
 

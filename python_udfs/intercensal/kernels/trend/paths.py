@@ -1,13 +1,14 @@
 """What the populations behind a trend's intervals take from the kind."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from intercensal.kernels.arrays import Flags, Floats
 from intercensal.kernels.hierarchical import Posterior
+from intercensal.kernels.inherited import Errors, Shift, errors_in, growth_of
 from intercensal.kernels.intervals import Estimand, draw_growth
 from intercensal.kernels.populations import (
     Allowance,
@@ -54,7 +55,32 @@ def populations(kind: "Paths", survey_bias: float, published: Floats, estimands:
     series = kind.series
     bias = Allowance(bias_of_level(series, survey_bias, kind.posterior)[:, None], shape=(1, 1))
     cells = series.sizes.size * min(len(series.sizes), 12)
-    return Populations([kind.posterior], [bias], kind, published, estimands, cells, unseen_places=False)
+    shifts = kind.inherited.shifts(series)
+    return Populations([kind.posterior], [bias], kind, published, estimands, cells, unseen_places=False, shifts=shifts)
+
+
+@dataclass(frozen=True)
+class InheritedSeries:
+    """The errors of what earlier studies gave: the populations, and the shares of the benchmarks and the censuses.
+
+    `censuses` is by row.
+    """
+
+    populations: Errors | None = None
+    benchmarks: Errors | None = None
+    censuses: Mapping[int, Errors] = field(default_factory=dict)
+
+    def shifts(self, series: Series) -> list[Shift]:
+        """A series that need not meet its census takes its level from the survey."""
+        toward, shifts = series.timeline.toward_closing[:, None], []
+        for row, errors in self.censuses.items():
+            logits = series.closing if row else series.census
+            if logits is not None and row in (0, *series.anchors):
+                shares = expit(logits)
+                moved = logit(np.clip(shares + errors, shares / 10, 1 - (1 - shares) / 10)) - logits
+                moved -= 0.0 if series.anchors else moved.mean(axis=-1, keepdims=True)
+                shifts.append(Shift(moved[:, None].astype(np.float32), toward if row else 1 - toward))
+        return shifts
 
 
 @dataclass(frozen=True)
@@ -69,6 +95,7 @@ class Paths:
     saep: EachPeriodAlone | None
     population_errors: Floats
     benchmark_errors: Floats
+    inherited: InheritedSeries
 
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         logits = draws[0][:, :, 0] - draws[0][:, :, 1]
@@ -80,13 +107,20 @@ class Paths:
         national -= self.saep.offset @ self.series.weights[:, None]
         return self.series.anchored(self.saep.logits) + self.saep.errors(rng, len(logits)) + national
 
-    def people(self, rng: np.random.Generator, logs: Floats) -> tuple[Floats, Flags, Floats | None]:
-        series, count = self.series, len(logs)
+    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+        series, count, inherited = self.series, len(logs), self.inherited
         national = series.benchmarks + self.benchmark_errors * rng.standard_normal((count, len(series.times)))
+        national += errors_in(inherited.benchmarks, replicates).reshape(count, -1)
         people = np.maximum(np.round(series.populations), 1).astype(np.int64)
         chances = expit(benchmarked(logs, series.populations, national))
         # Whole people add noise, of which the model's variances may already hold a part.
         held = people * chances * (1 - chances) * self.posterior.area_variances("intercept", "step", "slope")[:, 0]
         truths = chances + np.sqrt(np.maximum(1 - held, 0.0)) * (rng.binomial(people, chances) / people - chances)
         growth = draw_growth(rng, count, series.populations[None], self.population_errors[None])
-        return (series.at_censuses(truths) * series.populations)[:, None], np.ones(count, dtype=bool), growth
+        if inherited.populations is not None:
+            drawn = growth_of(series.populations, errors_in(inherited.populations, replicates))[:, None]
+            growth = drawn if growth is None else drawn * growth
+        truths = series.at_censuses(truths)
+        for row in inherited.censuses.keys() & series.anchors:
+            truths[:, row] = np.clip(truths[:, row] + errors_in(inherited.censuses[row], replicates), 0.0, 1.0)
+        return (truths * series.populations)[:, None], np.ones(count, dtype=bool), growth

@@ -8,11 +8,12 @@ import polars as pl
 
 from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Floats, NotEstimableError
-from intercensal.kernels.composition.hierarchy import Hierarchy
+from intercensal.kernels.composition.hierarchy import Hierarchy, Uncertainty
 from intercensal.kernels.composition.methods import Estimator
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kinds.composition.arrays import StructureRows, check_margins_can_be_met, standard_errors, to_tables
 from intercensal.kinds.composition.fits import Fits
+from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.composition.parameters import report_fit, report_hierarchy, report_tests
 from intercensal.kinds.composition.series import Inputs, fit_series
 from intercensal.kinds.composition.surveys import warn_of_partial_totals, warn_of_survey, without_impossible_respondents
@@ -37,6 +38,7 @@ def fit(
     structure: pl.DataFrame,
     area_features: pl.DataFrame,
     contrasts: pl.DataFrame,
+    draws: pl.DataFrame,
 ) -> None:
     whole = Grid.of(areas, proxies["category"], margins["stratum"])
     check_bootstrap(results, settings, whole)
@@ -54,14 +56,15 @@ def fit(
     figures = Figures(
         results, settings, whole, sample_sizes, peopled=None if peopled.all() else peopled, conditional=conditional
     )
-    derived = StructureRows(structure, area_features, contrasts)
+    derived, inheritance = StructureRows(structure, area_features, contrasts), Inheritance(settings, grid, draws)
     if settings.over_time:
-        fit_series(figures, grid, allowed[peopled], places, Inputs(margins, proxies, survey, covariates, derived))
+        inputs = Inputs(margins, proxies, survey, covariates, derived, inheritance)
+        fit_series(figures, grid, allowed[peopled], places, inputs)
         return
     tables = to_tables(settings, grid, allowed[peopled], margins, proxies, survey)
     tables = without_impossible_respondents(results, grid, tables)
     check_margins_can_be_met(settings, grid, tables)
-    fits = Fits(settings, grid, tables, places, Covariates.of(grid, covariates), derived)
+    fits = Fits(settings, grid, tables, places, Covariates.of(grid, covariates), derived, inheritance)
     cells: dict[str, Floats] = {}
 
     def fit_method(method: Method[CompositionRecipe]) -> Estimator | Hierarchy:
@@ -84,7 +87,8 @@ def fit(
     warn_of_partial_totals(results, tables, [method for method in estimators if recipes[method].is_raked])
 
     errors = standard_errors(settings, grid, margins)
-    figures = replace(figures, totals_exact=not errors[0].any())
+    uncertainty = Uncertainty(settings.survey_bias, settings.household_size, *errors, inheritance.totals())
+    figures = replace(figures, totals_exact=uncertainty.totals_are_exact)
     for method, estimator in estimators.items():
         report_fit(results, settings, grid, method, estimator)
     report_tests(results, estimators)
@@ -98,5 +102,5 @@ def fit(
             figures.candidate(method, cells[method])
     if conditional:
         figures = replace(figures, households=tables.households_seen(settings.household_size))
-    tally = run_bootstrap(figures, fits, proxies, fitted, cells[published], errors)
+    tally = run_bootstrap(figures, fits, proxies, fitted, cells[published], uncertainty)
     figures.publish(published, cells[published], tally)

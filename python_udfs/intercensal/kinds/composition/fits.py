@@ -14,6 +14,7 @@ from intercensal.kernels.composition.terms import Terms
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kinds.composition.arrays import StructureRows
+from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.places import Covariates
 from intercensal.kinds.survey_doubts import screens
@@ -28,6 +29,7 @@ class Fits:
     places: Places
     covariates: Covariates
     structure: StructureRows
+    inheritance: Inheritance
 
     def terms(self, variances: Floats | None = None, *, is_closing: bool = False) -> Terms:
         structure, is_estimated = self.structure.arrays(self.grid, is_closing), self.settings.design_effect is None

@@ -25,6 +25,7 @@ from intercensal.kernels.timeline import Timeline
 from intercensal.kinds.closure import interval_without_closing, report_closure
 from intercensal.kinds.composition.arrays import StructureRows, check_margins_can_be_met, standard_errors, to_tables
 from intercensal.kinds.composition.fits import Fits
+from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.composition.parameters import report_fit
 from intercensal.kinds.composition.series_reports import report_hierarchy, warn_of_survey
 from intercensal.kinds.composition.surveys import without_impossible_respondents
@@ -45,6 +46,7 @@ class Inputs:
     survey: pl.DataFrame
     covariates: pl.DataFrame
     structure: StructureRows
+    inheritance: Inheritance
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class _Series:
         hierarchy = self.hierarchy if places is self.last.places else YearHierarchy.fit(self.terms(places))
         job = year_populations(hierarchy, self.uncertainty, self.filled, cells, estimands)
         warn_if_unsettled(results, job.posteriors)
-        return job
+        return replace(job, shifts=self.last.inheritance.shifts_over_time(hierarchy))
 
     def _with_totals(self, period: int) -> Tables:
         """A period without category totals takes the model's."""
@@ -163,7 +165,7 @@ def fit_series(figures: Figures, grid: Grid, allowed: Flags, places: Places, inp
         figures.grid.array(rows, "sample_size", without=["category"], null=np.nan)
         for rows in _split(inputs.survey, periods)
     ]
-    exact = not series.uncertainty.area_totals.any()
+    exact = series.uncertainty.totals_are_exact
     figures = replace(
         figures, periods=periods, sample_sizes=np.stack(sizes) if settings.survey else None, totals_exact=exact
     )
@@ -223,16 +225,14 @@ def _to_series(
         closed = _where_peopled(to_tables(settings, grid, allowed, margins[-1], own, inputs.survey.clear()), tables[0])
         _check_census(grid, closed, "closing_census")
     _check_census(grid, tables[0], proxies.filter(position=0)["input"][0])
-    errors = map(np.stack, zip(*(standard_errors(settings, grid, rows) for rows in margins), strict=True))
+    areas, categories = map(np.stack, zip(*(standard_errors(settings, grid, rows) for rows in margins), strict=True))
     filled = np.stack([grid.array(rows.drop_nulls("area"), "is_filled", without=["category"]) > 0 for rows in margins])
     covariates = Covariates.of(replace(grid, cells=periods), inputs.covariates)
-    last = Fits(settings, grid, tables[-1], places, covariates, inputs.structure)
-    return _Series(
-        Years(tables, timeline, closed),
-        last,
-        Uncertainty(settings.survey_bias, settings.household_size, *errors),
-        filled,
-    )
+    last = Fits(settings, grid, tables[-1], places, covariates, inputs.structure, inputs.inheritance)
+    years = Years(tables, timeline, closed)
+    inherited = inputs.inheritance.totals_over_time(years, periods, filled)
+    uncertainty = Uncertainty(settings.survey_bias, settings.household_size, areas, categories, inherited)
+    return _Series(years, last, uncertainty, filled)
 
 
 def _where_peopled(closed: Tables, first: Tables) -> Tables:

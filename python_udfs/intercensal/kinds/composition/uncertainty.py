@@ -53,9 +53,9 @@ def run_bootstrap(
     proxies: pl.DataFrame,
     estimators: Mapping[str, bootstrap.Repeatable],
     cells: Floats,
-    errors: tuple[Floats, Floats],
+    uncertainty: Uncertainty,
 ) -> Tally | None:
-    """`cells` are those published, and `errors` the standard errors of the area totals and the category totals."""
+    """`cells` are those published."""
     results, settings, grid = figures.results, fits.settings, fits.grid
     if not settings.replicates:
         return None
@@ -63,11 +63,9 @@ def run_bootstrap(
     def job_with(places: Places, estimands: list[Estimand]) -> Populations:
         is_fitted = variances is None and places is fits.places
         hierarchy = fits.hierarchy if is_fitted else Hierarchy.fit(replace(fits.terms(variances), places=places))
-        job = populations(
-            hierarchy, Uncertainty(settings.survey_bias, settings.household_size, *errors), cells, estimands
-        )
+        job = populations(hierarchy, uncertainty, cells, estimands)
         warn_if_unsettled(results, job.posteriors)
-        return job
+        return replace(job, shifts=fits.inheritance.shifts(hierarchy))
 
     try:
         variances = _given_variances(settings, grid, proxies)

@@ -1,5 +1,6 @@
 """Crosstab studies: each area's N-way table, given its margins."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.crosstab import methods
-from intercensal.kernels.crosstab.bootstrap import Alternatives, totals_are_exact
+from intercensal.kernels.crosstab.bootstrap import Alternatives, InputErrors
 from intercensal.kernels.crosstab.methods import Evidence, Initial
 from intercensal.kernels.crosstab.older import Older
 from intercensal.kernels.crosstab.variation import Variation, groups_are_alike, variation
@@ -24,7 +25,7 @@ from intercensal.settings.traits import Method
 _CLEAR = 10.0
 
 
-def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame) -> None:
+def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame, draws: pl.DataFrame) -> None:
     layout = Layout.of(settings, areas, tables)
     for dimension, labels in (settings.odds_ratio or {}).items():
         check_labels("odds_ratio", labels, layout.dimensions[settings.dimensions.index(dimension)])
@@ -58,8 +59,10 @@ def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.Da
     if settings.publish == "auto" and older and updated_fits:
         published = results.published = "updated"
     results.name_cells(layout.grid.cells, list(product(*layout.dimensions)))
-    errors = margin_errors(settings, layout, tables)
-    figures = Figures(results, settings, layout.grid, None, totals_exact=totals_are_exact(evidence, errors))
+    errors = margin_errors(settings, layout, tables, draws)
+    if settings.known_methods()[published].recipe.source in ("given", "older_table"):
+        errors = replace(errors, initial=layout.shift(draws, "initial", given["level"][0]))
+    figures = Figures(results, settings, layout.grid, None, totals_exact=errors.leave_totals_exact(evidence.margins))
     for method, (initial, cells) in fits.items():
         for level, between in initial.variances.items():
             if np.isfinite(between):
@@ -96,7 +99,7 @@ def _alternatives(
     initial: Initial,
     older: Older | None,
     table: Floats,
-    errors: list[Floats],
+    errors: InputErrors,
 ) -> Alternatives | None:
     if not settings.replicates:
         return None

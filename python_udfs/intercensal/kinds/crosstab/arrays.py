@@ -9,7 +9,9 @@ import polars as pl
 from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.crosstab.samples import Sample
+from intercensal.kernels.inherited import Shift, in_logs
 from intercensal.kinds.grid import Grid, positions, sorted_labels
+from intercensal.kinds.inherited import InputDraws
 from intercensal.settings import Crosstab
 from intercensal.warehouse.definitions import label_separator
 
@@ -64,6 +66,21 @@ class Layout:
         return {
             level: Sample(self.array(rows.filter(level=level), level), self.grid.groups(level)[1]) for level in levels
         }
+
+    def axes(self, level: str) -> list[pl.Series]:
+        """Those of the rows that `drawn` gives."""
+        return [*(one.rename(f"label {k}") for k, one in enumerate(self.dimensions)), self.grid.groups(level)[0]]
+
+    def drawn(self, draws: pl.DataFrame, name: str) -> InputDraws:
+        labels = {f"label {k}": pl.col("labels").list.get(k) for k in range(len(self.dimensions))}
+        return InputDraws(InputDraws.of(draws, name).rows.with_columns(**labels))
+
+    def shift(self, draws: pl.DataFrame, name: str, level: str) -> Shift | None:
+        """The errors of the logs of a whole table, for each area."""
+        given, axes = self.drawn(draws, name), self.axes(level)
+        if (errors := given.errors(axes)) is None:
+            return None
+        return Shift(in_logs(given.figures(axes), errors).take(self.grid.groups(level)[1], -1))
 
     def flat(self, table: Floats) -> Floats:
         return table.reshape(1, -1, table.shape[-1])

@@ -6,6 +6,7 @@ import polars as pl
 from intercensal.common.problems import RefusalError, listed
 from intercensal.kernels.arrays import Floats, Integers
 from intercensal.kernels.crosstab.agreement import Overlap, overlap, rounding_error, scaled_to
+from intercensal.kernels.crosstab.bootstrap import InputErrors
 from intercensal.kernels.crosstab.methods import Evidence, independence
 from intercensal.kernels.raking import Margin, worst_miss
 from intercensal.kinds.crosstab.arrays import Layout
@@ -33,11 +34,13 @@ def agreeing_margins(results: Results, settings: Crosstab, layout: Layout, table
     return margins
 
 
-def margin_errors(settings: Crosstab, layout: Layout, tables: pl.DataFrame) -> list[Floats]:
-    """The standard errors of each margin, with zeros where it is exact."""
+def margin_errors(settings: Crosstab, layout: Layout, tables: pl.DataFrame, draws: pl.DataFrame) -> InputErrors:
     variances = tables.with_columns(count=pl.col("error_variance").fill_null(0))
-    each = (variances.filter(input=_name(number)) for number in range(len(settings.margins)))
-    return [np.sqrt(layout.array(rows, rows["level"][0])) for rows in each]
+    each = [variances.filter(input=_name(number)) for number in range(len(settings.margins))]
+    return InputErrors(
+        [np.sqrt(layout.array(rows, rows["level"][0])) for rows in each],
+        [layout.drawn(draws, rows["input"][0]).errors(layout.axes(rows["level"][0])) for rows in each],
+    )
 
 
 def check_margins_can_be_met(layout: Layout, evidence: Evidence) -> None:

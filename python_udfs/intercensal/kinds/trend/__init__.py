@@ -26,7 +26,7 @@ from intercensal.kernels.trend.models import (
     fit_each_period,
     fit_multilevel,
 )
-from intercensal.kernels.trend.paths import Paths, populations, shares_in
+from intercensal.kernels.trend.paths import InheritedSeries, Paths, populations, shares_in
 from intercensal.kernels.trend.series import Series, benchmarked, collinear_covariates
 from intercensal.kernels.trend.terms import Structure, model_of
 from intercensal.kinds.closure import interval_without_closing, report_closure
@@ -36,15 +36,21 @@ from intercensal.kinds.hierarchy import report_assumption, warn_if_unsettled
 from intercensal.kinds.places import Covariates, job_for, to_places
 from intercensal.kinds.results import Results
 from intercensal.kinds.survey_doubts import screens, warn_of_level, warn_of_outliers
+from intercensal.kinds.trend.inherited import inherited_series
 from intercensal.kinds.trend.parameters import report_fit
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
 
 
 class _Fitter:
-    """Fits each model once. `errors` are the standard errors of the populations and of the benchmarks."""
+    """Fits each model once. `errors` are the standard errors of the populations and benchmarks, and those inherited."""
 
     def __init__(
-        self, series: Series, settings: Trend, places: Places, structure: Structure, errors: tuple[Floats, Floats]
+        self,
+        series: Series,
+        settings: Trend,
+        places: Places,
+        structure: Structure,
+        errors: tuple[Floats, Floats, InheritedSeries],
     ) -> None:
         self.series, self.places, self.settings = series, places, settings
         self._structure, self._errors = structure, errors
@@ -123,6 +129,7 @@ def fit(
     covariates: pl.DataFrame,
     features: pl.DataFrame,
     contrasts: pl.DataFrame,
+    draws: pl.DataFrame,
 ) -> None:
     grid = Grid.of(areas, cells["period"])
     given = Covariates.of(grid, covariates)
@@ -138,7 +145,8 @@ def fit(
         **{name: grid.array(features, name)[0, 0] for name in ("centred_logit", "size", "growth")},
         group_contrasts={level: grid.array(rows, "contrast")[0, 0] for (level,), rows in by_level.items()},
     )
-    errors = grid.array(cells, "total_error")[0], grid.array(cells, "benchmark_error")[0, :, 0]
+    inherited = inherited_series(grid, draws, cells["closing_period"][0])
+    errors = grid.array(cells, "total_error")[0], grid.array(cells, "benchmark_error")[0, :, 0], inherited
     fitter = unclosed = _Fitter(series, settings, to_places(grid, settings.nesting, centres), structure, errors)
     if settings.closing_census:
         row, shares = cells["closing_period"][0] - grid.cells[0], grid.array(cells, "closing_share", null=np.nan)[0, 0]
@@ -160,9 +168,12 @@ def fit(
         grid.array(cells, "sample_size", null=np.nan),
         sizes=series.populations[None],
         counted=counted,
-        totals_exact=not errors[0].any(),
+        totals_exact=not errors[0].any() and inherited.populations is None,
         conditional=True,
-        census=_census_cells(grid, cells, series, fitter.shares(published, estimators[published])),
+        # A series that meets an uncertain census measures change from its own first figures, which err with it.
+        census=None
+        if 0 in inherited.censuses.keys() & series.anchors
+        else _census_cells(grid, cells, series, fitter.shares(published, estimators[published])),
     )
     z = float(ndtri((1 + settings.confidence) / 2))
     for method, estimator in estimators.items():

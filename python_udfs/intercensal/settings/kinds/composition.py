@@ -170,7 +170,14 @@ class Composition(StudyOfPlaces):
         return self.census_period is not None
 
     def names(self, setting: str) -> list[str]:
-        return [proxy.name or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1] for proxy in self.proxies]
+        return [
+            proxy.name or proxy.study or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1]
+            for proxy in self.proxies
+        ]
+
+    @property
+    def starts_from_draws(self) -> bool:
+        return super().starts_from_draws and self.bootstrap.population != "fixed"
 
     def why_no_draws(self) -> str | None:
         if self.bootstrap.population == "fixed":

@@ -1,0 +1,63 @@
+{# Studies that rest on other studies. Intake reads the releases that stood when the build began. #}
+
+{# A select of the problems of the studies that intake left waiting. One is refused if what it waits for is among `problems`. #}
+{% macro waiting_problems(problems) -%}
+    with recursive waits as (
+        select study, input, source_study from {{ ref('intercensal', 'stg_intake') }} where record = 'wait'
+    ),
+
+    refused as (
+        select study from {{ problems }} where severity = 'error'
+        union
+        select study from {{ ref('intercensal', 'stg_intake') }} where record = 'problem' and severity = 'error'
+        union
+        select waits.study from waits inner join refused on waits.source_study = refused.study
+    )
+
+    select
+        waits.study, input,
+        if(refused.study is null, 'warning', 'error') as severity,
+        if(severity = 'error', 'study_unavailable', 'waiting') as code,
+        waits.study || ': ' || input || ' (study ' || source_study || ') ' || if(
+            severity = 'error',
+            'was refused in this build. Mend that study first.',
+            'is fitted first, so this study waits. Its last release stands until a later build.'
+        ) as message
+    from waits
+    left join refused on waits.source_study = refused.study
+    qualify severity = min(severity) over (partition by waits.study)
+{%- endmacro %}
+
+
+{# The studies whose inputs were read from a release that no longer stands, as when a model is run again by itself. #}
+{% macro read_from_replaced_releases() -%}
+    (
+        select inputs.study from {{ ref('intercensal', 'stg_intake') }} as inputs
+        anti join {{ intercensal.standing_releases() }} as standing
+            on inputs.source_study = standing.study and inputs.source_release = standing.release
+        where inputs.source_release is not null
+    )
+{%- endmacro %}
+
+
+{# Each release's `made_from`, given the table of sources. A bare `study` would clash with the table macros' parameter. #}
+{% macro made_from(sources) -%}
+    (
+        select
+            sources.study, release,
+            '{' || array_to_string(list_sort(list(distinct to_json(source_study) || ': ' || source_release)), ', ') || '}'
+                as made_from
+        from {{ sources }} as sources
+        group by sources.study, release
+    )
+{%- endmacro %}
+
+
+{# Says at the end of a run which studies need another. #}
+{% macro log_waiting_studies(results) %}
+    {% for result in (results if execute else []) if result.node.unique_id == 'model.intercensal.input_problems' and result.status == 'success' %}
+        {% for row in run_query('select message from ' ~ result.node.relation_name ~ " where code = 'waiting' order by all") %}
+            {{ log('Warning: ' ~ row[0] ~ ' Run dbt again.', info=true) }}
+        {% endfor %}
+    {% endfor %}
+{% endmacro %}

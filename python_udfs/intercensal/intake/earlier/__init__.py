@@ -1,0 +1,1 @@
+"""Inputs that are another study's figures."""

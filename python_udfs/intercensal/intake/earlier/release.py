@@ -1,0 +1,116 @@
+"""One release of an earlier study: its cells, and the errors of its draws."""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import duckdb
+import numpy as np
+from scipy.sparse import csr_array
+
+from intercensal.common import sql
+from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.inherited import draws_from_errors
+from intercensal.settings import Study
+
+_MADE_UP_DRAWS = 200
+_SAME_CELL = " and ".join(f"cells.{key} is not distinct from other.{key}" for key in ("stratum", "category", "period"))
+
+
+@dataclass
+class Release:
+    """`history` is the schema of the private tables, and `name` one that is free for a temporary table."""
+
+    connection: duckdb.DuckDBPyConnection
+    history: str
+    name: str
+    study: str
+    number: int
+    settings: Study
+
+    def stored(self, table: str) -> str:
+        return f"(from {self.history}.{table} where study = {sql.text(self.study)} and release = {self.number})"
+
+    @cached_property
+    def cells(self) -> str:
+        """A table of the published cells, numbered from 0. Those of one `domain` share its `total`."""
+        total = (
+            "coalesce(estimate / nullif(share, 0), estimate_upper / nullif(share_upper, 0))"
+            if self.settings.is_proportion
+            else sql.exact_sum("estimate", "over (partition by period, stratum, area)")
+        )
+        self.connection.execute(f"""
+            create temp table {self.name} as
+            select
+                *, {total} as total,
+                row_number() over (order by period, stratum, category, area) - 1 as cell,
+                dense_rank() over (order by period, stratum, area) - 1 as domain
+            from {self.stored("estimates")} where is_published
+        """)
+        return self.name
+
+    def has(self, column: str) -> bool:
+        return bool(self.connection.execute(f"select count({column}) from {self.cells}").fetchall()[0][0])
+
+    @cached_property
+    def why_no_draws(self) -> str | None:
+        found = self.connection.execute(f"select message from {self.stored('draw_sets')}").fetchall()
+        return found[0][0] if found else "its release has none"
+
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        """(cell, draw) errors of the `estimate` and of the `total`. Without draws they are made up from the RMSEs."""
+        own = self._made_up() if self.why_no_draws else self._unpacked("other.part <> 'rest'")
+        if self.settings.is_proportion:
+            is_exact = self.why_no_draws or self._totals_are_exact
+            return {"estimate": own, "total": 0 * own if is_exact else own + self._unpacked("other.part = 'rest'")}
+        domains = self._column("domain")
+        add_up = csr_array((np.ones(len(own)), (domains, np.arange(len(own)))))
+        total = (add_up @ own)[domains]
+        if not self.why_no_draws and self._totals_are_exact:
+            # Packing has rounded each cell by itself.
+            spans = np.ptp(own, axis=1)
+            own -= total * ratio(spans, (add_up @ spans)[domains])[:, None]
+            total[:] = 0.0
+        return {"estimate": own, "total": total}
+
+    @property
+    def _totals_are_exact(self) -> bool:
+        return self.connection.execute(f"select is_bounded from {self.stored('draw_sets')}").fetchall()[0][0]
+
+    def _column(self, expression: str, joined: str = "") -> np.ndarray:
+        query = f"select {expression} from {self.cells} as cells {joined} order by cells.cell"
+        return self.connection.sql(query).to_arrow_table()[0].to_numpy()
+
+    def _unpacked(self, condition: str) -> Floats:
+        rows = self.connection.sql(f"""
+            select other.lowest - other.estimate as lowest, other.step, other.steps
+            from {self.cells} as cells
+            inner join {self.stored("packed_draws")} as other on cells.area = other.area and {_SAME_CELL}
+            where {condition} order by cells.cell
+        """).to_arrow_table()
+        steps = rows["steps"].combine_chunks().flatten().to_numpy().reshape(rows.num_rows, -1)
+        return rows["lowest"].to_numpy()[:, None] + rows["step"].to_numpy()[:, None] * steps
+
+    def _made_up(self) -> Floats:
+        """Errors that agree with those published for the cells, for each area's total and for the whole study."""
+        totals = self.stored("totals")
+        overall = f"left join {totals} as other on other.level = 'all' and {_SAME_CELL}"
+        sums = [("dense_rank() over (order by cells.period, cells.stratum, cells.category) - 1", overall, "")]
+        if not self.settings.is_proportion:
+            # A total with no row or no error is one that the user gave.
+            of_area = f"""
+                left join {totals} as other
+                    on other.level = 'area' and other.area = cells.area and other.category is null
+                    and other.period is not distinct from cells.period and coalesce(other.stratum = cells.stratum, true)
+                qualify row_number() over (partition by cells.cell order by other.stratum nulls last) = 1
+            """
+            sums.append(("cells.domain", of_area, "coalesce(other.cv * cells.total, 0)"))
+        groupings = []
+        for group, joined, rmse in sums:
+            groups = self._column(group, joined)
+            wanted = np.zeros(groups.max() + 1)
+            wanted[groups] = self._column(rmse or "other.estimate_rmse", joined)
+            groupings.append((groups, wanted))
+        rng = np.random.default_rng(zlib.crc32(self.study.encode()))
+        return draws_from_errors(rng, _MADE_UP_DRAWS, self._column("coalesce(estimate_rmse, 0)"), groupings).T
