@@ -30,7 +30,7 @@ lint: $(VENV)/.tests
 bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
-# ONLY=real, distorted, simulated, places, years or questions prints those tables alone.
+# ONLY=real, distorted, simulated, places, years, questions or chains prints those tables alone.
 accuracy: $(VENV)/.product
 	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import chains
 import duckdb
 import numpy as np
 import place_studies
@@ -257,7 +258,7 @@ def scored(studies: dict[str, Study], folder: Path, report: str = REPORT) -> lis
 def main() -> None:
     if not SHARED.is_dir():
         sys.exit("The accuracy figures need the data in ../shared.")
-    wanted = sys.argv[1:] or ["real", "distorted", "simulated", "places", "years", "questions"]
+    wanted = sys.argv[1:] or ["real", "distorted", "simulated", "places", "years", "questions", "chains"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if "real" in wanted:
@@ -272,6 +273,8 @@ def main() -> None:
             print_years(folder)
         if "questions" in wanted:
             questions.print_answers(folder)
+        if "chains" in wanted:
+            chains.print_held(folder, scored)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ GROUPS = (
     "years",
     "reading",
     "builds",
+    "chains",
     "report",
     "scale",
 )

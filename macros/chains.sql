@@ -55,7 +55,8 @@
 
 {# Says at the end of a run which studies need another. #}
 {% macro log_waiting_studies(results) %}
-    {% for result in (results if execute else []) if result.node.unique_id == 'model.intercensal.input_problems' and result.status == 'success' %}
+    {% for result in (results if execute else [])
+        if (result.node.package_name, result.node.name) == ('intercensal', 'input_problems') and result.status == 'success' %}
         {% for row in run_query('select message from ' ~ result.node.relation_name ~ " where code = 'waiting' order by all") %}
             {{ log('Warning: ' ~ row[0] ~ ' Run dbt again.', info=true) }}
         {% endfor %}

@@ -17,6 +17,8 @@ models:
       - {name: sources, description: "The text of the package's models and macros, in JSON, for the code's fingerprint."}
       - &check_only {name: check_only, description: "Whether each study stops before it is fitted."}
       - {name: history, description: "The schema of the private tables, in which intake finds the studies that inputs name."}
+      - name: previous_run
+        description: "The table of intake's records, when the command line runs again for studies that waited. Otherwise ''."
       - {name: package_version, description: "The dbt package's version, which the Python package must match."}
 
   - name: stg_intake

@@ -17,5 +17,6 @@ select
     {{ intercensal.text_literal(var('intercensal_scheduler', '')) }} as scheduler,
     {{ intercensal.text_literal(tojson(intercensal.sources())) }} as sources,
     {{ intercensal.text_literal(intercensal.history()) }} as history,
+    {{ intercensal.text_literal(var('intercensal_previous_run', '')) }} as previous_run,
     {{ var('intercensal_check_only', false) }} as check_only,
     '{{ intercensal.package_version() }}' as package_version

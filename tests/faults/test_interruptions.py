@@ -194,3 +194,31 @@ def test_of_two_builds_at_once_one_waits_or_says_so_and_one_release_is_cut(scene
     assert sorted(process.returncode for process in builds) == codes
     assert ("is locked" in output, "Traceback" in output) == (True, False)
     assert same(contents(warehouse), scene[3])
+
+
+@pytest.mark.parametrize(("step", "delay"), [("going on to", 0.0), ("later: fitting", 0.0), ("later: replicates", 1.2)])
+def test_a_chain_that_is_killed_leaves_each_release_agreeing_with_what_it_was_made_from(tmp_path, step, delay):
+    def chain(seed):
+        earlier = composition(seed, methods=["hierarchical"], category_totals=None)
+        return {"earlier": earlier, "later": earlier | {"category_totals": {"study": "earlier", "sum_over": "area"}}}
+
+    def sources():
+        """That of each later release, with the largest gap between their totals."""
+        return query(
+            tmp_path / "w.duckdb",
+            """
+            with sums as (select study, release, category, sum(estimate) as people from estimate_history group by all)
+            select earlier.release, max(abs(later.people - earlier.people)) < 1e-3
+            from releases inner join sums as later using (study, release)
+            inner join sums as earlier on (earlier.study, earlier.release, earlier.category)
+                = ('earlier', (made_from ->> 'earlier')::integer, later.category)
+            group by later.release, earlier.release order by later.release
+            """,
+        ).rows()
+
+    build_studies(tmp_path, chain(1))
+    file = write_studies(tmp_path, chain(2))
+    signalled(file, tmp_path / "w.duckdb", step, delay, signal.SIGKILL)
+    assert sources() in ([(1, True)], [(1, True), (2, True)])
+    assert build(tmp_path, file).done.returncode == 0
+    assert sources() == [(1, True), (2, True)]

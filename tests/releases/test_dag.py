@@ -98,6 +98,7 @@ def other_kinds():
         | PLACES
         | {"covariates": COVARIATES, "benchmarks": {"rows": trend["truth"], "sum_over": ["area"]}},
         "closed_trend": trend | {"closing_census": trend["truth"].filter(period=2005), "area_totals": None},
+        "chained": trend | {"area_totals": {"study": "trend"}, "benchmarks": {"study": "trend", "sum_over": "area"}},
         "coverage": coverage | {"roll_up": "all", "simulations": 20},
         "corrected": made_up.coverage(clusters=1, failure=0.2)
         | {

@@ -35,6 +35,7 @@ def staged(folder, study, package_version=__version__):
         "sources": "{}",
         "history": "none",
         "check_only": False,
+        "previous_run": "",
         "package_version": package_version,
     }
     with duckdb.connect() as connection:

@@ -159,6 +159,11 @@ def retire(options: Namespace, scratch: Path) -> int:
         statements = macro("retirement", options.study, *schemas, warehouse.users_tables())
         warehouse.connection.execute(f"begin; {statements} commit")
     print(f"{options.study} is retired, and its history stays. Publish again to take it out of what people read.")
+    later = [
+        name for name, one in sorted(releases.items()) if options.study in json.loads(one.get("made_from") or "{}")
+    ]
+    if later := [name for name in later if not releases[name]["retired_at"]]:
+        print(f"warning: {', '.join(later)} rest{'s' * (len(later) == 1)} on it, and cannot be built again without it.")
     return 0
 
 

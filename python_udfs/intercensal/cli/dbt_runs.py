@@ -20,6 +20,9 @@ from intercensal.warehouse.files import Warehouse, explain
 from intercensal.warehouse.project import project_folder
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_PREVIOUS_RUN = "intercensal_previous_run"
+_STUDIES = "main_intercensal_work.stg_studies"
+_UNSETTLED = "select study from input_problems where code = 'waiting' or severity = 'error'"
 
 
 def study_vars(found: StudyFiles) -> dict[str, Any]:
@@ -36,26 +39,30 @@ def run_until_settled(
     """One run for each step of the longest chain of studies. Each ends in whole releases, so any can be the last."""
     seen: list[list[dict[str, Any]]] = [[]]
     while True:
-        run_dbt(command, variables, scratch, warehouse.path, verbose=verbose, is_first=len(seen) == 1)
+        run_dbt(command, variables, scratch, warehouse.path, verbose=verbose)
         waiting = warehouse.rows("select distinct study from input_problems where code = 'waiting' order by study")
-        # The same studies wait again only if an input changes as fast as it is read.
         if waiting in seen:
             return
         seen.append(waiting)
-        command = ["run"]
+        variables = variables | {_PREVIOUS_RUN: "warehouse.main_intercensal_work.stg_intake"}
+        # The first run has made the views. A refused study is fitted again, so that its problems stay listed.
+        kinds = warehouse.rows(
+            f"select distinct kind from {_STUDIES} where study in ({_UNSETTLED}) and kind is not null"
+        )
+        tags = ["shared", *(row["kind"] for row in kinds)]
+        command = [
+            "run",
+            "--select",
+            "estimates",
+            *(f"tag:intercensal_{tag},config.materialized:table" for tag in tags),
+        ]
 
 
 def run_dbt(
-    command: Sequence[str],
-    variables: dict[str, Any],
-    scratch: Path,
-    warehouse: Path | None,
-    *,
-    verbose: bool,
-    is_first: bool = True,
+    command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Path | None, *, verbose: bool
 ) -> None:
     """Raises CommandError if anything fails but the last model, whose failure only says that a study was refused."""
-    announce("starting dbt" if is_first else "going on to the studies that waited")
+    announce("going on to the studies that waited" if _PREVIOUS_RUN in variables else "starting dbt")
     with _without_dbt_variables():
         # Starting dbt makes millions of objects that all stay, so looking among them for garbage is time lost.
         gc.disable()
@@ -92,6 +99,7 @@ def _parsed(variables: dict[str, Any], scratch: Path, warehouse: Path | None) ->
     from dbt.contracts.graph.manifest import Manifest
     from dbt.parser.manifest import extended_mashumaro_encoder, extended_mashumuro_decoder
 
+    variables = {name: value for name, value in variables.items() if name != _PREVIOUS_RUN}
     if "intercensal_studies" in variables:
         used = [one.get("kind") for one in variables["intercensal_studies"].values() if isinstance(one, dict)]
         variables = study_vars(StudyFiles({kind: {"kind": kind} for kind in KINDS if kind in used}))

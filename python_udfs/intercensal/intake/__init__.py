@@ -15,6 +15,7 @@ from intercensal.common import sql
 from intercensal.common.problems import Problem, unexpected
 from intercensal.common.progress import announce
 from intercensal.common.records import drained, in_schema, stream
+from intercensal.intake.earlier.carried import carried_over
 from intercensal.intake.earlier.chain import Chain
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.staged import SCHEMA
@@ -40,13 +41,17 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
         _copy_settings(session, connection)
         catalog = Catalog(connection, relations, Path(scratch))
         chain = Chain(catalog, asked["history"], {name: study for name, (study, _) in validated.items()})
+        carried = dict(carried_over(catalog, asked["previous_run"])) if asked["previous_run"] else {}
         for name in chain.in_order():
             # In a dbt project, 1.0.0 looked in the working directory alone.
             catalog.fallback = None if name in folders else Path()
             folder = Path(folders.get(name) or asked["project_folder"])
             study, problems = validated[name]
-            tables, found = _read(chain, folder, name, study, asked["check_only"]) if study else ([], [])
-            tables = _records(name, study, tables, problems + found, code(study.kind if study else ""))
+            if name in carried:
+                tables = [in_schema(table, SCHEMA) for table in carried.pop(name)]
+            else:
+                tables, found = _read(chain, folder, name, study, asked["check_only"]) if study else ([], [])
+                tables = _records(name, study, tables, problems + found, code(study.kind if study else ""))
             chain.take_note(name, tables)
             parts += [(name, table) for table in tables]
         opened = [{"record": "file", "file": path, "label": state} for path, state in catalog.files.items()]
