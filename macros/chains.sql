@@ -33,8 +33,8 @@
 {% macro read_from_replaced_releases() -%}
     (
         select inputs.study from {{ ref('intercensal', 'stg_intake') }} as inputs
-        anti join {{ intercensal.standing_releases() }} as standing
-            on inputs.source_study = standing.study and inputs.source_release = standing.release
+        anti join {{ intercensal.standing_releases() }} as source
+            on inputs.source_study = source.study and inputs.source_release = source.release
         where inputs.source_release is not null
     )
 {%- endmacro %}
