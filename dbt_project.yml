@@ -29,6 +29,8 @@ models:
       +tags: [intercensal_coverage]
     results:
       +tags: [intercensal_shared]
+    protection:
+      +tags: [intercensal_shared]
     releases:
       +tags: [intercensal_shared]
       # Public views do not name their database, so it must be the default while dbt checks them.

@@ -46,6 +46,20 @@ macros:
       again brings it back.
     arguments:
       - *study
+      - &note {name: note, type: string, description: A text that is kept with the act.}
+  - name: approve
+    description: An operation that makes a study's latest draft current, now or from a given time.
+    arguments:
+      - *study
+      - *note
+      - {name: at, type: string, description: "The end of its embargo, in UTC unless a zone is given. Default: now."}
+      - {name: release, type: integer, description: "Refuse unless this is the latest draft."}
+  - name: withdraw
+    description: An operation that takes one release out of all that readers get. They see the note in its place.
+    arguments:
+      - *study
+      - {name: release, type: integer, description: The release to withdraw.}
+      - *note
   - name: exact_mean
     description: Private to the package. A mean that leaves nulls out, and does not depend on the order of the rows.
     arguments:
@@ -127,7 +141,6 @@ macros:
   - {<<: *private, name: open_history_if_left_out}
   - {<<: *private, name: latest_releases}
   - {<<: *private, name: area_lookup}
-  - {<<: *private, name: retirement}
   - {<<: *private, name: mark}
   - {<<: *private, name: unmarked_tables}
   - {<<: *private, name: users_tables}
@@ -163,3 +176,39 @@ macros:
   - {<<: *private, name: select_probability_above}
   - {<<: *private, name: grades}
   - {<<: *private, name: outlying_areas}
+  - {<<: *private, name: run_act}
+  - {<<: *private, name: asked_act}
+  - {<<: *private, name: append_act}
+  - {<<: *private, name: withdrawn_source_problems}
+  - {<<: *private, name: outcome_of_act}
+  - {<<: *private, name: copies_of_views}
+  - {<<: *private, name: copies_are_stale}
+  - {<<: *private, name: waiting_problems}
+  - {<<: *private, name: read_from_replaced_releases}
+  - {<<: *private, name: made_from}
+  - {<<: *private, name: log_waiting_studies}
+  - {<<: *private, name: screened_tables}
+  - {<<: *private, name: stored_name}
+  - {<<: *private, name: public_rows}
+  - {<<: *private, name: migration}
+  - {<<: *private, name: acts_of_format_1}
+  - {<<: *private, name: input_columns}
+  - {<<: *private, name: input_keys}
+  - {<<: *private, name: input_figures}
+  - {<<: *private, name: input_cell_columns}
+  - {<<: *private, name: keep_inputs}
+  - {<<: *private, name: select_compare_inputs}
+  - {<<: *private, name: keep_protected_cells}
+  - {<<: *private, name: published}
+  - {<<: *private, name: append_acts}
+  - {<<: *private, name: release_states}
+  - {<<: *private, name: states_in}
+  - {<<: *private, name: described_releases}
+  - {<<: *private, name: rules_of}
+  - {<<: *private, name: utc_now}
+  - {<<: *private, name: as_utc}
+  - {<<: *private, name: settings_of_views}
+  - {<<: *private, name: remake_study_view}
+  - {<<: *private, name: select_release_log}
+  - {<<: *private, name: fingerprints}
+  - {<<: *private, name: study_changes}

@@ -1,9 +1,12 @@
 {# Studies that rest on other studies. Intake reads the releases that stood when the build began. #}
 
-{# A select of the problems of the studies that intake left waiting. One is refused if what it waits for is among `problems`. #}
+{#
+    A select of the problems of the studies that intake left waiting. One is refused if what it waits for is among `problems`.
+    Another run settles the others, unless they wait for a first approval.
+#}
 {% macro waiting_problems(problems) -%}
     with recursive waits as (
-        select study, input, source_study from {{ ref('intercensal', 'stg_intake') }} where record = 'wait'
+        select study, input, source_study, term = 'approval' as needs_approval from {{ ref('intercensal', 'stg_intake') }} where record = 'wait'
     ),
 
     refused as (
@@ -12,18 +15,30 @@
         select study from {{ ref('intercensal', 'stg_intake') }} where record = 'problem' and severity = 'error'
         union
         select waits.study from waits inner join refused on waits.source_study = refused.study
+    ),
+
+    held as (
+        select study from waits where needs_approval
+        union
+        select waits.study from waits inner join held on waits.source_study = held.study
     )
 
     select
         waits.study, input,
         if(refused.study is null, 'warning', 'error') as severity,
-        if(severity = 'error', 'study_unavailable', 'waiting') as code,
-        waits.study || ': ' || input || ' (study ' || source_study || ') ' || if(
-            severity = 'error',
-            'was refused in this build. Mend that study first.',
-            'is fitted first, so this study waits. Its last release stands until a later build.'
-        ) as message
+        case
+            when severity = 'error' then 'study_unavailable'
+            when needs_approval or held.study is not null then 'awaiting_approval'
+            else 'waiting'
+        end as code,
+        waits.study || ': ' || input || ' (study ' || source_study || ') ' || case
+            when severity = 'error' then 'was refused in this build. Mend that study first.'
+            when needs_approval then 'has no public release yet. Build again once it has, or set  review: true  to make a draft from it.'
+            when held.study is not null then 'waits for an approval, and so this study does too.'
+            else 'is fitted first, so this study waits. Its last release stands until a later build.'
+        end as message
     from waits
+    left join held on waits.source_study = held.study
     left join refused on waits.source_study = refused.study
     qualify severity = min(severity) over (partition by waits.study)
 {%- endmacro %}
@@ -33,8 +48,10 @@
 {% macro read_from_replaced_releases() -%}
     (
         select inputs.study from {{ ref('intercensal', 'stg_intake') }} as inputs
-        anti join {{ intercensal.standing_releases() }} as source
-            on inputs.source_study = source.study and inputs.source_release = source.release
+        anti join {{ intercensal.states_in(intercensal.history()) }} as source
+            on
+                inputs.source_study = source.study and inputs.source_release = source.release
+                and (source.is_standing or source.is_latest_public)
         where inputs.source_release is not null
     )
 {%- endmacro %}

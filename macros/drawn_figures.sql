@@ -11,9 +11,9 @@
         select
             sets.*,
             case
-                when latest.release is null then printf('There is no study "%s".', coalesce(asked.name, 'null'))
+                when latest.release is null then printf('There is no study "%s" with a current release.', coalesce(asked.name, 'null'))
                 when sets.release is null
-                    then printf('The study "%s" has no draws, because an earlier version cut its release. Build it again.', asked.name)
+                    then printf('The study "%s" has no draws, because an earlier version cut its release, or a later release replaced them. Build it again.', asked.name)
                 when sets.message is not null then printf('The study "%s" has no draws, because %s.', asked.name, sets.message)
             end as problem
         from (select ({{ study }})::varchar as name) as asked

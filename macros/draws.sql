@@ -15,11 +15,15 @@
 {%- endmacro %}
 
 
-{# The statements that give the studies in `releases` the draws of this build, in place of any earlier ones. #}
+{# The statements that give `releases` the draws of this build. Of the study's others, only the current and embargoed keep theirs. #}
 {% macro replace_draws(releases) %}
     {% set fitted = ref('intercensal', 'int_results__fitted') %}
     {% for table in ['packed_draws', 'draw_sets'] %}
-    delete from {{ intercensal.history(table) }} where study in (select study from {{ releases }});
+    delete from {{ intercensal.history(table) }}
+    where study in (select study from {{ releases }}) and (study, release) not in (
+        select (study, release) from {{ intercensal.states_in(intercensal.history()) }} anti join {{ releases }} using (study, release)
+        where is_latest_public or status = 'approved' and is_embargoed
+    );
     {% endfor %}
     insert into {{ intercensal.history('draw_sets') }} by name
     select study, release, method, message, {{ intercensal.names_of(intercensal.draw_set_columns()) }}

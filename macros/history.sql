@@ -1,11 +1,20 @@
 {#
     Releases live in private tables that dbt does not materialise, so no flag or project setting can rebuild them.
-    Their columns are format 1, in which 1.0.0 made only the tables up to `releases`. A table that is absent counts as
-    empty. `shapes` has each outline once, under the release that first used it. A later format adds its migration to open_history.
+    A table that is absent counts as empty. `shapes` has each outline once, and `input_cells` each input once, under the
+    release that first used it.
 #}
 
 {% macro format_version() %}
-    {{ return(1) }}
+    {{ return(2) }}
+{% endmacro %}
+
+
+{#
+    Format 1 had these tables, and all their rows were public. They are now named all_<table>, and each old name is a view
+    of the public rows. So no view of an earlier version can show a draft, even if a build is killed before it is replaced.
+#}
+{% macro screened_tables() %}
+    {{ return(['estimates', 'totals', 'changes', 'parameters', 'diagnostics', 'releases']) }}
 {% endmacro %}
 
 
@@ -28,7 +37,11 @@
         'coordinate_systems': 'in_degrees boolean, definition varchar',
         'shapes': 'shape varchar, outline blob',
         'refits': 'fingerprint varchar, inputs_fingerprint varchar, settings_fingerprint varchar, code_fingerprint varchar',
-        'retirements': 'retired_at timestamp',
+        'acts': 'position integer, act varchar, acted_at timestamp, effective_at timestamp, note varchar',
+        'inputs': intercensal.input_columns(),
+        'input_cells': 'fingerprint varchar, ' ~ intercensal.input_cell_columns(),
+        'protected_cells': 'rule varchar, ' ~ cell ~ ', level varchar',
+        'protections': 'rule varchar',
         'sources': 'input varchar, source_study varchar, source_release integer',
         'draw_sets': 'method varchar, message varchar, ' ~ intercensal.draw_set_columns(),
         'packed_draws': 'area varchar, area_name varchar, stratum varchar, category varchar, period integer, estimate double,
@@ -37,38 +50,81 @@
 {% endmacro %}
 
 
-{# A private table. Views name it without the database, so that they survive renaming the file. #}
+{# A private table, or with none their schema. Views name it without the database, so that they survive renaming the file. #}
 {% macro history(table=none, in_view=false, database=none) -%}
     {% if not in_view %}{{ intercensal.quoted_name(database or this.database) }}.{% endif -%}
-    {{ intercensal.quoted_name(target.schema ~ '_intercensal_history') }}{% if table %}.{{ table }}{% endif %}
+    {{ intercensal.quoted_name(target.schema ~ '_intercensal_history') }}{% if table %}.{{ intercensal.stored_name(table) }}{% endif %}
 {%- endmacro %}
 
 
-{# Refuses a newer format, and creates the tables that the warehouse lacks. #}
+{% macro stored_name(table) -%}
+    {{ 'all_' if table in intercensal.screened_tables() }}{{ table }}
+{%- endmacro %}
+
+
+{# Its rows that readers may have, for a view. #}
+{% macro public_rows(table) -%}
+    {{ intercensal.history(in_view=true) }}.{{ table }}
+{%- endmacro %}
+
+
+{# Refuses a newer format, and migrates an older one. #}
 {% macro open_history(database=none) %}
     {% if execute %}
+        {% set history = intercensal.history(database=database) %}
         {% set known = run_query(
             "select table_name from duckdb_tables() where database_name = " ~ intercensal.text_literal(database or this.database)
             ~ " and schema_name = " ~ intercensal.text_literal(target.schema ~ '_intercensal_history')
         ).columns[0].values() %}
-        {% if 'format' in known %}
-            {% set version = run_query('select max(version) from ' ~ intercensal.history('format', database=database))[0][0] %}
-            {% if version > intercensal.format_version() %}
-                {{ exceptions.raise_compiler_error(
-                    'This warehouse has format ' ~ version ~ ', and this version of intercensal knows formats up to '
-                    ~ intercensal.format_version() ~ '. Nothing was changed. Upgrade intercensal.'
-                ) }}
-            {% endif %}
-        {% else %}
-            create schema if not exists {{ intercensal.history(database=database) }};
-            create table {{ intercensal.history('format', database=database) }} as
-            select {{ intercensal.format_version() }} as version;
+        {% set version = run_query('select max(version) from ' ~ history ~ '.format')[0][0] if 'format' in known else 0 %}
+        {% if version > intercensal.format_version() %}
+            {{ exceptions.raise_compiler_error(
+                'This warehouse has format ' ~ version ~ ', and this version of intercensal knows formats up to '
+                ~ intercensal.format_version() ~ '. Nothing was changed. Upgrade intercensal.'
+            ) }}
         {% endif %}
-        {% for table, columns in intercensal.history_columns().items() if table not in known %}
-            create table {{ intercensal.history(table, database=database) }} (study varchar, release integer, {{ columns }});
-        {% endfor %}
+        {{ intercensal.migration(history, known, version) }}
     {% endif %}
 {% endmacro %}
+
+
+{# The statements that take the `known` tables from their format, or from 0 for none, to the present one. Run them in one transaction. #}
+{% macro migration(history, known, version) -%}
+    {%- if version == 0 %}
+    create schema if not exists {{ history }};
+    create table {{ history }}.format as select 0 as version;
+    {%- endif %}
+    {%- for table, columns in intercensal.history_columns().items() if intercensal.stored_name(table) not in known %}
+        {%- if table in known %}
+    alter table {{ history }}.{{ table }} rename to {{ intercensal.stored_name(table) }};
+        {%- else %}
+    create table {{ history }}.{{ intercensal.stored_name(table) }} (study varchar, release integer, {{ columns }});
+        {%- endif %}
+    {%- endfor %}
+    {%- if 'retirements' in known %}
+    insert into {{ history }}.acts by name select * from {{ intercensal.acts_of_format_1(history ~ '.retirements') }};
+    drop table {{ history }}.retirements;
+    {%- endif %}
+    {%- if version < 2 %}
+    {%- set states = intercensal.release_states('all_releases', 'acts') %}
+    create view {{ history }}.public_releases as select states.study, release from {{ states }} as states where is_public;
+    {%- for table in intercensal.screened_tables() %}
+    create view {{ history }}.{{ table }} as select * from all_{{ table }} semi join public_releases using (study, release);
+    {%- endfor %}
+    create view {{ history }}.retirements as
+    select states.study, max(release) filter (is_public) as release, max(retired_at) as retired_at
+    from {{ states }} as states where is_retired group by states.study;
+    update {{ history }}.format set version = 2;
+    {%- endif %}
+{%- endmacro %}
+
+
+{% macro acts_of_format_1(retirements) -%}
+    (
+        select study, release, 1 as position, 'retire' as act, retired_at as acted_at, retired_at as effective_at, null::varchar as note
+        from {{ retirements }}
+    )
+{%- endmacro %}
 
 
 {# The same for a selection that starts further on, as one with --defer may in a schema that has no history yet. #}
@@ -77,17 +133,20 @@
 {% endmacro %}
 
 
-{# Each study's latest release, with the fingerprints of the last fit that gave its figures. #}
+{# Each study's standing release, with the fingerprints of the last fit that gave its figures. #}
 {% macro standing_releases(history=none) -%}
     {%- set history = history or intercensal.history() -%}
     (
-        select study, release, fingerprint, inputs_fingerprint, settings_fingerprint, code_fingerprint
-        from (
-            select *, false as is_refit from {{ history }}.releases
-            union all by name
-            select *, true as is_refit from {{ history }}.refits
-        )
-        qualify row_number() over (partition by study order by release desc, is_refit desc) = 1
+        select
+            study, release,
+            {%- for name in ['fingerprint', 'inputs_fingerprint', 'settings_fingerprint', 'code_fingerprint'] %}
+            coalesce(refits.{{ name }}, states.{{ name }}) as {{ name }},
+            {%- endfor %}
+            -- Only the newest releases keep their draws. One that stands again is refitted, to get them back.
+            (study, release) in (select (study, release) from {{ history }}.draw_sets) as is_whole
+        from {{ intercensal.states_in(history) }} as states
+        left join {{ history }}.refits using (study, release)
+        where is_standing
     )
 {%- endmacro %}
 
@@ -98,13 +157,9 @@
 {%- endmacro %}
 
 
-{# The latest release of each study that is not retired. #}
+{# The current release of each study. #}
 {% macro latest_releases() -%}
-    (
-        select releases.study, max(release) as release from {{ intercensal.public('releases') }} as releases
-        group by releases.study
-        having count(retired_at) = 0
-    )
+    (select releases.study, releases.release from {{ intercensal.public('releases') }} as releases where releases.is_current)
 {%- endmacro %}
 
 

@@ -63,16 +63,34 @@
     select distinct on (shape) found.study, cut.release, md5(found.outline) as shape, found.outline
     from {{ ref('intercensal', 'stg_intake') }} as found inner join {{ cut }} as cut on found.study = cut.study
     where found.outline is not null and md5(found.outline) not in (select shape from {{ intercensal.history('shapes') }});
+    {{ intercensal.keep_inputs(cut) }}
+    insert into {{ intercensal.history('releases') }} by name select * exclude (input_fingerprints) from {{ cut }};
+    {{ intercensal.append_acts('draft', '(select * from ' ~ cut ~ " where (settings ->> 'review') = 'true')") }}
     {{ intercensal.replace_draws(this) }}
-    insert into {{ intercensal.history('releases') }} by name select * from {{ cut }};
-    delete from {{ intercensal.history('refits') }} where study in (select study from {{ this }});
+    delete from {{ intercensal.history('refits') }} where (study, release) in (select (study, release) from {{ this }});
     insert into {{ intercensal.history('refits') }} by name
-    select study, release, columns('fingerprint') from {{ this }} where is_repeat;
+    select study, release, columns('fingerprint$') from {{ this }} where is_repeat;
     {#- Building a retired study brings it back, unless the build refuses it. #}
-    delete from {{ intercensal.history('retirements') }}
-    where study in (
-        select study from {{ this }}
-        union all
-        select study from {{ ref('intercensal', 'stg_studies') }} where fingerprint is not null and not is_changed
-    );
+    {% set returning %}
+    (
+        select study, release from {{ intercensal.states_in(intercensal.history()) }}
+        where retired_at is not null and study in (
+            select study from {{ this }}
+            union all
+            select study from {{ ref('intercensal', 'stg_studies') }} where fingerprint is not null and not is_changed
+        )
+    )
+    {% endset %}
+    {{ intercensal.append_acts('restore', returning) }}
 {% endmacro %}
+
+
+{# The statement that records what a build did to some releases (study, release). #}
+{% macro append_acts(act, releases) -%}
+    insert into {{ intercensal.history('acts') }} by name
+    select
+        study, release, coalesce(last_position, 0) + 1 as position, '{{ act }}' as act,
+        {{ intercensal.utc_now() }} as acted_at, {{ intercensal.utc_now() }} as effective_at
+    from {{ releases }}
+    left join (select study, max(position) as last_position from {{ intercensal.history('acts') }} group by study) using (study);
+{%- endmacro %}

@@ -6,16 +6,14 @@
     {% if execute %}
         {% set schema, taken = this.without_identifier().render(), intercensal.taken_beside(model) %}
         {# Of two names that differ only in case, the one in this build comes last and keeps the view. #}
-        {% for study, settings in run_query(
-            'select study, arg_max(settings, release) from ' ~ intercensal.public('releases')
-            ~ ' group by study having count(retired_at) = 0 order by study in (select study from ' ~ ref('intercensal', 'stg_studies').render() ~ '), max(released_at)'
+        {% for study, settings, _ in run_query(
+            intercensal.settings_of_views(intercensal.history())
+            ~ ' order by study in (select study from ' ~ ref('intercensal', 'stg_studies').render() ~ '), last_cut_at'
         ) %}
             {% if ('study_' ~ study) | lower in taken %}
                 {{ log('Warning: ' ~ intercensal.name_is_taken('study_' ~ study), info=true) }}
             {% else %}
-                {% set view = schema ~ '.' ~ intercensal.quoted_name('study_' ~ study) %}
-    create or replace view {{ view }} as {{ intercensal.study_view(study, fromjson(settings)) }};
-    comment on view {{ view }} is 'The estimates of one study, under its own column names. {{ intercensal.mark() }}';
+                {{ intercensal.remake_study_view(schema, study, fromjson(settings)) }}
             {% endif %}
         {% endfor %}
         {% set taken = run_query(intercensal.users_macros(this.database, this.schema)).columns[0].values() %}
@@ -25,6 +23,27 @@
         {{ intercensal.create_table_macros(schema, intercensal.stored_draws(), taken) }}
     {% endif %}
 {% endmacro %}
+
+
+{# A select of the settings that shape each study's view: its current release's, or else its last's. #}
+{% macro settings_of_views(history) -%}
+    select study, arg_max(settings, (is_current, release)) as settings, max(released_at) as last_cut_at
+    from {{ intercensal.states_in(history) }}
+    where not is_retired
+    group by study
+{%- endmacro %}
+
+
+{# With no settings, the view is dropped. #}
+{% macro remake_study_view(schema, study, settings) -%}
+    {%- set view = schema ~ '.' ~ intercensal.quoted_name('study_' ~ study) %}
+    {%- if settings %}
+    create or replace view {{ view }} as {{ intercensal.study_view(study, settings) }};
+    comment on view {{ view }} is 'The estimates of one study, under its own column names. {{ intercensal.mark() }}';
+    {%- else %}
+    drop view if exists {{ view }};
+    {%- endif %}
+{%- endmacro %}
 
 
 {% macro study_view(study, settings) -%}
@@ -59,10 +78,18 @@
 {% endmacro %}
 
 
-{# Each table macro's parameters and select. `stored` is what stands before the names of the tables of draws. #}
-{% macro table_macros(stored='') %}
-    {{ return({
-        'estimates_as_of': ['moment', intercensal.select_estimates_as_of()],
+{#
+    Each table macro's parameters and select. `stored` is what stands before the names of private tables. A published copy
+    has no inputs, and no figures or acts but those that readers get.
+#}
+{% macro table_macros(stored='', is_copy=false) %}
+    {% set for_reviewers = {} if is_copy else {
+        'compare_inputs': ['study_name, from_release, to_release', intercensal.select_compare_inputs(stored)],
+        'release_log': ['study_name', intercensal.select_release_log(stored)],
+    } %}
+    {% set cells = intercensal.public('estimate_history') if is_copy else stored ~ 'all_estimates' %}
+    {{ return(dict(for_reviewers, **{
+        'estimates_as_of': ['moment', intercensal.select_estimates_as_of(cells, stored)],
         'compare_releases': ['study_name, from_release, to_release', intercensal.select_compare_releases()],
         'group_estimates': [
             'study, area_groups, category_groups := null',
@@ -71,32 +98,56 @@
         'compare_areas': ['study, first, second', intercensal.select_compare_areas(stored, 'study', 'first', 'second')],
         'area_ranks': ['study, category := null', intercensal.select_area_ranks(stored, 'study', 'category')],
         'probability_above': ['study, category, share', intercensal.select_probability_above(stored, 'study', 'category', 'share')],
-    }) }}
+    })) }}
 {% endmacro %}
 
 
-{% macro create_table_macros(schema, stored, taken=[]) %}
-    {% for name, (parameters, select) in intercensal.table_macros(stored).items() if name not in taken %}
+{% macro create_table_macros(schema, stored, taken=[], is_copy=false) %}
+    {% for name, (parameters, select) in intercensal.table_macros(stored, is_copy).items() if name not in taken %}
     create or replace macro {{ schema }}.{{ name }}({{ parameters }}) as table {{ select }};
     comment on macro table {{ schema }}.{{ name }} is '{{ intercensal.mark() }}';
     {% endfor %}
 {% endmacro %}
 
 
-{% macro select_estimates_as_of() %}
+{% macro select_estimates_as_of(cells, stored) %}
+    -- A bare date means the end of that day. A time to come means now, so that it lifts no embargo.
+    with _asked as (
+        select least(
+            case
+                when length(moment::varchar) <= 10 then moment::date + interval 1 day - interval 1 microsecond
+                else {{ intercensal.as_utc('moment') }}
+            end,
+            {{ intercensal.utc_now() }}
+        ) as instant
+        where moment is not null
+    )
+
     select {{ intercensal.cell_columns() }}
-    from {{ intercensal.public('estimate_history') }}
+    from {{ cells }}
     where is_published and (study, release) in (
         select (study, max(release))
-        from {{ intercensal.public('releases') }}
-        -- A bare date means the end of that day. A time is in UTC, as released_at is, unless it has a zone.
-        where case
-            when length(moment::varchar) <= 10 then released_at::date <= moment::date
-            when regexp_matches(moment::varchar, ':[0-9.]+ ?[-+A-Za-z]') then epoch_us(released_at) <= epoch_us(moment::timestamptz)
-            else released_at <= moment::timestamp
-        end
+        from {{ intercensal.public('releases') }}, _asked
+        where public_from <= instant and coalesce(withdrawn_at > instant, true)
         group by study
+    ) and study not in (
+        select study from {{ stored }}acts, _asked
+        where act in ('retire', 'restore') and acted_at <= instant
+        group by study
+        having arg_max(act, position) = 'retire'
     )
+{% endmacro %}
+
+
+{% macro select_release_log(stored) %}
+    select * exclude (position) from (
+        select study, release, 'cut' as act, released_at as acted_at, released_at as effective_at, reason as note, 0 as position
+        from {{ stored }}all_releases
+        union all by name
+        select * from {{ stored }}acts where act <> 'draft'
+    )
+    where study = study_name
+    order by acted_at, position
 {% endmacro %}
 
 
@@ -115,7 +166,7 @@
     where is_published and study = study_name and release in (from_release, to_release)
         and (
             select count(*) filter (release = from_release) * count(*) filter (release = to_release)
-            from {{ intercensal.public('releases') }} where study = study_name
+            from {{ intercensal.public('estimate_history') }} where study = study_name
         ) > 0
     group by study, area, stratum, category, case when category is null or is_series then period end
 {% endmacro %}

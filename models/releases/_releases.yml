@@ -9,10 +9,11 @@ models:
       - {name: kind, description: "composition, crosstab, trend or coverage."}
       - {name: settings, description: "The study's settings with their defaults filled in, as JSON."}
       - {name: inputs_fingerprint, description: "A hash of the staged inputs."}
+      - {name: input_fingerprints, description: "A hash of each staged input, by its name."}
       - {name: code_fingerprint, description: "A hash of the code that can move a figure."}
       - {name: settings_fingerprint, description: "A hash of the settings."}
       - {name: fingerprint, description: "A hash of the inputs, the settings and the code."}
-      - {name: reason, description: "first release, or which of inputs, settings and code changed."}
+      - {name: reason, description: "As in releases."}
       - {name: published_method, description: "The method whose figures are published."}
       - {name: package_version, description: "The version of intercensal that fitted the study."}
       - {name: is_repeat, description: "Whether the settings, warnings, areas and figures are those of the release that stands."}

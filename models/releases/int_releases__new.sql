@@ -1,12 +1,21 @@
 -- One row per study that this build fitted without error. The hook appends each as a release, in this model's
--- transaction, unless it repeats the latest release's settings, sources, warnings, areas and figures.
+-- transaction, unless it repeats the standing release's settings, sources, warnings, areas and figures.
 {{ config(post_hook="{{ intercensal.append_releases() }}") }}
 
-with fitted as (
+with withdrawn as (
+    select study, fingerprint from {{ intercensal.states_in(intercensal.history()) }}
+    where status = 'withdrawn'
+),
+
+last_releases as (
+    select study, max(release) as release from {{ intercensal.history('releases') }} group by study
+),
+
+fitted as (
     select
-        studies.* exclude (is_changed),
+        studies.* exclude (is_changed, withdrawn_release),
         choices.method as published_method,
-        coalesce(standing.release, 0) as release,
+        standing.release,
         studies.settings_fingerprint = standing.settings_fingerprint as has_same_settings
     from {{ ref('intercensal', 'stg_studies') }} as studies
     inner join {{ ref('intercensal', 'int_results__choices') }} as choices
@@ -14,7 +23,8 @@ with fitted as (
     left join {{ intercensal.standing_releases() }} as standing on studies.study = standing.study
     where
         -- Looked at afresh, so that running this model twice releases once.
-        studies.fingerprint is distinct from standing.fingerprint
+        not coalesce(studies.fingerprint = standing.fingerprint and standing.is_whole, false)
+        and (studies.study, studies.fingerprint) not in (select (study, fingerprint) from withdrawn)
         and studies.study not in (select study from {{ ref('intercensal', 'int_results__problems') }} where severity = 'error')
         and studies.study not in {{ intercensal.read_from_replaced_releases() }}
 ),
@@ -49,7 +59,8 @@ select
     fitted.* exclude (release, has_same_settings),
     '{{ intercensal.package_version() }}' as package_version,
     repeats.study is not null as is_repeat,
-    fitted.release + if(is_repeat, 0, 1) as release,
-    make_timestamp(epoch_us(now())) as released_at
+    if(is_repeat, fitted.release, coalesce(last_releases.release, 0) + 1) as release,
+    {{ intercensal.utc_now() }} as released_at
 from fitted
+left join last_releases on fitted.study = last_releases.study
 left join repeats on fitted.study = repeats.study

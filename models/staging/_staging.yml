@@ -23,11 +23,11 @@ models:
 
   - name: stg_intake
     description: >-
-      One row per study, input, input cell, shape, input that waits for another study, problem found in reading or file
+      One row per study, input, input cell, shape, input that waits for another study, earlier set of settings, problem found in reading or file
       opened, as the column record says. A Python model that validates the settings and reads every input. A column that a record does not use is null.
-    config: {meta: {grain: [record, study, input, area, stratum, category, labels, period, cluster, term, file, code, message]}}
+    config: {meta: {grain: [record, study, input, area, stratum, category, labels, period, cluster, term, label, file, code, message]}}
     columns:
-      - {name: record, description: "What the row holds: study, input, row, shape, wait, problem or file."}
+      - {name: record, description: "What the row holds: study, input, row, shape, wait, settings, problem or file."}
       - {name: study, description: "The study's name. It is '' for a file."}
       - &kind {name: kind, description: "composition, crosstab, trend or coverage. Null if the settings are not valid."}
       - &settings {name: settings, description: "The study's settings with their defaults filled in, as JSON."}
@@ -104,9 +104,11 @@ models:
       - &fingerprint
         name: fingerprint
         description: "A hash of the inputs, the settings and the code. Null if intake refused the study."
-      - {name: is_changed, description: "Whether the fingerprint differs from that of the release that stands."}
+      - {name: input_fingerprints, description: "A hash of each staged input, by its name."}
+      - {name: withdrawn_release, description: "A withdrawn release that had these inputs and settings, which are then not fitted."}
+      - {name: is_changed, description: "Whether the study is fitted: its fingerprint differs from that of the release that stands."}
       - name: reason
-        description: "first release, or which of inputs, settings and code changed. It means nothing unless is_changed."
+        description: "As in releases. It means nothing unless is_changed."
 
   - name: stg_draws
     description: One row per cell of an input that an earlier study gave, with that study's errors in each of its draws.

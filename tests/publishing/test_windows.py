@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from intercensal.common.problems import CommandError
 from intercensal.common.targets import targets
-from intercensal.publishing import publish_to
+from intercensal.publishing.targets import publish_to
 from intercensal.settings.study_file import read_study_files
 from intercensal.warehouse import files
 from support.builds import succeed

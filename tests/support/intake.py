@@ -8,6 +8,7 @@ import pyarrow as pa
 import yaml
 from intercensal import __version__
 from intercensal.intake import take_in
+from intercensal.warehouse.definitions import macro
 
 from support.builds import written
 
@@ -33,12 +34,13 @@ def staged(folder, study, package_version=__version__):
         "project_folder": ".",
         "relations": "{}",
         "sources": "{}",
-        "history": "none",
+        "history": "history",
         "check_only": False,
         "previous_run": "",
         "package_version": package_version,
     }
     with duckdb.connect() as connection:
+        connection.execute(macro("migration", "history", [], 0))
         return pl.DataFrame(take_in(connection.from_arrow(pa.Table.from_pylist([request])), connection).read_all())
 
 

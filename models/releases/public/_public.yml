@@ -1,14 +1,14 @@
 # The public contract. A column is described once, where it first appears, and aliased after that.
 models:
   - name: estimates
-    description: "One row per cell, for the published method of each study's latest release. Filter to one study, and sums are right."
+    description: "One row per cell, for the published method of each study's current release. Filter to one study, and sums are right."
     latest_version: 1
     versions: [{v: 1, config: {alias: estimates}}]
     config:
       meta: {grain: [study, area, stratum, category, period]}
       # A hook of this model, so that any selection that builds it makes the study views and table macros too.
       post_hook: "{{ intercensal.create_stored_objects() }}"
-    columns:
+    columns: &estimate_columns
       - &study
         name: study
         data_type: varchar
@@ -87,7 +87,7 @@ models:
         description: "Respondents in the area and stratum, or in the area and period."
 
   - name: candidate_estimates
-    description: "One row per cell and method, for each study's latest release. Only the published method has intervals."
+    description: "One row per cell and method, for each study's current release. Only the published method has intervals."
     latest_version: 1
     versions: [{v: 1, config: {alias: candidate_estimates}}]
     config: {meta: {grain: [study, method, area, stratum, category, period]}}
@@ -124,7 +124,7 @@ models:
     columns: *candidate_columns
 
   - name: totals
-    description: "Sums of published cells with their own intervals, for each study's latest release. A key that was summed over is null."
+    description: "Sums of published cells with their own intervals, for each study's current release. A key that was summed over is null."
     latest_version: 1
     versions: [{v: 1, config: {alias: totals}}]
     config: {meta: {grain: [study, level, area, stratum, category, period]}}
@@ -161,7 +161,7 @@ models:
     columns: *total_columns
 
   - name: changes
-    description: "Change over time with its own interval, for the cells and totals of each study's latest release."
+    description: "Change over time with its own interval, for the cells and totals of each study's current release."
     latest_version: 1
     versions: [{v: 1, config: {alias: changes}}]
     config: {meta: {grain: [study, level, area, stratum, category, period, since]}}
@@ -222,7 +222,7 @@ models:
     columns: *change_columns
 
   - name: parameters
-    description: "One row per fitted value, for each study's latest release."
+    description: "One row per fitted value, for each study's current release."
     latest_version: 1
     versions: [{v: 1, config: {alias: parameters}}]
     config: {meta: {grain: [study, method, stratum, parameter, term]}}
@@ -256,7 +256,7 @@ models:
     columns: *parameter_columns
 
   - name: diagnostics
-    description: "One row per statistic, for each study's latest release."
+    description: "One row per statistic, for each study's current release."
     latest_version: 1
     versions: [{v: 1, config: {alias: diagnostics}}]
     config: {meta: {grain: [study, method, area, stratum, category, period, statistic, term]}}
@@ -297,7 +297,7 @@ models:
       - &reason
         name: reason
         data_type: varchar
-        description: "first release, or which of inputs, settings and code changed."
+        description: "first release, or which of inputs, settings and code changed since the last approved release, with their names."
       - &published_method
         name: published_method
         data_type: varchar
@@ -324,9 +324,15 @@ models:
       - name: made_from
         data_type: varchar
         description: "The release of each other study that an input was read from, as JSON. Null if there is none."
+      - {name: status, data_type: varchar, description: "draft, approved or withdrawn."}
+      - {name: note, data_type: varchar, description: "Why it was withdrawn, or else the note of its approval."}
+      - {name: public_from, data_type: timestamp, description: "When readers first get it, in UTC. Null if they never do."}
+      - {name: withdrawn_at, data_type: timestamp, description: "When it was withdrawn, in UTC."}
+      - {name: is_current, data_type: boolean, description: "Whether its figures are those in estimates."}
+      - {name: caveat, data_type: varchar, description: "Names any withdrawn release of another study that this one rests on."}
 
   - name: area_lookup
-    description: "One row per area of each study's latest release, with its name, groups and centre, for maps."
+    description: "One row per area of each study's current release, with its name, groups and centre, for maps."
     latest_version: 1
     versions: [{v: 1, config: {alias: area_lookup}}]
     config: {meta: {grain: [study, area]}}
@@ -345,7 +351,7 @@ models:
 
   - name: draws
     description: >-
-      One row per cell and draw, for each study's latest release. The rows with one draw are one population that could be the
+      One row per cell and draw, for each study's current release. The rows with one draw are one population that could be the
       true one.
     latest_version: 1
     versions: [{v: 1, config: {alias: draws}}]
@@ -361,7 +367,7 @@ models:
       - {name: value, data_type: double, description: "The cell's count in that population. In a trend without area_totals, its share."}
 
   - name: revisions
-    description: "One row per published cell and pair of consecutive releases."
+    description: "One row per published cell and pair of consecutive public releases."
     latest_version: 1
     versions: [{v: 1, config: {alias: revisions}}]
     config: {meta: {grain: [study, release, area, stratum, category, period]}}
@@ -371,7 +377,7 @@ models:
       - &previous_release
         name: previous_release
         data_type: integer
-        description: "The release before."
+        description: "The public release before."
       - *area
       - *area_name
       - *stratum
@@ -423,3 +429,47 @@ models:
         name: line
         data_type: bigint
         description: "The first line or row of the file that shows the problem."
+
+  - name: published_estimates
+    description: "The rows of estimates as they may be published: rounded, and without those that are withheld."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: published_estimates}}]
+    config: {meta: {grain: [study, area, stratum, category, period]}}
+    columns: *estimate_columns
+
+  - name: published_totals
+    description: "The rows of totals as they may be published: rounded, and without those that are withheld."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: published_totals}}]
+    config: {meta: {grain: [study, level, area, stratum, category, period]}}
+    columns: *total_columns
+
+  - name: draft_estimates
+    description: "One row per cell of each draft that awaits approval, beside the current figure. It is never published."
+    latest_version: 1
+    versions: [{v: 1, config: {alias: draft_estimates}}]
+    config: {meta: {grain: [study, area, stratum, category, period]}}
+    columns:
+      - *study
+      - *release
+      - *method
+      - *area
+      - *area_name
+      - *stratum
+      - *category
+      - *period
+      - *estimate
+      - *estimate_rmse
+      - *estimate_lower
+      - *estimate_upper
+      - *share
+      - *share_rmse
+      - *share_lower
+      - *share_upper
+      - *cv
+      - *quality
+      - *sample_size
+      - {name: current_release, data_type: integer, description: "The release that readers get now. Null if there is none."}
+      - {name: current_estimate, data_type: double, description: "The count in that release. Null for a new cell."}
+      - {name: change, data_type: double, description: "estimate minus current_estimate."}
+      - {name: current_share, data_type: double, description: "The share in that release."}

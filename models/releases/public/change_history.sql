@@ -1,3 +1,3 @@
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 select study, release, {{ intercensal.names_of(intercensal.change_columns()) }}
-from {{ intercensal.history('changes', in_view=true) }}
+from {{ intercensal.public_rows('changes') }}

@@ -1,3 +1,3 @@
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 select study, release, method, area, stratum, category, period, statistic, term, value
-from {{ intercensal.history('diagnostics', in_view=true) }}
+from {{ intercensal.public_rows('diagnostics') }}

@@ -23,3 +23,16 @@ union all
 select warnings.study, warnings.input, warnings.severity, warnings.code, warnings.message, warnings.file, warnings.line
 from {{ intercensal.history('warnings') }} as warnings
 semi join standing on warnings.study = standing.study and warnings.release = standing.release
+
+union all by name
+
+select
+    study, 'warning' as severity, 'withdrawn_inputs' as code,
+    study || ': its inputs and settings are those of release ' || withdrawn_release
+    || ', which was withdrawn, so no release is cut. Correct an input or a setting.' as message
+from {{ ref('intercensal', 'stg_studies') }}
+where withdrawn_release is not null
+
+union all by name
+
+({{ intercensal.withdrawn_source_problems(intercensal.history()) }})

@@ -1,3 +1,3 @@
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 select study, release, method, stratum, parameter, term, value, std_error
-from {{ intercensal.history('parameters', in_view=true) }}
+from {{ intercensal.public_rows('parameters') }}

@@ -1,16 +1,26 @@
 -- Each release's cells appear twice: as themselves, and as what the next release revises.
-with sides as (
+with pairs as (
+    select
+        study, release,
+        lag(release) over (partition by study order by release) as previous_release,
+        lead(release) over (partition by study order by release) as next_release
+    from (select distinct study, release from {{ intercensal.public('estimate_history') }} where is_published) as shown
+),
+
+sides as (
     select
         study, release, area, area_name, stratum, category, period, estimate, share,
         cast(null as double) as previous_estimate,
         cast(null as double) as previous_share
     from {{ intercensal.public('estimate_history') }}
-    where is_published and release > 1
+    inner join pairs using (study, release)
+    where is_published and previous_release is not null
 
     union all
 
-    select study, release + 1, area, area_name, stratum, category, period, null, null, estimate, share
+    select study, next_release, area, area_name, stratum, category, period, null, null, estimate, share
     from {{ intercensal.public('estimate_history') }}
+    inner join pairs using (study, release)
     where is_published
 )
 
@@ -18,7 +28,7 @@ with sides as (
 select
     sides.study,
     sides.release,
-    sides.release - 1 as previous_release,
+    pairs.previous_release,
     sides.area,
     max(sides.area_name) as area_name,
     sides.stratum,
@@ -31,9 +41,10 @@ select
     max(sides.share) as share
 from sides
 inner join {{ intercensal.public('releases') }} as releases on sides.study = releases.study and sides.release = releases.release
-inner join {{ intercensal.public('releases') }} as earlier on sides.study = earlier.study and sides.release = earlier.release + 1
+inner join pairs on sides.study = pairs.study and sides.release = pairs.release
+inner join {{ intercensal.public('releases') }} as earlier on pairs.study = earlier.study and pairs.previous_release = earlier.release
 group by
-    sides.study, sides.release, sides.area, sides.stratum, sides.category,
+    sides.study, sides.release, pairs.previous_release, sides.area, sides.stratum, sides.category,
     case
         when
             sides.category is null

@@ -1,3 +1,3 @@
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 select {{ intercensal.cell_columns() }}, level
-from {{ intercensal.history('totals', in_view=true) }}
+from {{ intercensal.public_rows('totals') }}

@@ -17,6 +17,7 @@ from intercensal.common.problems import CommandError, UsageError
 from intercensal.common.targets import FORMS
 
 KIND_NAMES = ("composition", "crosstab", "trend", "coverage")
+_ON_A_STUDY = ("approve", "withdraw", "remake", "retire")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -85,6 +86,9 @@ def _parser() -> argparse.ArgumentParser:
         "demo": "build the made-up demo, print some estimates and write a report",
         "publish": "copy the released figures to where people read them",
         "report": "write the released figures as one HTML page",
+        "approve": "make a study's latest draft current, now or from a given time",
+        "withdraw": "take one release out of all that readers get, and tell them why",
+        "remake": "fit an earlier release again from its kept inputs, and compare the figures",
         "retire": "take a study out of the latest views, reports and publishes, and keep its history",
         "init": "write a commented starter study",
         "schema": "print the JSON Schema of study files",
@@ -98,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
         command[name].add_argument("--json", action="store_true", help="print the summary as JSON")
     for name in ("build", "check", "demo"):
         command[name].add_argument("--verbose", action="store_true", help="show dbt's own log")
-    for name in ("build", "demo", "publish", "report", "retire"):
+    for name in ("build", "demo", "publish", "report", *_ON_A_STUDY):
         default = Path("demo.duckdb") if name == "demo" else None
         command[name].add_argument(
             "--warehouse", type=Path, required=default is None, default=default, metavar="FILE.duckdb"
@@ -106,19 +110,27 @@ def _parser() -> argparse.ArgumentParser:
         command[name].add_argument(
             "--wait", type=float, default=10, metavar="SECONDS", help="how long to wait for a locked file (10)"
         )
-    for name in ("publish", "report", "retire"):
+    for name in ("publish", "report", *_ON_A_STUDY):
         command[name].add_argument(
             "--schema", help="the schema of the public tables, if several dbt targets share the file"
         )
     for name in ("build", "publish"):
         command[name].add_argument(
-            "--study", help="the study that a .geojson or .gpkg file holds, if there are several"
+            "--study", action="append", default=[], help="publish only this study. Repeat it for several"
         )
         command[name].add_argument(
             "--bom", action="store_true", help="start CSV files with a byte-order mark, for Excel"
         )
         command[name].add_argument("--tables", metavar="A,B", help="publish only these. draws must be named to leave")
-    command["retire"].add_argument("study", metavar="STUDY")
+    for name in _ON_A_STUDY:
+        command[name].add_argument("study", metavar="STUDY")
+    for name, text in (("approve", "refuse unless this is the latest draft"), ("withdraw", None), ("remake", None)):
+        command[name].add_argument("--release", type=int, required=text is None, metavar="N", help=text)
+    for name in ("approve", "withdraw", "retire"):
+        command[name].add_argument("--note", required=name == "withdraw", metavar="TEXT", help="kept with the act")
+    command["approve"].add_argument("--at", metavar="TIME", help="embargo it until then, in UTC unless a zone is given")
+    command["remake"].add_argument("--out", type=Path, metavar="FILE.duckdb", help="keep the results in this new file")
+    command["report"].add_argument("--drafts", action="store_true", help="show what is not yet public, marked as such")
     command["build"].add_argument("--kind", action="append", choices=KIND_NAMES, help="build only studies of this kind")
     command["build"].add_argument(
         "--publish", action="append", default=[], metavar="TARGET", help=f"then publish to {FORMS}"

@@ -7,14 +7,21 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from intercensal.cli import last_build
+from intercensal.cli import acts, last_build
 from intercensal.cli.dbt_runs import run_dbt, run_until_settled, study_vars
-from intercensal.cli.summary import as_text, inputs_as_text, inputs_read, latest_releases, summarise
-from intercensal.common import sql
-from intercensal.common.problems import CommandError, UsageError, listed, suggestion
+from intercensal.cli.summary import (
+    as_text,
+    inputs_as_text,
+    inputs_read,
+    latest_releases,
+    pending,
+    pending_as_text,
+    summarise,
+)
+from intercensal.common.problems import CommandError, listed
 from intercensal.common.targets import Target, targets
 from intercensal.settings import KINDS, json_schema
-from intercensal.settings.study_file import StudyFiles, read_study_files
+from intercensal.settings.study_file import read_study_files
 from intercensal.warehouse import files as warehouses
 from intercensal.warehouse.definitions import descriptions, macro
 from intercensal.warehouse.files import Warehouse
@@ -39,12 +46,13 @@ def build(options: Namespace, scratch: Path) -> int:
             last_build.unseal(warehouse)
             run_until_settled(["run"], variables, scratch, warehouse, verbose=options.verbose)
         entries = summarise(warehouse, found.studies, before)
-        current = all(entry["status"] not in ("refused", "waiting") for entry in entries)
+        current, unpublished = all(map(_is_settled, entries)), pending(warehouse)
         if current and not is_current:
             last_build.seal(warehouse, found)
         if not options.json:
             print(f"\n{as_text(entries)}")
-            active = {name for name, release in before.items() if not release.get("retired_at")}
+            print(pending_as_text(unpublished), end="")
+            active = {name for name, release in before.items() if not release["is_retired"]}
             if left_out := sorted(active - set(found.studies)):
                 print(f"Not in this build, but still in the warehouse and in what it publishes: {listed(left_out)}")
                 print("intercensal retire takes a study out.")
@@ -55,7 +63,7 @@ def build(options: Namespace, scratch: Path) -> int:
         ]
     if options.json:
         outcome = {"ok": current, "warehouse": str(options.warehouse), "studies": entries, "published": published}
-        print(json.dumps(outcome | {"warnings": taken}, indent=2))
+        print(json.dumps(outcome | {"warnings": taken} | unpublished, indent=2))
     return 0 if current else 1
 
 
@@ -137,34 +145,17 @@ def publish(options: Namespace, scratch: Path) -> int:
 
 def report(options: Namespace, scratch: Path) -> int:
     with warehouses.with_releases(options.warehouse, options.schema, options.wait) as warehouse:
-        _report(warehouse, options.out)
+        _report(warehouse, options.out, with_drafts=options.drafts)
     return 0
 
 
-def retire(options: Namespace, scratch: Path) -> int:
-    with warehouses.with_releases(options.warehouse, options.schema, options.wait) as warehouse:
-        releases, is_built_here = latest_releases(warehouse), warehouse.schema == "main"
-    if options.study not in releases:
-        raise UsageError(f'{options.warehouse} has no study "{options.study}". {suggestion(options.study, releases)}')
-    if "retired_at" not in releases[options.study]:
-        if not is_built_here:
-            raise CommandError("Run dbt build once with this version of the package, and then retire the study.")
-        # The views of 1.0.0 know no retirement.
-        with warehouses.for_building(options.warehouse, scratch, options.wait):
-            views = ["intercensal.releases.public.releases+", "change_history"]
-            command = ["run", "--select", *views, "--exclude", "int_releases__verdict"]
-            run_dbt(command, study_vars(StudyFiles()), scratch, options.warehouse, verbose=False)
-    with warehouses.with_releases(options.warehouse, options.schema, options.wait, read_only=False) as warehouse:
-        schemas = sql.name(warehouse.history), sql.name(warehouse.schema)
-        statements = macro("retirement", options.study, *schemas, warehouse.users_tables())
-        warehouse.connection.execute(f"begin; {statements} commit")
-    print(f"{options.study} is retired, and its history stays. Publish again to take it out of what people read.")
-    later = [
-        name for name, one in sorted(releases.items()) if options.study in json.loads(one.get("made_from") or "{}")
-    ]
-    if later := [name for name in later if not releases[name]["retired_at"]]:
-        print(f"warning: {', '.join(later)} rest{'s' * (len(later) == 1)} on it, and cannot be built again without it.")
-    return 0
+def remake(options: Namespace, scratch: Path) -> int:
+    from intercensal.cli import remaking
+
+    return remaking.remake(options, scratch)
+
+
+approve = withdraw = retire = acts.act
 
 
 def init(options: Namespace, scratch: Path) -> int:
@@ -195,6 +186,11 @@ def schema(options: Namespace, scratch: Path) -> int:
     return 0
 
 
+def _is_settled(entry: dict[str, Any]) -> bool:
+    """A study that waits only for an approval is as far on as a build can take it."""
+    return entry["status"] != "refused" and all(problem["code"] != "waiting" for problem in entry["problems"])
+
+
 def _taken_names(warehouse: Warehouse, studies: Iterable[str]) -> list[str]:
     """A warning for each name of the package's that the user has taken. Refuses if no build can do without one."""
     taken = warehouse.users_tables()
@@ -208,7 +204,9 @@ def _taken_names(warehouse: Warehouse, studies: Iterable[str]) -> list[str]:
 
 
 def _where(warehouse: Warehouse, entries: list[dict[str, Any]]) -> str:
-    views = [f", or the view study_{entry['study']}" for entry in entries if entry["release"]]
+    views = [f", or the view study_{entry['study']}" for entry in entries if entry["current_release"]]
+    if not views and any(entry["status"] == "draft" for entry in entries):
+        return f"Results are in {warehouse.path}: start with the table draft_estimates."
     return f"Results are in {warehouse.path}: start with the table estimates{''.join(views[:1])}."
 
 
@@ -228,7 +226,7 @@ def _sample_of_estimates(warehouse: Warehouse) -> str:
 
 
 def _publish(warehouse: Warehouse, target: Target, scratch: Path, *, quiet: bool) -> str:
-    from intercensal.publishing import publish_to
+    from intercensal.publishing.targets import publish_to
 
     shown = publish_to(warehouse, target, scratch)
     if not quiet:
@@ -236,8 +234,8 @@ def _publish(warehouse: Warehouse, target: Target, scratch: Path, *, quiet: bool
     return shown
 
 
-def _report(warehouse: Warehouse, out: Path) -> None:
+def _report(warehouse: Warehouse, out: Path, *, with_drafts: bool = False) -> None:
     from intercensal.report import write_report
 
-    write_report(warehouse, out)
+    write_report(warehouse, out, with_drafts=with_drafts)
     print(f"The report is {out}")

@@ -20,7 +20,8 @@ from intercensal.warehouse.files import Warehouse, explain
 from intercensal.warehouse.project import project_folder
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
-_PREVIOUS_RUN = "intercensal_previous_run"
+PREVIOUS_RUN = "intercensal_previous_run"
+_INTAKE = "warehouse.main_intercensal_work.stg_intake"
 _STUDIES = "main_intercensal_work.stg_studies"
 _UNSETTLED = "select study from input_problems where code = 'waiting' or severity = 'error'"
 
@@ -44,7 +45,7 @@ def run_until_settled(
         if waiting in seen:
             return
         seen.append(waiting)
-        variables = variables | {_PREVIOUS_RUN: "warehouse.main_intercensal_work.stg_intake"}
+        variables = variables | {PREVIOUS_RUN: _INTAKE}
         # The first run has made the views. A refused study is fitted again, so that its problems stay listed.
         kinds = warehouse.rows(
             f"select distinct kind from {_STUDIES} where study in ({_UNSETTLED}) and kind is not null"
@@ -62,7 +63,7 @@ def run_dbt(
     command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Path | None, *, verbose: bool
 ) -> None:
     """Raises CommandError if anything fails but the last model, whose failure only says that a study was refused."""
-    announce("going on to the studies that waited" if _PREVIOUS_RUN in variables else "starting dbt")
+    announce("going on to the studies that waited" if variables.get(PREVIOUS_RUN) == _INTAKE else "starting dbt")
     with _without_dbt_variables():
         # Starting dbt makes millions of objects that all stay, so looking among them for garbage is time lost.
         gc.disable()
@@ -99,7 +100,7 @@ def _parsed(variables: dict[str, Any], scratch: Path, warehouse: Path | None) ->
     from dbt.contracts.graph.manifest import Manifest
     from dbt.parser.manifest import extended_mashumaro_encoder, extended_mashumuro_decoder
 
-    variables = {name: value for name, value in variables.items() if name != _PREVIOUS_RUN}
+    variables = {name: value for name, value in variables.items() if name != PREVIOUS_RUN}
     if "intercensal_studies" in variables:
         used = [one.get("kind") for one in variables["intercensal_studies"].values() if isinstance(one, dict)]
         variables = study_vars(StudyFiles({kind: {"kind": kind} for kind in KINDS if kind in used}))

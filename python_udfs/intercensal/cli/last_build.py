@@ -54,7 +54,7 @@ def _state(warehouse: Warehouse) -> list[object]:
     return [
         warehouse.rows(query)
         for query in (
-            "select study, release, fingerprint, retired_at from releases order by all",
+            "from releases order by all",
             "select md5(request::varchar) from main_intercensal_work.stg_request as request",
             "from input_problems order by all",
             f"select schema_name, table_name from duckdb_tables() {own} order by all",

@@ -12,16 +12,40 @@ _AXES = {"areas": "area", "strata": "stratum", "categories": "category", "period
 
 
 def latest_releases(warehouse: Warehouse) -> dict[str, dict[str, Any]]:
-    if not warehouse.has("releases"):
-        return {}
-    rows = warehouse.rows("from releases qualify release = max(release) over (partition by study)")
+    """Each study's standing release, or its last if all are withdrawn, with the number of the current one."""
+    rows = warehouse.rows(f"""
+        select *, max(release) filter (is_current) over whole as current_release from {warehouse.states}
+        window whole as (partition by study) qualify release = arg_max(release, (is_standing, release)) over whole
+    """)
     return {row["study"]: row for row in rows}
+
+
+def pending(warehouse: Warehouse) -> dict[str, list[dict[str, Any]]]:
+    """The releases that readers do not get yet, of all the warehouse's studies."""
+    rows = f"from {warehouse.states} where not is_retired and"
+    return {
+        "awaiting_approval": warehouse.rows(f"select study, release, reason {rows} is_awaiting order by all"),
+        "embargoed": warehouse.rows(
+            f"select study, release, strftime(public_from, '%Y-%m-%dT%H:%M:%SZ') as public_from "
+            f"{rows} status = 'approved' and is_embargoed order by all"
+        ),
+    }
+
+
+def pending_as_text(found: Mapping[str, list[dict[str, Any]]]) -> str:
+    drafts = [f"{one['study']} (release {one['release']})" for one in found["awaiting_approval"]]
+    advice = "Review with the table draft_estimates or intercensal report --drafts, and then run intercensal approve."
+    lines = [f"Awaiting approval: {', '.join(drafts)}. {advice}"] * bool(drafts)
+    lines += [
+        "Release {release} of {study} is embargoed until {public_from}.".format(**one) for one in found["embargoed"]
+    ]
+    return "".join(f"{line}\n" for line in lines)
 
 
 def summarise(
     warehouse: Warehouse, studies: Iterable[str], before: Mapping[str, dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    """One entry per study, with the status released, unchanged, waiting or refused."""
+    """One entry per study, with the status released, draft, unchanged, waiting, withdrawn or refused."""
     after = latest_releases(warehouse)
     problems = warehouse.rows("from input_problems order by severity, input, message")
     inputs = inputs_read(warehouse)
@@ -33,16 +57,15 @@ def summarise(
             if problem["study"] == study
         ]
         release = after.get(study, {})
-        waits = any(problem["code"] == "waiting" for problem in own)
-        refused = waits or not release or any(problem["severity"] == "error" for problem in own)
-        is_same = release.get("release") == before.get(study, {}).get("release")
-        status = "waiting" if waits else "refused" if refused else "unchanged" if is_same else "released"
+        status = _status(release, before.get(study, {}), own)
+        refused = status in ("waiting", "withdrawn", "refused")
         entries.append(
             {
                 "study": study,
                 "status": status,
-                "release": release.get("release"),
-                "reason": release["reason"] if status == "released" else None,
+                "release": release["release"] if release.get("is_standing") else None,
+                "current_release": release.get("current_release"),
+                "reason": release["reason"] if status in ("released", "draft") else None,
                 "method": release.get("published_method"),
                 "survey": None if refused else survey_summary(warehouse, release),
                 "intervals": None if refused else interval_summary(warehouse, release),
@@ -52,6 +75,19 @@ def summarise(
             }
         )
     return entries
+
+
+def _status(release: Mapping[str, Any], before: Mapping[str, Any], problems: list[dict[str, Any]]) -> str:
+    codes = {problem["code"] for problem in problems}
+    if any(problem["severity"] == "error" for problem in problems):
+        return "refused"
+    if codes & {"waiting", "awaiting_approval"}:
+        return "waiting"
+    if not release.get("is_standing"):
+        return "withdrawn" if release else "refused"
+    if release["release"] == before.get("release"):
+        return "unchanged"
+    return "draft" if release["status"] == "draft" else "released"
 
 
 def _why_no_draws(warehouse: Warehouse, release: Mapping[str, Any]) -> str | None:
@@ -89,6 +125,8 @@ def as_text(entries: Iterable[Mapping[str, Any]]) -> str:
         standing = f"release {entry['release']}"
         outcome = {
             "released": f"{standing} ({entry['reason']}), method {entry['method']}",
+            "draft": f"DRAFT {standing} ({entry['reason']}), method {entry['method']}",
+            "withdrawn": "no release stands",
             "unchanged": f"unchanged at {standing}, method {entry['method']}",
             "waiting": "WAITING",
             "refused": f"REFUSED; {standing} stands" if entry["release"] else "REFUSED",

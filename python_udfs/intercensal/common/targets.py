@@ -12,19 +12,20 @@ FORMS = "a folder (Parquet), FILE.duckdb, FILE.xlsx, FILE.csv, csv:FOLDER, FILE.
 Form = Literal["postgresql", "folder", "csv folder", "duckdb", "xlsx", "csv", "geojson", "gpkg"]
 _FILES: tuple[Form, ...] = ("duckdb", "xlsx", "csv")
 _MAP_FILES: tuple[Form, ...] = ("geojson", "gpkg")
+MAP_TABLES = ("estimates", "totals", "changes")
 _OTHER_FILES = ("parquet", "xls", "db", "html", "json", "txt", "tsv", "gz", "zip", "sqlite", "shp")
 
 
 @dataclass(frozen=True)
 class Target:
-    """`study` is the one that a map file holds, and `bom` whether a CSV file starts with a byte-order mark.
+    """`bom` says whether a CSV file starts with a byte-order mark.
 
-    With `tables`, it gets only those.
+    With `studies` or `tables`, it gets only those.
     """
 
     text: str
     form: Form
-    study: str | None = None
+    studies: tuple[str, ...] = ()
     bom: bool = False
     tables: tuple[str, ...] = ()
 
@@ -33,13 +34,25 @@ class Target:
         return Path(self.text.removeprefix("csv:"))
 
 
-def targets(texts: Sequence[str], study: str | None, bom: bool, tables: str | None = None) -> list[Target]:
-    names = () if tables is None else tuple(name.strip() for name in tables.split(","))
-    found = [Target(text, _form(text), study, bom, names) for text in texts]
-    if names and {one.form in ("folder", "csv folder", "postgresql") for one in found} != {True}:
-        raise UsageError("--tables is for a folder, csv:FOLDER and PostgreSQL.")
-    if study is not None and not any(one.form in _MAP_FILES for one in found):
-        raise UsageError("--study chooses the study of a FILE.geojson or FILE.gpkg. Other targets hold every study.")
+def targets(texts: Sequence[str], studies: Sequence[str], bom: bool, tables: str | None = None) -> list[Target]:
+    names = () if tables is None else tuple(dict.fromkeys(name.strip() for name in tables.split(",")))
+    forms, chosen = [_form(text) for text in texts], tuple(dict.fromkeys(studies))
+    has_map = any(form in _MAP_FILES for form in forms)
+    # Beside a map file, 1.1.0 gave the other targets every study.
+    found = [
+        Target(text, form, chosen if form in _MAP_FILES or not has_map else (), bom, names)
+        for text, form in zip(texts, forms, strict=True)
+    ]
+    if (names or chosen) and not found:
+        raise UsageError("--study and --tables choose what is published. Name a target with --publish.")
+    if has_map and len(chosen) > 1:
+        raise UsageError("A map file holds one study. Give --study once.")
+    if has_map and names and not {"estimates"} <= set(names) <= set(MAP_TABLES):
+        raise UsageError(
+            f"A map file has estimates, and may have {' and '.join(MAP_TABLES[1:])}. Name those in --tables."
+        )
+    if "csv" in forms and len(names) > 1:
+        raise UsageError("FILE.csv holds one table. Name one in --tables, or publish to csv:FOLDER.")
     if bom and not any(one.form.startswith("csv") for one in found):
         raise UsageError("--bom is for the targets FILE.csv and csv:FOLDER.")
     return found

@@ -17,6 +17,7 @@ from intercensal.common.progress import announce
 from intercensal.common.records import drained, in_schema, stream
 from intercensal.intake.earlier.carried import carried_over
 from intercensal.intake.earlier.chain import Chain
+from intercensal.intake.earlier.settings import changed_settings
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.staged import SCHEMA
 from intercensal.intake.studies import read_study
@@ -47,11 +48,13 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
             catalog.fallback = None if name in folders else Path()
             folder = Path(folders.get(name) or asked["project_folder"])
             study, problems = validated[name]
+            tables: list[pa.Table] = []
             if name in carried:
-                tables = [in_schema(table, SCHEMA) for table in carried.pop(name)]
-            else:
-                tables, found = _read(chain, folder, name, study, asked["check_only"]) if study else ([], [])
-                tables = _records(name, study, tables, problems + found, code(study.kind if study else ""))
+                tables, problems = carried.pop(name), []
+            elif study:
+                tables, problems = _read(chain, folder, name, study, asked["check_only"])
+            tables += changed_settings(study, chain.earlier_settings(name)) if study else []
+            tables = _records(name, study, tables, problems, code(study.kind if study else ""))
             chain.take_note(name, tables)
             parts += [(name, table) for table in tables]
         opened = [{"record": "file", "file": path, "label": state} for path, state in catalog.files.items()]
@@ -88,7 +91,10 @@ def _read(
     """A build reads a waiting study when its turn comes. A check has no later turn, so it reads what it can."""
     if obstacles := chain.obstacles(name, study):
         return [], obstacles
-    waits = [{"record": "wait", "input": given, "source_study": one} for given, one in chain.awaited(study).items()]
+    waits = [
+        {"record": "wait", "input": given, "source_study": study.earlier_studies()[given], "term": what}
+        for given, what in chain.awaited(study).items()
+    ]
     waiting = [pa.Table.from_pylist(waits)] if waits else []
     if waiting and not check_only:
         return waiting, []

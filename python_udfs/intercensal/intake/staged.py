@@ -27,7 +27,7 @@ _TRAITS = pa.struct(
     + [(name, pa.bool_()) for name in ("defines_jointly", "needs_strata", "is_sample", "is_proportion")]
 )
 _TEXT = "record study kind settings code_fingerprint input setting level file severity code message source_study"
-# A dbt Python model makes one table, which these records share: study, input, row, shape, wait, problem, file.
+# A dbt Python model makes one table, so it has records of study, input, row, shape, wait, settings, problem, file.
 SCHEMA = pa.schema(
     [(name, pa.string()) for name in _TEXT.split()]
     + [("position", pa.int32()), ("found", _TEXTS), ("traits", _TRAITS), ("line", pa.int64()), *ROW]

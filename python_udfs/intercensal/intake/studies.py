@@ -25,7 +25,7 @@ def read_study(catalog: Catalog, folder: Path, study: Study, chain: Chain) -> tu
     problems: list[Problem] = []
     read: _Read = []
     awaited = chain.awaited(study)
-    releases = {name: chain.release(one) for name, one in study.earlier_studies().items() if name not in awaited}
+    releases = {name: chain.release(one, study) for name, one in study.earlier_studies().items() if name not in awaited}
     for given in (one for one in study.inputs() if one.name not in awaited):
         has_strata = any("stratum" in one.keys for _, one in read)
         reading, found = read_input(

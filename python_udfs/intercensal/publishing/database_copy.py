@@ -24,17 +24,18 @@ def publish(figures: Outgoing, path: Path, scratch: Path) -> None:
     ) as draft:
         connection.execute(f"attach {sql.text(str(draft))} as copy (type duckdb, storage_version 'v1.0.0'); use copy")
         try:
-            for name in listed.DRAWS:
+            # The table macros read most tables, so a copy of some has none.
+            is_whole = not figures.selection[1]
+            for name in (*listed.DRAWS, f"{STORED}acts") * is_whole:
                 connection.execute(f"create table {name} as from outgoing.{name}")
-                connection.execute(
-                    f"comment on table {name} is 'Private. The view draws and the table macros read it.'"
-                )
-            views = figures.views | {"draws": macro("unpacked_draws", STORED)}
+                connection.execute(f"comment on table {name} is 'Private. The views and the table macros read it.'")
+            views = figures.views | ({"draws": macro("unpacked_draws", STORED)} if is_whole else {})
             for name in (*figures.tables, *views):
-                kind, query = ("view", views[name]) if name in views else ("table", f"from outgoing.{name}")
+                kind, query = ("view", views[name]) if name in views else ("table", f"from outgoing.{sql.name(name)}")
                 connection.execute(f"create {kind} {sql.name(name)} as {query}")
                 connection.execute("; ".join(figures.comments(name)))
-            connection.execute(macro("create_table_macros", "main", STORED))
+            if is_whole:
+                connection.execute(macro("create_table_macros", "main", STORED, [], True))
             connection.execute(f"create table {REGISTER} as {_OBJECTS}; checkpoint copy")
         finally:
             connection.execute("use outgoing; detach copy")

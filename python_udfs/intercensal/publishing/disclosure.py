@@ -7,6 +7,7 @@ import duckdb
 from intercensal.common import sql
 from intercensal.publishing import listed
 from intercensal.publishing.rounding import round_figures
+from intercensal.publishing.suppression import withhold_complements
 from intercensal.settings import KINDS, Disclosure
 from intercensal.warehouse.definitions import macro
 
@@ -24,25 +25,49 @@ def protect(
     """Queries to use in place of those for the histories that rules affect."""
     if not (active := {study: rule for study, rule in rules.items() if rule != Disclosure()}):
         return {}
+    judge(connection, queries, active)
+    shown = {
+        "estimate_history": "from figures where level is null and not is_withheld",
+        "total_history": "from figures where level is not null and not is_withheld",
+        "stored_censuses": "from censuses",
+        "change_history": _changes(queries["change_history"]),
+        "diagnostic_history": _diagnostics(queries),
+        "parameter_history": f"""
+            from ({queries["parameter_history"]})
+            where parameter in ({sql.texts(listed.PARAMETERS)})
+                or parameter in ({sql.texts(listed.AREA_PARAMETERS)})
+                and (study, release, term) not in (select (study, release, area) from {_HIDDEN})
+        """,
+    }
+    return {
+        name: f"from ({queries[name]}) where not {_RULED} "
+        f"union all select {', '.join(connection.sql(queries[name]).columns)} from ({query}) where {_RULED}"
+        for name, query in shown.items()
+    }
+
+
+def judge(connection: duckdb.DuckDBPyConnection, queries: Mapping[str, str], rules: Mapping[str, Disclosure]) -> None:
+    """Makes the temporary tables `figures` and `censuses`, rounded and with what is withheld marked."""
     connection.execute(
-        "create table rules (study varchar, round_to integer, smallest double, largest_cv double, small_count double)"
+        "create temp table rules "
+        "(study varchar, round_to integer, smallest double, largest_cv double, small_count double, protect bool)"
     )
     connection.executemany(
-        "insert into rules values (?, ?, ?, ?, ?)",
+        "insert into rules values (?, ?, ?, ?, ?, ?)",
         [
-            (study, rule.round_to, rule.withhold_below, rule.withhold_cv_above, _small_count(rule))
-            for study, rule in active.items()
+            (study, rule.round_to, rule.withhold_below, rule.withhold_cv_above, _small_count(rule), rule.protect)
+            for study, rule in rules.items()
         ],
     )
     connection.execute(
-        "create table kinds (kind varchar, is_proportion bool, corrects_census bool, has_dimensions bool)"
+        "create temp table kinds (kind varchar, is_proportion bool, corrects_census bool, has_dimensions bool)"
     )
     traits = [
         (name, one.is_proportion, one.corrects_census, "dimensions" in one.model_fields) for name, one in KINDS.items()
     ]
     connection.executemany("insert into kinds values (?, ?, ?, ?)", traits)
-    connection.execute(f"create table figures as {_figures(queries)}")
-    connection.execute(f"create table censuses as {_censuses(queries['stored_censuses'])}")
+    connection.execute(f"create temp table figures as {_figures(queries)}")
+    connection.execute(f"create temp table censuses as {_censuses(queries['stored_censuses'])}")
     connection.execute("""
         update figures set is_withheld = true from censuses
         where
@@ -63,25 +88,10 @@ def protect(
             group by study, release, area, stratum, period having count(*) filter (is_withheld) = 1
         )
     """)
+    if any(rule.protect for rule in rules.values()):
+        withhold_complements(connection, queries)
+        connection.execute(f"create or replace temp table censuses as {_censuses(queries['stored_censuses'])}")
     round_figures(connection)
-    shown = {
-        "estimate_history": "from figures where level is null and not is_withheld",
-        "total_history": "from figures where level is not null and not is_withheld",
-        "stored_censuses": "from censuses",
-        "change_history": _changes(queries["change_history"]),
-        "diagnostic_history": _diagnostics(queries),
-        "parameter_history": f"""
-            from ({queries["parameter_history"]})
-            where parameter in ({sql.texts(listed.PARAMETERS)})
-                or parameter in ({sql.texts(listed.AREA_PARAMETERS)})
-                and (study, release, term) not in (select (study, release, area) from {_HIDDEN})
-        """,
-    }
-    return {
-        name: f"from ({queries[name]}) where not {_RULED} "
-        f"union all select {', '.join(connection.sql(queries[name]).columns)} from ({query}) where {_RULED}"
-        for name, query in shown.items()
-    }
 
 
 def without_figures(problems: str, studies: list[str]) -> str:

@@ -93,12 +93,12 @@ def _clear_old_editions(home: Path, suffix: str, previous: str, restrictions: st
                 shutil.rmtree(old, ignore_errors=True)
                 if is_outdated and old.exists():
                     raise CommandError(
-                        f"The new edition is published, but {old} was made under other disclosure rules and could not "
+                        f"The new edition is published, but {old} may show what is now kept back, and could not "
                         "be removed. Close whatever has it open, and publish again."
                     )
             elif is_outdated:
                 announce(
-                    f"warning: the {form} files in {home.parent} were published under other disclosure rules. "
+                    f"warning: the {form} files in {home.parent} may show what is now kept back. "
                     "Publish them again too."
                 )
     for scratch in ("incoming", "leaving"):

@@ -17,7 +17,7 @@ TABLES = {
     "releases": (
         "releases",
         "study release released_at reason published_method fingerprint package_version settings kind retired_at "
-        "made_from",
+        "made_from status note public_from withdrawn_at is_current caveat",
     ),
     "estimate_history": ("estimates", f"{_CELL} is_published"),
     "total_history": ("totals", f"{_CELL} level"),
@@ -48,6 +48,8 @@ DRAWS = {
     ),
     "intercensal_draw_sets": ("draw_sets", "study release method message confidence multipliers is_bounded has_places"),
 }
+# Of the times at which a study was retired and came back, for estimates_as_of in a DuckDB copy.
+ACTS = "study, position, act, acted_at"
 # Views read only the tables above, as they leave.
 VIEWS = ("candidate_estimates", "estimates", "totals", "changes", "parameters", "diagnostics", "revisions")
 
@@ -115,6 +117,7 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
     *("encoding_assumed", "label_respelt", "labels_repeated", "unmatched_label", "unlisted_label", "unknown_figure"),
     *("role_assumed", "waves_pooled", "unused_setting", "not_sampled", "not_covered", "no_place", "totals_filled"),
     *("no_cluster", "single_cluster", "few_clusters", "thin_sample", "unequal_weights", "unweighted_totals"),
+    *("awaiting_approval", "withdrawn_inputs", "source_withdrawn"),
     *("partial_survey", "survey_differs", "not_settled", "zero_variance", "groups_alike", "level_from_survey"),
     *("no_intervals", "replicates_failed", "covariate_filled", "covariate_unused"),
     *(

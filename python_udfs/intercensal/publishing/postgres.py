@@ -99,12 +99,12 @@ def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
     ours = {name: definition for name, definition in cursor.fetchall() if name in present}
     for name in (present & set(figures.names)) - set(ours):
         raise not_ours(f"The table or view {name}")
-    for name in ours.keys() & {f"study_{study}" for study in figures.retired}:
+    for name in ours.keys() & {f"study_{study}" for study in figures.studies} - views.keys():
         _drop_if_unused(cursor, name)
 
     if "releases" in ours:
         cursor.execute("select distinct study from releases order by 1")
-        kept = {release["study"] for release in figures.releases} | set(figures.retired)
+        kept = set(figures.studies)
         if gone := [study for (study,) in cursor.fetchall() if study not in kept]:
             announce(f"warning: this replaces {listed(gone)}, from another warehouse. Give each a schema of its own.")
 
@@ -143,7 +143,7 @@ def _write(cursor: Any, figures: Outgoing, views: dict[str, str]) -> None:
 
 
 def _drop_if_unused(cursor: Any, name: str) -> None:
-    """A retired study's view stays, empty, while a user's view rests on it."""
+    """The view of a study that is no longer published stays, empty, while a user's view rests on it."""
     cursor.execute(
         f"select 1 from pg_depend where refobjid = {sql.text(sql.name(name))}::regclass and deptype = 'n' "
         "and objid not in (select oid from pg_rewrite where ev_class = refobjid)"

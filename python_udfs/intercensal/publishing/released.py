@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from intercensal.common import sql
-from intercensal.publishing.outgoing import Outgoing
-from intercensal.settings import Study, restore
+from intercensal.publishing.outgoing import Outgoing, withdrawal_in_words
+from intercensal.settings import Disclosure, Study, restore
 
 KEYS = ("period", "stratum", "category")
 
@@ -32,7 +32,17 @@ class Released:
 
     @property
     def withholds(self) -> bool:
-        return bool(self.settings.disclosure.withhold_below or self.settings.disclosure.withhold_cv_above)
+        return bool(self.rule.withhold_below or self.rule.withhold_cv_above)
+
+    @property
+    def rule(self) -> Disclosure:
+        return self.figures.rules[self.release["study"]]
+
+    @property
+    def notices(self) -> list[str]:
+        """What readers must be told: the release's note, any doubt of it, and the study's withdrawals."""
+        own = [withdrawal_in_words(one) for one in self.figures.withdrawn if one["study"] == self.release["study"]]
+        return [*filter(None, (self.release["note"], self.release["caveat"])), *own]
 
     @cached_property
     def areas(self) -> pl.DataFrame:

@@ -43,12 +43,14 @@ def write_csv(figures: Outgoing, name: str, path: Path, *, bom: bool) -> None:
     )
 
 
-def publish_estimates(figures: Outgoing, path: Path, write: Callable[[Outgoing, str, Path], None]) -> None:
-    header = ",".join(figures.relation("estimates").columns[:10]).encode()
+def publish_table(figures: Outgoing, path: Path, write: Callable[[Outgoing, str, Path], None]) -> None:
+    """The one that was asked for, or else `estimates`. It replaces only a file that starts as that table does."""
+    (name,) = figures.selection[1] or ("estimates",)
+    header = ",".join(figures.relation(name).columns[:10]).encode()
 
     def is_ours(existing: Path) -> bool:
         with existing.open("rb") as file:
             return file.read(len(header) + 3).removeprefix(BOM_UTF8).startswith(header)
 
     with replacing(path, is_ours) as draft:
-        write(figures, "estimates", draft)
+        write(figures, name, draft)

@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 
 from intercensal import __version__
-from intercensal.publishing.outgoing import outgoing
+from intercensal.publishing.outgoing import outgoing, withdrawal_in_words
 from intercensal.publishing.replacing import replacing
 from intercensal.report.sections import section
 from intercensal.warehouse.files import Warehouse
@@ -18,7 +18,7 @@ _MARK = b'<meta name="generator" content="intercensal'
 _SCRIPTS = ("text", "study", "scale", "raster", "map", "finder", "plots", "profile", "table", "explorer")
 
 
-def write_report(warehouse: Warehouse, out: Path) -> None:
+def write_report(warehouse: Warehouse, out: Path, *, with_drafts: bool = False) -> None:
     def asset(name: str) -> str:
         return resources.files(__name__).joinpath("page", name).read_text(encoding="utf-8")
 
@@ -31,10 +31,12 @@ def write_report(warehouse: Warehouse, out: Path) -> None:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    with replacing(out, is_ours) as draft, outgoing(warehouse) as figures:
+    with replacing(out, is_ours) as draft, outgoing(warehouse, with_drafts=with_drafts) as figures:
         studies = [section(figures, release) for release in figures.releases]
         page = environment.from_string(asset("page.html")).render(
             studies=sorted(studies, key=lambda study: not study["is_mapped"]),
+            with_drafts=with_drafts,
+            withdrawn=[withdrawal_in_words(one) for one in figures.withdrawn if one["study"] not in figures.rules],
             style=asset("page.css") + asset("explorer.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

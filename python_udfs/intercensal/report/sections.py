@@ -36,6 +36,8 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
     grades = dict(study.estimates["quality"].drop_nulls().value_counts(normalize=True).iter_rows())
     return {
         **release,
+        "mark": _mark(study),
+        "notices": study.notices,
         "question": settings.question,
         "over_time": settings.over_time,
         "areas": study.areas.height,
@@ -64,7 +66,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         ],
         "interval_coverage": study.by_method("interval_coverage").get(study.method),
         "problems": study.problems,
-        "disclosure": in_words(figures.rules[release["study"]]),
+        "disclosure": in_words(study.rule),
         "closure": _closure(study),
         "directions": _directions(study),
         "changes": _changes(study),
@@ -72,6 +74,15 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "is_mapped": study.system is not None,
         "data": page_data(study),
     }
+
+
+def _mark(study: Reported) -> str | None:
+    """What a release is, if it is not public."""
+    release = study.release
+    if release["status"] == "draft":
+        return f"DRAFT: release {release['release']} is not approved."
+    embargoed = study.query(f"from {study.own('states')} where release = {release['release']} and is_embargoed")
+    return f"EMBARGOED until {release['public_from']:%Y-%m-%d %H:%M} UTC." if embargoed.height else None
 
 
 def _origin(source: Source) -> str:
@@ -135,7 +146,8 @@ def _directions(study: Reported) -> list[tuple[Any, ...]]:
 
 
 def _changes(study: Reported) -> dict[str, Any] | None:
-    if study.release["release"] == 1:
+    earlier = study.query(f"from {study.own('shown')} where release < {study.release['release']}")["release"].max()
+    if earlier is None:
         return None
     counted = study.estimates["estimate"].null_count() == 0
     before, after = ("previous_estimate", "estimate") if counted else ("previous_share", "share")
@@ -153,4 +165,4 @@ def _changes(study: Reported) -> dict[str, Any] | None:
         (area, cell, f"{old:{form}}", f"{new:{form}}", f"{new - old:+{form}}")
         for area, cell, old, new in moved.head(_LARGEST_CHANGES).rows()
     ]
-    return {"count": moved.height, "largest": rows}
+    return {"since": earlier, "count": moved.height, "largest": rows}

@@ -55,6 +55,13 @@ class Disclosure(Settings):
     withhold_cv_above: Positive | None = Field(
         None, le=2, description="Withhold cells whose CV is past this, as a fraction."
     )
+    protect: bool = Field(False, description="Withhold further cells, so that none can be had by subtraction.")
+
+    @model_validator(mode="after")
+    def _protects_what_it_withholds(self) -> Self:
+        if self.protect and not (self.withhold_below or self.withhold_cv_above):
+            raise ValueError("has protect, but withholds nothing. Give withhold_below or withhold_cv_above.")
+        return self
 
 
 class Study(Settings):
@@ -86,6 +93,7 @@ class Study(Settings):
     confidence: float = Field(0.95, gt=0, lt=1, description="The level of the intervals.")
     roll_up: Several[Label] = Field([], description='Columns of areas to give totals for; "all" is the whole study.')
     disclosure: Disclosure = Disclosure()
+    review: bool = Field(False, description="A build cuts a draft, which readers get only once it is approved.")
 
     @classmethod
     def declared_inputs(cls) -> dict[str, Traits]:

@@ -96,6 +96,8 @@ class Traits:
     holds_counts: bool = True
     # It may lack the keys within which percentages would add up to 100.
     is_margin: bool = False
+    # The estimates add up to it, so a reader who has it can subtract from it.
+    is_met: bool = False
     # The attributes that an area may lack.
     may_lack: tuple[str, ...] = ()
 

@@ -16,7 +16,7 @@ from intercensal.common.problems import CommandError, listed
 from intercensal.common.progress import announce
 from intercensal.warehouse.definitions import macro
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HISTORY = "_intercensal_history"
 
 
@@ -40,12 +40,23 @@ class Warehouse:
         return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
     def stored(self, table: str) -> str:
-        """A select of a private table. One that the warehouse's version did not make has no rows."""
-        listing = "from duckdb_tables() where (database_name, schema_name, table_name) = ('warehouse', ?, ?)"
-        if self.rows(listing, self.history, table):
-            return f"(from warehouse.{sql.name(self.history)}.{table})"
+        """A select of all the rows of a private table, in any format. One that the warehouse lacks has no rows."""
+        known, schema = self.private_tables(), f"warehouse.{sql.name(self.history)}"
+        for name in (name for name in (macro("stored_name", table), table) if name in known):
+            return f"(from {schema}.{name})"
+        if table == "acts" and "retirements" in known:
+            return macro("acts_of_format_1", f"{schema}.retirements")
         columns = f"study varchar, release integer, {macro('history_columns')[table]}"
         return f"({macro('no_rows', columns)})"
+
+    @property
+    def states(self) -> str:
+        """A select of each release with what it is now: see macros/states.sql."""
+        return macro("release_states", self.stored("releases"), self.stored("acts"))
+
+    def private_tables(self) -> list[str]:
+        listing = "select table_name from duckdb_tables() where (database_name, schema_name) = ('warehouse', ?)"
+        return [row["table_name"] for row in self.rows(listing, self.history)]
 
     def users_tables(self) -> list[str]:
         """The tables and views beside the public ones that the package did not make, in lower case."""
@@ -106,7 +117,11 @@ def with_releases(path: Path, schema: str | None, wait: float, *, read_only: boo
         warehouse = Warehouse(connection, path, found.get(schema, "") + _HISTORY)
         with suppress(duckdb.CatalogException):
             connection.execute(f"use warehouse.{sql.name(schema)}")
-        if schema not in found or not warehouse.has("estimates") or not warehouse.rows("from releases limit 1"):
+        if (
+            schema not in found
+            or not warehouse.has("estimates")
+            or not warehouse.rows(f"from {warehouse.stored('releases')} limit 1")
+        ):
             if not found and warehouse.has("estimates") and warehouse.has("releases"):
                 raise CommandError(f"{path} is a published copy. Name the warehouse that it was published from.")
             raise CommandError(f"{path} holds no release in the schema {schema}. Run intercensal build first.")

@@ -23,7 +23,7 @@ _MOVE_NO_FIGURE = (
     "common/problem_codes.py",
 )
 # Models that only hand the settings over, describe the inputs, or store and show the results.
-_MODELS_LEFT_OUT = re.compile(r"models/releases/|stg_request|stg_input_summaries")
+_MODELS_LEFT_OUT = re.compile(r"models/releases/|models/protection/|stg_request|stg_input_summaries")
 # Keywords and names whose values are text for the report or for an editor.
 _WORDING = {
     "description",

@@ -22,10 +22,17 @@ _ASSUMED = {
 }
 
 
+def _own(warehouse: Warehouse, table: str) -> str:
+    """The release may be a draft, which no public table has. All that is read here is listed as free to leave."""
+    return f"(from {warehouse.stored(table)} where study = $1 and release = $2)"
+
+
 def interval_summary(warehouse: Warehouse, release: Mapping[str, Any]) -> str | None:
     """None where the inputs themselves show how large the errors are."""
     rows = warehouse.rows(
-        "select term from diagnostics where study = ? and statistic = 'assumed_variance'", release["study"]
+        f"select term from {_own(warehouse, 'diagnostics')} where statistic = 'assumed_variance'",
+        release["study"],
+        release["release"],
     )
     return f"The intervals rest on an assumption: {_ASSUMED[rows[0]['term']]}." if rows else None
 
@@ -33,15 +40,17 @@ def interval_summary(warehouse: Warehouse, release: Mapping[str, Any]) -> str | 
 def survey_summary(warehouse: Warehouse, release: Mapping[str, Any]) -> str | None:
     """None for a study without a survey design, and for a release that did not record its figures."""
     rows = warehouse.rows(
-        """
+        f"""
         select statistic, sum(value) as total, avg(value) as mean from (
-            select statistic, value from diagnostics
-            where study = $1 and area is null and statistic in ('respondents', 'effective_size', 'survey_weight')
+            select statistic, value from {_own(warehouse, "diagnostics")}
+            where area is null and statistic in ('respondents', 'effective_size', 'survey_weight')
             union all
-            select parameter, value from parameters where study = $1 and parameter in ('dispersion', 'wave_overlap')
+            select parameter, value from {_own(warehouse, "parameters")}
+            where parameter in ('dispersion', 'wave_overlap')
         ) group by statistic
         """,
         release["study"],
+        release["release"],
     )
     totals, means = ({row["statistic"]: row[key] for row in rows} for key in ("total", "mean"))
     if not (size := totals.get("effective_size")):

@@ -9,13 +9,13 @@ from intercensal.intake.files.tables import Catalog
 
 
 def carried_over(catalog: Catalog, previous: str) -> Iterator[tuple[str, list[pa.Table]]]:
-    """Each study that did not wait, with its records. The files that were opened count as opened still."""
+    """Each study that did not wait, with the records of its inputs. The files then opened count as opened now."""
     connection = catalog.connection
     catalog.files.update(connection.execute(f"select file, label from {previous} where record = 'file'").fetchall())
     listing = f"select study from {previous} where record <> 'file' group by study having bool_and(record <> 'wait')"
     for (study,) in connection.execute(listing).fetchall():
-        rows = f"{previous} where study = {sql.text(study)}"
+        rows = f"{previous} where study = {sql.text(study)} and record not in ('study', 'settings')"
         # Most columns are empty in any one study, and would take memory all the same.
         counts = connection.sql(f"select count(columns(* exclude (study))) from {rows}").to_arrow_table()
         used = [sql.name(name) for name in counts.column_names if counts[name][0].as_py()]
-        yield study, [connection.sql(f"select {', '.join(used)} from {rows}").to_arrow_table()]
+        yield study, [connection.sql(f"select {', '.join(used)} from {rows}").to_arrow_table()] if used else []

@@ -3,10 +3,11 @@
 A build reads the releases that stood when it began. A study therefore waits while one that it rests on has changed.
 """
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import Any
 
 import pyarrow as pa
@@ -29,7 +30,7 @@ class Chain:
     history: str
     studies: Mapping[str, Study | None]
     _unchanged: set[str] = field(default_factory=set)
-    _releases: dict[str, Release] = field(default_factory=dict)
+    _releases: dict[tuple[str, int], Release] = field(default_factory=dict)
 
     def in_order(self) -> list[str]:
         """Each study after those that it rests on, unless they form a circle."""
@@ -37,12 +38,17 @@ class Chain:
 
     def take_note(self, name: str, tables: list[pa.Table]) -> None:
         """Learn from a study's staged records whether its release will stand."""
-        if name in self._standing and any(name in self._earlier(one) for one in self.studies):
+        if name in self._states and any(name in self._earlier(one) for one in self.studies):
             connection, records = self.catalog.connection, self.catalog.fresh_name()
             connection.register(records, stream(((name, one) for one in tables), SCHEMA).read_all())
-            found = connection.execute(f"select fingerprint from ({macro('fingerprints', records)})").fetchall()
+            changes = macro("study_changes", records, self.history)
+            found = connection.execute(f"from ({changes}) where fingerprint is not null and not is_changed").fetchall()
             connection.unregister(records)
-            self._unchanged |= {name} if found == [(self._standing[name]["fingerprint"],)] else set()
+            self._unchanged |= {name} if found else set()
+
+    def earlier_settings(self, name: str) -> dict[str, str]:
+        """Those of the study's releases, by their fingerprint."""
+        return {row["settings_fingerprint"]: row["settings"] for row in self._states.get(name, [])}
 
     def obstacles(self, name: str, study: Study) -> list[Problem]:
         return [
@@ -52,22 +58,26 @@ class Chain:
         ]
 
     def awaited(self, study: Study) -> dict[str, str]:
-        """The inputs whose studies are about to be fitted, or cannot be."""
-        changed = self.studies.keys() - self._unchanged
-        return {given: earlier for given, earlier in study.earlier_studies().items() if earlier in changed}
+        """The inputs that cannot be read yet, each with what it waits for: a fit, or a first approval."""
+        return {
+            given: "fit" if self._is_changing(earlier) else "approval"
+            for given, earlier in study.earlier_studies().items()
+            if self._is_changing(earlier) or self._to_read(earlier, study.review) is None
+        }
 
-    def release(self, name: str) -> Release:
-        if name not in self._releases:
-            catalog, row = self.catalog, self._standing[name]
+    def release(self, name: str, later: Study) -> Release:
+        catalog, row = self.catalog, self._to_read(name, later.review)
+        assert row is not None
+        if (key := (name, row["release"])) not in self._releases:
             settings = restore(row["settings"])
-            self._releases[name] = Release(
-                catalog.connection, self.history, catalog.fresh_name(), name, row["release"], settings
-            )
-        return self._releases[name]
+            self._releases[key] = Release(catalog.connection, self.history, catalog.fresh_name(), *key, settings)
+        return self._releases[key]
 
     def doubts(self, study: Study) -> Iterator[Problem]:
         """The warnings of a study whose earlier ones can all be read."""
-        inputs = [(given, self.release(given.spec.study)) for given in study.inputs() if given.spec.study is not None]
+        inputs = [
+            (given, self.release(given.spec.study, study)) for given in study.inputs() if given.spec.study is not None
+        ]
         for given, release in {release.study: (given, release) for given, release in inputs if _shows(given)}.values():
             if rules := _stricter_rules(release.settings.disclosure, study.disclosure):
                 text = (
@@ -85,15 +95,18 @@ class Chain:
                 yield Problem("warning", "same_seed", text)
 
     @cached_property
-    def _standing(self) -> dict[str, dict[str, Any]]:
-        if not any(map(self._earlier, self.studies)):
-            return {}
-        rows = self.catalog.connection.sql(f"""
-            select standing.*, settings, study in (select study from {self.history}.retirements) as is_retired
-            from {macro("standing_releases", self.history)} as standing
-            inner join {self.history}.releases using (study, release)
-        """).to_arrow_table()
-        return {row["study"]: row for row in rows.to_pylist()}
+    def _states(self) -> dict[str, list[dict[str, Any]]]:
+        """Each study's releases."""
+        rows = self.catalog.connection.sql(f"from {macro('states_in', self.history)} order by study").to_arrow_table()
+        return {study: list(own) for study, own in groupby(rows.to_pylist(), key=lambda row: row["study"])}
+
+    def _to_read(self, name: str, is_reviewed: bool) -> dict[str, Any] | None:
+        """A study that is not reviewed is public at once, so it reads only what is public."""
+        flag = "is_standing" if is_reviewed else "is_latest_public"
+        return next((row for row in self._states[name] if row[flag]), None)
+
+    def _is_changing(self, name: str) -> bool:
+        return name in self.studies and name not in self._unchanged
 
     def _earlier(self, name: str) -> set[str]:
         study = self.studies.get(name)
@@ -112,13 +125,17 @@ class Chain:
         if way_back := self._paths(earlier).get(name):
             circle = ", which reads ".join(f'"{one}"' for one in way_back)
             return Problem("error", "circular_studies", f'makes a circle: "{name}" reads {circle}. Break one link.')
-        if earlier in self.studies:
+        if self._is_changing(earlier):
             return None
-        if earlier not in self._standing:
-            advice = suggestion(earlier, sorted({*self.studies, *self._standing} - {name}) or ["none"])
+        if earlier not in self._states:
+            advice = suggestion(earlier, sorted({*self.studies, *self._states} - {name}) or ["none"])
             return Problem("error", "unknown_study", f"is neither among these studies nor in the warehouse. {advice}")
-        if self._standing[earlier]["is_retired"]:
+        if earlier not in self.studies and self._states[earlier][0]["is_retired"]:
             return Problem("error", "study_unavailable", "is retired. Build it again, or name another input.")
+        if self._to_read(earlier, is_reviewed=True) is None:
+            return Problem(
+                "error", "study_unavailable", "has no release that is not withdrawn. Correct that study first."
+            )
         return None
 
 
@@ -132,8 +149,11 @@ def _stricter_rules(earlier: Disclosure, later: Disclosure) -> list[str]:
         "round_to": (later.round_to or 0) >= (earlier.round_to or 0),
         "withhold_below": (later.withhold_below or 0) >= (earlier.withhold_below or 0),
         "withhold_cv_above": (later.withhold_cv_above or 3) <= (earlier.withhold_cv_above or 3),
+        "protect": later.protect >= earlier.protect,
     }
-    return [f"{rule}: {getattr(earlier, rule):g}" for rule, kept in is_kept.items() if not kept]
+    return [
+        f"{rule}: {json.dumps(getattr(earlier, rule)).removesuffix('.0')}" for rule, kept in is_kept.items() if not kept
+    ]
 
 
 def _stream(settings: Study) -> tuple[object, ...]:

@@ -12,6 +12,7 @@ from intercensal.common import sql
 from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.inherited import draws_from_errors
 from intercensal.settings import Study
+from intercensal.warehouse.definitions import macro
 
 _MADE_UP_DRAWS = 200
 _SAME_CELL = " and ".join(f"cells.{key} is not distinct from other.{key}" for key in ("stratum", "category", "period"))
@@ -29,7 +30,8 @@ class Release:
     settings: Study
 
     def stored(self, table: str) -> str:
-        return f"(from {self.history}.{table} where study = {sql.text(self.study)} and release = {self.number})"
+        own = f"study = {sql.text(self.study)} and release = {self.number}"
+        return f"(from {self.history}.{macro('stored_name', table)} where {own})"
 
     @cached_property
     def cells(self) -> str:

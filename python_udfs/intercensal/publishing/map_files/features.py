@@ -1,7 +1,7 @@
 """A study's areas as features: a geometry and a row of fields each."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -41,7 +41,7 @@ class Features:
     fields: pl.DataFrame
 
 
-def features(study: Released, most_fields: int) -> Features:
+def features(study: Released, most_fields: int, tables: Collection[str]) -> Features:
     areas, release = study.areas, study.release
     assert study.system is not None
     if study.has_shapes:
@@ -56,11 +56,11 @@ def features(study: Released, most_fields: int) -> Features:
         *areas.select("study", "release", "area", "area_name"),
         *(pl.Series(level, [one.get(level) for one in groups], pl.String) for level in levels),
     ]
-    columns += _figures(study, most_fields - len(columns))
+    columns += _figures(study, most_fields - len(columns), tables)
     names = _distinct(column.name for column in columns)
     description = (
         f"Release {release['release']} of {release['study']}, by the method {release['published_method']}, with "
-        f"{100 * study.settings.confidence:g}% intervals. {in_words(study.settings.disclosure)}"
+        f"{100 * study.settings.confidence:g}% intervals. {' '.join([in_words(study.rule), *study.notices]).strip()}"
     )
     fields = pl.DataFrame(dict(zip(names, columns, strict=True)))
     return Features(
@@ -82,10 +82,10 @@ def _valid(outlines: NDArray[np.object_], *, in_degrees: bool) -> NDArray[np.obj
     return shapely.orient_polygons(mended)
 
 
-def _figures(study: Released, room: int) -> list[pl.Series]:
+def _figures(study: Released, room: int, tables: Collection[str]) -> list[pl.Series]:
     """A field for each figure and cell, named as estimate_White_16+_2021. Keys that the cell lacks are left out."""
-    cells = study.cells()
-    figures = [name for name in _FIGURES if cells[name].count()]
+    cells = study.cells().filter(pl.col("is_cell") | ("totals" in tables))
+    figures = [name for name in _FIGURES if cells[name].count() and ("changes" in tables or "change" not in name)]
     periods = in_reading_order(cells["period"])
     kept = room // max(1, len(figures) * cells.select("category", "stratum").n_unique())
     if kept == 0:

@@ -37,12 +37,14 @@ _AREA_TOTALS = Traits(
     defines=("area", "stratum"),
     needs_strata=True,
     population="now",
+    is_met=True,
     is_exhaustive=True,
 )
 _CATEGORY_TOTALS = Traits(
     title="Population of each category",
     shape=Shape(("category",), STRATUM, COUNT, errors_of="count", takes_level=True),
     needs_strata=True,
+    is_met=True,
 )
 _SURVEY = Traits(
     title="Survey",

@@ -20,6 +20,7 @@ _MARGINS = Traits(
     if_surplus="refuse",
     is_exhaustive=True,
     is_margin=True,
+    is_met=True,
 )
 _INITIAL = Traits(title="Starting table", shape=_TABLE, defines=_AXES, holds_counts=False)
 _SAMPLES = Traits(

@@ -56,6 +56,7 @@ _AREA_TOTALS = Traits(
 _BENCHMARKS = Traits(
     title="National figures to match",
     shape=Shape(("period",), (), _PROPORTION, errors_of="count", if_unknown="drop_row"),
+    is_met=True,
 )
 _TRUTH = truth_of(Shape(("area", "period"), (), _PROPORTION, if_unknown="drop_row"))
 

@@ -1,0 +1,129 @@
+{# What has changed in each study. Intake runs this too, on the records of a study that another reads. #}
+
+{# A select of each study's fingerprints, from records like those of stg_intake. #}
+{% macro fingerprints(records) -%}
+with intake as not materialized (
+    select * from {{ records }}
+),
+
+-- A sum of hashes, so that the order of the rows does not matter.
+contents as (
+    select
+        study,
+        input,
+        sum(digest) as digests,
+        -- Without the file's name, so that the same cells are kept once.
+        md5(concat_ws(
+            ' ', sum(digest) filter (record <> 'input'), sum(hash(count_errors, total_errors)) filter (coalesce(count_errors, total_errors) is not null)
+        )) as fingerprint
+    from (
+        select
+            *,
+            [
+                error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration,
+                cluster_concentration_kept, suppressed, unbounded
+            ] as design,
+            md5_number_lower(
+                to_json([
+                    input, area, stratum, coalesce(category, {{ intercensal.category_of('labels') }}),
+                    period::varchar, cluster, term, label, found::varchar,
+                    [count, weighted, total, weighted_total, variance, matched, census_only, survey_only, value]::varchar
+                ]) || if(list_count(design) = 0, '', design::varchar) || coalesce(md5(outline), source_release::varchar, '')
+            )::hugeint as digest
+        from intake
+        where record in ('input', 'row', 'shape')
+    )
+    group by study, input
+),
+
+inputs as (
+    select
+        study,
+        md5(sum(digests)::varchar) as inputs_fingerprint,
+        map(list(input order by input), list(fingerprint order by input)) as input_fingerprints
+    from contents
+    group by study
+)
+
+select
+    intake.study,
+    intake.kind,
+    intake.settings,
+    inputs.inputs_fingerprint,
+    inputs.input_fingerprints,
+    intake.code_fingerprint,
+    md5(intake.settings) as settings_fingerprint,
+    md5(inputs.inputs_fingerprint || md5(intake.settings) || intake.code_fingerprint) as fingerprint
+from intake
+left join inputs on intake.study = inputs.study
+where intake.record = 'study'
+{%- endmacro %}
+
+
+{# The rows of stg_studies. #}
+{% macro study_changes(records, history) -%}
+with fingerprinted as (
+    {{ intercensal.fingerprints(records) }}
+),
+
+-- A new version adds defaults to the settings, so intake compares those of earlier releases as they would now be read.
+compared as (
+    select
+        earlier.study, earlier.release, earlier.status, settings.found as changed_settings,
+        earlier.inputs_fingerprint = present.inputs_fingerprint as has_same_inputs,
+        coalesce(len(settings.found) = 0, earlier.settings_fingerprint = present.settings_fingerprint) as has_same_settings,
+        coalesce(refits.code_fingerprint, earlier.code_fingerprint) = present.code_fingerprint as has_same_code
+    from {{ intercensal.states_in(history) }} as earlier
+    inner join fingerprinted as present on earlier.study = present.study
+    left join {{ history }}.refits on earlier.study = refits.study and earlier.release = refits.release
+    left join (select study, label, found from {{ records }} where record = 'settings') as settings
+        on earlier.study = settings.study and earlier.settings_fingerprint = settings.label
+),
+
+withdrawn as (
+    select study, max(release) as release from compared
+    where status = 'withdrawn' and has_same_inputs and has_same_settings
+    group by study
+),
+
+-- A reason is for readers, so it passes over drafts and withdrawn releases.
+approved as (
+    select * from compared
+    where status = 'approved'
+    qualify release = max(release) over (partition by study)
+),
+
+changed_inputs as (
+    select study, list(input order by input) as names
+    from (select study, input, fingerprint from {{ history }}.inputs semi join approved using (study, release)) as earlier
+    full join (
+        select study, unnest(map_keys(input_fingerprints)) as input, unnest(map_values(input_fingerprints)) as fingerprint
+        from fingerprinted
+    ) as present using (study, input)
+    where
+        earlier.fingerprint is distinct from present.fingerprint
+        and study in (select study from {{ history }}.inputs semi join approved using (study, release))
+    group by study
+)
+
+select
+    fingerprinted.*,
+    if(fingerprinted.fingerprint = standing.fingerprint, null, withdrawn.release) as withdrawn_release,
+    -- A study that intake refused, or left waiting, has no rows, and so no fingerprint.
+    fingerprinted.fingerprint is not null and withdrawn_release is null
+    and not coalesce(fingerprinted.fingerprint = standing.fingerprint and standing.is_whole, false) as is_changed,
+    case
+        when approved.study is null then 'first release'
+        when has_same_inputs and has_same_settings and has_same_code then 'nothing changed since release ' || approved.release
+        else concat_ws(
+            ', ', if(has_same_inputs, null, 'inputs'), if(has_same_settings, null, 'settings'), if(has_same_code, null, 'code')
+        ) || ' changed' || coalesce(': ' || nullif(array_to_string(list_concat(
+            changed_inputs.names, [name for name in changed_settings if not coalesce(list_contains(changed_inputs.names, name), false)]
+        ), ', '), ''), '')
+    end as reason
+from fingerprinted
+left join {{ intercensal.standing_releases(history) }} as standing on fingerprinted.study = standing.study
+left join approved on fingerprinted.study = approved.study
+left join withdrawn on fingerprinted.study = withdrawn.study
+left join changed_inputs on fingerprinted.study = changed_inputs.study
+{%- endmacro %}

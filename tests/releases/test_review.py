@@ -1,0 +1,202 @@
+"""Drafts, approvals, withdrawals and kept inputs, with the studies that rest on one another."""
+
+import json
+import shutil
+
+import openpyxl
+import polars as pl
+import pytest
+from support import made_up, shapes
+from support.builds import Built, build, build_studies, query, run, succeed, write_studies
+
+PEOPLE = made_up.composition(areas=8, methods=["hierarchical"], review=True)
+FIRST = PEOPLE | {"category_totals": None, "boundaries": {"file": "map.json"}}
+RESTING = PEOPLE | {"category_totals": {"study": "first", "sum_over": "area"}}
+STUDIES = {"first": FIRST, "second": RESTING, "unreviewed": RESTING | {"review": False}}
+MISTAKEN = FIRST | {"survey": made_up.setting(PEOPLE["survey"], {"count": 777}, area="001", category="c0"), "seed": 1}
+
+
+def command(folder, *words, runner=succeed):
+    return runner("intercensal", *words, "--warehouse", "w.duckdb", cwd=folder)
+
+
+def refusal(folder, *words):
+    before = query(folder / "w.duckdb", "from releases order by all")
+    done = command(folder, *words, runner=run)
+    assert done.returncode
+    assert query(folder / "w.duckdb", "from releases order by all").equals(before)
+    return done.stderr
+
+
+def summary(folder, studies, *options):
+    file = write_studies(folder, studies)
+    return json.loads(command(folder, "build", file, "--json", *options).stdout)
+
+
+@pytest.fixture(scope="module")
+def stages(tmp_path_factory):
+    """The folder with first drafts, and again with those approved and a mistake in a second draft."""
+    folder = tmp_path_factory.mktemp("review")
+    shapes.geojson(folder / "map.json", [(code, shapes.square(k, 0)) for k, code in enumerate(made_up.codes(8))])
+    said = summary(folder, STUDIES)
+    shutil.copytree(folder, drafted := tmp_path_factory.mktemp("drafted"), dirs_exist_ok=True)
+    for study in ("first", "second"):
+        command(folder, "approve", study, "--note", "Seen by the board.")
+    build_studies(folder, STUDIES | {"first": MISTAKEN})
+    return said, drafted, folder
+
+
+@pytest.fixture
+def drafted(stages, tmp_path):
+    return shutil.copytree(stages[1], tmp_path / "drafted")
+
+
+@pytest.fixture
+def mistaken(stages, tmp_path):
+    return shutil.copytree(stages[2], tmp_path / "mistaken")
+
+
+def test_the_summary_says_what_awaits_approval_and_an_unreviewed_study_waits_for_it(stages):
+    said = stages[0]
+    assert said["ok"]
+    assert [(one["status"], one["current_release"]) for one in said["studies"]] == [
+        ("draft", None),
+        ("draft", None),
+        ("waiting", None),
+    ]
+    assert [(one["study"], one["release"]) for one in said["awaiting_approval"]] == [("first", 1), ("second", 1)]
+    assert "respondents count as" in said["studies"][0]["survey"]
+
+
+def test_a_study_is_not_approved_before_the_release_that_it_was_made_from(drafted):
+    assert "release 1 of first, which is a draft" in refusal(drafted, "approve", "second")
+    command(drafted, "approve", "first", "--at", "2999-01-01 10:30+01:00")
+    assert "embargoed until 2999-01-01 09:30:00 UTC" in refusal(drafted, "approve", "second", "--at", "2999-01-01")
+    command(drafted, "approve", "second", "--at", "2999-01-01 09:30")
+    assert "Move that embargo first" in refusal(drafted, "approve", "first", "--at", "2999-06-01")
+
+
+def test_an_embargo_holds_in_a_scheduled_build_and_no_message_of_a_draft_leaves(drafted):
+    command(drafted, "approve", "first", "--at", "2999-01-01")
+    targets = ["--publish", "csv:out", "--publish", "map.geojson"]
+    assert summary(drafted, STUDIES, *targets)["embargoed"] == [
+        {"study": "first", "release": 1, "public_from": "2999-01-01T00:00:00Z"}
+    ]
+    assert "% in" in Built(drafted / "w.duckdb", None).messages("first", "level_from_survey")
+    assert {path.name for path in (drafted / "out").glob("*.csv") if "\nfirst," in path.read_text()} == set()
+    assert not (drafted / "map.geojson").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (["approve", "frist"], 'Did you mean "first"?'),
+        (["approve", "first", "--at", "next week"], '"next week" is no time'),
+        (["approve", "first", "--release", "1"], "has no draft: its release 1 is approved"),
+        (["approve", "unreviewed"], "has no draft"),
+        (["withdraw", "first", "--release", "3", "--note", "x"], "from 1 to 2"),
+        (["withdraw", "first", "--release", "1", "--note", " "], "needs a note"),
+        (["remake", "first", "--release", "1", "--out", "map.json"], "exists, and is untouched"),
+    ],
+)
+def test_an_act_that_cannot_be_is_refused_and_changes_nothing(stages, words, expected):
+    assert expected in refusal(stages[2], *words)
+
+
+def test_a_reviewer_sees_the_draft_beside_the_current_figures_and_which_inputs_changed(stages):
+    built = Built(stages[2] / "w.duckdb", None)
+    draft = built.table("draft_estimates", "first").sort("area", "category")
+    assert draft["current_estimate"].equals(built.cells("first")["estimate"], check_names=False)
+    assert (draft["change"] == draft["estimate"] - draft["current_estimate"]).all()
+    assert built.table("releases", "first", release=2)["reason"].item() == "inputs, settings changed: survey, seed"
+    before = PEOPLE["survey"].filter(area="001", category="c0")["count"].item()
+    changes = (
+        "select input, area, category, previous_value, value from compare_inputs('first', 1, 2) where figure = 'count'"
+    )
+    assert query(built.warehouse, changes).rows() == [("survey", "001", "c0", before, 777)]
+    assert set(built.table("draws", "first")["release"]) == {1}
+    # The study that is not reviewed read the public release, and the other the draft.
+    made_from = query(
+        built.warehouse, "select study, made_from from releases where release = 2 or study = 'unreviewed'"
+    )
+    assert dict(made_from.rows()) == {"first": None, "second": '{"first": 2}', "unreviewed": '{"first": 1}'}
+
+
+def test_each_input_is_kept_once(stages):
+    kept = "select count(*) from main_intercensal_history.input_cells where record = 'row' and area = '001' and category = 'c0'"
+    # The census, the truth and two surveys, for five releases.
+    assert query(stages[2] / "w.duckdb", kept).item() == 4
+
+
+def test_only_a_report_of_drafts_shows_them_and_it_is_marked(mistaken):
+    pages = {}
+    for name, options in (("public", []), ("drafts", ["--drafts"])):
+        command(mistaken, "report", "--out", f"{name}.html", *options)
+        pages[name] = (mistaken / f"{name}.html").read_text()
+    assert "DRAFT" not in pages["public"]
+    assert "Seen by the board." in pages["public"]
+    assert pages["drafts"].count("DRAFT: release 2 is not approved") == 2
+    assert "<title>DRAFT" in pages["drafts"]
+
+
+def test_a_withdrawal_is_told_to_readers_flags_what_rests_on_it_and_is_not_undone_by_a_build(mistaken):
+    for study in ("first", "second"):
+        command(mistaken, "approve", study)
+    done = command(mistaken, "withdraw", "first", "--release", "2", "--note", "A survey's row was wrong.")
+    assert "Release 1 is current" in done.stdout
+    assert "second: release 2 is in doubt. It rests on release 2 of first, which was withdrawn" in done.stdout
+    command(mistaken, "publish", "book.xlsx")
+    notes = str(list(openpyxl.load_workbook(mistaken / "book.xlsx")["notes"].values))
+    assert "A survey's row was wrong." in notes
+    assert "It rests on release 2 of first" in notes
+
+    built = build(mistaken, mistaken / "studies.yml")
+    assert "those of release 2, which was withdrawn" in built.messages("first", "withdrawn_inputs")
+    assert built.table("releases", "first")["status"].to_list() == ["approved", "withdrawn"]
+    assert built.table("releases", "second", release=3)["made_from"].item() == '{"first": 1}'
+    assert query(built.warehouse, "select release, act, note from release_log('first')").rows() == [
+        (1, "cut", "first release"),
+        (1, "approve", "Seen by the board."),
+        (2, "cut", "inputs, settings changed: survey, seed"),
+        (2, "approve", None),
+        (2, "withdraw", "A survey's row was wrong."),
+    ]
+
+
+def test_a_retirement_stays_in_the_log_when_the_study_comes_back(mistaken):
+    command(mistaken, "retire", "unreviewed", "--note", "Not needed.")
+    built = build(mistaken, mistaken / "studies.yml")
+    log = query(built.warehouse, "select act, note from release_log('unreviewed')").rows()
+    assert log[1:] == [("retire", "Not needed."), ("restore", None)]
+
+
+@pytest.mark.parametrize("study", ["first", "second"])
+def test_an_old_release_is_made_again_without_the_users_files(mistaken, study):
+    for path in [*mistaken.glob("*.csv"), mistaken / "map.json"]:
+        path.unlink()
+    assert (
+        "gives the same figures" in command(mistaken, "remake", study, "--release", "1", "--out", "again.duckdb").stdout
+    )
+    figures = ["area", "category", "estimate", "estimate_lower", "estimate_upper"]
+    again = Built(mistaken / "again.duckdb", None).table("draft_estimates", study).select(figures)
+    assert again.equals(Built(mistaken / "w.duckdb", None).cells(study).select(figures))
+
+
+def test_every_target_takes_only_the_studies_and_tables_that_are_named(mistaken):
+    for target in ("out", "csv:texts", "copy.duckdb", "book.xlsx", "one.csv"):
+        command(mistaken, "publish", target, "--study", "first", "--study", "unreviewed", "--tables", "totals")
+    book = openpyxl.load_workbook(mistaken / "book.xlsx")
+    assert book.sheetnames == ["notes", "totals"]
+    assert set(query(mistaken / "copy.duckdb", "show tables")["name"]) == {"totals", "intercensal_publication"}
+    for studies in (
+        pl.read_parquet(mistaken / "out" / "*.parquet")["study"],
+        pl.read_csv(mistaken / "texts" / "*.csv")["study"],
+        pl.read_csv(mistaken / "one.csv")["study"],
+        query(mistaken / "copy.duckdb", "from totals")["study"],
+        [row[0] for row in list(book["totals"].values)[1:]],
+    ):
+        assert set(studies) == {"first", "unreviewed"}
+    command(mistaken, "publish", "map.geojson", "--study", "first", "--tables", "estimates")
+    fields = json.loads((mistaken / "map.geojson").read_text())["features"][0]["properties"]
+    assert ("estimate_c0" in fields, "share_change_c0" in fields) == (True, False)
+    assert 'Did you mean "first"?' in refusal(mistaken, "publish", "out", "--study", "frist")
