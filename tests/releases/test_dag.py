@@ -94,6 +94,8 @@ def other_kinds():
         "table": table | {"roll_up": "district", "samples": [*table["samples"], summed(table["truth"], "area")]},
         "initial": made_up.crosstab(samples=None, initial=summed(made_up.crosstab(seed=1)["truth"], "area")),
         "refused": table | {"margins": [by_zone(one) for one in table["margins"]], "areas": LOOKUP, "samples": None},
+        "reviewed": made_up.crosstab(review=True, disclosure={"withhold_below": 50, "protect": True}),
+        "guarded": made_up.crosstab(disclosure={"round_to": 5}),
         "trend": trend
         | PLACES
         | {"covariates": COVARIATES, "benchmarks": {"rows": trend["truth"], "sum_over": ["area"]}},

@@ -275,7 +275,7 @@ def test_a_folder_has_draws_only_while_they_are_asked_for(built, tmp_path):
     succeed(*publish)
     assert not (tmp_path / "draws.parquet").exists()
     assert 'Did you mean "draws"?' in run(*publish, "--tables", "draw").stderr
-    assert run(*publish[:2], tmp_path / "w.xlsx", *publish[3:], "--tables", "draws").returncode == 2
+    assert run(*publish[:2], tmp_path / "w.csv", *publish[3:], "--tables", "draws,estimates").returncode == 2
 
 
 def test_only_the_latest_release_keeps_its_draws_and_a_refusal_loses_none(built, tmp_path):
@@ -286,6 +286,6 @@ def test_only_the_latest_release_keeps_its_draws_and_a_refusal_loses_none(built,
     )
     assert sorted(query(again.warehouse, stored).rows()) == [("plain", 2), ("table", 1)]
     # The first build had other kinds of study too, which is no change of code.
-    assert again.table("releases", "plain", release=2)["reason"].item() == "settings changed"
+    assert again.table("releases", "plain", release=2)["reason"].item() == "settings changed: seed"
     succeed("intercensal", "retire", "table", "--warehouse", again.warehouse)
     assert again.table("draws", "table").is_empty()

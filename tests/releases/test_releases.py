@@ -28,8 +28,8 @@ def test_building_again_cuts_no_release_fits_nothing_and_keeps_the_warnings(stor
 
 def test_a_change_cuts_a_release_of_that_study_alone_and_says_why(story):
     assert set(releases(story.changed)) - set(releases(story.first)) == {
-        ("people", 2, "inputs changed"),
-        ("guarded", 2, "settings changed"),
+        ("people", 2, "inputs changed: survey"),
+        ("guarded", 2, "settings changed: seed"),
     }
     assert set(story.changed.cells("people")["release"]) == {2}
 

@@ -50,7 +50,7 @@ def test_a_file_of_the_same_size_and_date_is_read_again_and_dbt_variables_are_ig
     os.utime(path, ns=(about.st_atime_ns, about.st_mtime_ns))
     for name, value in {"DBT_EMPTY": "true", "DBT_DEFER": "true", "DBT_EXCLUDE_RESOURCE_TYPES": "model"}.items():
         monkeypatch.setenv(name, value)
-    assert "kept: release 2 (inputs changed)" in again(folder).done.stdout
+    assert "kept: release 2 (inputs changed: truth)" in again(folder).done.stdout
 
 
 def test_a_dropped_view_is_made_again_though_the_cache_cannot_be_written(folder, monkeypatch):
