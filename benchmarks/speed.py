@@ -19,6 +19,7 @@ GROUPS = (
     "reading",
     "builds",
     "chains",
+    "protection",
     "report",
     "scale",
 )

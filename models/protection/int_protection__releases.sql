@@ -1,6 +1,8 @@
 -- One row per current or later release that has a disclosure rule, and whose figures are not yet stored under it.
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 
+{{ config(pre_hook="{{ intercensal.open_history_if_left_out() }}") }}
+
 with states as (
     select * from {{ intercensal.states_in(intercensal.history()) }}
 ),

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 
 import duckdb
 import polars as pl
@@ -12,7 +13,7 @@ from intercensal.settings import json_schema
 from intercensal.settings.traits import ROLES
 from intercensal.warehouse.definitions import descriptions, macro
 from support import made_up
-from support.builds import ROOT, Built, build, query, run, succeed, write_studies
+from support.builds import ROOT, Built, build, query, run, signalled, succeed, write_studies
 from support.examples import examples, run_page
 
 pytestmark = pytest.mark.faults
@@ -69,10 +70,60 @@ def test_a_warehouse_from_a_released_commit_opens_whole(released, tmp_path):
     built = build(tmp_path, write_studies(tmp_path, {name: study | {"seed": 1} for name, study in studies.items()}))
     assert (built.done.returncode, "did not make" in built.done.stdout) == (0, False)
     assert query(warehouse, "select count(*) from releases where release = 2").item() == 4
+    assert query(warehouse, "select distinct status from releases").item() == "approved"
     for table, rows in before.items():
         for database in (warehouse, tmp_path / "copy.duckdb"):
             columns = ", ".join(rows.columns)
             assert query(database, f"select {columns} from {table} where release = 1 order by all").equals(rows)
+
+
+@pytest.fixture(scope="module")
+def twice_built(released, tmp_path_factory):
+    """A folder in which a released commit has cut two releases of one study."""
+    folder = tmp_path_factory.mktemp("twice")
+    for seed in (1, 2):
+        file = write_studies(folder, {"t": made_up.crosstab(seed, replicates=0)})
+        as_released(released, "-m", "intercensal", "build", file, "--warehouse", folder / "w.duckdb")
+    return folder
+
+
+def test_a_release_of_an_earlier_version_can_be_withdrawn_and_does_not_come_back(twice_built, tmp_path):
+    warehouse = shutil.copy(twice_built / "w.duckdb", tmp_path)
+    succeed("intercensal", "withdraw", "t", "--release", "2", "--note", "Wrong.", "--warehouse", warehouse)
+    assert set(query(warehouse, "from estimates")["release"]) == {1}
+    built = build(tmp_path, twice_built / "studies.yml")
+    assert built.table("releases", "t")["status"].to_list() == ["approved", "withdrawn"]
+    assert "kept no inputs" in run("intercensal", "remake", "t", "--release", "1", "--warehouse", warehouse).stderr
+
+
+def test_a_retirement_of_an_earlier_version_is_kept(released, twice_built, tmp_path):
+    if "retire" not in as_released(released, "-m", "intercensal", "--help"):
+        pytest.skip("retire came with a later version")
+    warehouse = shutil.copy(twice_built / "w.duckdb", tmp_path)
+    as_released(released, "-m", "intercensal", "retire", "t", "--warehouse", warehouse)
+    (when,) = query(warehouse, "select retired_at from releases where release = 2").row(0)
+    built = build(tmp_path, write_studies(tmp_path, {"u": made_up.crosstab(replicates=0)}))
+    assert built.table("estimates", "t").is_empty()
+    assert query(warehouse, "select acted_at from release_log('t') where act = 'retire'").item() == when
+
+
+@pytest.mark.parametrize(
+    ("step", "delay"),
+    [
+        *(("stg_request", delay) for delay in (0.1, 0.2, 0.3, 0.45)),
+        ("OK created sql table model main_intercensal_work.int_releases__new", 0.0),
+    ],
+)
+def test_a_killed_migration_tears_nothing_and_an_old_view_shows_no_draft(twice_built, tmp_path, step, delay):
+    def contents():
+        return [query(warehouse, f"from {table} order by all") for table in [*HISTORIES[1:], "estimates", "revisions"]]
+
+    warehouse = shutil.copy(twice_built / "w.duckdb", tmp_path)
+    before, file = contents(), write_studies(tmp_path, {"t": made_up.crosstab(3, replicates=0, review=True)})
+    signalled(file, warehouse, step, delay, signal.SIGKILL)
+    assert all(one.equals(other) for one, other in zip(contents(), before, strict=True))
+    assert build(tmp_path, file).table("releases", "t")["status"].to_list() == ["approved", "approved", "draft"]
+    assert all(one.equals(other) for one, other in zip(contents(), before, strict=True))
 
 
 def mine(connection, name):

@@ -101,6 +101,28 @@ def test_retry_reads_a_mended_input_and_rebuilds_what_rests_on_it(project):
     assert project.rows("from analytics.my_cells") == [(2 * 24 * 12,)]
 
 
+def test_the_operations_approve_and_withdraw_a_draft(project):
+    def operation(name, arguments, runner=succeed):
+        return project.dbt("run-operation", f"intercensal.{name}", "--args", arguments, runner=runner).stdout
+
+    def cells():
+        return project.rows("select count(*) from analytics_intercensal.study_reviewed")[0][0]
+
+    project.set_studies(table=crosstab(), reviewed=crosstab(review=True, disclosure={"round_to": 5}))
+    project.dbt("run")
+    assert "embargoed until 2999-01-01 08:30" in operation(
+        "approve", "{study: reviewed, at: 2999-01-01 09:30:00+01:00}"
+    )
+    assert cells() == 0
+    assert "now current" in operation("approve", "{study: reviewed, at: 2000-01-01, note: It's fine.}")
+    assert cells() == 24 * 12
+    rounded = "select distinct estimate % 5 from analytics_intercensal.published_estimates where study = 'reviewed'"
+    assert project.rows(rounded) == [(0,)]
+    assert "needs a note" in operation("withdraw", "{study: reviewed, release: 1}", run)
+    assert "no current release" in operation("withdraw", "{study: reviewed, release: 1, note: Wrong.}")
+    assert (cells(), project.rows(rounded)) == (0, [])
+
+
 def test_the_operation_retires_a_study(project):
     assert "no study" in project.dbt("run-operation", "intercensal.retire", "--args", "{study: x}", runner=run).stdout
     project.dbt("run-operation", "intercensal.retire", "--args", "{study: table}")

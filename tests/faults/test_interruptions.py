@@ -10,12 +10,13 @@ import time
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import BIN, build, build_studies, query, run, write_studies
-from support.made_up import area_lookup, codes, composition
+from support.builds import BIN, build, build_studies, query, run, signalled, started, succeed, write_studies
+from support.made_up import area_lookup, codes, composition, crosstab
 
 pytestmark = pytest.mark.faults
 
 HISTORIES = ["estimate_history", "total_history", "parameter_history", "diagnostic_history"]
+STATE = ("select release, status, is_current from releases order by all", "from study_t order by all")
 WRITING = "int_releases__new"
 # Each moment is a line of dbt's log and a delay after it. Eight fall on the writing of the release.
 STEPS = [
@@ -54,19 +55,6 @@ def scene(tmp_path_factory):
     first = shutil.copy(build_studies(folder, studies(1)).warehouse, folder / "first.duckdb")
     second = write_studies(folder, studies(2))
     return first, second, contents(first), contents(build(folder, second).warehouse)
-
-
-def started(studies_file, warehouse, *options):
-    command = [BIN / "intercensal", "build", studies_file, "--warehouse", warehouse, *options]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-
-
-def signalled(studies_file, warehouse, step, delay, number):
-    with started(studies_file, warehouse, "--verbose") as process:
-        assert any(step in line for line in process.stdout), f"the build never reached {step}"
-        time.sleep(delay)
-        process.send_signal(number)
-        return process.stdout.read(), process.wait()
 
 
 def recovers(folder, scene):
@@ -222,3 +210,34 @@ def test_a_chain_that_is_killed_leaves_each_release_agreeing_with_what_it_was_ma
     assert sources() in ([(1, True)], [(1, True), (2, True)])
     assert build(tmp_path, file).done.returncode == 0
     assert sources() == [(1, True), (2, True)]
+
+
+# Dies as the act has written all that it writes, and before it commits.
+DYING = """
+import os, sys
+from intercensal.cli import acts, main
+real = acts.macro
+acts.macro = lambda name, *given: os.kill(os.getpid(), 9) if name == "outcome_of_act" else real(name, *given)
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize("words", [["approve", "t"], ["withdraw", "t", "--release", "1", "--note", "Wrong."]])
+def test_a_killed_approval_or_withdrawal_is_whole_or_absent(tmp_path, words):
+    def state(warehouse):
+        return [query(warehouse, text).rows() for text in STATE]
+
+    build_studies(tmp_path, {"t": crosstab(1, replicates=0)})
+    first = build_studies(tmp_path, {"t": crosstab(2, replicates=0, review=True)}).warehouse
+    began = time.monotonic()
+    succeed("intercensal", *words, "--warehouse", done := shutil.copy(first, tmp_path / "done.duckdb"))
+    seconds, before, after = time.monotonic() - began, state(first), state(done)
+    assert before != after
+    assert run("python", "-c", DYING, *words, "--warehouse", first).returncode == -signal.SIGKILL
+    assert state(first) == before
+    for number, part in enumerate(np.linspace(0.6, 1.05, 10)):
+        warehouse = shutil.copy(first, tmp_path / f"{number}.duckdb")
+        with subprocess.Popen([BIN / "intercensal", *words, "--warehouse", warehouse]) as process:
+            time.sleep(part * seconds)
+            process.kill()
+        assert state(warehouse) in (before, after)

@@ -76,7 +76,9 @@ def determined(out, study, known=()):
     """The withheld figures that some combination of the published rows, their shares and the `known` sums gives."""
     every, shown = (figures(one, study) for one in out)
     cells = every.filter(pl.col("level").is_null())
-    groups = {area: json.loads(text or "{}") for area, text in out[0].table("area_lookup", study)["area", "groups"].rows()}
+    groups = {
+        area: json.loads(text or "{}") for area, text in out[0].table("area_lookup", study)["area", "groups"].rows()
+    }
 
     def sum_of(level, area, stratum, category, period):
         return np.array(

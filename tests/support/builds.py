@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -93,6 +94,19 @@ def build(folder, *files, options=()):
     assert "Traceback" not in done.stdout + done.stderr
     assert "Results are in" in done.stdout, done.stdout + done.stderr
     return Built(warehouse, done)
+
+
+def started(studies_file, warehouse, *options):
+    command = [BIN / "intercensal", "build", studies_file, "--warehouse", warehouse, *options]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def signalled(studies_file, warehouse, step, delay, number):
+    with started(studies_file, warehouse, "--verbose") as process:
+        assert any(step in line for line in process.stdout), f"the build never reached {step}"
+        time.sleep(delay)
+        process.send_signal(number)
+        return process.stdout.read(), process.wait()
 
 
 def written(folder, settings, name):
