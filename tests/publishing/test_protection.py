@@ -1,4 +1,4 @@
-"""With `protect`, no withheld figure follows from the published rows. A rank test, which knows only those rows, decides."""
+"""With `protect`, no withheld figure follows from the published rows, by a rank test that knows only those rows."""
 
 import json
 

@@ -123,7 +123,7 @@ def test_a_reviewer_sees_the_draft_beside_the_current_figures_and_which_inputs_c
 
 
 def test_each_input_is_kept_once(stages):
-    kept = "select count(*) from main_intercensal_history.input_cells where record = 'row' and area = '001' and category = 'c0'"
+    kept = "select count(*) from main_intercensal_history.input_cells where area = '001' and category = 'c0'"
     # The census, the truth and two surveys, for five releases.
     assert query(stages[2] / "w.duckdb", kept).item() == 4
 

@@ -7,8 +7,9 @@ import duckdb
 
 from intercensal.common import sql
 from intercensal.publishing import listed
-from intercensal.publishing.outgoing import REGISTER, STORED, Outgoing
+from intercensal.publishing.outgoing import REGISTER, Outgoing
 from intercensal.publishing.replacing import replacing
+from intercensal.publishing.sources import STORED
 from intercensal.warehouse.definitions import macro
 
 _OBJECTS = """

@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from intercensal.common import sql
-from intercensal.publishing.outgoing import Outgoing, withdrawal_in_words
+from intercensal.publishing.notices import withdrawal_in_words
+from intercensal.publishing.outgoing import Outgoing
 from intercensal.settings import Disclosure, Study, restore
 
 KEYS = ("period", "stratum", "category")

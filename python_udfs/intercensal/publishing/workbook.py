@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from intercensal.common import sql
-from intercensal.publishing.outgoing import Outgoing, in_words, withdrawal_in_words
+from intercensal.publishing.notices import in_words, withdrawal_in_words
+from intercensal.publishing.outgoing import Outgoing
 from intercensal.publishing.replacing import replacing
 
 _SHEETS = (

@@ -8,7 +8,8 @@ from pathlib import Path
 import jinja2
 
 from intercensal import __version__
-from intercensal.publishing.outgoing import outgoing, withdrawal_in_words
+from intercensal.publishing.notices import withdrawal_in_words
+from intercensal.publishing.outgoing import outgoing
 from intercensal.publishing.replacing import replacing
 from intercensal.report.sections import section
 from intercensal.warehouse.files import Warehouse

@@ -4,7 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from intercensal.publishing.outgoing import Outgoing, in_words
+from intercensal.publishing.notices import in_words
+from intercensal.publishing.outgoing import Outgoing
 from intercensal.report.charts import charts
 from intercensal.report.page_data import page_data
 from intercensal.report.study import Reported

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from intercensal.common import coordinate_systems, meridian
 from intercensal.common.problems import CommandError
 from intercensal.common.progress import announce
-from intercensal.publishing.outgoing import in_words
+from intercensal.publishing.notices import in_words
 from intercensal.publishing.released import CoordinateSystem, Released, in_reading_order
 
 _FIGURES = (
