@@ -7,7 +7,8 @@ with states as (
 pairs as (
     select
         drafts.study, drafts.release, shown.release as current_release,
-        {{ intercensal.has_census_period('drafts.settings') }} or {{ intercensal.has_census_period('shown.settings') }} as is_series
+        {{ intercensal.has_census_period('drafts.settings') }}
+        or {{ intercensal.has_census_period('shown.settings') }} as is_series
     from states as drafts
     left join states as shown on drafts.study = shown.study and shown.is_current
     where drafts.is_awaiting and not drafts.is_retired

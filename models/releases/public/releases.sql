@@ -1,2 +1,3 @@
 -- depends_on: {{ ref('intercensal', 'input_problems') }}
-{{ intercensal.described_releases(intercensal.states_in(intercensal.history(in_view=true)), intercensal.history('sources', in_view=true)) }}
+{% set states = intercensal.states_in(intercensal.history(in_view=true)) %}
+{{ intercensal.described_releases(states, intercensal.history('sources', in_view=true)) }}

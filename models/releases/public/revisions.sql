@@ -42,7 +42,8 @@ select
 from sides
 inner join {{ intercensal.public('releases') }} as releases on sides.study = releases.study and sides.release = releases.release
 inner join pairs on sides.study = pairs.study and sides.release = pairs.release
-inner join {{ intercensal.public('releases') }} as earlier on pairs.study = earlier.study and pairs.previous_release = earlier.release
+inner join {{ intercensal.public('releases') }} as earlier
+    on pairs.study = earlier.study and pairs.previous_release = earlier.release
 group by
     sides.study, sides.release, pairs.previous_release, sides.area, sides.stratum, sides.category,
     case
