@@ -212,3 +212,11 @@ macros:
   - {<<: *private, name: select_release_log}
   - {<<: *private, name: fingerprints}
   - {<<: *private, name: study_changes}
+  - {<<: *private, name: comparison_columns}
+  - {<<: *private, name: cells_to_check}
+  - {<<: *private, name: given_design_effect}
+  - {<<: *private, name: chi_squared_tail}
+  - {<<: *private, name: explanation_steps}
+  - {<<: *private, name: step_columns}
+  - {<<: *private, name: unpacked_steps}
+  - {<<: *private, name: select_explain_revision}

@@ -66,7 +66,8 @@
     {{ intercensal.no_rows(
         'record varchar, study varchar, fingerprint varchar, meets_margins boolean, level varchar, labels varchar[], '
         ~ intercensal.cell_keys().replace('area_name varchar, ', '') ~ ', ' ~ intercensal.fitted_figures()
-        ~ ', sample_size double, first_margin_estimate double, name varchar, term varchar, value double, std_error double, '
+        ~ ', sample_size double, first_margin_estimate double, ' ~ intercensal.step_columns()
+        ~ ', name varchar, term varchar, value double, std_error double, '
         ~ 'input varchar, severity varchar, code varchar, message varchar, '
         ~ intercensal.packed_columns() ~ ', ' ~ intercensal.draw_set_columns()
     ) }}

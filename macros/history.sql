@@ -20,6 +20,7 @@
         'changes': intercensal.change_columns(),
         'areas': intercensal.area_columns(),
         'censuses': 'area varchar, stratum varchar, category varchar, count double, total double',
+        'explanations': 'area varchar, stratum varchar, category varchar, period integer, ' ~ intercensal.step_columns(),
         'coordinate_systems': 'in_degrees boolean, definition varchar',
         'shapes': 'shape varchar, outline blob',
         'refits': 'fingerprint varchar, inputs_fingerprint varchar, settings_fingerprint varchar, code_fingerprint varchar',

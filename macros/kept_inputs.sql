@@ -21,7 +21,7 @@
 {# `shape` is the key of an outline in the table `shapes`. #}
 {% macro input_cell_columns() -%}
     record varchar, {{ intercensal.input_keys() }}, label varchar, shape varchar, {{ intercensal.input_figures() }},
-    count_errors float[], total_errors float[]
+    count_errors float[], total_errors float[], fold_weights double[]
 {%- endmacro %}
 
 

@@ -11,6 +11,8 @@
         'diagnostics': "select * from " ~ ref('intercensal', 'int_results__diagnostics'),
         'areas': "select * from " ~ ref('intercensal', 'int_results__areas'),
         'censuses': "select * from " ~ ref('intercensal', 'int_results__censuses'),
+        'explanations': "select study, area, stratum, category, period, " ~ intercensal.names_of(intercensal.step_columns()) ~ " from "
+            ~ ref('intercensal', 'int_results__fitted') ~ " where coalesce(" ~ intercensal.names_of(intercensal.step_columns()) ~ ") is not null",
         'sources': "select study, input, source_study, source_release from " ~ ref('intercensal', 'stg_intake')
             ~ " where source_release is not null",
         'coordinate_systems': "select study, term = 'degrees' as in_degrees, label as definition from "

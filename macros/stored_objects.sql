@@ -85,6 +85,7 @@
 {% macro table_macros(stored='', is_copy=false) %}
     {% set for_reviewers = {} if is_copy else {
         'compare_inputs': ['study_name, from_release, to_release', intercensal.select_compare_inputs(stored)],
+        'explain_revision': ['study_name, from_release, to_release', intercensal.select_explain_revision(stored)],
         'release_log': ['study_name', intercensal.select_release_log(stored)],
     } %}
     {% set cells = intercensal.public('estimate_history') if is_copy else stored ~ 'all_estimates' %}

@@ -10,10 +10,10 @@
 #}
 {% macro kinds() %}
     {{ return({
-        'composition': {'steps': ['problems', 'fit', 'margins'], 'keys_after_area': ['stratum', 'category', 'period']},
-        'crosstab': {'steps': ['problems', 'fit', 'diagnostics'], 'keys_after_area': ['period']},
-        'trend': {'steps': ['problems', 'fit', 'diagnostics'], 'keys_after_area': ['period']},
-        'coverage': {'steps': ['problems', 'fit', 'diagnostics'], 'keys_after_area': ['stratum', 'category', 'period']},
+        'composition': {'steps': ['problems', 'fit', 'comparisons', 'margins'], 'keys_after_area': ['stratum', 'category', 'period']},
+        'crosstab': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['period']},
+        'trend': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['period']},
+        'coverage': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['stratum', 'category', 'period']},
     }) }}
 {% endmacro %}
 

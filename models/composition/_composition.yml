@@ -163,6 +163,9 @@ models:
       - {name: period, description: "The survey's period. In a study over time, one that has none takes undated_period."}
       - {name: sample_size, description: "The respondents in the area, stratum and period. Null if any cell's are unknown."}
       - {name: effective_count, description: "The direct share times the effective sample size."}
+      - {name: share, description: "The direct share."}
+      - {name: derived_size, description: "The effective sample size, before any design_effect that the study gives."}
+      - {name: fold_weights, description: "The survey's weight in each fold of clusters, as in stg_samples."}
       - *is_suppressed
       - {name: is_unbounded, description: "Whether it was unknown, with no total of its area to bound it."}
       - name: implied_size
@@ -242,3 +245,19 @@ models:
       - {name: message, description: "What was found and what to do, after the study's and the input's names."}
       - {name: file, description: "The input's file, as the settings give it."}
       - *line
+
+  - name: int_composition__comparisons
+    description: One row per method and sampled cell, with its share beside the survey's.
+    config: {enabled: *when_used, meta: {grain: [study, method, area, stratum, category, period]}}
+    columns:
+      - {name: study, description: "The study's name."}
+      - {name: method, description: "The method."}
+      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: stratum, description: "The stratum, or '' without strata."}
+      - {name: category, description: "The category."}
+      - {name: period, description: "The period, in a study over time."}
+      - {name: people, description: "The population that the share is of."}
+      - {name: estimate, description: "The method's share."}
+      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: direct, description: "The survey's share."}
+      - {name: size, description: "The effective sample size."}

@@ -2,7 +2,7 @@
 select
     survey.study, survey.stratum, survey.area, survey.category, survey.count, survey.weighted, survey.variance, survey.line,
     coalesce(survey.period, periods.undated_period)::integer as period,
-    survey.sample_size, survey.effective_count,
+    survey.sample_size, survey.effective_count, survey.share, survey.derived_size, survey.fold_weights,
     coalesce(survey.suppressed > 0, false) as is_suppressed,
     coalesce(survey.unbounded > 0, false) as is_unbounded,
     -- Appendix A weights an area by the variances of its shares: this is the sample size that they imply.

@@ -76,3 +76,18 @@ models:
       - {name: stratum, description: "The stratum, or null for all."}
       - {name: category, description: "The category, or null for all."}
       - {name: term, description: "The age of a sex ratio, or null for all."}
+
+  - name: int_coverage__comparisons
+    description: One row per sampled cell, with the share that the census missed by the published method and by the survey.
+    config: {enabled: *when_used, meta: {grain: [study, method, area, stratum, category]}}
+    columns:
+      - {name: study, description: "The study's name."}
+      - {name: method, description: "The method."}
+      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: stratum, description: "The stratum, or '' without strata."}
+      - {name: category, description: "The category."}
+      - {name: people, description: "The population that the share is of."}
+      - {name: estimate, description: "The method's share."}
+      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: direct, description: "The survey's share."}
+      - {name: size, description: "The effective sample size."}

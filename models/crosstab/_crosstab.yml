@@ -11,6 +11,7 @@ models:
       meta: {grain: [study, input, area, labels]}
     columns:
       - &study {name: study, description: "The study's name."}
+      - {name: fold_weights, description: "The survey's weight in each fold of clusters, as in stg_samples."}
       - {name: input, description: "The input's name within its study."}
       - {name: setting, description: "margins, initial or samples."}
       - {name: area, description: "The area's code or its group's label. Null at the level all."}
@@ -59,3 +60,18 @@ models:
       - *category
       - {name: term, description: "The base of an odds ratio, or the level of a spread."}
       - {name: value, description: "The statistic's value."}
+
+  - name: int_crosstab__comparisons
+    description: One row per method, sampled group and cell, with its share beside the sample's.
+    config: {enabled: *when_used, meta: {grain: [study, method, term, area, category]}}
+    columns:
+      - {name: study, description: "The study's name."}
+      - {name: method, description: "The method."}
+      - {name: term, description: "The sample's level."}
+      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: category, description: "The category."}
+      - {name: people, description: "The population that the share is of."}
+      - {name: estimate, description: "The method's share."}
+      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: direct, description: "The survey's share."}
+      - {name: size, description: "The effective sample size."}

@@ -1,7 +1,7 @@
 -- Margins, initial values and samples, each keyed by a level. One with no area column is for the level 'all'.
 -- A sample is in effective counts.
 with given as (
-    select study, input, setting, area, labels, count, error_variance, count as national_count
+    select study, input, setting, area, labels, count, error_variance, fold_weights, count as national_count
     from {{ intercensal.of_kind('stg_rows', 'crosstab') }}
     where setting in ('margins', 'initial')
 
@@ -9,7 +9,7 @@ with given as (
 
     -- In the national table, groups count by their weights and not by their samples.
     select
-        study, input, setting, area, labels, effective_count, null,
+        study, input, setting, area, labels, effective_count, null, fold_weights,
         coalesce(
             weighted * {{ intercensal.exact_sum('effective_count', 'over whole_sample') }}
             / nullif({{ intercensal.exact_sum('weighted', 'over whole_sample') }}, 0),

@@ -53,7 +53,9 @@ same_systems as ({{ intercensal.repeated_in('coordinate_systems', 'same_areas') 
 
 same_censuses as ({{ intercensal.repeated_in('censuses', 'same_systems') }}),
 
-repeats as ({{ intercensal.repeated_in('diagnostics', 'same_censuses') }})
+same_explanations as ({{ intercensal.repeated_in('explanations', 'same_censuses') }}),
+
+repeats as ({{ intercensal.repeated_in('diagnostics', 'same_explanations') }})
 
 select
     fitted.* exclude (release, has_same_settings),

@@ -26,9 +26,19 @@ models:
       - {name: share_upper, description: "The upper end of the interval for share."}
       - {name: sample_size, description: "The respondents behind a cell or total."}
       - {name: first_margin_estimate, description: "In a crosstab with a truth, the count when raked to the first margin alone."}
+      - {name: step_census, description: &step "What this step adds to a published cell. See explanations."}
+      - {name: step_growth, description: *step}
+      - {name: step_margins, description: *step}
+      - {name: step_closing_census, description: *step}
+      - {name: step_national_change, description: *step}
+      - {name: step_shared_pattern, description: *step}
+      - {name: step_neighbours_and_covariates, description: *step}
+      - {name: step_own_sample, description: *step}
+      - {name: step_corrections, description: *step}
+      - {name: step_raking, description: *step}
       - {name: name, description: "The name of a parameter or diagnostic."}
       - {name: term, description: "What a parameter or diagnostic belongs to. For a change, census or previous."}
-      - {name: value, description: "The value of a parameter or diagnostic. For a change, the period that it is measured from."}
+      - {name: value, description: "The value of a parameter or diagnostic. For a change, the period that it is measured from. For a study, its normal quantile."}
       - {name: std_error, description: "A parameter's standard error."}
       - {name: input, description: "The input at fault in a problem, if it is one input."}
       - {name: severity, description: "error, which refuses the study, or warning."}

@@ -7,6 +7,7 @@ models:
       - &study {name: study, description: "The study's name."}
       - {name: method, description: "The published method. Null if the fit refused the study."}
       - {name: meets_margins, description: "Whether that method is held to the margins."}
+      - {name: critical_value, description: "The normal quantile for the study's confidence."}
 
   - name: int_results__cells
     description: >-
@@ -103,6 +104,19 @@ models:
       - {name: period, description: "The sample's period, if it has one."}
       - {name: term, description: "In a crosstab, the sample's level."}
       - *statistic
+      - *value
+
+  - name: int_results__checks
+    description: One row per statistic of the checks against the survey's direct estimates, and one for each check that failed.
+    config: {meta: {grain: [study, method, area, category, period, statistic, term]}}
+    columns:
+      - *study
+      - {name: method, description: "The method that was checked."}
+      - {name: area, description: "A larger area, or null for all."}
+      - {name: category, description: "The category, in a kind that has any."}
+      - {name: period, description: "The period, in a study over time."}
+      - *statistic
+      - {name: term, description: "The level of a larger area or of a crosstab's sample, or the name of a failed check."}
       - *value
 
   - name: int_results__diagnostics

@@ -4,7 +4,7 @@
 select
     cells.* exclude (
         record, fingerprint, meets_margins, labels, first_margin_estimate, name, term, value, std_error,
-        input, severity, code, message,
+        input, severity, code, message, {{ intercensal.names_of(intercensal.step_columns()) }},
         {{ intercensal.names_of(intercensal.packed_columns() ~ ', ' ~ intercensal.draw_set_columns()) }}
     ),
     if(coalesce(cells.level, 'area') = 'area', names.label, null) as area_name,

@@ -1,4 +1,4 @@
--- The fits' own statistics, and the scores against truth.
+-- The fits' own statistics, the checks, and the scores against truth.
 with statistics as (
     select study, method, area, stratum, category, period, name as statistic, term, value
     from {{ ref('intercensal', 'int_results__fitted') }}
@@ -8,6 +8,8 @@ with statistics as (
     select * from {{ ref('intercensal', 'int_results__scores') }}
     union all by name
     select * from {{ ref('intercensal', 'int_results__samples') }}
+    union all by name
+    select * from {{ ref('intercensal', 'int_results__checks') }}
     {{ intercensal.from_kinds('diagnostics') }}
 )
 

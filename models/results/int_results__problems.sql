@@ -57,6 +57,25 @@ broken as (
     where abs(sums.total - margins.total) > 1e-8 * margins.total and margins.is_binding
 ),
 
+failed_checks as (
+    select
+        study,
+        study || ': the estimates fail the check ' || term
+        || if(count(category) > 0, ' for ' || {{ intercensal.listed('category') }}, '') || '. ' || case term
+            when 'bias_slope'
+                then 'The survey differs between areas more, or less, than they do. Check that its areas are the right ones, '
+                    || 'and that it defines the categories as the other inputs do.'
+            when 'calibration_ratio'
+                then 'Added up over the study or a larger area, they differ from the survey by more than its errors and '
+                    || 'its usual bias. Check its weights and definitions, or name the larger areas in nesting.'
+            else
+                'The survey is further from them than the errors of both allow. Check that it has its weights and '
+                || 'clusters, and that it counts the same people as the other inputs.'
+        end as message
+    from (select distinct study, term, category from {{ ref('intercensal', 'int_results__checks') }} where statistic = 'failed_check')
+    group by study, term
+),
+
 found as (
     select * from {{ ref('intercensal', 'stg_problems') }}
     union all by name
@@ -68,6 +87,8 @@ found as (
     union all by name
     select study, input, severity, code, message from fitted
     where record = 'problem'
+    union all by name
+    select study, 'warning' as severity, 'failed_check' as code, message from failed_checks
     union all by name
     select
         study,

@@ -90,6 +90,9 @@ models:
       - {name: source_release, description: "The release of that study that was read."}
       - &count_errors {name: count_errors, description: "Each of the earlier study's draws of count, less count. Null if it is exact."}
       - &total_errors {name: total_errors, description: "The same for total."}
+      - &fold_weights
+        name: fold_weights
+        description: "The cell's weight in each of five folds of clusters, and then any total's. Null without clusters."
 
   - name: stg_studies
     description: One row per study, with its fingerprint and whether that differs from its latest release's.
@@ -183,6 +186,7 @@ models:
       - *weight_concentration
       - *cluster_concentration
       - *cluster_concentration_kept
+      - *fold_weights
       - *suppressed
       - *unbounded
 
@@ -221,6 +225,7 @@ models:
       - *weight_concentration
       - *cluster_concentration
       - *cluster_concentration_kept
+      - *fold_weights
       - *suppressed
       - *unbounded
       - *is_proportion
@@ -262,6 +267,7 @@ models:
       - *weight_concentration
       - *cluster_concentration
       - *cluster_concentration_kept
+      - *fold_weights
       - *suppressed
       - *unbounded
       - *is_proportion

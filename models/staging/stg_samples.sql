@@ -4,11 +4,7 @@
 with cells as (
     select
         cells.*, sizes.sample_size, sizes.derived_size, sizes.errors_fit,
-        coalesce(
-            try_cast(studies.settings -> 'design_effect' as double),
-            try_cast(studies.settings -> 'design_effect' as map (varchar, double))[cells.category],
-            1
-        ) as given_design_effect
+        {{ intercensal.given_design_effect('studies.settings', 'cells.category') }} as given_design_effect
     from {{ ref('intercensal', 'stg_sample_cells') }} as cells
     inner join {{ ref('intercensal', 'stg_sample_sizes') }} as sizes
         on

@@ -23,6 +23,7 @@ models:
     config: {enabled: *when_used, meta: {grain: [study, area, period]}}
     columns:
       - *study
+      - {name: fold_weights, description: "The survey's weight in each fold of clusters, as in stg_samples."}
       - &area {name: area, description: "The area's code."}
       - *closing_period
       - &period {name: period, description: "The period."}
@@ -110,3 +111,17 @@ models:
       - *period
       - {name: statistic, description: "The statistic's name."}
       - {name: value, description: "The statistic's value."}
+
+  - name: int_trend__comparisons
+    description: One row per method and sampled area and period, with its share beside the survey's.
+    config: {enabled: *when_used, meta: {grain: [study, method, area, period]}}
+    columns:
+      - {name: study, description: "The study's name."}
+      - {name: method, description: "The method."}
+      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: period, description: "The period, in a study over time."}
+      - {name: people, description: "The population that the share is of."}
+      - {name: estimate, description: "The method's share."}
+      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: direct, description: "The survey's share."}
+      - {name: size, description: "The effective sample size."}

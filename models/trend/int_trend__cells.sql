@@ -33,7 +33,7 @@ censuses as (
 ),
 
 survey as (
-    select study, area, period, sample_size, effective_size, effective_count
+    select study, area, period, sample_size, effective_size, effective_count, fold_weights
     from {{ intercensal.of_kind('stg_samples', 'trend') }}
 ),
 
@@ -42,6 +42,7 @@ joined as (
         grid.*,
         survey.effective_size,
         survey.effective_count,
+        survey.fold_weights,
         if(survey.study is null, 0, survey.sample_size) as sample_size,
         census.share as census_share,
         census.logit as census_logit,

@@ -366,6 +366,30 @@ models:
       - {name: draw, data_type: integer, description: "The population, numbered from 1 within the study."}
       - {name: value, data_type: double, description: "The cell's count in that population. In a trend without area_totals, its share."}
 
+  - name: explanations
+    description: >-
+      One row per cell and step from the census to its estimate, for each study's current release. A cell's contributions add
+      up to its estimate.
+    latest_version: 1
+    versions: [{v: 1, config: {alias: explanations}}]
+    config: {meta: {grain: [study, area, stratum, category, period, position]}}
+    columns:
+      - *study
+      - *release
+      - *area
+      - *stratum
+      - *category
+      - *period
+      - {name: position, data_type: integer, description: "The step's place in their order, from 1."}
+      - name: step
+        data_type: varchar
+        description: >-
+          census, growth, margins, closing_census, national_change, shared_pattern, neighbours_and_covariates, own_sample,
+          corrections or raking.
+      - name: contribution
+        data_type: double
+        description: "What the step adds, in the unit of the estimate. In a trend without area_totals, to the share."
+
   - name: revisions
     description: "One row per published cell and pair of consecutive public releases."
     latest_version: 1

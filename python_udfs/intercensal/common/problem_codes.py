@@ -85,6 +85,7 @@ OnlyWarning = Literal[
     "survey_differs",
     "level_from_survey",
     "outlying_area",
+    "failed_check",
     "unweighted_totals",
     "unequal_weights",
     "thin_sample",

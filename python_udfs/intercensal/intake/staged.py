@@ -33,6 +33,7 @@ SCHEMA = pa.schema(
     + [("position", pa.int32()), ("found", _TEXTS), ("traits", _TRAITS), ("line", pa.int64()), *ROW]
     + [("outline", pa.large_binary()), ("source_release", pa.int32())]
     + [(name, pa.list_(pa.float32())) for name in ("count_errors", "total_errors")]
+    + [("fold_weights", pa.list_(pa.float64()))]
 )
 
 

@@ -1,6 +1,6 @@
 """The published cells and their totals, each with its interval. Every kind ends here."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from intercensal.kernels.arrays import Flags, Floats, ratio
+from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
 from intercensal.kernels.intervals import Change, Estimand, Interval, Summing, multipliers
 from intercensal.kernels.replicates import Tally
 from intercensal.kinds.draws import packed, rest_of, why_not_kept
+from intercensal.kinds.explanations import Stages, contributions
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.results import Results, rows_of
 from intercensal.settings import Study
@@ -71,19 +72,20 @@ class Figures:
             view.level for view in self._views() for _ in (*self._estimands(view, cells), *self._changes(view, cells))
         ]
 
-    def publish(self, method: str, cells: Floats, tally: Tally | None, **columns: Any) -> Interval | None:
-        """Write cells and totals, and return the cells' own interval within their bounds.
+    def publish(
+        self, method: str, cells: Floats, tally: Tally | None, explain: Callable[[], Stages], **columns: Any
+    ) -> None:
+        """Write cells and totals.
 
         `tally` starts with the sums of the estimands, in their order. Without one the intervals are null.
         """
-        sums, of_cells = iter(tally.sums if tally else []), None
-
-        used = tally.used if tally else 0
+        sums, used = iter(tally.sums if tally else []), tally.used if tally else 0
+        if self.settings.evidence:
+            columns |= self._steps(explain, cells)
         for view in self._views():
             estimands = self._estimands(view, cells) if tally else []
             intervals = [one.interval(next(sums), used, self.settings.confidence) for one in estimands]
             self._write(method, view, cells, intervals, **(columns if view.level is None else {}))
-            of_cells = of_cells or next(reversed(intervals), None)
             if changes := self._changes(view, cells):
                 # Totals that are given and exact have no estimand.
                 figures = view.summing(cells)
@@ -91,7 +93,16 @@ class Figures:
                 ends = zip(changes, intervals[:1] + intervals[-1:], strict=False)
                 self._write_changes(method, view, changes, [one.between(own, next(sums), used) for one, own in ends])
         self._write_draws(method, cells, tally)
-        return of_cells
+
+    def _steps(self, explain: Callable[[], Stages], cells: Floats) -> dict[str, Floats]:
+        """In people, or in shares where a trend has no counts."""
+        view = next(self._views())
+        try:
+            stages = explain()
+        except NotEstimableError:
+            stages = {"raking": cells}
+        unit = np.where(self._is_count(view), 1.0, self._denominators(view, cells))
+        return {name: view.summing(one) / unit for name, one in contributions(stages).items()}
 
     def _write_draws(self, method: str, cells: Floats, tally: Tally | None) -> None:
         view, settings = next(self._views()), self.settings

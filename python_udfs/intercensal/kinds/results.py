@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
+from statistics import NormalDist
 from typing import Any, TypeVar
 
 import duckdb
@@ -138,8 +139,10 @@ class Results:
             self.warn("replicates_failed", f"{tally.failed:,} of {count:,} {what} could not be fitted, {outcome}.")
         return None if too_many else tally
 
-    def tables(self, fingerprint: str) -> Iterator[pa.Table]:
+    def tables(self, fingerprint: str, confidence: float) -> Iterator[pa.Table]:
         study = {"method": self.published, "fingerprint": fingerprint, "meets_margins": self.meets_margins}
+        # DuckDB has no normal quantile.
+        study["value"] = NormalDist().inv_cdf((1 + confidence) / 2)
         rows = [{"record": "study", **study}]
         for problem in self._problems:
             described = {

@@ -33,7 +33,8 @@ def fit_studies(
     refused = {study for (study,) in problems.filter("severity = 'error'").project("study").fetchall()}
     parts = []
     for study in studies.filter(f"kind = {sql.text(kind)}").order("study").to_arrow_table().to_pylist():
-        results = Results(study["study"], json.loads(study["settings"]).get("period"), study["check_only"])
+        settings = json.loads(study["settings"])
+        results = Results(study["study"], settings.get("period"), study["check_only"])
         if results.study not in refused:
             announce(f"{results.study}: {'checking' if study['check_only'] else 'fitting'}")
             mine = f"study = {sql.text(results.study)}"
@@ -42,7 +43,7 @@ def fit_studies(
             }
             _attempt(fit, results, study, frames)
             del frames
-        parts.append((results.study, results.tables(study["fingerprint"])))
+        parts.append((results.study, results.tables(study["fingerprint"], settings["confidence"])))
     return stream(((name, table) for name, tables in parts for table in tables), SCHEMA)
 
 

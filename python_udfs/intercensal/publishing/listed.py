@@ -31,6 +31,7 @@ TABLES = {
     "diagnostic_history": ("diagnostics", "study release method area stratum category period statistic term value"),
     "input_problems": (None, f"study {_PROBLEM}"),
     "area_lookup": (None, _AREA),
+    "explanations": (None, "study release area stratum category period position step contribution"),
 }
 # These are read by the report and the map files, and are not published as tables.
 FOR_MAPS = {
@@ -48,6 +49,8 @@ DRAWS = {
     ),
     "intercensal_draw_sets": ("draw_sets", "study release method message confidence multipliers is_bounded has_places"),
 }
+# So do these, which start from the census's counts and end at the unrounded estimate.
+STEPS = {"stored_explanations": ("explanations", "study release area stratum category period columns('^step_')")}
 # Of the times at which a study was retired and came back, for estimates_as_of in a DuckDB copy.
 ACTS = "study, position, act, acted_at"
 # Views read only the tables above, as they leave.
@@ -83,7 +86,8 @@ STATISTICS = (
     *("replicates", "closure_replicates", "simulations"),
     *("failed_replicates", "failed_closure_replicates", "failed_simulations"),
     *("respondents", "effective_size", "design_effect", "extra_binomial_variance", "survey_weight", "change_explained"),
-    "assumed_variance",
+    *("assumed_variance", "areas_compared", "failed_check", "sensitivity", "folds_scored"),
+    *("cross_validation", "cross_validation_gap", "cross_validation_gap_std_error"),
     *("misallocated", "rmse", "share_rmse", "interval_coverage", "mean_difference", "mean_relative_difference"),
     *("proportion_rmse", "rmse_first_margin_only", "proportion_rmse_first_margin_only"),
     *("closure_misallocated", "closure_share_rmse", "closure_interval_coverage", "fp_bias", "root_fp_mse", "median_cv"),
@@ -117,7 +121,7 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
     *("encoding_assumed", "label_respelt", "labels_repeated", "unmatched_label", "unlisted_label", "unknown_figure"),
     *("role_assumed", "waves_pooled", "unused_setting", "not_sampled", "not_covered", "no_place", "totals_filled"),
     *("no_cluster", "single_cluster", "few_clusters", "thin_sample", "unequal_weights", "unweighted_totals"),
-    *("awaiting_approval", "withdrawn_inputs", "source_withdrawn"),
+    *("awaiting_approval", "withdrawn_inputs", "source_withdrawn", "failed_check"),
     *("partial_survey", "survey_differs", "not_settled", "zero_variance", "groups_alike", "level_from_survey"),
     *("no_intervals", "replicates_failed", "covariate_filled", "covariate_unused"),
     *(

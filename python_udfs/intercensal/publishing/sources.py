@@ -12,7 +12,7 @@ from intercensal.settings import Disclosure
 from intercensal.warehouse.definitions import macro
 from intercensal.warehouse.files import Warehouse
 
-_LISTED = listed.TABLES | listed.FOR_MAPS | listed.DRAWS
+_LISTED = listed.TABLES | listed.FOR_MAPS | listed.DRAWS | listed.STEPS
 # What stands before the names of the tables of draws.
 STORED = "intercensal_"
 
@@ -75,26 +75,30 @@ def listed_tables(warehouse: Warehouse, schema: str, rules: dict[str, Disclosure
     """
     queries = {name: _listed_columns(name, source) for name, source in sources.items()}
     queries |= {name: without_figures(queries[name], guarded) for name in ("input_problems", "stored_warnings")}
-    queries |= _without_draws(queries, guarded)
+    queries |= _without_exact_figures(queries, guarded)
     return queries | protect(warehouse.connection, queries | {"inputs": f"from {warehouse.stored('inputs')}"}, rules)
 
 
 def derived_tables(warehouse: Warehouse) -> dict[str, str]:
+    current = "semi join (from shown where is_current) using (study, release)"
     return {
         "draws": macro("unpacked_draws", STORED),
         "area_lookup": _listed_columns("area_lookup", macro("area_lookup", "stored_areas")),
+        "explanations": _listed_columns(
+            "explanations", macro("unpacked_steps", f"(from stored_explanations {current})")
+        ),
         "stored_shapes": f"select shape, outline from {warehouse.stored('shapes')}",
         f"{STORED}acts": f"select {listed.ACTS} from {warehouse.stored('acts')} "
         "where act in ('retire', 'restore') and study in (select study from shown)",
     }
 
 
-def _without_draws(queries: dict[str, str], guarded: list[str]) -> dict[str, str]:
+def _without_exact_figures(queries: dict[str, str], guarded: list[str]) -> dict[str, str]:
     is_guarded = f"list_contains([{', '.join(map(sql.text, guarded))}]::varchar[], study)"
     packed, sets = listed.DRAWS
     reason = f"if({is_guarded}, 'they would undo its disclosure rules, and stay in the warehouse', message)"
     return {
-        packed: f"from ({queries[packed]}) where not {is_guarded}",
+        **{name: f"from ({queries[name]}) where not {is_guarded}" for name in (packed, *listed.STEPS)},
         sets: f"select * replace ({reason} as message) from ({queries[sets]})",
     }
 

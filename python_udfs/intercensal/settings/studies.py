@@ -92,6 +92,7 @@ class Study(Settings):
     )
     confidence: float = Field(0.95, gt=0, lt=1, description="The level of the intervals.")
     roll_up: Several[Label] = Field([], description='Columns of areas to give totals for; "all" is the whole study.')
+    evidence: bool = Field(True, description="Derive the checks, cross-validation, sensitivity and explanations.")
     disclosure: Disclosure = Disclosure()
     review: bool = Field(False, description="A build cuts a draft, which readers get only once it is approved.")
 

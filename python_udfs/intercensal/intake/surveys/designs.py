@@ -8,6 +8,7 @@ within design strata (Särndal, Swensson and Wretman 1992, chapters 5 and 10).
 from intercensal.common import sql
 from intercensal.intake.reading import Reading
 from intercensal.intake.surveys.replicate_weights import ROLE as _REPLICATE
+from intercensal.kernels.folds import FOLDS
 from intercensal.settings import Input
 from intercensal.settings.traits import DESIGN_ROLES, Shape
 
@@ -108,6 +109,9 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         "cluster_concentration": "greatest(clusters, respondents)" if clustered else "null::double",
         "cluster_concentration_kept": "clusters * (1 + 2 * clusters - of_domain) - 2 * cubes",
     }
+    # Respondents without a cluster are no longer apart, so such a survey is thinned instead.
+    has_folds = clustered and not reading.first_line(f"{reading.design['cluster']} = ''")
+    results |= {"fold_weights": "fold_weights"} if has_folds else {}
     names = dict(zip(results, reading.add_all([("0", role) for role in results]), strict=True))
     sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in kept.values())
     figures = ", ".join(f"if(respondents > 0, {value}, null) as {names[role]}" for role, value in results.items())
@@ -118,6 +122,7 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         from (select *, true as study from cells) as cells
         inner join of_cells using ({keys}) inner join of_domains using ({domain})
         {f"inner join ({_replicated(reading, keys, domain)}) using ({keys})" if spec.replicate_weights else ""}
+        {f"inner join ({_by_fold(reading, keys)}) using ({keys})" if has_folds else ""}
     """)
     reading.values, reading.design = kept | names, {}
 
@@ -200,6 +205,21 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
                 {exact("cubed")} as cubes
             from centred group by all
         )
+    """
+
+
+def _by_fold(reading: Reading, keys: str) -> str:
+    """Each cell's weight in each fold of clusters, and then any total's. An area's clusters are spread evenly."""
+    unit = ", ".join(reading.design[role] for role in DESIGN_ROLES if role in reading.design)
+    weights = [reading.values[role] for role in ("weighted", "weighted_total") if role in reading.values]
+    sums = (sql.exact_sum(f"if(fold = {fold}, {weight}, 0)") for weight in weights for fold in range(FOLDS))
+    order = f"min({reading.keys.get('area', 0)}), md5(concat_ws(' ', {unit})), {unit}"
+    return f"""
+        select {keys}, [{", ".join(sums)}] as fold_weights from {reading.rows}
+        inner join (
+            select {unit}, row_number() over (order by {order}) % {FOLDS} as fold from {reading.rows} group by {unit}
+        ) using ({unit})
+        group by all
     """
 
 

@@ -55,6 +55,10 @@ class Hierarchy:
         fitted = _to_margins(tables, tables.side_by_side([logs for logs, _ in refits]), category_totals, REPLICATE_GAP)
         return fitted.tables, fitted.met & np.all([settled for _, settled in refits], axis=0)
 
+    def trusting(self, factor: float) -> Floats:
+        tables, logs = self.terms.tables, self.each(lambda part: part.trusting(factor))
+        return _to_margins(tables, logs[None], tables.category_totals, 1e-10).tables[0]
+
     def national_shares(self) -> Floats:
         """Each category's share of all people by the survey, and by the census."""
         logs = np.stack([self.each(as_surveyed), self.terms.offset])

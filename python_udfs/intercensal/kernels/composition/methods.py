@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, ratio, shares
-from intercensal.kernels.composition.structures import Fixed, Structure, fit_fixed, fit_pooled, fit_with_effects
+from intercensal.kernels.composition.structures import Fixed, Mixed, Structure, fit_fixed, fit_pooled, fit_with_effects
 from intercensal.kernels.composition.tables import REPLICATE_GAP, Tables
 from intercensal.kernels.raking import Fitted
 from intercensal.kernels.recipes import CompositionRecipe
@@ -23,6 +23,11 @@ class Estimator:
         counts = None if tables.survey is None else tables.survey.counts[None]
         logs = _joined(tables, [part.logs[None] for part in self.parts])
         return self._finish(tables, counts, logs, tables.category_totals, 1e-10)
+
+    def logs(self, tables: Tables) -> Floats:
+        """The structure, and then the same without any area effects."""
+        pieces = [np.stack([one.logs, one.mode.fixed if isinstance(one, Mixed) else one.logs]) for one in self.parts]
+        return np.broadcast_to(_joined(tables, pieces), (2, *tables.allowed.shape))
 
     def repeat(self, tables: Tables, counts: Floats | None, category_totals: Floats) -> tuple[Floats, Flags]:
         """Estimates from a batch of samples and their category totals, and which of them worked."""

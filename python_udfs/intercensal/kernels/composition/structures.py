@@ -104,7 +104,7 @@ class Mixed:
         return self.mode.linear
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
-        return mixed.refit(self.mode, Multinomial(_with_unsampled(counts, self.mode.fixed)))
+        return mixed.refit(self.mode, Multinomial(_with_unsampled(counts, self.mode.fixed)))[1:]
 
 
 def fit_fixed(

@@ -31,6 +31,11 @@ class Survey:
     suppressed: Flags
     unbounded: Flags
 
+    @property
+    def is_whole(self) -> Flags:
+        """(stratum, 1, area): whether no count is suppressed."""
+        return ~np.asarray(self.suppressed.any(axis=1, keepdims=True))
+
     def weighted(self, counts: Floats) -> Floats:
         return counts * self.design_effects * self.weights
 

@@ -1,7 +1,7 @@
 """The method `logistic`: a hierarchical model of the chance that the census missed someone whom the survey found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +10,8 @@ from intercensal.kernels.arrays import Floats, Integers, NotEstimableError
 from intercensal.kernels.coverage.corrections import Corrections
 from intercensal.kernels.coverage.found import Found
 from intercensal.kernels.coverage.sample import Survey
-from intercensal.kernels.coverage.terms import model_of
-from intercensal.kernels.hierarchical import Posterior, fit_model
+from intercensal.kernels.coverage.terms import counts_of, model_of
+from intercensal.kernels.hierarchical import MultinomialSample, Posterior, fit_model
 from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.replicates import Tally
 
@@ -31,17 +31,31 @@ class Logistic:
 
     @cached_property
     def odds(self) -> Floats:
-        """Of being missed, at the level that gives the survey the number missed that it found.
-
-        The posterior's logits leave out the effects of clusters, and a mean over clusters is higher than that.
-        """
-        odds = np.exp(self._as_cells(self.posterior.logs))
-        expected = self.found.people * odds / (1 + odds)
-        return np.minimum(odds * self.found.missed.sum() / expected.sum(), _LARGEST_ODDS)
+        return self._odds_at(self.posterior.logs)
 
     @property
     def cells(self) -> Floats:
         return self.survey.census * (1 + self.odds)
+
+    def cells_at(self, logs: Floats) -> Floats:
+        return self.survey.census * (1 + self._odds_at(logs))
+
+    def refit(self, surveys: Sequence[Survey]) -> Floats:
+        """The cells from each of some other surveys, with the variances held. They are NaN if they did not settle."""
+        each = [Found.of(one) for one in surveys]
+        counts = np.stack([counts_of(one, self.layers, self.areas) for one in each])
+        logs, settled = self.posterior.refit(MultinomialSample(counts, np.ones(1)))
+        cells = np.stack([replace(self, found=one).cells_at(own) for one, own in zip(each, logs, strict=True)])
+        return np.where(settled[:, None, None, None], cells, np.nan)
+
+    def _odds_at(self, logs: Floats) -> Floats:
+        """Of being missed, at the level that gives the survey the number missed that it found.
+
+        The posterior's logits leave out the effects of clusters, and a mean over clusters is higher than that.
+        """
+        odds = np.exp(self._as_cells(logs))
+        expected = self.found.people * odds / (1 + odds)
+        return np.minimum(odds * self.found.missed.sum() / expected.sum(), _LARGEST_ODDS)
 
     @property
     def variances(self) -> dict[str, float]:

@@ -1,12 +1,12 @@
 """A census and its coverage survey, and the sums of the survey that ratios are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from intercensal.kernels.arrays import Floats, Integers, sum_by
+from intercensal.kernels.arrays import Flags, Floats, Integers, sum_by
 
 # Degrees of freedom that are too few to estimate a variance from.
 FEW_DEGREES = 5
@@ -79,6 +79,11 @@ class Survey:
     estimated: Floats
     matched: Floats
     surveyed: Floats
+
+    def of(self, clusters: Flags) -> "Survey":
+        frame = replace(self.frame, cluster_units=self.frame.cluster_units[clusters])
+        arrays = (one[:, clusters] for one in (self.counted, self.estimated, self.matched, self.surveyed))
+        return Survey(frame, self.census, *arrays)
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:

@@ -30,8 +30,7 @@ def model_of(found: Found, frame: Frame, layers: Integers, areas: Integers) -> M
     """Layers are numbered stratum x categories + category. The model takes them, and the areas, in the order given."""
     stratum, category = np.divmod(layers, len(frame.category_groups))
     group, every = frame.category_groups[category], np.zeros_like(layers)
-    missed, people = (one[stratum, category][:, areas] for one in (found.missed, found.people))
-    counts = np.stack([missed, np.maximum(people - missed, 0.0)], axis=1)
+    counts = counts_of(found, layers, areas)
     national = _terms(intercept=every, stratum=stratum, category=category, stratum_category=layers)
     of_areas = _terms(area=every, area_stratum=stratum, area_category_group=group)
     of_estimation_areas = _terms(
@@ -42,7 +41,7 @@ def model_of(found: Found, frame: Frame, layers: Integers, areas: Integers) -> M
     )
     return Model(
         MultinomialSample(counts, np.ones_like(counts)),
-        np.broadcast_to(np.log(missed.sum() / (people - missed).sum()) * _MISSED, counts.shape),
+        np.broadcast_to(np.log(counts[:, 0].sum() / counts[:, 1].sum()) * _MISSED, counts.shape),
         [
             Coefficients(name, np.ones((1, 1, 1, 1)), paths[:, None, None] * _MISSED[:, :, None], _prior(name))
             for name, paths in national.items()
@@ -58,6 +57,11 @@ def model_of(found: Found, frame: Frame, layers: Integers, areas: Integers) -> M
         Prior(found.dispersion**0.5),
         _place_structure(frame.estimation_areas[areas], of_estimation_areas),
     )
+
+
+def counts_of(found: Found, layers: Integers, areas: Integers) -> Floats:
+    missed, people = (one.reshape(len(layers), -1)[layers][:, areas] for one in (found.missed, found.people))
+    return np.stack([missed, np.maximum(people - missed, 0.0)], axis=1)
 
 
 def _prior(name: str) -> Prior:

@@ -1,6 +1,6 @@
 """What the solver needs to know of a survey's likelihood, and the multinomial one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -21,6 +21,9 @@ class Likelihood(Protocol):
 
     def linearised(self, linear: Floats) -> tuple[Floats, Floats]:
         """The working response of iteratively weighted least squares, and its information."""
+
+    def times(self, factors: Floats | float) -> "Likelihood":
+        """With each cell's sample so many times as large."""
 
     def point_for_variances(self, predicted: Floats, dispersion: float) -> tuple[Floats, Floats]:
         """Where to linearise while the variances are estimated, and the information at the `predicted` values."""
@@ -47,6 +50,9 @@ class MultinomialSample:
     def of(self, areas: Integers) -> "MultinomialSample":
         pooled = None if self.pooled is None else self.pooled.take(areas, -1)
         return MultinomialSample(self.counts.take(areas, -1), self.weights.take(areas, -1), pooled)
+
+    def times(self, factors: Floats | float) -> "MultinomialSample":
+        return replace(self, counts=self.counts * factors)
 
     def observed_and_expected(self, linear: Floats) -> tuple[Floats, Floats]:
         chances = softmax(linear)

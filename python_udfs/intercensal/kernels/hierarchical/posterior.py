@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from intercensal.kernels.arrays import Flags, Floats, centred, ratio, softmax
+from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, centred, ratio, softmax
 from intercensal.kernels.hierarchical.coefficients import CoefficientDesign
 from intercensal.kernels.hierarchical.likelihood import Likelihood
 from intercensal.kernels.hierarchical.model import Model, Term, along_paths
@@ -200,7 +200,7 @@ class Posterior:
 
     def refit(self, samples: Likelihood) -> tuple[Floats, Flags]:
         """The `logs` for each of a batch of samples, with θ held and no heavy tails, and which of them settled."""
-        fitted, mean, of_places = self.working, self.coefficients[0], self._of_places[0]
+        fitted, start = self.working, self._start
         design = replace(fitted.design, model=replace(self.model, likelihood=samples))
 
         def solve(step: int, linear: Floats, last: Solution) -> Solution:
@@ -208,13 +208,33 @@ class Posterior:
                 last, fitted
             )
 
-        start = Solution(fitted, mean, self.effects, of_places, self._x.effect(mean) + of_places, np.zeros(1))
         linear = self.model.offset + start.shared
         _, found, settled = find_mode(solve, linear, start, _SETTLED, lambda k: k + 1 >= _FEWEST_STEPS, _MOST_STEPS)
-        change = fitted.area_cells(found.working.variances, found.residuals, change_only=True)
+        return self._logs_at(found), settled
+
+    def trusting(self, factor: float) -> Floats:
+        """The logs if the survey said so many times as much, with θ and the heavy tails held."""
+        fitted = self.working
+        design = replace(fitted.design, model=replace(self.model, likelihood=self.model.likelihood.times(factor)))
+
+        def solve(step: int, linear: Floats, last: Solution) -> Solution:
+            return WorkingModel(design, linear, fitted.log_sds, fitted.scales).solve(last.effects)
+
+        _, found, settled = find_mode(solve, self.linear, self._start, _SETTLED, lambda _: True, _MOST_STEPS)
+        if not settled:
+            raise NotEstimableError("the search for its mode did not converge")
+        return self._logs_at(found)
+
+    @property
+    def _start(self) -> Solution:
+        mean, of_places = self.coefficients[0], self._of_places[0]
+        return Solution(self.working, mean, self.effects, of_places, self._x.effect(mean) + of_places, np.zeros(1))
+
+    def _logs_at(self, found: Solution) -> Floats:
+        change = self.working.area_cells(found.working.variances, found.residuals, change_only=True)
         if self.model.places:
-            change += fitted.place_cells(fitted.parts_of_change() * found.effects)
-        return self._regression_change(found.coefficients) + change, settled
+            change += self.working.place_cells(self.working.parts_of_change() * found.effects)
+        return self._regression_change(found.coefficients) + change
 
     @property
     def _x(self) -> CoefficientDesign:

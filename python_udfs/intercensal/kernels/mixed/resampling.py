@@ -51,13 +51,13 @@ def at_joint_mode(fit: MixedFit, likelihood: Likelihood) -> MixedFit:
     return replace(fit, coefficients=coefficients[0], fixed=fixed[0], linear=linear[0])
 
 
-def refit(fit: MixedFit, likelihood: Likelihood) -> tuple[Floats, Flags]:
+def refit(fit: MixedFit, likelihood: Likelihood) -> tuple[Floats, Floats, Flags]:
     """Coefficients and effects for a batch of samples, with the covariance held at the full fit's.
 
-    Returns the linear predictor (replicate, stratum, cell, area), and which of the replicates settled.
+    Returns the linear predictor (replicate, stratum, cell, area) without and with the effects, and which settled.
     """
-    *_, linear, left = _settle(fit, likelihood, fit.fixed[None], steps=10, enough=_NEAR_MODE, patience=3)
-    return linear, left < _NEAR_MODE
+    _, fixed, linear, left = _settle(fit, likelihood, fit.fixed[None], steps=10, enough=_NEAR_MODE, patience=3)
+    return fixed, linear, left < _NEAR_MODE
 
 
 def _settle(

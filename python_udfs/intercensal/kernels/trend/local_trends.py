@@ -1,6 +1,6 @@
 """Heady, Ruddock and Goldstein's sections 3 and 4: the census moved by the national trend, the area's own, or a mix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -37,6 +37,14 @@ class Uprated:
     def logits(self) -> Floats:
         slopes = self.weight * self.slopes.national + (1 - self.weight) * self.slopes.local
         return self.census + self.times[:, None] * slopes
+
+    @property
+    def shared_logits(self) -> Floats:
+        return replace(self, weight=1.0).logits
+
+    def refit(self, counts: Floats, sizes: Floats) -> tuple[Floats, Flags]:
+        slopes = fit_slopes(counts, sizes)
+        return replace(self, slopes=slopes).logits, np.isfinite(slopes.national_variance).ravel()
 
 
 def national_weight(between: float, sampling: float, national: float) -> float:

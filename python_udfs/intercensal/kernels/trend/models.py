@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import logit
 
 from intercensal.kernels import mixed
-from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.arrays import Flags, Floats, NotEstimableError
 from intercensal.kernels.design import Design
-from intercensal.kernels.hierarchical import Posterior
+from intercensal.kernels.hierarchical import MultinomialSample, Posterior
 from intercensal.kernels.likelihoods import Binomial
 from intercensal.kernels.recipes import Process
 from intercensal.kernels.regression import ROUGH, regress
@@ -28,6 +28,13 @@ class Estimator(Protocol):
     def logits(self) -> Floats:
         """(period, area)."""
 
+    @property
+    def shared_logits(self) -> Floats:
+        """The same without each area's own effects."""
+
+    def refit(self, counts: Floats, sizes: Floats) -> tuple[Floats, Flags]:
+        """The logits from a batch of samples, with any variances held, and which of them settled."""
+
 
 @dataclass(frozen=True)
 class Multilevel:
@@ -39,6 +46,15 @@ class Multilevel:
     @property
     def logits(self) -> Floats:
         return self.fit.linear[0]
+
+    @property
+    def shared_logits(self) -> Floats:
+        return self.fit.fixed[0]
+
+    def refit(self, counts: Floats, sizes: Floats, *, with_effects: bool = True) -> tuple[Floats, Flags]:
+        likelihood = Binomial(continuity_corrected(counts, sizes)[:, None], sizes[:, None])
+        fixed, linear, settled = mixed.refit(self.fit, likelihood)
+        return (linear if with_effects else fixed)[:, 0], settled
 
     @property
     def schwarz(self) -> float:
@@ -58,18 +74,39 @@ class Hierarchical:
     def logits(self) -> Floats:
         return self.posterior.logs[:, 0]
 
+    @property
+    def shared_logits(self) -> Floats:
+        return self.posterior.shared[:, 0]
+
+    def refit(self, counts: Floats, sizes: Floats) -> tuple[Floats, Flags]:
+        sample = self.posterior.model.likelihood
+        assert isinstance(sample, MultinomialSample)
+        logs, settled = self.posterior.refit(replace(sample, counts=np.stack([counts, sizes - counts], axis=2)))
+        return logs[:, :, 0], settled
+
 
 @dataclass(frozen=True)
 class EachPeriodAlone:
     """SAEP (Yar, equations 1 and 2): the area effect widens the interval, and is not predicted."""
 
     periods: list[Multilevel]
+    rows: list[int]
     carried: Floats
     offset: Floats
 
     @property
     def logits(self) -> Floats:
         return self.offset + self.carried @ np.concatenate([period.fit.fixed[0] for period in self.periods])
+
+    @property
+    def shared_logits(self) -> Floats:
+        return self.logits
+
+    def refit(self, counts: Floats, sizes: Floats) -> tuple[Floats, Flags]:
+        pairs = zip(self.periods, self.rows, strict=True)
+        each = [period.refit(counts[:, [row]], sizes[:, [row]], with_effects=False) for period, row in pairs]
+        fixed, settled = zip(*each, strict=True)
+        return self.offset + self.carried @ np.concatenate(fixed, axis=1), np.all(settled, axis=0)
 
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
         """Draws (replicate, period, area) with the variance of equation 2."""
@@ -122,8 +159,9 @@ def fit_each_period(series: Series) -> EachPeriodAlone:
     def alone(row: slice) -> Series:
         return replace(series, counts=series.counts[row], sizes=series.sizes[row], covariates=series.covariates[:, row])
 
-    periods = [fit_multilevel(alone(slice(t, t + 1)), "yearly") for t in np.flatnonzero(series.surveyed)]
-    return EachPeriodAlone(periods, series.carried(), _census_part(series))
+    rows = np.flatnonzero(series.surveyed).tolist()
+    periods = [fit_multilevel(alone(slice(t, t + 1)), "yearly") for t in rows]
+    return EachPeriodAlone(periods, rows, series.carried(), _census_part(series))
 
 
 def _census_part(series: Series) -> Floats:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,12 +13,14 @@ from intercensal.kernels.composition.hierarchy import Hierarchy, Uncertainty
 from intercensal.kernels.composition.methods import Estimator
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kinds.composition.arrays import StructureRows, check_margins_can_be_met, standard_errors, to_tables
+from intercensal.kinds.composition.evidence import OnePeriod, stages
 from intercensal.kinds.composition.fits import Fits
 from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.composition.parameters import report_fit, report_hierarchy, report_tests
 from intercensal.kinds.composition.series import Inputs, fit_series
 from intercensal.kinds.composition.surveys import warn_of_partial_totals, warn_of_survey, without_impossible_respondents
 from intercensal.kinds.composition.uncertainty import check_bootstrap, run_bootstrap
+from intercensal.kinds.evidence import fold_weights, report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, allowed_cells
 from intercensal.kinds.places import Covariates, to_places
@@ -103,4 +106,9 @@ def fit(
     if conditional:
         figures = replace(figures, households=tables.households_seen(settings.household_size))
     tally = run_bootstrap(figures, fits, proxies, fitted, cells[published], uncertainty)
-    figures.publish(published, cells[published], tally)
+    figures.publish(
+        published, cells[published], tally, partial(stages, fits, proxies, fitted[published], cells[published])
+    )
+    if tables.survey:
+        refits = OnePeriod(tables.survey, fits.papers.tables, fitted, fold_weights(grid, survey))
+        report_evidence(results, settings, refits, grid.areas, cells[published])

@@ -1,8 +1,8 @@
 """Composition studies over time: every period from the census on."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,12 @@ import polars as pl
 
 from intercensal.common import limits
 from intercensal.common.problems import RefusalError
-from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, softmax
+from intercensal.kernels.arrays import Flags, NotEstimableError
 from intercensal.kernels.composition.hierarchy import Uncertainty
-from intercensal.kernels.composition.methods import Estimator
 from intercensal.kernels.composition.tables import Tables
-from intercensal.kernels.composition.year_populations import YearHierarchy, year_populations
-from intercensal.kernels.composition.year_terms import YearTerms
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.intervals import Estimand, Summing
-from intercensal.kernels.populations import Populations
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kernels.timeline import Timeline
 from intercensal.kinds.closure import interval_without_closing, report_closure
@@ -27,11 +23,14 @@ from intercensal.kinds.composition.arrays import StructureRows, check_margins_ca
 from intercensal.kinds.composition.fits import Fits
 from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.composition.parameters import report_fit
+from intercensal.kinds.composition.series_evidence import OverTime, stages
+from intercensal.kinds.composition.series_fits import SeriesFits
 from intercensal.kinds.composition.series_reports import report_hierarchy, warn_of_survey
 from intercensal.kinds.composition.surveys import without_impossible_respondents
+from intercensal.kinds.evidence import fold_weights, report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, in_stratum, sorted_labels
-from intercensal.kinds.hierarchy import report_assumption, warn_if_unsettled
+from intercensal.kinds.hierarchy import report_assumption
 from intercensal.kinds.places import Covariates, job_for
 from intercensal.kinds.results import Results
 from intercensal.settings import HIERARCHICAL, Composition
@@ -47,98 +46,6 @@ class Inputs:
     covariates: pl.DataFrame
     structure: StructureRows
     inheritance: Inheritance
-
-
-@dataclass(frozen=True)
-class _Series:
-    """Fits each method to all periods. `last` has the inputs of the last period."""
-
-    years: Years
-    last: Fits
-    uncertainty: Uncertainty
-    filled: Flags
-    # The papers' methods by wave, which do not depend on a closing census.
-    waves: dict[CompositionRecipe, dict[int, tuple[Estimator, Floats]]] = field(default_factory=dict)
-    _fits: dict[int, Fits] = field(default_factory=dict)
-
-    def terms(self, places: Places) -> YearTerms:
-        covariates, years = self.last.covariates.values, self.years
-        own = years.tables[-1]
-        census = own if years.closed is None else replace(years.closed, area_totals=own.area_totals)
-        tables = replace(census, category_totals=own.category_totals, totals_from_survey=not years.has_totals[-1])
-        last = self.last.terms(is_closing=years.closed is not None)
-        last = replace(last, tables=replace(tables, survey=None), places=places, covariates=covariates[:, -1:])
-        # An area that empties later was no less steady before.
-        last = replace(last, sizes=years.area_totals.max(axis=0))
-        return YearTerms(years, last, covariates, self.last.settings.survey_bias)
-
-    @cached_property
-    def hierarchy(self) -> YearHierarchy:
-        return YearHierarchy.fit(self.terms(self.last.places))
-
-    def fit(self, recipe: CompositionRecipe) -> Floats:
-        years = self.years
-        if recipe.family == "hierarchical":
-            return self.hierarchy.cells
-        by_wave = recipe.uses_survey_structure or recipe.family == "survey_shares"
-        logs = years.through({period: cells for period, (_, cells) in self._by_wave(recipe).items()} if by_wave else {})
-        cells = years.unraked(logs[None])[0]
-        for period in np.flatnonzero(~years.timeline.is_census & recipe.is_raked).tolist():
-            tables = self._with_totals(period)
-            fitted = tables.rake(logs[None, period], tables.category_totals)
-            if not fitted.met.all():
-                raise NotEstimableError("its structure cannot be raked to the margins")
-            cells[period] = fitted.tables[0]
-        return cells
-
-    def populations(self, results: Results, places: Places, cells: Floats, estimands: list[Estimand]) -> Populations:
-        if self.last.settings.survey is None:
-            raise NotEstimableError("without a survey nothing shows how far areas have moved from the census")
-        hierarchy = self.hierarchy if places is self.last.places else YearHierarchy.fit(self.terms(places))
-        job = year_populations(hierarchy, self.uncertainty, self.filled, cells, estimands)
-        warn_if_unsettled(results, job.posteriors)
-        return replace(job, shifts=self.last.inheritance.shifts_over_time(hierarchy))
-
-    def _with_totals(self, period: int) -> Tables:
-        """A period without category totals takes the model's."""
-        tables = self.years.tables[period]
-        if not self.years.has_totals[period]:
-            tables = replace(
-                tables, category_totals=tables.add_up(self.hierarchy.cells[period]), totals_from_survey=False
-            )
-        return tables
-
-    def _by_wave(self, recipe: CompositionRecipe) -> dict[int, tuple[Estimator, Floats]]:
-        """A wave that cannot support the method is passed over, unless none can."""
-        if recipe in self.waves:
-            return self.waves[recipe]
-        found, reason = {}, NotEstimableError("the survey has no wave after the census")
-        for period, tables in list(enumerate(self.years.tables))[1:]:
-            try:
-                if tables.survey is not None:
-                    estimator, cells = self._wave(period).fit(recipe)
-                    assert isinstance(estimator, Estimator)
-                    found[period] = estimator, cells
-            except NotEstimableError as failure:
-                reason = failure
-        if not found:
-            raise reason
-        return self.waves.setdefault(recipe, found)
-
-    def _wave(self, period: int) -> Fits:
-        if period not in self._fits:
-            tables = self._with_totals(period)
-            assert tables.survey is not None
-            if tables.survey.suppressed.any():
-                counts = tables.survey.completed(
-                    softmax(self.hierarchy.by_period(self.hierarchy.posterior.linear)[period])
-                )
-                known = np.zeros_like(tables.survey.suppressed)
-                tables = replace(
-                    tables, survey=replace(tables.survey, counts=counts, suppressed=known, unbounded=known)
-                )
-            self._fits[period] = replace(self.last, tables=tables)
-        return self._fits[period]
 
 
 def fit_series(figures: Figures, grid: Grid, allowed: Flags, places: Places, inputs: Inputs) -> None:
@@ -183,7 +90,13 @@ def fit_series(figures: Figures, grid: Grid, allowed: Flags, places: Places, inp
             tally = results.run(job, settings.replicates, settings.seed)
     except NotEstimableError as reason:
         results.warn("no_intervals", f"intervals are null, because {reason}.")
-    figures.publish(published, cells, tally)
+    figures.publish(published, cells, tally, partial(stages, series, inputs.proxies, recipes[published], cells))
+    if series.years.waves:
+        weights = [fold_weights(grid, rows) for rows in _split(inputs.survey, periods)]
+        known = [one for one in weights if one is not None]
+        by_period = np.stack([0 * known[0] if one is None else one for one in weights], axis=1) if known else None
+        with suppress(NotEstimableError):
+            report_evidence(results, settings, OverTime(series, recipes, by_period), grid.areas, cells)
     if series.years.closed is not None:
         _report_closure(results, series, recipes, periods)
 
@@ -201,7 +114,7 @@ def _to_series(
     places: Places,
     inputs: Inputs,
     periods: pl.Series,
-) -> _Series:
+) -> SeriesFits:
     closing, proxies = (inputs.proxies.filter(is_closing=flag) for flag in (True, False))
     versions = proxies.partition_by("position", "period", as_dict=True)
 
@@ -232,7 +145,7 @@ def _to_series(
     years = Years(tables, timeline, closed)
     inherited = inputs.inheritance.totals_over_time(years, periods, filled)
     uncertainty = Uncertainty(settings.survey_bias, settings.household_size, areas, categories, inherited)
-    return _Series(years, last, uncertainty, filled)
+    return SeriesFits(years, last, uncertainty, filled)
 
 
 def _where_peopled(closed: Tables, first: Tables) -> Tables:
@@ -255,7 +168,7 @@ def _check_census(grid: Grid, census: Tables, name: str) -> None:
         )
 
 
-def _scores(series: _Series, recipes: dict[str, CompositionRecipe]) -> dict[str, float]:
+def _scores(series: SeriesFits, recipes: dict[str, CompositionRecipe]) -> dict[str, float]:
     """AIC over the waves that all these methods could be fitted to."""
     waves = {
         method: series.waves[recipe]
@@ -267,7 +180,7 @@ def _scores(series: _Series, recipes: dict[str, CompositionRecipe]) -> dict[str,
 
 
 def _report_closure(
-    results: Results, series: _Series, recipes: dict[str, CompositionRecipe], periods: pl.Series
+    results: Results, series: SeriesFits, recipes: dict[str, CompositionRecipe], periods: pl.Series
 ) -> None:
     years, grid, closing = series.years, series.last.grid, series.years.timeline.closing
     assert closing is not None

@@ -1,12 +1,13 @@
 """Crosstab studies: each area's N-way table, given its margins."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 import polars as pl
 
-from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.arrays import Floats
 from intercensal.kernels.crosstab import methods
 from intercensal.kernels.crosstab.bootstrap import Alternatives, InputErrors
 from intercensal.kernels.crosstab.methods import Evidence, Initial
@@ -14,7 +15,10 @@ from intercensal.kernels.crosstab.older import Older
 from intercensal.kernels.crosstab.variation import Variation, groups_are_alike, variation
 from intercensal.kernels.recipes import CrosstabRecipe
 from intercensal.kinds.crosstab.arrays import Layout
+from intercensal.kinds.crosstab.evidence import Samples, cluster_weights, stages
+from intercensal.kinds.crosstab.fits import Fits
 from intercensal.kinds.crosstab.margins import agreeing_margins, check_margins_can_be_met, margin_errors
+from intercensal.kinds.evidence import report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import allowed_cells, check_labels
 from intercensal.kinds.results import Results
@@ -41,15 +45,13 @@ def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.Da
     given = tables.filter(setting="initial")
     table = layout.by_area(given) if given.height else None
     older = Older.of(table, evidence) if table is not None and given["level"][0] == "area" and table.any() else None
+    fitter = Fits(evidence, table, older)
 
     def fit_method(method: Method[CrosstabRecipe]) -> tuple[Initial, Floats]:
-        initial = _initial(method.recipe, evidence, table, older)
+        initial, cells = fitter.fit(method.recipe)
         if not initial.settled:
             results.unsettled(f"the effects of {method.name}")
-        fitted = evidence.rake(initial.values)
-        if not fitted.met.all():
-            raise NotEstimableError("its initial values cannot be raked to the margins")
-        return initial, fitted.tables
+        return initial, cells
 
     fits, _ = results.fit_each(settings, fit_method)
     scores = {method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples}
@@ -60,7 +62,8 @@ def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.Da
         published = results.published = "updated"
     results.name_cells(layout.grid.cells, list(product(*layout.dimensions)))
     errors = margin_errors(settings, layout, tables, draws)
-    if settings.known_methods()[published].recipe.source in ("given", "older_table"):
+    recipes = {method: settings.known_methods()[method].recipe for method in fits}
+    if recipes[published].source in ("given", "older_table"):
         errors = replace(errors, initial=layout.shift(draws, "initial", given["level"][0]))
     figures = Figures(results, settings, layout.grid, None, totals_exact=errors.leave_totals_exact(evidence.margins))
     for method, (initial, cells) in fits.items():
@@ -70,26 +73,18 @@ def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.Da
         # Table 2 scores each method with the first margin alone too. Independence uses all by definition.
         first = None
         if settings.truth and evidence.margins[0].groups is None:
-            uses_all = settings.known_methods()[method].recipe.source == "ones"
+            uses_all = recipes[method].source == "ones"
             first = layout.flat(cells if uses_all else evidence.rake(initial.values, evidence.margins[:1]).tables)
         if method == published:
             job = _alternatives(figures, settings, evidence, initial, older, cells, errors)
             tally = results.run(job, settings.replicates, settings.seed) if job else None
-            figures.publish(method, layout.flat(cells), tally, first_margin_estimate=first)
+            explain = partial(stages, fitter, recipes[method], cells)
+            figures.publish(method, layout.flat(cells), tally, explain, first_margin_estimate=first)
         else:
             figures.candidate(method, layout.flat(cells), first_margin_estimate=first)
-
-
-def _initial(recipe: CrosstabRecipe, evidence: Evidence, table: Floats | None, older: Older | None) -> Initial:
-    if table is not None and recipe.source == "given":
-        return Initial(evidence.filled(table), uses_samples=False, uses_areas=older is not None)
-    if table is not None and recipe.source == "older_table":
-        return methods.multilevel(evidence, older.values if older else evidence.filled(table))
-    if recipe.level is not None:
-        return (methods.direct if recipe.source == "sample" else methods.shrunk)(evidence, recipe.level)
-    if recipe.source == "all_levels":
-        return methods.multilevel(evidence)
-    return (methods.independence if recipe.source == "ones" else methods.national)(evidence)
+    if evidence.samples:
+        refits = Samples(fitter, recipes, cluster_weights(layout, samples))
+        report_evidence(results, settings, refits, layout.grid.areas, fits[published][1])
 
 
 def _alternatives(

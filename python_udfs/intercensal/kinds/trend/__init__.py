@@ -2,122 +2,34 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import polars as pl
-from scipy.special import expit, ndtri
 
-from intercensal.common.problems import RefusalError, listed
-from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
-from intercensal.kernels.hierarchical import fit_screened, refit_for_intervals
-from intercensal.kernels.hierarchical.places import Places
-from intercensal.kernels.hierarchical.waves import allowing_for_overlap
+from intercensal.common.problems import listed
+from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
 from intercensal.kernels.intervals import Estimand, Summing
-from intercensal.kernels.populations import Populations, national_shares
-from intercensal.kernels.recipes import TrendRecipe
+from intercensal.kernels.populations import national_shares
 from intercensal.kernels.replicates import Tally
-from intercensal.kernels.trend import diagnostics, local_trends
-from intercensal.kernels.trend.models import (
-    EachPeriodAlone,
-    Estimator,
-    Hierarchical,
-    Multilevel,
-    fit_each_period,
-    fit_multilevel,
-)
-from intercensal.kernels.trend.paths import InheritedSeries, Paths, populations, shares_in
-from intercensal.kernels.trend.series import Series, benchmarked, collinear_covariates
-from intercensal.kernels.trend.terms import Structure, model_of
+from intercensal.kernels.trend import diagnostics
+from intercensal.kernels.trend.models import Estimator, Hierarchical, Multilevel
+from intercensal.kernels.trend.paths import shares_in
+from intercensal.kernels.trend.series import Series, collinear_covariates
+from intercensal.kernels.trend.terms import Structure
 from intercensal.kinds.closure import interval_without_closing, report_closure
+from intercensal.kinds.evidence import fold_weights, report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid
-from intercensal.kinds.hierarchy import report_assumption, warn_if_unsettled
+from intercensal.kinds.hierarchy import report_assumption
 from intercensal.kinds.places import Covariates, job_for, to_places
 from intercensal.kinds.results import Results
-from intercensal.kinds.survey_doubts import screens, warn_of_level, warn_of_outliers
+from intercensal.kinds.survey_doubts import warn_of_level, warn_of_outliers
+from intercensal.kinds.trend.evidence import Waves, stages
+from intercensal.kinds.trend.fits import Fitter
 from intercensal.kinds.trend.inherited import inherited_series
 from intercensal.kinds.trend.parameters import report_fit
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
-
-
-class _Fitter:
-    """Fits each model once. `errors` are the standard errors of the populations and benchmarks, and those inherited."""
-
-    def __init__(
-        self,
-        series: Series,
-        settings: Trend,
-        places: Places,
-        structure: Structure,
-        errors: tuple[Floats, Floats, InheritedSeries],
-    ) -> None:
-        self.series, self.places, self.settings = series, places, settings
-        self._structure, self._errors = structure, errors
-        self.multilevel = cache(
-            lambda process: fit_multilevel(series, process, gamma_by_period=settings.gamma_by_period)
-        )
-        self.slopes = cache(lambda: local_trends.fit_slopes(series.counts, series.sizes))
-        self.hierarchical = cache(lambda: self.with_places(places))
-
-    def closed(self, series: Series) -> "_Fitter":
-        """For the same survey with a closing census, which only the hierarchical model is fitted with."""
-        fitter = _Fitter(series, self.settings, self.places, self._structure, self._errors)
-        fitter.multilevel, fitter.slopes = self.multilevel, self.slopes
-        return fitter
-
-    def shares(self, method: str, estimator: Estimator) -> Floats:
-        series = self.series
-        logits = estimator.logits if isinstance(estimator, Hierarchical) else series.anchored(estimator.logits)
-        shares = series.at_censuses(expit(benchmarked(logits, series.populations, series.benchmarks)))
-        if np.isnan(shares).any():
-            raise RefusalError("impossible_margins", f"benchmarks cannot be met by {method}.", input="benchmarks")
-        return shares
-
-    def with_places(self, places: Places) -> Hierarchical:
-        settings = self.settings
-        model = model_of(self.series, self._structure, places, settings.survey_bias, settings.design_effect is None)
-        model, overlap = allowing_for_overlap(model, len(self.series.times))
-        return Hierarchical(fit_screened(model, len(self.series.times), screens=screens(settings.survey)), overlap)
-
-    def populations(
-        self, results: Results, estimator: Estimator, counts: Floats, places: Places, estimands: list[Estimand]
-    ) -> Populations:
-        fitted = self.hierarchical() if places is self.places else self.with_places(places)
-        posterior = refit_for_intervals(fitted.posterior)
-        warn_if_unsettled(results, [posterior])
-        paths = Paths(
-            self.series, posterior, estimator if isinstance(estimator, EachPeriodAlone) else None, *self._errors
-        )
-        return populations(paths, self.settings.survey_bias, counts, estimands)
-
-    def fit(self, recipe: TrendRecipe) -> Estimator:
-        if recipe.family == "hierarchical":
-            return self.hierarchical()
-        if recipe.family == "multilevel":
-            return self.multilevel(recipe.process)
-        if recipe.family == "each_period":
-            return fit_each_period(self.series)
-        assert self.series.census is not None
-        if not self.slopes().national_variance.item() < 1:
-            raise NotEstimableError("a trend needs areas that were sampled in at least two periods")
-        if recipe.national_weight != 1:
-            local_trends.sampling_variance(self.series, self.slopes())
-        weight = self.heady()["national_weight"] if recipe.national_weight is None else recipe.national_weight
-        return local_trends.Uprated(self.series.census, self.series.times, self.slopes(), weight)
-
-    def heady(self) -> dict[str, float]:
-        """Section 3.4 takes the variance of the true local trends from the multilevel model."""
-        linear = self.multilevel("linear")
-        between = float(linear.fit.parameters[linear.parameter_names.index(("slope_variance", None))])
-        sampling = local_trends.sampling_variance(self.series, self.slopes())
-        return {
-            "local_trend_variance": between,
-            "trend_sampling_variance": sampling,
-            "national_weight": local_trends.national_weight(between, sampling, self.slopes().national_variance.item()),
-            "sample_size_factor": local_trends.sample_size_factor(between, sampling),
-            "national_weight_after_enlarging": local_trends.weight_after_enlarging(between, sampling),
-        }
 
 
 def fit(
@@ -147,7 +59,7 @@ def fit(
     )
     inherited = inherited_series(grid, draws, cells["closing_period"][0])
     errors = grid.array(cells, "total_error")[0], grid.array(cells, "benchmark_error")[0, :, 0], inherited
-    fitter = unclosed = _Fitter(series, settings, to_places(grid, settings.nesting, centres), structure, errors)
+    fitter = unclosed = Fitter(series, settings, to_places(grid, settings.nesting, centres), structure, errors)
     if settings.closing_census:
         row, shares = cells["closing_period"][0] - grid.cells[0], grid.array(cells, "closing_share", null=np.nan)[0, 0]
         series = replace(
@@ -175,18 +87,17 @@ def fit(
         if 0 in inherited.censuses.keys() & series.anchors
         else _census_cells(grid, cells, series, fitter.shares(published, estimators[published])),
     )
-    z = float(ndtri((1 + settings.confidence) / 2))
     for method, estimator in estimators.items():
         report_fit(results, settings, grid, series, method, estimator)
         shares = fitter.shares(method, estimator)
         counts = (shares * series.populations)[None]
-        checks = diagnostics.against_direct(series, shares, z)
         if method != published:
             figures.candidate(method, counts)
-        elif interval := figures.publish(method, counts, _bootstrap(figures, fitter, estimator, counts)):
-            checks |= diagnostics.with_errors(series, shares, ratio(interval.rmse[0], series.populations), z)
-        for name, values in checks.items():
-            results.diagnostic(method, name, values, grid.cells)
+            continue
+        explain = partial(stages, series, estimator, _census_of(grid, cells, series, counted[0]), shares)
+        figures.publish(method, counts, _bootstrap(figures, fitter, estimator, counts), explain)
+        weights = (fold_weights(grid, cells, of_totals=of_totals) for of_totals in (False, True))
+        report_evidence(results, settings, Waves(series, estimators, *weights), grid.areas, counts)
     _report_survey(results, grid, fitter)
     if HIERARCHICAL in estimators or settings.replicates:
         with suppress(NotEstimableError):
@@ -201,6 +112,16 @@ def _census_cells(grid: Grid, cells: pl.DataFrame, series: Series, shares: Float
         return None
     known = grid.array(cells, "census_share", null=np.nan)[:, :1]
     return np.where(np.isnan(known), shares[0], known) * series.populations[0]
+
+
+def _census_of(grid: Grid, cells: pl.DataFrame, series: Series, counted: Flags) -> tuple[Floats, Floats] | None:
+    """Its shares, and the people behind them. Where either side has no counts, no growth can be seen."""
+    if series.census is None:
+        return None
+    then = grid.array(cells, "census_total")[0]
+    return grid.array(cells, "census_share", null=np.nan)[0], np.where(
+        counted & (then.max() > 1), then, series.populations
+    )
 
 
 def _without_collinear(results: Results, covariates: Covariates, series: Series) -> Covariates:
@@ -224,7 +145,7 @@ def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: Cov
     )
 
 
-def _bootstrap(figures: Figures, fitter: _Fitter, estimator: Estimator, counts: Floats) -> Tally | None:
+def _bootstrap(figures: Figures, fitter: Fitter, estimator: Estimator, counts: Floats) -> Tally | None:
     results, settings = figures.results, fitter.settings
     if not settings.replicates:
         return None
@@ -237,7 +158,7 @@ def _bootstrap(figures: Figures, fitter: _Fitter, estimator: Estimator, counts: 
     return results.run(job, settings.replicates, settings.seed)
 
 
-def _report_closure(figures: Figures, unclosed: _Fitter, series: Series, estimators: dict[str, Estimator]) -> None:
+def _report_closure(figures: Figures, unclosed: Fitter, series: Series, estimators: dict[str, Estimator]) -> None:
     results, grid, row, people = figures.results, figures.grid, max(series.anchors), series.populations
     estimators = {
         name: unclosed.hierarchical() if isinstance(one, Hierarchical) else one for name, one in estimators.items()
@@ -253,7 +174,7 @@ def _report_closure(figures: Figures, unclosed: _Fitter, series: Series, estimat
     report_closure(results, grid.cells[row], [grid.areas], estimates, series.anchors[row], limits, are_shares=True)
 
 
-def _warn_of_survey(results: Results, grid: Grid, fitter: _Fitter) -> None:
+def _warn_of_survey(results: Results, grid: Grid, fitter: Fitter) -> None:
     series, posterior = fitter.series, fitter.hierarchical().posterior
     warn_of_outliers(results, posterior, grid.areas, periods=grid.cells)
     last = int(np.flatnonzero(series.surveyed).max(initial=0))
@@ -263,7 +184,7 @@ def _warn_of_survey(results: Results, grid: Grid, fitter: _Fitter) -> None:
         warn_of_level(results, [posterior], "benchmarks", None, shares_in(series, posterior, last), own)
 
 
-def _report_survey(results: Results, grid: Grid, fitter: _Fitter) -> None:
+def _report_survey(results: Results, grid: Grid, fitter: Fitter) -> None:
     correlations = diagnostics.correlations_between_periods(fitter.series)
     results.diagnostic(None, "correlation", correlations, grid.cells, grid.cells.cast(pl.String).rename("term"))
     try:

@@ -1,6 +1,7 @@
 """Coverage studies: how many people the census missed."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,8 @@ from intercensal.kernels.coverage.sample import Frame, Survey
 from intercensal.kernels.coverage.simulation import Simulation, relative_errors
 from intercensal.kernels.recipes import CoverageRecipe
 from intercensal.kernels.replicates import Job
+from intercensal.kinds.coverage.evidence import Clusters, stages
+from intercensal.kinds.evidence import report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, positions, sorted_labels
 from intercensal.kinds.hierarchy import warn_if_unsettled
@@ -67,15 +70,16 @@ def fit(
             _publish(figures, one, cells, effects, survey, corrected)
         else:
             figures.candidate(method, corrected(cells))
+    recipes = {method: settings.known_methods()[method].recipe for method in fits}
+    report_evidence(results, settings, Clusters(survey, fits, recipes), grid.areas, fits[published][1])
     _report_comparison(results, grid, survey)
     _report_effects(results, grid, effects, allowed_for=published in local)
     if settings.simulations:
         # A fit of the logistic model costs as much as hundreds of the others, so it is simulated only if named.
         named = {settings.publish, *(settings.methods or [])}
         methods = [name for name, (one, _) in fits.items() if name in named or not isinstance(one, Logistic)]
-        recipes = [settings.known_methods()[method].recipe for method in methods]
         truth = grid.array(census, "simulated_population")
-        simulation = Simulation.like(survey, truth, recipes, settings.dual_system == "plain")
+        simulation = Simulation.like(survey, truth, [recipes[one] for one in methods], settings.dual_system == "plain")
         _simulate(results, settings, grid, pl.Series("method", methods), simulation)
 
 
@@ -103,7 +107,8 @@ def _publish(
             tally = results.run(job, settings.replicates, settings.seed)
     except NotEstimableError as reason:
         results.warn("no_intervals", f"intervals are null, because {reason}.")
-    figures.publish(str(results.published), corrected(cells), tally)
+    final = corrected(cells)
+    figures.publish(str(results.published), final, tally, partial(stages, survey, fitted, cells, final))
 
 
 def _supplied(grid: Grid, supplied: pl.DataFrame, setting: str, otherwise: float) -> Supplied:

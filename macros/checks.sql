@@ -1,0 +1,46 @@
+{# What the checks against a survey's direct estimates share. #}
+
+{# A kind's comparisons. `variance` is that of `direct`. A share has none, and gives its effective `size`. #}
+{% macro comparison_columns() -%}
+    study varchar, method varchar, term varchar, area varchar, stratum varchar, category varchar, period integer,
+    people double, estimate double, mse double, direct double, size double, variance double
+{%- endmacro %}
+
+
+{# The cells of one kind's studies that want evidence. #}
+{% macro cells_to_check(kind) -%}
+    (
+        select
+            cells.* replace (coalesce(cells.stratum, '') as stratum),
+            cells.method = choices.method as is_published
+        from {{ ref('intercensal', 'int_results__fitted') }} as cells
+        inner join {{ ref('intercensal', 'int_results__choices') }} as choices on cells.study = choices.study
+        where cells.record = 'cell' and cells.level is null and cells.study in (
+            select study from {{ ref('intercensal', 'stg_studies') }} where kind = '{{ kind }}' and (settings ->> 'evidence') = 'true'
+        )
+    )
+{%- endmacro %}
+
+
+{% macro given_design_effect(settings, category) -%}
+    coalesce(
+        try_cast({{ settings }} -> 'design_effect' as double),
+        try_cast({{ settings }} -> 'design_effect' as map (varchar, double))[{{ category }}],
+        1
+    )
+{%- endmacro %}
+
+
+{#
+    The chance that a chi-squared variable passes `statistic` (Abramowitz and Stegun 1964, 26.4.4 and 26.4.5). With odd
+    freedom the sum starts from the tail for one degree, by its power series or, far out, its asymptotic one.
+#}
+{% macro chi_squared_tail(statistic, freedom) -%}
+    {%- set half = 'greatest(' ~ statistic ~ ' / 2, 1e-300)' %}
+    {%- set term = 'exp(POWER * ln(' ~ half ~ ') - ' ~ half ~ ' - lgamma(POWER + 1))' -%}
+    least(1, coalesce(list_sum([{{ term.replace('POWER', '(' ~ freedom ~ ' / 2 - k)') }} for k in range(1, {{ freedom }} // 2 + 1)]), 0) + case
+        when {{ freedom }} % 2 = 0 then 0
+        when {{ half }} < 16 then 1 - list_sum([{{ term.replace('POWER', '(k + 0.5)') }} for k in range(100)])
+        else exp(-{{ half }}) / sqrt(pi() * {{ half }}) * (1 - 0.5 / {{ half }} + 0.75 / {{ half }} ** 2 - 1.875 / {{ half }} ** 3)
+    end)
+{%- endmacro %}

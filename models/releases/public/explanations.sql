@@ -1,0 +1,7 @@
+-- depends_on: {{ ref('intercensal', 'int_releases__new') }}
+with cells as (
+    select * from {{ intercensal.history('explanations', in_view=true) }}
+    semi join {{ intercensal.latest_releases() }} as latest using (study, release)
+)
+
+{{ intercensal.unpacked_steps('cells') }}

@@ -1,0 +1,129 @@
+-- The checks of Brown and others (2001): each method against the survey's direct estimates, by category and period.
+-- docs/methods/evidence.md has the formulas, and the limits past which a check fails.
+with given as (
+    {{ intercensal.no_rows(intercensal.comparison_columns()) }}
+    {{ intercensal.from_kinds('comparisons') }}
+),
+
+studies as (
+    select
+        study, choices.method as published_method, choices.critical_value,
+        (settings ->> 'confidence')::double as confidence,
+        coalesce((settings ->> 'survey_bias')::double, 0.07) as survey_bias
+    from {{ ref('intercensal', 'int_results__choices') }} as choices
+    inner join {{ ref('intercensal', 'stg_studies') }} using (study)
+),
+
+-- A share's variance is taken at the estimate, as in Wilson's interval, which has width even at 0 of 12.
+compared as not materialized (
+    select
+        * exclude (variance),
+        size is not null as is_share,
+        coalesce(variance, estimate * (1 - estimate) / size) as direct_variance,
+        (direct - estimate) ** 2 as square,
+        if(direct_variance + mse = 0, 0, square / (direct_variance + mse)) as wald
+    from given
+    inner join studies using (study)
+),
+
+fits as (
+    select
+        study, method, term, category, period, confidence, method = published_method as is_published,
+        count(*) as areas_compared,
+        avg((square > critical_value ** 2 * direct_variance)::integer) as outside_direct_interval,
+        if(var_pop(estimate) > 1e-20 * max(estimate ** 2), regr_slope(direct, estimate), null) as bias_slope,
+        avg(direct) - bias_slope * avg(estimate) as bias_intercept,
+        sum(people * estimate) / nullif(sum(people * direct), 0) as calibration_ratio,
+        sum(wald) as goodness_of_fit,
+        avg((wald <= critical_value ** 2)::integer) as interval_overlap,
+        -- Squares of sparse counts vary more than those of normal errors.
+        sum(2 + coalesce(1 / nullif(size ** 2 * (direct_variance + mse), 0), 0)) as wald_variance,
+        avg(estimate) as centre,
+        var_pop(estimate) as spread,
+        avg(mse) as mean_mse,
+        [sum(direct_variance + coalesce(mse, 0)), sum(estimate * (direct_variance + coalesce(mse, 0))),
+        sum(estimate ** 2 * (direct_variance + coalesce(mse, 0)))] as moments
+    from compared
+    group by study, method, term, category, period, confidence, is_published
+),
+
+-- The published method in the whole study, whose area is null, and in each larger area.
+larger_areas as (
+    select
+        compared.study, compared.method, compared.category, compared.period, homes.label as area,
+        coalesce(homes.level, compared.term) as term,
+        sum(people * estimate) / nullif(sum(people * direct), 0) as calibration_ratio,
+        sum(people * estimate) / sum(people) as mean_estimate,
+        sum(people * (direct - estimate)) / sum(people) as gap,
+        sum(people ** 2 * (direct_variance + coalesce(mse, 0))) / sum(people) ** 2 as gap_variance,
+        if(bool_or(is_share), mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
+        max(survey_bias) as survey_bias
+    from compared
+    inner join (
+        select study, area, level, label from {{ ref('intercensal', 'stg_areas') }}
+        where level not in ('area', 'area_name') and label is not null
+        union all
+        select distinct study, area, null, null from compared
+        where method = published_method
+    ) as homes
+        on
+            compared.study = homes.study and compared.area = homes.area
+            and (homes.level is null or coalesce(compared.term, 'area') = 'area')
+    where compared.method = compared.published_method and compared.people > 0
+    group by compared.study, compared.method, compared.category, compared.period, homes.label, homes.level, compared.term
+),
+
+-- How far each check is past what is expected: its `excess` in its own unit, and the standard error of that.
+tests as (
+    select
+        study, method, category, period,
+        -- An estimate leans toward its own sample, which raises the slope by at most the error's part of the spread.
+        unnest([
+            {
+                'name': 'bias_slope', 'least': 0.15,
+                'excess': if(areas_compared >= 10, greatest(1 - bias_slope, bias_slope - 1 - mean_mse / spread), null),
+                'error': sqrt(abs(moments[3] - 2 * centre * moments[2] + centre ** 2 * moments[1])) / areas_compared / spread
+            },
+            {
+                'name': 'goodness_of_fit', 'least': 0.5,
+                'excess': goodness_of_fit / areas_compared - 1,
+                'error': greatest(sqrt(wald_variance), 3) / areas_compared * sqrt(1 + 4 / sqrt(areas_compared))
+            },
+            {
+                'name': 'interval_overlap', 'least': 0.15,
+                'excess': confidence - interval_overlap, 'error': sqrt(0.25 / areas_compared)
+            }
+        ], recursive := true)
+    from fits
+    where is_published
+
+    union all
+
+    -- Under about twenty respondents of the category, the gap is too far from normal.
+    select study, method, category, period, 'calibration_ratio', 0, abs(gap), sqrt(gap_variance + (survey_bias * scale) ** 2)
+    from larger_areas
+    where gap_variance < scale ** 2 / 20
+),
+
+-- The bound grows with the number of comparisons, so that a large study is no likelier to fail by chance.
+failures as (
+    select distinct study, method, category, period, 'failed_check' as statistic, name as term, 1::double as value
+    from tests
+    qualify excess > greatest(tests.least, error * sqrt(2 * ln(count(*) over (partition by study, name) / 0.02)), 1e-9)
+),
+
+statistics as (
+    select
+        * exclude (confidence, is_published, wald_variance, centre, spread, mean_mse, moments),
+        if(goodness_of_fit is null, null, {{ intercensal.chi_squared_tail('goodness_of_fit', 'areas_compared') }})
+            as goodness_of_fit_p_value
+    from fits
+)
+
+select * from (unpivot statistics on columns(* exclude (study, method, term, category, period)) into name statistic value value)
+union all by name
+select study, method, area, term, category, period, 'calibration_ratio' as statistic, calibration_ratio as value
+from larger_areas
+where area is not null
+union all by name
+select * from failures

@@ -1,0 +1,93 @@
+"""Cross-validation and sensitivity, for every kind. Neither moves an estimate or the choice of method."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+
+from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
+from intercensal.kernels.folds import FOLDS, by_area, mean_loss, thinned
+from intercensal.kinds.grid import Grid
+from intercensal.kinds.results import Results
+from intercensal.settings import Study
+
+_TRUST = {"half": 0.5, "twice": 2.0}
+_AREAS_NAMED = 10
+# A large study scores fewer folds, each of which then has respondents enough.
+_CELLS_SCORED = 150_000
+# Keeps the folds apart from every batch of replicates.
+_FOLD_STREAM = 1 << 41
+
+
+class Refits(Protocol):
+    """A study's fitted methods, with their survey as an array of which any part is a survey too."""
+
+    @property
+    def survey(self) -> Floats: ...
+
+    def folds(self, rng: np.random.Generator) -> Floats:
+        """The part that each fold holds out."""
+
+    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
+        """Each method's cells from a batch of surveys, which are NaN where its fit failed."""
+
+    def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
+        """The summed loss and the respondents, as (fold, area)."""
+
+    def trusting(self, method: str, factor: float) -> Floats:
+        """The method's cells if the survey said so many times as much."""
+
+
+def report_evidence(results: Results, settings: Study, refits: Refits, areas: pl.Series, cells: Floats) -> None:
+    """`cells` are those published."""
+    if settings.evidence and refits.survey.any():
+        folds = refits.folds(np.random.default_rng([settings.seed, _FOLD_STREAM]))
+        _cross_validate(results, refits, folds[: int(np.clip(_CELLS_SCORED // cells.size, 1, FOLDS))])
+        _report_sensitivity(results, refits, areas, cells)
+
+
+def _cross_validate(results: Results, refits: Refits, held_out: Floats) -> None:
+    # What rounding leaves of a count that was held out whole is no respondent.
+    others = np.where(np.isclose(held_out, refits.survey, rtol=1e-12, atol=0), 0.0, refits.survey - held_out)
+    losses = {method: refits.losses(cells, held_out) for method, cells in refits.refit(others)}
+    published, sizes = losses[str(results.published)]
+    score, _ = mean_loss(published, sizes)
+    results.diagnostic(None, "folds_scored", len(held_out))
+    for method, (own, _) in losses.items():
+        gap, error = mean_loss(own - published, sizes)
+        results.diagnostic(method, "cross_validation", score + gap)
+        results.diagnostic(method, "cross_validation_gap", gap)
+        results.diagnostic(method, "cross_validation_gap_std_error", error)
+
+
+def _report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cells: Floats) -> None:
+    """The sum of the cells' moves, up or down, over the sum of the cells."""
+    method, sizes = str(results.published), by_area(np.abs(cells)[None])[0]
+    try:
+        usual = refits.trusting(method, 1.0)
+        for term, factor in _TRUST.items():
+            moves = by_area(np.abs(refits.trusting(method, factor) - usual)[None])[0]
+            relative = np.round(ratio(moves, sizes), 9)
+            results.diagnostic(method, "sensitivity", np.round(ratio(moves.sum(), sizes.sum()), 9), term=term)
+            most = np.argsort(-relative, kind="stable")[: min(_AREAS_NAMED, np.count_nonzero(relative))]
+            results.diagnostic(method, "sensitivity", relative[most], areas.gather(most), term=term)
+    except NotEstimableError:
+        return
+
+
+def fold_weights(grid: Grid, rows: pl.DataFrame, *, of_totals: bool = False) -> Floats | None:
+    """The weight of each cell in each fold of clusters, or that of its total. None for a survey without clusters."""
+    if not rows["fold_weights"].count():
+        return None
+    each = (rows.with_columns(pl.col("fold_weights").list.get(FOLDS * of_totals + k)) for k in range(FOLDS))
+    return np.stack([grid.array(one, "fold_weights") for one in each])
+
+
+def folds_of(rng: np.random.Generator, counts: Floats, weights: Floats | None) -> Floats:
+    """Effective counts as (fold, ...): as their clusters' `weights` fall, or else thinned."""
+    return thinned(rng, counts) if weights is None else counts * ratio(weights, weights.sum(axis=0))
+
+
+def where_it_worked(cells: Floats, worked: Flags) -> Floats:
+    return np.where(worked.reshape(-1, *[1] * (cells.ndim - 1)), cells, np.nan)
