@@ -27,6 +27,8 @@ models:
       +tags: [intercensal_trend]
     coverage:
       +tags: [intercensal_coverage]
+    mean:
+      +tags: [intercensal_mean]
     results:
       +tags: [intercensal_shared]
     protection:
@@ -125,6 +127,20 @@ vars:
       truth: demo_coverage_truth
       roll_up: [all]
       simulations: 400
+
+    income:
+      kind: mean
+      period: 2030
+      transform: log
+      columns: {area: district, mean: income}
+      areas: demo_districts
+      boundaries: *districts
+      survey: {ref: demo_income_survey, records: true, columns: {weighted: weight}}
+      covariates: {ref: demo_income_districts, use: [house_price]}
+      area_totals: {ref: demo_income_districts, columns: {count: households}}
+      truth: demo_income_districts
+      nesting: [county]
+      roll_up: [county, all]
 
     # These two rest on undercount. Its corrected census is carried forward, and then split further.
     ages:

@@ -16,3 +16,7 @@ selectors:
     description: Fit and release only the coverage studies.
     definition:
       union: ["tag:intercensal_shared", "tag:intercensal_coverage", "+stg_request"]
+  - name: mean
+    description: Fit and release only the mean studies.
+    definition:
+      union: ["tag:intercensal_shared", "tag:intercensal_mean", "+stg_request"]

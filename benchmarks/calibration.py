@@ -1,4 +1,4 @@
-"""Prints the tables of docs/methods/calibration.md. Name any of the four kinds, and developed or set_aside."""
+"""Prints the tables of docs/methods/calibration.md. Name any of the kinds, and developed or set_aside."""
 
 import sys
 import tempfile
@@ -14,16 +14,16 @@ from measuring import SHARED
 
 SAMPLES, REPLICATES = 3, 100
 # One national error decides nearly all the cells of a category here, so three samples would be three coin tosses.
-MORE_SAMPLES = {"coverage: few areas": 12}
-KINDS, PARTS = ("composition", "trend", "crosstab", "coverage"), ("developed", "set_aside")
+MORE_SAMPLES = {"coverage: few areas": 12, "mean: few areas": 12, "mean: thin": 6, "mean: thin, no transform": 6}
+KINDS, PARTS = ("composition", "trend", "crosstab", "coverage", "mean"), ("developed", "set_aside")
 
 REPORT = """
 with scores as (
-    select study, method, statistic, category, period, value, method = published_method as is_published
+    select study, method, statistic, category, period, value, kind, method = published_method as is_published
     from diagnostics join releases using (study, release)
     where area is null and stratum is null and term is null
 ), widths as (
-    select study, avg(share_upper - share_lower) as width
+    select study, avg(coalesce(share_upper - share_lower, estimate_upper - estimate_lower)) as width
     from (from estimates qualify period is not distinct from max(period) over (partition by study)) group by study
 ), people as (
     select study, sum(count) filter (setting = 'census') as counted, sum(count) filter (setting = 'truth') as everyone
@@ -33,7 +33,10 @@ with scores as (
         study,
         avg(value) filter (statistic = 'interval_coverage' and category is null) as held,
         any_value(width)
-        / arg_max(value, coalesce(period, 0)) filter (is_published and statistic = 'share_rmse') as wide,
+        / arg_max(value, coalesce(period, 0)) filter (
+            is_published and statistic = if(kind = 'mean', 'rmse', 'share_rmse')
+        ) as wide,
+        avg(value) filter (is_published and kind = 'mean' and statistic = 'mean_relative_difference') / 100 as bias,
         max(value) filter (statistic = 'area_total_interval_coverage') as totals_held,
         max(value) filter (is_published and statistic = 'area_total_rrmse') / max(value) filter (
             method = 'hybrid' and statistic = 'area_total_rrmse'
@@ -48,6 +51,7 @@ with scores as (
     select split_part(study, '-', 1) as name, string_agg(distinct code, ', ' order by code) as warnings
     from (select study, code from input_problems union select study, statistic from diagnostics)
     where code in ('assumed_variance', 'no_intervals', 'thin_sample', 'single_cluster', 'not_sampled', 'outlying_area')
+        or code = 'failed_check'
     group by name
 )
 select * from (
@@ -65,7 +69,7 @@ def written(settings: Any, path: Path) -> Any:
         return {"file": str(path)}
     if isinstance(settings, list):
         return [written(one, Path(f"{path}.{number}")) for number, one in enumerate(settings)]
-    if not isinstance(settings, dict):
+    if not isinstance(settings, dict) or path.suffix == ".columns":
         return settings
     own = {key: written(one, Path(f"{path}.{key}")) for key, one in settings.items() if one is not None}
     return own.pop("rows", {}) | own
@@ -79,12 +83,14 @@ def print_part(part: str, kinds: list[str], folder: Path) -> None:
             key, rng = f"d{number}-{sample}", np.random.default_rng([crc32(f"{part} {name}".encode()), sample])
             studies[key] = written(draw(rng) | {"replicates": REPLICATES}, folder / key)
     rows = {row["name"]: row for row in scored(studies, folder, REPORT)}
-    heads = "Cells held | Lowest category | Width over RMSE | Area totals held | Over hybrid | Undercount | Warnings"
+    heads = "Cells held | Lowest category | Width over RMSE | Area totals held | Over hybrid | Undercount | Bias"
+    heads += " | Warnings"
     print(f"\n| {part} | {heads} |")
-    print("|---" * 8 + "|")
+    print("|---" * 9 + "|")
     for number, name in enumerate(draws):
         row = rows[f"d{number}"]
-        forms = {"wide": ".1f", "totals_held": ".1%", "over_hybrid": ".2f", "undercount": "+.1%", "warnings": ""}
+        forms = {"wide": ".1f", "totals_held": ".1%", "over_hybrid": ".2f", "undercount": "+.1%", "bias": "+.1%"}
+        forms["warnings"] = ""
         figures = ["" if row[key] is None else format(row[key], form) for key, form in forms.items()]
         print("|", " | ".join([name, percent(row["held"]), percent(row["least_held"]), *figures]), "|")
     print(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
+import mean_studies
 import numpy as np
 import polars as pl
 from coverage_studies import Design, simulated
@@ -165,4 +166,5 @@ def designs(*, set_aside: bool) -> dict[str, Draw]:
         **{f"crosstab: {key}": partial(crosstab, name=crossed, **one) for key, one in _CROSSTABS.items()},
         **{f"crosstab: table {name}": partial(crosstab, name=name) for name in others},
         **{f"coverage: {key}": partial(simulated, one) for key, one in _COVERAGE.items()},
+        **{f"mean: {key}": partial(mean_studies.simulated, one) for key, one in mean_studies.DESIGNS.items()},
     }

@@ -18,7 +18,7 @@
 
 {# The columns cv and quality, from the figures and `is_outlying`. An area whose sample is outlying is not graded good. #}
 {% macro grades(figures) -%}
-    case when estimate is null then share_rmse / nullif({{ figures }}.share, 0) else estimate_rmse / nullif(estimate, 0) end as cv,
+    case when estimate is null then share_rmse / nullif({{ figures }}.share, 0) else estimate_rmse / nullif(abs(estimate), 0) end as cv,
     case
         when cv <= 0.165 and (cv = 0 or is_outlying is not true) then 'good'
         when cv <= 0.333 then 'caution'

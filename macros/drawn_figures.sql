@@ -5,7 +5,7 @@
     CTEs start with an underscore, so that they hide no table that the user names. DuckDB 1.x cannot run a stored `if`.
 #}
 
-{# The CTEs _asked, with one row that says whether the study has draws, and _cells. #}
+{# The CTEs _asked, with one row that says whether the study has draws, _cells, and _kind with one row. #}
 {% macro asked_study(study, stored) -%}
     _asked as materialized (
         select
@@ -25,6 +25,13 @@
         select packed.* exclude (category), packed.category as label
         from {{ stored }}packed_draws as packed
         semi join _asked on packed.study = _asked.study and packed.release = _asked.release
+    ),
+
+    _kind as materialized (
+        select
+            coalesce(bool_or(part in ('mean', 'log_mean')), false) as is_mean, coalesce(bool_or(part = 'log_mean'), false) as on_logs,
+            is_mean and count(households) = 0 as is_unweighted
+        from _cells
     )
 {%- endmacro %}
 
@@ -35,7 +42,7 @@
 #}
 {% macro drawn_figures(problems=[], by_stratum=true) -%}
     _checked as materialized (
-        select * from _asked
+        select * from _asked cross join _kind
         where coalesce(error(coalesce(
             problem,
             {%- for problem in problems %}
@@ -55,15 +62,20 @@
         )), true)
     ),
 
-    -- A whole is the sum over all categories, of which a share is taken.
+    -- A whole is the sum over all categories, of which a share is taken. Means are weighted by their areas' totals.
     _members as materialized (
         select
             *,
+            case
+                when is_mean then taken * coalesce(households, 1)
+                    / nullif(sum(taken * coalesce(households, 1)) over (partition by area_group, period, is_whole), 0)
+                else taken
+            end as weight,
             dense_rank() over (order by area_group, layer, period) as whole,
             dense_rank() over (order by area_group, layer, period, is_whole, category_group) as figure
         from (
             select
-                _cells.* exclude (steps), areas.group_name as area_group, areas.weight, _checked.is_bounded,
+                _cells.* exclude (steps), areas.group_name as area_group, areas.weight as taken, _checked.is_bounded, _checked.is_mean,
                 {{ '_cells.stratum' if by_stratum else 'null::varchar' }} as layer,
                 categories.group_name as category_group, categories.is_whole
             from _cells
@@ -83,17 +95,19 @@
             figure, whole, is_whole, area_group, layer, category_group, period,
             sum(weight * estimate) as published, sum(weight * lowest) as lowest,
             coalesce(sum(weight * floor), 0) as floor, sum(weight * households) as households,
-            sum(weight * sample_size) / count(distinct label) as sample_size,
+            bool_or(is_mean) as of_means, sum(taken * sample_size) / count(distinct label) as sample_size,
             count(*) as cells, count(distinct area) filter (weight > 0) > 1 as has_several_areas, max(area_name) as area_name,
             bool_or(is_outlying) and not has_several_areas as is_outlying, bool_and(part <> 'share') as is_count
         from (select * replace (coalesce(label, '') as label) from _members)
         group by figure, whole, is_whole, area_group, layer, category_group, period
     ),
 
+    -- A mean is taken as a share of 1, so that every question about shares serves it too.
     _figures as materialized (
         select
-            own.*, wholes.published as bound, wholes.households - own.households as other_households,
-            own.cells = wholes.cells as is_all, own.published / nullif(wholes.published, 0) as published_share
+            own.*, case when own.of_means then 1 else wholes.published end as bound,
+            wholes.households - own.households as other_households,
+            own.cells = wholes.cells and not own.of_means as is_all, own.published / nullif(bound, 0) as published_share
         from _sums as own
         inner join _sums as wholes on own.whole = wholes.whole and wholes.is_whole
         where not own.is_whole

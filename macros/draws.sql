@@ -1,7 +1,7 @@
 {#
     The populations behind a release's intervals. `packed_draws` has a row for each cell, whose draws are `lowest` plus
     `step` times each of `steps`. `part` is count, share for a trend that has no population, or rest for those who are
-    not in a trend's count. `draw_sets` has a row for each release, with the reason in `message` if it has no draws.
+    not in a trend's count. For a mean it is mean or log_mean, and `households` is the area's total. `draw_sets` has a row for each release, with the reason in `message` if it has no draws.
 #}
 
 {% macro packed_columns() -%}

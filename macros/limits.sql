@@ -11,7 +11,7 @@
 {# A count on the scale of its errors: the odds within `bound` or, with none, what lies above `floor`. #}
 {% macro as_odds(count, is_bounded) -%}
     {%- if is_bounded -%}
-    (({{ count }} + 0.5) / (greatest(bound - {{ count }}, 0) + 0.5))
+    ((greatest({{ count }}, 0) + 0.5) / (greatest(bound - {{ count }}, 0) + 0.5))
     {%- else -%}
     (greatest({{ count }} - floor, 0) + 0.5)
     {%- endif -%}

@@ -87,9 +87,9 @@
     _errors as (
         select
             figure,
-            {%- for name in ['within', 'free'] %}
+            {%- for name in ['within', 'free', 'mean'] %}
             avg({{ name }}_log) as {{ name }}_bias, sqrt(avg({{ name }}_log * {{ name }}_log)) as {{ name }}_spread,
-            case when {{ name }}_spread < 1e-9 then 0 else sqrt(avg({{ name }}_miss * {{ name }}_miss)) end as {{ name }}_rmse,
+            case when {{ name }}_spread < {{ 0 if name == 'mean' else 1e-9 }} then 0 else sqrt(avg({{ name }}_miss * {{ name }}_miss)) end as {{ name }}_rmse,
             {%- endfor %}
         from (
             select
@@ -99,14 +99,20 @@
                 within - published as within_miss,
                 case when is_bounded then 0 else ln({{ intercensal.as_odds('drawn', false) }} / {{ intercensal.as_odds('published', false) }}) end
                     as free_log,
-                greatest(drawn, floor) - published as free_miss
-            from _drawn cross join (select is_bounded from _checked)
+                greatest(drawn, floor) - published as free_miss,
+                drawn - published as mean_miss,
+                case when on_logs then ln(drawn / published) else mean_miss end as mean_log
+            from _drawn cross join (select is_bounded, on_logs from _checked)
         )
         group by figure
     ),
 
     _limits as (
-        select *, {{ intercensal.limits('within', true) }}, {{ intercensal.limits('free', false) }}
+        select *, {{ intercensal.limits('within', true) }}, {{ intercensal.limits('free', false) }},
+            {{ intercensal.reach('mean_bias', 'mean_spread') }} as mean_reach,
+            {%- for end, sign in [('lower', '-'), ('upper', '+')] %}
+            case when on_logs then published * exp({{ sign }}mean_reach) else published {{ sign }} mean_reach end as mean_{{ end }},
+            {%- endfor %}
         from _errors inner join _figures using (figure) inner join _scales using (area_group) cross join _checked
     ),
 
@@ -114,24 +120,30 @@
         select
             _limits.study, release, method, area_group as area, case when {{ area_groups }} is null then area_name end as area_name,
             layer as stratum, category_group as category, period,
-            case when is_count then scale * published end as estimate,
+            case when is_mean then published when is_count then scale * published end as estimate,
             {%- for end in ['rmse', 'lower', 'upper'] %}
-            case when is_count then scale * case when is_bounded then within_{{ end }} else free_{{ end }} end end as estimate_{{ end }},
+            case
+                when is_mean then mean_{{ end }}
+                when is_count then scale * case when is_bounded then within_{{ end }} else free_{{ end }} end
+            end as estimate_{{ end }},
             {%- endfor %}
-            published_share as share,
+            case when not is_mean then published_share end as share,
             {%- for end in ['rmse', 'lower', 'upper'] %}
-            within_{{ end }} / nullif(bound, 0) as share_{{ end }},
+            case when not is_mean then within_{{ end }} / nullif(bound, 0) end as share_{{ end }},
             {%- endfor %}
-            scale * sample_size as sample_size, is_outlying, has_several_areas and not has_places as is_unplaced
+            scale * sample_size as sample_size, is_outlying, has_several_areas and not has_places as is_unplaced,
+            has_several_areas and is_unweighted as is_plain_mean
         from _limits
     )
 
     select
-        * exclude (sample_size, is_outlying, is_unplaced),
+        * exclude (sample_size, is_outlying, is_unplaced, is_plain_mean),
         {{ intercensal.grades('_named') }},
         sample_size,
-        case when is_unplaced then 'The model has no places, and takes neighbours to err apart, so this interval may be too narrow.' end
-            as caveat
+        case
+            when is_plain_mean then 'The study has no area_totals, so its areas count alike in this mean, whatever their size.'
+            when is_unplaced then 'The model has no places, and takes neighbours to err apart, so this interval may be too narrow.'
+        end as caveat
     from _named
     order by area, stratum, _named.category, period
 {%- endmacro %}
@@ -172,8 +184,10 @@
         _checked.study, release, layer as stratum, category_group as category, period, first_share, second_share,
         first_share - second_share as share_difference,
         {%- for end, sign in [('lower', '-'), ('upper', '+')] %}
-        case when rmse is not null then least(greatest(share_difference {{ sign }} {{ intercensal.reach('bias', 'rmse') }}, -1), 1) end
-            as share_difference_{{ end }},
+        case
+            when is_mean then share_difference {{ sign }} {{ intercensal.reach('bias', 'rmse') }}
+            when rmse is not null then least(greatest(share_difference {{ sign }} {{ intercensal.reach('bias', 'rmse') }}, -1), 1)
+        end as share_difference_{{ end }},
         {%- endfor %}
         probability_higher
     from _errors cross join _checked
@@ -225,7 +239,7 @@
 {% macro select_probability_above(stored, study, category, share) -%}
     {%- set threshold = '(' ~ share ~ ')::double' %}
     with {{ intercensal.one_category(stored, study, category, [
-        "case when " ~ threshold ~ " between 0 and 1 then null else 'The share must be from 0 to 1, such as 0.25 for 25%.' end"
+        "case when " ~ threshold ~ " between 0 and 1 or (select _kind.is_mean from _kind) then null else 'The share must be from 0 to 1, such as 0.25 for 25%.' end"
     ]) }},
 
     _chances as (

@@ -14,6 +14,7 @@
         'crosstab': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['period']},
         'trend': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['period']},
         'coverage': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['stratum', 'category', 'period']},
+        'mean': {'steps': ['problems', 'fit', 'comparisons', 'diagnostics'], 'keys_after_area': ['period']},
     }) }}
 {% endmacro %}
 

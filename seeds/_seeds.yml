@@ -65,6 +65,12 @@ seeds:
   - name: demo_households
     description: "Made up: households in each year, as a register would give them."
     config: *by_district
+  - name: demo_income_survey
+    description: "Made up: one row for each household of a survey of incomes."
+    config: *by_district
+  - name: demo_income_districts
+    description: "Made up: each district's households, its house prices and, in truth, its mean income."
+    config: *by_district
   - name: demo_tenure_by_car
     description: "Tenure by car ownership in two districts, 1991 Census, from Table 1(a) of Simpson and Tranmer."
     config: {enabled: *demo_only}

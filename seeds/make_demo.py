@@ -141,6 +141,27 @@ def five_years_on(rng: np.random.Generator, truth: Any) -> Tables:
     }
 
 
+def incomes(rng: np.random.Generator, people: Any) -> Tables:
+    """Skewed household incomes, which follow house prices. The survey misses six districts."""
+    prices = rng.normal(0, 0.3, len(CODES))
+    means = 31_000 * np.exp(
+        0.45 * prices + rng.normal(0, 0.05, len(COUNTIES))[COUNTY_OF] + rng.normal(0, 0.06, len(CODES))
+    )
+    households, sizes = (people / 2.4).astype(int), np.maximum(people // 900, 2) * (np.arange(len(CODES)) % 7 != 0)
+    homes = np.repeat(np.arange(len(CODES)), sizes)
+    values = (means[homes] * rng.lognormal(-0.18, 0.6, len(homes))).round(-1).astype(int)
+    return {
+        "income_survey": (
+            "district,income,weight",
+            zip(np.array(CODES)[homes], values, (households[homes] / sizes[homes]).round(), strict=True),
+        ),
+        "income_districts": (
+            "district,households,house_price,income",
+            long([CODES], households, (180_000 * np.exp(prices)).round(-3).astype(int), means.round().astype(int)),
+        ),
+    }
+
+
 def boundaries(rng: np.random.Generator) -> dict[str, Any]:
     """An island with a lake and an islet, in an empty part of the Atlantic. Each county is a cluster of districts."""
     turns = 2 * np.pi * COUNTY_OF / len(COUNTIES) + rng.uniform(-0.42, 0.42, len(CODES))
@@ -179,6 +200,7 @@ def write_seeds(folder: Path) -> None:
     for study in (languages, commuting, living_alone, undercount, tenure):
         tables |= study(rng, people)
     tables |= five_years_on(np.random.default_rng(2035), tables["coverage_truth"][1])
+    tables |= incomes(np.random.default_rng(2036), people)
     for name, (header, rows) in tables.items():
         with (folder / f"demo_{name}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows([header.split(","), *rows])

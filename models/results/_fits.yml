@@ -99,3 +99,14 @@ models:
         .values() | map(attribute='kind') | list) | as_bool }}
       meta: {grain: *grain}
     columns: *columns
+
+  - name: int_mean__fit
+    description: >-
+      One row per record of a study's fit, which is the study itself, a cell or total, a change, a parameter, a diagnostic or
+      a problem. A Python model that fits each method and draws the replicates.
+    config:
+      enabled: >-
+        {{ ('mean' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
+        .values() | map(attribute='kind') | list) | as_bool }}
+      meta: {grain: *grain}
+    columns: *columns

@@ -1,4 +1,5 @@
 -- One row per cell of the census that a changed study starts from, for the report. A count that is unknown is null.
+-- An earlier mean stands in the place of the count.
 {{ config(materialized='view') }}
 
 select
@@ -6,7 +7,7 @@ select
     given.area,
     nullif(given.stratum, '') as stratum,
     given.category,
-    if(coalesce(given.suppressed, 0) = 0, given.count, null) as count,
+    if(coalesce(given.suppressed, 0) = 0, coalesce(given.count, given.value), null) as count,
     if(
         coalesce(max(given.suppressed) over one_area, 0) = 0,
         coalesce(given.total, {{ intercensal.exact_sum('given.count', 'over one_area') }}), null

@@ -22,6 +22,7 @@ with cells as (
 shares as (
     select study, area, stratum, category, period, term, share as direct_share, share_error as direct_share_std_error
     from cells
+    where own_spread is null
     -- Where an area's total is unknown, so are all its shares.
     qualify coalesce(suppressed + max(unbounded) over (partition by study, input, area, stratum, period), 0) = 0
 ),

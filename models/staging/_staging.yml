@@ -153,6 +153,7 @@ models:
       - {name: needs_strata, description: "Whether it must be by stratum if any input is."}
       - {name: is_sample, description: "Whether it is a sample, and so has an effective size."}
       - &is_proportion {name: is_proportion, description: "Whether its rows are a count out of a total."}
+      - {name: is_mean, description: "Whether its rows are means."}
 
   - name: stg_rows
     description: >-
@@ -229,6 +230,9 @@ models:
       - *suppressed
       - *unbounded
       - *is_proportion
+      - &own_spread
+        name: own_spread
+        description: "For a mean, the variance within the domain. It and design_variance are parts of the sample's largest."
       - &respondents
         name: respondents
         description: "The respondents that the row stands for: total in a trend, and else count."
@@ -270,6 +274,7 @@ models:
       - *fold_weights
       - *suppressed
       - *unbounded
+      - *own_spread
       - *is_proportion
       - *respondents
       - *whole

@@ -38,7 +38,7 @@ split as (
 ),
 
 locating as (
-    select study, arg_max(input, position) as input, bool_or(kind in ('composition', 'trend')) as has_neighbours
+    select study, arg_max(input, position) as input, bool_or(kind in ('composition', 'trend', 'mean')) as has_neighbours
     from {{ ref('intercensal', 'stg_inputs') }}
     where setting in ('areas', 'boundaries') and list_has_any(found, ['longitude', 'x'])
     group by study

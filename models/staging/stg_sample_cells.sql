@@ -3,11 +3,18 @@
 
 with given as (
     select
-        cells.* replace (coalesce(cells.weighted, cells.count) as weighted),
-        inputs.is_proportion
+        cells.* replace (
+            coalesce(cells.weighted, cells.count) as weighted,
+            if(inputs.is_mean, cells.design_variance / nullif(max(cells.variance) over one_input, 0), cells.design_variance)
+                as design_variance
+        ),
+        inputs.is_proportion,
+        -- A mean's variances are taken as parts of the largest, so that no size depends on its unit.
+        if(inputs.is_mean, coalesce(cells.variance / nullif(max(cells.variance) over one_input, 0), 0), null) as own_spread
     from {{ ref('intercensal', 'stg_rows') }} as cells
     inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on cells.study = inputs.study and cells.input = inputs.input
     where inputs.is_sample
+    window one_input as (partition by cells.study, cells.input)
 )
 
 select

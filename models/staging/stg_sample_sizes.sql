@@ -12,7 +12,7 @@ domains as (
         any_value(whole) as whole,
         if(count(respondents) = count(*) and count(*) filter (suppressed > 0) = 0, any_value(people), null) as sample_size,
         if(count(respondents) = count(*), {{ intercensal.exact_sum('if(is_weighed, respondents, 0)') }}, null) as answering,
-        {{ intercensal.exact_sum('share * (1 - share)') }} as spread,
+        {{ intercensal.exact_sum('coalesce(own_spread, share * (1 - share))') }} as spread,
         -- An error of zero marks a figure that was controlled to a total, and says nothing of size.
         {{ intercensal.exact_sum('if(error_variance > 0, share * (1 - share), 0)') }} as published_spread,
         {{ intercensal.exact_sum('error_variance / nullif(whole, 0) ** 2 * 1e12') }} / 1e12 as published_variance,

@@ -16,7 +16,7 @@ from intercensal import __version__
 from intercensal.common.problems import CommandError, UsageError
 from intercensal.common.targets import FORMS
 
-KIND_NAMES = ("composition", "crosstab", "trend", "coverage")
+KIND_NAMES = ("composition", "crosstab", "trend", "coverage", "mean")
 _ON_A_STUDY = ("approve", "withdraw", "remake", "retire")
 
 

@@ -31,6 +31,7 @@ OnlyError = Literal[
     "invalid_weights",
     "invalid_variance",
     "invalid_rate",
+    "not_positive",
     "label_mismatch",
     "missing_area",
     "missing_group",

@@ -89,12 +89,14 @@ def read_input(
             unknowns.leave_out(reading, shape, spec)
             published_errors.to_variances(reading, spec)
             replicate_weights.read(reading, shape, spec)
+            if "mean" in reading.values and "outliers" not in spec.allow:
+                traps.check_for_missing_codes(reading, reading.values["mean"])
             reading.holds_estimates = shape.is_sample and not spec.records and unnamed.holds_estimates(reading)
         if spec.records:
             if not numbers_read:
                 return None, problems
             _tabulate_records(reading, shape)
-        elif numbers_read and shape.values:
+        elif numbers_read and shape.values and "mean" not in shape.values:
             # A proportion's denominator comes last.
             reading.measure = reading.values[shape.values[-1 if shape.values[-1].endswith("total") else 0]]
         labels = [partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()]
@@ -120,7 +122,7 @@ def _open(
     spec, shape = given.spec, given.traits.shape
     if spec.level is not None and not shape.takes_level:
         raise RefusalError("invalid_setting", "must be given for the study's own areas, so it takes no level.")
-    if spec.records and (shape.rates or not shape.values):
+    if spec.records and not shape.is_sample and (shape.rates or not shape.values):
         raise RefusalError("invalid_setting", "holds no counts, so it cannot be records. Remove  records: true")
     columns = selection.given_columns(spec, study.columns)
     wanted = selection.wanted(shape, spec, columns)
@@ -239,7 +241,7 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
             _merge_attributes(reading)
         return
     if reading.summed or spec.recode or spec.records or "period" in reading.keys:
-        if shape.rates or "variance" in reading.values:
+        if (shape.rates and not spec.records) or "variance" in reading.values:
             _check_nothing_merges(reading)
         _add_up(reading)
     designs.to_design_variances(reading, spec)

@@ -53,6 +53,8 @@ class Reading:
     largest_whole: dict[str, int] = field(default_factory=dict)
     # What a sample's weights were divided by before they were squared.
     weight_unit: float = 1.0
+    # What was taken from a mean's values, and what they were then divided by.
+    value_scale: tuple[float, float] = (0.0, 1.0)
     # The factor of each replicate weight's squared difference.
     replicate_scales: list[float] = field(default_factory=list)
     # The keys that are a crosstab's dimensions, whatever they are called.

@@ -24,7 +24,7 @@ ROW = pa.schema(
 _TRAITS = pa.struct(
     [("defines", _TEXTS), ("may_lack", _TEXTS)]
     + [(name, pa.string()) for name in ("if_lacking", "if_surplus", "population")]
-    + [(name, pa.bool_()) for name in ("defines_jointly", "needs_strata", "is_sample", "is_proportion")]
+    + [(name, pa.bool_()) for name in ("defines_jointly", "needs_strata", "is_sample", "is_proportion", "is_mean")]
 )
 _TEXT = "record study kind settings code_fingerprint input setting level file severity code message source_study"
 # A dbt Python model makes one table, so it has records of study, input, row, shape, wait, settings, problem, file.
@@ -88,6 +88,7 @@ def staged_tables(
 def description(
     position: int, name: str, setting: str, spec: Input | Boundaries, traits: Traits, found: list[str], notes: list[str]
 ) -> pa.Table:
+    shape = traits.shape
     record = {
         "record": "input",
         "input": name,
@@ -98,6 +99,7 @@ def description(
         "label": f"{name} ({spec.origin})",
         "found": found,
         "message": "\n".join(" ".join(note.split()) for note in dict.fromkeys(notes)) or None,
-        "traits": vars(traits) | {"is_sample": traits.shape.is_sample, "is_proportion": "total" in traits.shape.values},
+        "traits": vars(traits)
+        | {"is_sample": shape.is_sample, "is_proportion": "total" in shape.values, "is_mean": "mean" in shape.values},
     }
     return pa.Table.from_pylist([record], pa.schema(SCHEMA.field(name) for name in record))

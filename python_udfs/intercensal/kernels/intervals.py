@@ -82,9 +82,9 @@ class Estimand:
 
     def interval(self, squared_errors: Floats, replicates: int, confidence: float) -> Interval:
         on_scale, in_counts = np.sqrt(squared_errors[:2] / replicates)
-        bias = ratio(np.abs(squared_errors[2]) / replicates, on_scale)
-        reach = on_scale * np.interp(bias, np.sin(_ANGLES), multipliers(replicates, confidence, self.conditional))
-        reach = np.exp(np.minimum(reach, 100.0))
+        reach = np.exp(
+            np.minimum(half_widths(squared_errors, replicates, confidence, conditional=self.conditional), 100.0)
+        )
         lower = np.minimum(self._count(self._published_odds / reach), self.published)
         upper = np.maximum(self._count(self._published_odds * reach), self.published)
         # Around a zero the working scale stretches without end. Chebyshev's bound holds for errors of any shape.
@@ -152,7 +152,7 @@ class Change(Estimand):
         So a change from an exact figure has just the limits of the later one, less that figure.
         """
         rmse = np.sqrt(squared_errors / replicates)
-        rmse *= rmse > 1e-9 * (1.0 if self.bound is not None else max(self.published.max(), 1.0))
+        rmse *= rmse > 1e-9 * (1.0 if self.bound is not None else np.nanmax(np.abs(self.published)))
         (earlier_rmse, later_rmse), (earlier_down, later_down), (earlier_up, later_up) = (
             self._pairs(self._scaled(one), None if self.first is None else np.zeros(1))
             for one in (ends.rmse, self.published - ends.lower, ends.upper - self.published)
@@ -176,6 +176,13 @@ class Change(Estimand):
         start, later = np.split(figures, [1], self.axis)
         since = np.broadcast_to(start if first is None else first, later.shape)
         return np.stack([since, np.delete(figures, -1, self.axis)]), later
+
+
+def half_widths(squared_errors: Floats, replicates: int, confidence: float, *, conditional: bool) -> Floats:
+    """On the working scale, from the sums that an estimand gives."""
+    on_scale = np.sqrt(squared_errors[0] / replicates)
+    bias = ratio(np.abs(squared_errors[2]) / replicates, on_scale)
+    return on_scale * np.interp(bias, np.sin(_ANGLES), multipliers(replicates, confidence, conditional))
 
 
 @cache

@@ -65,3 +65,8 @@ class CoverageRecipe:
     @property
     def is_logistic(self) -> bool:
         return self.area_effects == "shrunk"
+
+
+@dataclass(frozen=True)
+class MeanRecipe:
+    family: Literal["direct", "synthetic", "fay_herriot", "hierarchical"]

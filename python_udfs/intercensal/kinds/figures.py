@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
-from intercensal.kernels.intervals import Change, Estimand, Interval, Summing, multipliers
+from intercensal.kernels.intervals import Change, Estimand, Interval, Summing
 from intercensal.kernels.replicates import Tally
-from intercensal.kinds.draws import packed, rest_of, why_not_kept
+from intercensal.kinds.draws import packed, rest_of, why_not_kept, write_draw_set
 from intercensal.kinds.explanations import Stages, contributions
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.results import Results, rows_of
@@ -92,7 +91,7 @@ class Figures:
                 intervals = intervals or [Interval(0 * figures, figures, figures)] * bool(tally)
                 ends = zip(changes, intervals[:1] + intervals[-1:], strict=False)
                 self._write_changes(method, view, changes, [one.between(own, next(sums), used) for one, own in ends])
-        self._write_draws(method, cells, tally)
+        self._write_draws(cells, tally)
 
     def _steps(self, explain: Callable[[], Stages], cells: Floats) -> dict[str, Floats]:
         """In people, or in shares where a trend has no counts."""
@@ -104,21 +103,14 @@ class Figures:
         unit = np.where(self._is_count(view), 1.0, self._denominators(view, cells))
         return {name: view.summing(one) / unit for name, one in contributions(stages).items()}
 
-    def _write_draws(self, method: str, cells: Floats, tally: Tally | None) -> None:
-        view, settings = next(self._views()), self.settings
+    def _write_draws(self, cells: Floats, tally: Tally | None) -> None:
+        view, is_bounded = next(self._views()), self.totals_known and self.totals_exact
         estimates = view.summing(cells)
-        draw_set: dict[str, Any] = {"record": "draw_set", "method": method}
-        if not (tally and tally.kept):
-            draw_set["message"] = why_not_kept(settings, estimates.size) or "it has no intervals"
-            self.results.add_rows([pa.Table.from_pylist([draw_set])])
+        kept = write_draw_set(
+            self.results, self.settings, tally, estimates.size, conditional=self.conditional, is_bounded=is_bounded
+        )
+        if not (kept and tally):
             return
-        draw_set |= {
-            "confidence": settings.confidence,
-            "multipliers": multipliers(tally.used, settings.confidence, self.conditional).tolist(),
-            "is_bounded": self.totals_known and self.totals_exact,
-            "has_places": self.results.has_places,
-        }
-        self.results.add_rows([pa.Table.from_pylist([draw_set])])
         rows = partial(rows_of, "draws", self._axes(view, self._periods), **self._context(view))
         households = None if self.households is None else view.summing(self.households)
         part = "count" if self.counted is None else np.where(self.counted, "count", "share")

@@ -19,7 +19,12 @@ _BY_CATEGORY = {"area": "variance", "stratum": "stratum_variance"}
 
 
 def report_covariates(
-    results: Results, posterior: Posterior, covariates: Covariates, categories: list[str], group: str = ""
+    results: Results,
+    posterior: Posterior,
+    covariates: Covariates,
+    categories: list[str],
+    group: str = "",
+    unit: float = 1.0,
 ) -> dict[str, str]:
     """The change for one unit of each, in a logit or in a category's log less their mean. Returns their labels."""
     centring, labels = np.eye(len(categories)) - (len(categories) > 1) / len(categories), {}
@@ -29,12 +34,17 @@ def report_covariates(
             labels[f"{family} {number}"] = term_of(family, name)
             slopes, errors = posterior.combined({f"{family} {number}": ratio(centring, scale)})
             if errors.any():
-                results.parameter(HIERARCHICAL, parameter, slopes, errors, terms)
+                results.parameter(HIERARCHICAL, parameter, unit * slopes, unit * errors, terms)
     return labels
 
 
 def report_variances(
-    results: Results, posterior: Posterior, labels: dict[str, str], categories: list[str], group: str = ""
+    results: Results,
+    posterior: Posterior,
+    labels: dict[str, str],
+    categories: list[str],
+    group: str = "",
+    unit: float = 1.0,
 ) -> None:
     """`labels` has the user's names for numbered terms. An area effect's variance is that of a cell of 1,000 people."""
     for term, deviations, log_errors in posterior.deviations():
@@ -44,7 +54,9 @@ def report_variances(
         elif not categories and isinstance(term, AreaEffects):
             name = "variance"
         terms = pl.Series("term", [term_of(one, group) for one in own])
-        results.parameter(HIERARCHICAL, name, deviations**2, 2 * deviations**2 * log_errors, terms)
+        # A slope on the census has no unit.
+        variances = (deviations * (1.0 if term.name == "gamma" else unit)) ** 2
+        results.parameter(HIERARCHICAL, name, variances, 2 * variances * log_errors, terms)
     results.parameter(HIERARCHICAL, "dispersion", *posterior.dispersion, term=group or None)
 
 

@@ -1,18 +1,20 @@
 """A study's groups, centres and covariates as arrays."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Floats, Integers
+from intercensal.kernels.hierarchical import Posterior
 from intercensal.kernels.hierarchical.places import Places, on_sphere
 from intercensal.kernels.intervals import Estimand
-from intercensal.kernels.populations import Populations
 from intercensal.kernels.replicates import Amended, Job
-from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, positions, sorted_labels
+from intercensal.kinds.results import Results
+from intercensal.settings import Study
 
 
 def to_places(grid: Grid, levels: Iterable[str], centres: pl.DataFrame) -> Places:
@@ -23,9 +25,27 @@ def to_places(grid: Grid, levels: Iterable[str], centres: pl.DataFrame) -> Place
     return Places({level: _groups(grid, level) for level in levels}, points)
 
 
-def job_for(
-    figures: Figures, cells: Floats, places: Places, make: Callable[[Places, list[Estimand]], Populations]
-) -> Job:
+class _Drawn(Job, Protocol):
+    @property
+    def posteriors(self) -> Sequence[Posterior]: ...
+
+
+class _Figures(Protocol):
+    @property
+    def results(self) -> Results: ...
+
+    @property
+    def settings(self) -> Study: ...
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def estimands(self, cells: Floats) -> list[Estimand]: ...
+
+    def levels(self, cells: Floats) -> list[str | None]: ...
+
+
+def job_for(figures: _Figures, cells: Floats, places: Places, make: Callable[[Places, list[Estimand]], _Drawn]) -> Job:
     """The replicates behind the intervals of these cells, from a model that knows these places.
 
     The areas of a larger area change together, whether or not `nesting` says so. The totals of such a level of

@@ -60,12 +60,14 @@ def judge(connection: duckdb.DuckDBPyConnection, queries: Mapping[str, str], rul
         ],
     )
     connection.execute(
-        "create temp table kinds (kind varchar, is_proportion bool, corrects_census bool, has_dimensions bool)"
+        "create temp table kinds "
+        "(kind varchar, is_proportion bool, is_mean bool, corrects_census bool, has_dimensions bool)"
     )
     traits = [
-        (name, one.is_proportion, one.corrects_census, "dimensions" in one.model_fields) for name, one in KINDS.items()
+        (name, one.is_proportion, one.is_mean, one.corrects_census, "dimensions" in one.model_fields)
+        for name, one in KINDS.items()
     ]
-    connection.executemany("insert into kinds values (?, ?, ?, ?)", traits)
+    connection.executemany("insert into kinds values (?, ?, ?, ?, ?)", traits)
     connection.execute(f"create temp table figures as {_figures(queries)}")
     connection.execute(f"create temp table censuses as {_censuses(queries['stored_censuses'])}")
     connection.execute("""
@@ -123,9 +125,13 @@ def _figures(queries: Mapping[str, str]) -> str:
             select distinct study, release, period, true as is_closing
             from ({queries["diagnostic_history"]}) where starts_with(statistic, 'closure_')
         ),
+        populations as (
+            select study, release, area, period, term as level, value as population
+            from ({queries["diagnostic_history"]}) where statistic = 'population'
+        ),
         releases as (
             select
-                study, release, is_proportion, corrects_census, has_dimensions, {_SIZE_LEAVES} as size_leaves,
+                study, release, is_proportion, is_mean, corrects_census, has_dimensions, {_SIZE_LEAVES} as size_leaves,
                 if(is_proportion, (settings ->> 'census') is not null, {macro("has_census_period", "settings")})
                     as is_series
             from ({queries["releases"]}) inner join kinds using (kind)
@@ -133,23 +139,27 @@ def _figures(queries: Mapping[str, str]) -> str:
         judged as (
             select
                 given.* replace (if(size_leaves, sample_size, null) as sample_size),
-                round_to, smallest, small_count, is_proportion, corrects_census, has_dimensions,
+                round_to, smallest, small_count, is_proportion, is_mean, corrects_census, has_dimensions,
                 estimate / nullif(share, 0) as people, share as exact_share,
                 is_series and period = min(period) over (partition by study, release) as is_first,
                 is_first or coalesce(is_closing, false) as is_count,
                 -- A figure that cannot be judged is withheld. A total with no interval is a margin that the user gave.
-                not coalesce(smallest is null or estimate >= smallest, false)
+                not coalesce(smallest is null or if(is_mean, population, estimate) >= smallest, false)
                 or is_count and small_count is not null
                 and coalesce(estimate > 0 and estimate < small_count, not is_first) as is_small,
                 is_published and largest_cv is not null and not coalesce(
                     cv <= largest_cv or coalesce(estimate_rmse, share_rmse) = 0,
-                    category is null and not (is_proportion or corrects_census)
+                    category is null and not (is_proportion or is_mean or corrects_census)
                 ) as is_vague
             from given
             inner join rules using (study)
             inner join releases using (study, release)
             left join closings using (study, release, period)
-            where is_published or round_to > 1 and method in ({sql.texts(listed.ROUNDED_CANDIDATES)})
+            left join populations
+                on (given.study, given.release, given.area) = (populations.study, populations.release, populations.area)
+                and given.level is not distinct from populations.level
+                and given.period is not distinct from populations.period
+            where is_published or round_to > 1 and not is_mean and method in ({sql.texts(listed.ROUNDED_CANDIDATES)})
         )
         select
             *,
@@ -173,12 +183,12 @@ def _censuses(query: str) -> str:
     return f"""
         with hidden as (
             select distinct study, release, area, category from figures
-            where is_withheld and is_published and level is null and (category is not null or is_first)
+            where is_withheld and is_published and level is null and (category is not null or is_first or is_mean)
         ),
         judged as (
             select
                 given.*, round_to,
-                coalesce(
+                (given.study, given.release) not in (select (study, release) from figures where is_mean) and coalesce(
                     count < smallest or count > 0 and count < small_count
                     or given.category is null and total > count and total - count < small_count,
                     false

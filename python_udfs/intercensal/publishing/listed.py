@@ -70,6 +70,7 @@ WITH_SAMPLE_SIZE = (
     *ROUNDED_CANDIDATES,
     *("census", "mixed_gspree", "mixed_mspree", "hierarchical", "initial", "multilevel", "updated"),
     *("saep", "yearly", "linear", "ar1", "random_walk", "uprated", "composite", "local_fixed", "hybrid", "logistic"),
+    "fay_herriot",
 )
 # Rows that name no area.
 STATISTICS = (

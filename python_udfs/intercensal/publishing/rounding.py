@@ -10,9 +10,15 @@ from intercensal.warehouse.definitions import label_separator, render
 
 
 def round_figures(connection: duckdb.DuckDBPyConnection) -> None:
-    """A crosstab's two-way table is each area's first dimension by the rest. Any other's is area by category."""
+    """A crosstab's two-way table is each area's first dimension by the rest. Any other's is area by category.
+
+    Means do not add up, so each is rounded alone.
+    """
+    connection.execute(
+        "update figures set estimate = round(estimate / round_to) * round_to where is_mean and round_to is not null"
+    )
     for study, release in connection.execute(
-        "select distinct study, release from figures where round_to is not null"
+        "select distinct study, release from figures where round_to is not null and not is_mean"
     ).fetchall():
         own = f"study = {sql.text(study)} and release = {release} and estimate is not null"
         table = (
@@ -89,6 +95,6 @@ def round_figures(connection: duckdb.DuckDBPyConnection) -> None:
             share_upper = if(share_upper is null, null, greatest(share, share_upper)),
             estimate_rmse = printf('%.2g', estimate_rmse)::double,
             share_rmse = printf('%.2g', share_rmse)::double,
-            cv = printf('%.2g', estimate_rmse)::double / nullif(estimate, 0)
+            cv = printf('%.2g', estimate_rmse)::double / nullif(abs(estimate), 0)
         where round_to is not null and estimate is not null
     """)

@@ -84,7 +84,7 @@ def _write_notes(sheet: Any, figures: Outgoing, sheets: Sequence[str], bold: Any
     ]
     for release in figures.releases:
         facts = (release[key] for key in ("study", "release", "released_at", "published_method"))
-        rows.append(((*facts, in_words(figures.rules[release["study"]]) or "None.", _note(release)), None))
+        rows.append(((*facts, in_words(figures.rules[release["study"]], release) or "None.", _note(release)), None))
     rows += [((withdrawal_in_words(release),), None) for release in figures.withdrawn]
     for name in sheets:
         described = figures.describe(name)

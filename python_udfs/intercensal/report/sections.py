@@ -67,7 +67,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         ],
         "interval_coverage": study.by_method("interval_coverage").get(study.method),
         "problems": study.problems,
-        "disclosure": in_words(study.rule),
+        "disclosure": in_words(study.rule, study.release),
         "closure": _closure(study),
         "directions": _directions(study),
         "changes": _changes(study),

@@ -11,7 +11,7 @@ from intercensal.settings.inputs import (
     Source,
     Unquoted,
 )
-from intercensal.settings.kinds import KINDS, Composition, Coverage, Crosstab, Trend
+from intercensal.settings.kinds import KINDS, Composition, Coverage, Crosstab, Mean, Trend
 from intercensal.settings.studies import HIERARCHICAL, SURVEY_BIAS, Disclosure, Study, StudyInput, StudyOfPlaces
 from intercensal.settings.validation import json_schema, restore, validate
 
@@ -30,6 +30,7 @@ __all__ = [
     "Input",
     "Label",
     "Lookup",
+    "Mean",
     "Source",
     "Study",
     "StudyInput",

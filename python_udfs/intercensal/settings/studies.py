@@ -74,6 +74,8 @@ class Study(Settings):
     without_criterion: ClassVar[str] = "It makes the most use of the inputs that were given."
     # Its cells are one proportion in each period, not categories.
     is_proportion: ClassVar[bool] = False
+    # Its cells are means, which may be negative, have no shares, and are averaged where counts are added.
+    is_mean: ClassVar[bool] = False
     # Its estimates are of the census's own date, so they differ from it in their counts more than in shares.
     corrects_census: ClassVar[bool] = False
     declared_methods: ClassVar[tuple[Method[Any], ...]]

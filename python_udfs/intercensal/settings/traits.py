@@ -8,13 +8,13 @@ ERROR_ROLES = ("standard_error", "margin_of_error")
 COORDINATE_PAIRS = (("longitude", "latitude"), ("x", "y"))
 COORDINATE_ROLES = tuple(role for pair in COORDINATE_PAIRS for role in pair)
 # Roles that came after 1.0.0, so a column of an older study may have such a name by chance.
-LATER_ROLES = (*DESIGN_ROLES, *ERROR_ROLES, *COORDINATE_ROLES)
+LATER_ROLES = (*DESIGN_ROLES, *ERROR_ROLES, *COORDINATE_ROLES, "mean")
 # Numbers that may be empty.
 OPTIONAL_NUMBERS = ("variance", *ERROR_ROLES)
 # The numbers that are staged under their role's name.
 STAGED_NUMBERS = ("count", "weighted", "total", "weighted_total", "variance", "matched", "census_only", "survey_only")
 # Numbers that cannot be added up. They are staged as `value`.
-RATE_ROLES = ("rate", "odds_ratio")
+RATE_ROLES = ("rate", "odds_ratio", "mean")
 NUMBER_ROLES = (*STAGED_NUMBERS, *RATE_ROLES, *ERROR_ROLES, *COORDINATE_ROLES)
 ROLES = (
     *("area", "stratum", "category", "period", *DESIGN_ROLES),

@@ -20,6 +20,8 @@ def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Tab
     spec, shape = given.spec, given.traits.shape
     if "count" in shape.values and "count" not in spec.columns and not release.has("estimate"):
         raise RefusalError("missing_column", "has shares but no counts. Give that study area_totals.")
+    if "count" in shape.values and release.settings.is_mean:
+        raise RefusalError("missing_column", "has means, where this input needs counts.")
     columns = _keys(release, given) | _figures(release, given)
     groups = _groups(release, study, given)
     table = _as_table(release, columns | groups)
@@ -63,6 +65,12 @@ def _keys(release: Release, given: StudyInput) -> dict[str, Column]:
 
 def _figures(release: Release, given: StudyInput) -> dict[str, Column]:
     shape = given.traits.shape
+    if release.settings.is_mean:
+        figures = {
+            "estimate": Column("estimate", _NUMBER, aliases=("mean", release.settings.own_names().get("mean", "mean")))
+        }
+        has_errors = shape.errors_of and release.has("estimate_rmse")
+        return figures | ({"estimate_rmse": Column("standard_error", _NUMBER)} if has_errors else {})
     if shape.rates:
         figures = {name: Column(name, _NUMBER) for name in ("estimate", "share", "total")}
         return figures | ({"share_rmse": Column("standard_error", _NUMBER)} if shape.errors_of else {})

@@ -33,9 +33,8 @@ def unpivot(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str
     labels = _labels(table, spec, len(headers), {*spoken_for, *errors, *reading.used})
     if not shape.covariates and "outliers" not in spec.allow:
         _check_for_years(reading, list(labels))
-    value_name = (
-        names["weighted" if errors and shape.is_sample else "count"] if not shape.covariates else shape.covariates[0]
-    )
+    role = "mean" if "mean" in shape.values else "weighted" if errors and shape.is_sample else "count"
+    value_name = shape.covariates[0] if shape.covariates else names[role]
     added = {Column(header): [sql.text(own[n]) for own in labels.values()] for n, header in enumerate(headers)}
     added |= _values(table, value_name, list(labels))
     if error_name:

@@ -7,14 +7,16 @@ within design strata (Särndal, Swensson and Wretman 1992, chapters 5 and 10).
 
 from intercensal.common import sql
 from intercensal.intake.reading import Reading
+from intercensal.intake.surveys import means
 from intercensal.intake.surveys.replicate_weights import ROLE as _REPLICATE
+from intercensal.intake.surveys.replicate_weights import WHOLE as _WHOLE_REPLICATE
 from intercensal.kernels.folds import FOLDS
 from intercensal.settings import Input
 from intercensal.settings.traits import DESIGN_ROLES, Shape
 
 # Sums of squared weights, under names that no dimension of a crosstab can clash with. A trend has both.
 _SQUARES, _ALL_SQUARES = "squared weights", "all squared weights"
-_WHOLE_REPLICATE, _UNITS = "whole replicate ", "sampled units"
+_UNITS = "sampled units"
 
 
 def tidy_labels(reading: Reading) -> None:
@@ -51,12 +53,14 @@ def _tidy(label: str) -> str:
 def weigh_records(reading: Reading, shape: Shape) -> None:
     """Give each record the values that add up to its cell's. In a trend, only a yes counts toward the numerators."""
     values = reading.values
-    if not shape.is_sample or not ("weighted" in values or reading.design):
+    if not shape.is_sample or not ("weighted" in values or "mean" in values or reading.design):
         return
     if "weighted" not in values:
         values["weighted"] = reading.add("1::double", "weight")
     weight = values.get("weighted_total", values["weighted"])
     values[_SQUARES] = reading.add(f"({weight} / {_unit(reading, weight)}) ** 2", "weight")
+    if "mean" in values:
+        means.weigh_values(reading, values[_SQUARES])
     if "total" not in values:
         return
     wholes = {_SQUARES: _ALL_SQUARES} | ({} if "weighted_total" in values else {"weighted": "weighted_total"})
@@ -109,11 +113,15 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         "cluster_concentration": "greatest(clusters, respondents)" if clustered else "null::double",
         "cluster_concentration_kept": "clusters * (1 + 2 * clusters - of_domain) - 2 * cubes",
     }
+    added = kept
+    if means.VALUES in values:
+        results |= means.in_own_unit(reading, variance)
+        added = kept | {means.VALUE_SQUARES: values[means.VALUE_SQUARES]}
     # Respondents without a cluster are no longer apart, so such a survey is thinned instead.
     has_folds = clustered and not reading.first_line(f"{reading.design['cluster']} = ''")
     results |= {"fold_weights": "fold_weights"} if has_folds else {}
     names = dict(zip(results, reading.add_all([("0", role) for role in results]), strict=True))
-    sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in kept.values())
+    sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in added.values())
     figures = ", ".join(f"if(respondents > 0, {value}, null) as {names[role]}" for role, value in results.items())
     reading.store(f"""
         with {_linearised(reading, keys, domain)},
@@ -125,6 +133,11 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         {f"inner join ({_by_fold(reading, keys)}) using ({keys})" if has_folds else ""}
     """)
     reading.values, reading.design = kept | names, {}
+
+
+def _part(reading: Reading) -> str:
+    """The numerator of the ratio that is estimated."""
+    return reading.values.get(means.VALUES, reading.values["weighted"])
 
 
 def _unit(reading: Reading, weight: str) -> str:
@@ -164,11 +177,12 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
         units as (
             select
                 {keys}, study, wave, design_stratum, cluster = '' as is_alone,
-                {values["weighted"]} / domain_weight as part,
+                {_part(reading)} / domain_weight as part,
                 {weight} / domain_weight as row_weight,
                 {exact(weight, in_unit)} / domain_weight as whole,
                 ({reading.weight_unit!r}::double / domain_weight) ** 2 as rescaling,
-                {values[_SQUARES]} * rescaling as part_squares,
+                {values.get(means.PRODUCT_SQUARES, values[_SQUARES])} * rescaling as part_squares,
+                {values.get(means.PRODUCTS, values[_SQUARES])} * rescaling as part_products,
                 {values.get(_ALL_SQUARES, values[_SQUARES])} * rescaling as row_squares
             from weighed
         ),
@@ -178,7 +192,7 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
                 {exact("part")} as share_part,
                 {exact("row_weight")} as weight_part,
                 {exact("if(is_alone, part_squares, part * part)")} as own_squares,
-                {exact("if(is_alone, part_squares, part * whole)")} as products,
+                {exact("if(is_alone, part_products, part * whole)")} as products,
                 {exact("if(is_alone, row_squares, row_weight * whole)")} as whole_squares,
                 {exact("if(is_alone, row_squares ** 2 / nullif(row_weight, 0), row_weight * whole ** 2)")} as cubed,
                 {exact("row_squares")} as respondent_squares
@@ -212,7 +226,11 @@ def _by_fold(reading: Reading, keys: str) -> str:
     """Each cell's weight in each fold of clusters, and then any total's. An area's clusters are spread evenly."""
     unit = ", ".join(reading.design[role] for role in DESIGN_ROLES if role in reading.design)
     weights = [reading.values[role] for role in ("weighted", "weighted_total") if role in reading.values]
-    sums = (sql.exact_sum(f"if(fold = {fold}, {weight}, 0)") for weight in weights for fold in range(FOLDS))
+    sums = [sql.exact_sum(f"if(fold = {fold}, {weight}, 0)") for weight in weights for fold in range(FOLDS)]
+    if values := reading.values.get(means.VALUES):
+        centre, spread = reading.value_scale
+        parts = (sql.exact_sum(f"if(fold = {fold}, {values}, 0)") for fold in range(FOLDS))
+        sums[:0] = [f"{centre!r} * {whole} + {spread!r} * {part}" for whole, part in zip(sums, parts, strict=True)]
     order = f"min({reading.keys.get('area', 0)}), md5(concat_ws(' ', {unit})), {unit}"
     return f"""
         select {keys}, [{", ".join(sums)}] as fold_weights from {reading.rows}
@@ -226,7 +244,7 @@ def _by_fold(reading: Reading, keys: str) -> str:
 def _replicated(reading: Reading, keys: str, domain: str) -> str:
     """Each cell's scaled sum of squared differences. A replicate that leaves its domain empty adds nothing."""
     values = reading.values
-    pairs = [(values["weighted"], values.get("weighted_total", values["weighted"]))] + [
+    pairs = [(_part(reading), values.get("weighted_total", values["weighted"]))] + [
         (column, values.get(role.replace(_REPLICATE, _WHOLE_REPLICATE), column))
         for role, column in values.items()
         if role.startswith(_REPLICATE)

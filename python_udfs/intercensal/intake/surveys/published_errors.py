@@ -55,7 +55,8 @@ def to_variances(reading: Reading, spec: Input) -> None:
     for role in reading.values.keys() & ERROR_ROLES:
         column = reading.values["error_variance"] = reading.values.pop(role)
         estimate = estimates_of(reading)
-        if found := reading.first_line(f"{column} is null and {estimate} > 0"):
+        # A survey of means has a warning of its own, which names the areas.
+        if "mean" not in reading.values and (found := reading.first_line(f"{column} is null and {estimate} > 0")):
             text = f"has no {role} in {found[1]:,} of its rows. Those say nothing of precision, as if they were exact."
             reading.warn("unknown_figure", text, found[0])
         z = NormalDist().inv_cdf((1 + (spec.margin_confidence or 0)) / 2) if role == "margin_of_error" else 1
@@ -97,7 +98,7 @@ def _error_role(
     if role in named:
         return role
     is_plain = spec.wide is None and not spec.records
-    count = table.find(names["count"]) if "count" in names else None
+    count = table.find(names["count"]) if "count" in names and not shape.rates else None
     if not is_plain or (count is not None and not table.has_one(names[shape.errors_of])):
         return None
     # A table of counts is complete without such a column, so it is still read if the column cannot be used.

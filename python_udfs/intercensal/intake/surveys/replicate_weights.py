@@ -10,7 +10,8 @@ from intercensal.intake.roles.wide import matching_columns
 from intercensal.settings import Input
 from intercensal.settings.traits import Shape
 
-ROLE = "replicate "
+# The second is the same weight's sum over a domain, where the first is of a part of it.
+ROLE, WHOLE = "replicate ", "whole replicate "
 _MOST_GROWTH = 3
 # Weights are saved to a few digits.
 _ROUNDING = 1e-3

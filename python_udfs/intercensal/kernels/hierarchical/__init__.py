@@ -5,7 +5,7 @@ equations, and the symbols that the docstrings here use.
 """
 
 from intercensal.kernels.hierarchical.fitting import fit_model, refit_for_intervals
-from intercensal.kernels.hierarchical.likelihood import MultinomialSample
+from intercensal.kernels.hierarchical.likelihood import MultinomialSample, NormalSample
 from intercensal.kernels.hierarchical.model import AreaEffects, Coefficients, Model, PlaceEffects, PlaceStructure
 from intercensal.kernels.hierarchical.outliers import fit_screened
 from intercensal.kernels.hierarchical.posterior import Posterior
@@ -16,6 +16,7 @@ __all__ = [
     "Coefficients",
     "Model",
     "MultinomialSample",
+    "NormalSample",
     "PlaceEffects",
     "PlaceStructure",
     "Posterior",

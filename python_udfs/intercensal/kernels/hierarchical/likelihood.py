@@ -1,4 +1,4 @@
-"""What the solver needs to know of a survey's likelihood, and the multinomial one."""
+"""What the solver needs to know of a survey's likelihood, and the multinomial and normal ones."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
@@ -11,6 +11,8 @@ from intercensal.kernels.arrays import Floats, Integers, ratio, softmax
 _NO_INFORMATION = 1e-12
 # The effective count at which a cell is halfway from sparse to nearly normal.
 LARGE_COUNT = 20
+# A mean that is so many times its prediction.
+_FAR_ABOVE = 6.0
 
 
 class Likelihood(Protocol):
@@ -81,8 +83,54 @@ class MultinomialSample:
         return predicted + np.log1p(large * (counts / expected - 1)), expected
 
     def normality(self, information: Floats, halfway: float) -> Floats:
-        powers = np.square(np.square(information / halfway))
-        return powers / (1 + powers)
+        return _rising(information / halfway)
 
     def efficiency(self, information: Floats) -> Floats:
         return 1 / (1 + 0.5 / np.maximum(information, 1e-30))
+
+
+@dataclass(frozen=True)
+class NormalSample:
+    """Direct means with known `precisions`, which are 0 where there is no sample.
+
+    `on_logs`, a mean's expectation is the exponential of its linear predictor, and its standard error is in proportion
+    to that. No log of a noisy mean is taken, which would be too low on average.
+    """
+
+    values: Floats
+    precisions: Floats
+    on_logs: bool
+    has_area_levels: ClassVar[bool] = False
+
+    def times(self, factors: Floats | float) -> "NormalSample":
+        return replace(self, precisions=self.precisions * factors)
+
+    def linearised(self, linear: Floats) -> tuple[Floats, Floats]:
+        information = self.precisions + _NO_INFORMATION
+        if not self.on_logs:
+            return self.values + 0 * linear, information + 0 * linear
+        excess = self._over(linear)
+        # Far above its prediction, a mean would otherwise make the search overshoot.
+        damping = np.maximum(excess / _FAR_ABOVE, 1.0)
+        return linear + (excess - 1) / damping, information * damping
+
+    def point_for_variances(self, predicted: Floats, dispersion: float) -> tuple[Floats, Floats]:
+        information = self.precisions + _NO_INFORMATION
+        if not self.on_logs:
+            return predicted, information
+        precise = self.normality(information / dispersion, LARGE_COUNT)
+        return predicted + np.log1p(precise * (self._over(predicted) - 1)), information
+
+    def normality(self, information: Floats, halfway: float) -> Floats:
+        return _rising(information / halfway) if self.on_logs else np.ones_like(information)
+
+    def efficiency(self, information: Floats) -> Floats:
+        return 1 / (1 + 3 * self.on_logs / np.maximum(information, 1e-30))
+
+    def _over(self, linear: Floats) -> Floats:
+        return np.where(self.precisions > 0, self.values * np.exp(-linear), 1.0)
+
+
+def _rising(values: Floats) -> Floats:
+    powers = np.square(np.square(values))
+    return powers / (1 + powers)

@@ -27,9 +27,9 @@ class Prior:
 
 
 TABLE = list(csv.DictReader(resources.files(__package__).joinpath("priors.csv").read_text("utf-8").splitlines()))
-ALL, COMPOSITION, SERIES, TREND, COVERAGE = (
+ALL, COMPOSITION, SERIES, TREND, COVERAGE, MEAN = (
     {row["name"]: Prior(float(row["value"]), float(row["log_sd"]), row["part"]) for row in TABLE if row["model"] == one}
-    for one in ("all", "composition", "series", "trend", "coverage")
+    for one in ("all", "composition", "series", "trend", "coverage", "mean")
 )
 
 

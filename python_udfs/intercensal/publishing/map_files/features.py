@@ -58,9 +58,10 @@ def features(study: Released, most_fields: int, tables: Collection[str]) -> Feat
     ]
     columns += _figures(study, most_fields - len(columns), tables)
     names = _distinct(column.name for column in columns)
+    notes = " ".join([in_words(study.rule, release), *study.notices]).strip()
     description = (
         f"Release {release['release']} of {release['study']}, by the method {release['published_method']}, with "
-        f"{100 * study.settings.confidence:g}% intervals. {' '.join([in_words(study.rule), *study.notices]).strip()}"
+        f"{100 * study.settings.confidence:g}% intervals. {notes}"
     )
     fields = pl.DataFrame(dict(zip(names, columns, strict=True)))
     return Features(

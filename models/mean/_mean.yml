@@ -1,0 +1,89 @@
+# A column is described where it first appears, and aliased wherever it means the same.
+models:
+  - name: int_mean__survey
+    description: One row per study, area and period that the survey has a mean for, with its variances.
+    config:
+      enabled: &when_used >-
+        {{ ('mean' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
+        .values() | map(attribute='kind') | list) | as_bool }}
+      meta: {grain: [study, area, period]}
+    columns:
+      - &study {name: study, description: "The study's name."}
+      - &area {name: area, description: "The area's code."}
+      - &period {name: period, description: "The period. Null in a study that has none."}
+      - &line {name: line, description: "The first line or row of the input that this comes from."}
+      - &direct {name: direct, description: "The survey's own mean."}
+      - &sample_size {name: sample_size, description: "The respondents, if they are known."}
+      - {name: design_variance, description: "Its variance by the design or the publisher. Null where they show none."}
+      - &fold_weights {name: fold_weights, description: "The weighted values in each fold of clusters, and then the weights."}
+      - {name: on_logs, description: "Whether the study sets transform: log."}
+      - &smoothed_variance {name: smoothed_variance, description: "That variance, drawn toward what the area's size implies."}
+      - &textbook_variance {name: textbook_variance, description: "What fay_herriot takes: a published variance, or else the smoothed one."}
+
+  - name: int_mean__cells
+    description: One row per study, area and period, with the survey, the census, the population and the benchmark.
+    config: {enabled: *when_used, meta: {grain: [study, area, period]}}
+    columns:
+      - *study
+      - *area
+      - *period
+      - *direct
+      - *smoothed_variance
+      - *textbook_variance
+      - *fold_weights
+      - *sample_size
+      - {name: population, description: "The area's total, from the nearest period that has one."}
+      - {name: census, description: "The earlier mean."}
+      - {name: census_period, description: "Its period, if it has one."}
+      - {name: benchmark, description: "The mean that the area's larger area must have."}
+      - {name: benchmark_error, description: "Its standard error."}
+
+  - name: int_mean__covariates
+    description: One row per study, covariate, area and period, with gaps filled.
+    config: {enabled: *when_used, meta: {grain: [study, term, area, period]}}
+    columns:
+      - *study
+      - {name: term, description: "The covariate."}
+      - {name: position, description: "Its place among the study's covariates."}
+      - *area
+      - *period
+      - {name: value, description: "Its value."}
+      - {name: is_filled, description: "Whether the input lacked it."}
+
+  - name: int_mean__problems
+    description: One row per fault in the inputs of a mean study.
+    config: {enabled: *when_used, meta: {grain: [study, input, code, message]}}
+    columns:
+      - *study
+      - {name: input, description: "The input at fault."}
+      - {name: severity, description: "error, which refuses the study, or warning."}
+      - {name: code, description: "The problem's code."}
+      - {name: message, description: "What was found, and what to do."}
+      - {name: file, description: "The input's file."}
+      - *line
+
+  - name: int_mean__comparisons
+    description: One row per method and sampled area and period, with its mean beside the survey's.
+    config: {enabled: *when_used, meta: {grain: [study, method, area, period]}}
+    columns:
+      - *study
+      - &method {name: method, description: "The method."}
+      - *area
+      - *period
+      - {name: people, description: "The area's total, or 1 without area_totals."}
+      - {name: estimate, description: "The method's mean."}
+      - {name: mse, description: "Its mean squared error, for the published method."}
+      - *direct
+      - {name: variance, description: "The smoothed variance of direct."}
+
+  - name: int_mean__diagnostics
+    description: One row per direct figure, population and score against truth.
+    config: {enabled: *when_used, meta: {grain: [study, method, area, period, statistic, term]}}
+    columns:
+      - *study
+      - *method
+      - *area
+      - *period
+      - {name: statistic, description: "The statistic's name."}
+      - {name: term, description: "The level of a larger area."}
+      - {name: value, description: "Its value."}

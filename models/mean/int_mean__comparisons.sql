@@ -1,0 +1,15 @@
+-- Each method's means beside the survey's. On logs the survey's variance is taken at the estimate.
+{{ config(materialized='view') }}
+
+select
+    cells.study, cells.method, cells.area, cells.period,
+    coalesce(areas.population, 1) as people,
+    cells.estimate,
+    cells.estimate_rmse ** 2 as mse,
+    survey.direct,
+    survey.smoothed_variance * if(survey.on_logs, (cells.estimate / survey.direct) ** 2, 1) as variance
+from {{ intercensal.cells_to_check('mean') }} as cells
+inner join {{ ref('intercensal', 'int_mean__survey') }} as survey
+    on cells.study = survey.study and cells.area = survey.area and cells.period is not distinct from survey.period
+inner join {{ ref('intercensal', 'int_mean__cells') }} as areas
+    on cells.study = areas.study and cells.area = areas.area and cells.period is not distinct from areas.period

@@ -1,0 +1,53 @@
+-- The direct means, the population behind each figure, and the scores against truth.
+{{ config(materialized='view') }}
+
+with cells as (
+    select * from {{ ref('intercensal', 'int_mean__cells') }}
+),
+
+direct as (
+    select
+        study, area, period, direct as direct_mean, sqrt(design_variance) as direct_mean_std_error,
+        sqrt(smoothed_variance) as smoothed_std_error
+    from {{ ref('intercensal', 'int_mean__survey') }}
+),
+
+populations as (
+    select study, area, period, null as term, population from cells
+    union all
+    select cells.study, homes.label, cells.period, homes.level, sum(cells.population)
+    from cells
+    inner join {{ ref('intercensal', 'stg_areas') }} as homes on cells.study = homes.study and cells.area = homes.area
+    where homes.level not in ('area', 'area_name') and homes.label is not null
+    group by cells.study, cells.period, homes.level, homes.label
+    union all
+    select study, 'all', period, 'all', sum(population) from cells group by study, period
+),
+
+-- A truth without periods is of the last.
+truth as (
+    select study, area, coalesce(given.period, spans.last_period) as period, given.value as truth
+    from {{ ref('intercensal', 'stg_rows') }} as given
+    inner join (select study, max(period) as last_period from cells group by study) as spans using (study)
+    where given.setting = 'truth'
+    qualify spans.last_period is not null or given.period is not distinct from max(given.period) over (partition by study)
+),
+
+scores as (
+    select
+        fitted.study, fitted.method, fitted.period,
+        sqrt(avg((fitted.estimate - truth.truth) ** 2)) as rmse,
+        avg(fitted.estimate - truth.truth) as mean_difference,
+        100 * mean_difference / nullif(abs(avg(truth.truth)), 0) as mean_relative_difference,
+        avg((truth.truth between fitted.estimate_lower and fitted.estimate_upper)::integer) as interval_coverage
+    from {{ ref('intercensal', 'int_results__fitted') }} as fitted
+    inner join truth on fitted.study = truth.study and fitted.area = truth.area and coalesce(fitted.period = truth.period, true)
+    where fitted.record = 'cell' and fitted.level is null
+    group by fitted.study, fitted.method, fitted.period
+)
+
+select * from (unpivot direct on columns(* exclude (study, area, period)) into name statistic value value)
+union all by name
+select * from (unpivot populations on population into name statistic value value)
+union all by name
+select * from (unpivot scores on columns(* exclude (study, method, period)) into name statistic value value)

@@ -1,0 +1,113 @@
+-- Faults in the survey, the periods and the other inputs of mean studies.
+with given as (
+    select * from {{ intercensal.of_kind('stg_rows', 'mean') }}
+),
+
+studies as (
+    select study, settings from {{ ref('intercensal', 'stg_accepted_studies') }}
+    where kind = 'mean'
+),
+
+survey as (
+    select * from {{ ref('intercensal', 'int_mean__survey') }}
+),
+
+cells as (
+    select * from {{ ref('intercensal', 'int_mean__cells') }}
+),
+
+problems as (
+    select
+        study, 'survey' as input, 'error' as severity, 'thin_survey' as code,
+        'has no mean for any area of the study. Check its areas, its weights and its counts.' as message, null::bigint as line
+    from studies
+    anti join survey using (study)
+
+    union all
+
+    select
+        study, 'survey', 'error', 'invalid_variance',
+        'has nothing to show how precise its means are. Give each a standard_error or a margin_of_error above zero or, '
+        || 'if a row is one person, set  records: true  Records need values that differ.',
+        null
+    from survey
+    where direct <> 0 or not on_logs
+    group by study
+    having not bool_and(coalesce(smoothed_variance > 0, false))
+
+    union all
+
+    select
+        study, 'survey', 'warning', 'unknown_figure',
+        'has an error of zero, or none, for the area ' || {{ intercensal.listed('area') }}
+        || '. No mean of a sample is exact, so each takes an error from those of the other areas.',
+        min(line)
+    from (select study, area, min(line) as line from survey where design_variance is null and smoothed_variance > 0 group by all)
+    semi join (select study from studies where (settings ->> '$.survey.records') = 'false') as published using (study)
+    group by study
+
+    union all
+
+    select
+        study, input, 'error', 'not_positive',
+        printf('has a mean of %g%s, which has no log', min(value), coalesce(' for "' || arg_min(area, (value, area)) || '"', ''))
+        || printf(' (%d in all). Correct it, mark it as unknown with  marks:  or remove  transform: log', count(*)),
+        arg_min(line, (value, area))
+    from given
+    inner join studies using (study)
+    where (settings ->> 'transform') = 'log' and setting in ('survey', 'census', 'benchmarks') and value <= 0
+    group by study, input
+
+    union all
+
+    select
+        study, 'census', 'error', 'several_periods',
+        'has ' || count(distinct period) || ' periods, and a census is of one. Keep one with  filter:', null
+    from given
+    where setting = 'census'
+    group by study
+    having count(distinct period) > 1
+
+    union all
+
+    select
+        study, 'census', 'warning', 'not_covered',
+        'has no mean for the area ' || {{ intercensal.listed('area') }} || '. Each starts from the mean of the others.', null
+    from (select distinct study, area from cells where census is null)
+    semi join (select study from given where setting = 'census') as counted using (study)
+    group by study
+
+    union all
+
+    select
+        study, 'survey', 'error', 'too_large',
+        'spans more than the limit of 200 periods. Number the periods in equal steps of time with  recode:', null
+    from cells
+    group by study
+    having max(period) - min(period) >= 200
+
+    union all
+
+    select
+        study, 'survey', 'error', 'invalid_period',
+        'has no period, which the setting periods needs. Give it as  period: 2021  or name its column.', null
+    from survey
+    semi join (select study from cells where period is not null) as dated using (study)
+    where period is null
+    group by study
+
+    union all
+
+    select
+        study, 'benchmarks', 'warning', 'unused_setting', 'has no mean for any period and area of the study, so it changes no figure.', null
+    from cells
+    semi join (select study from given where setting = 'benchmarks') as benchmarked using (study)
+    group by study
+    having count(benchmark) = 0
+
+    union all
+
+    {{ intercensal.covariate_problems(ref('intercensal', 'int_mean__covariates')) }}
+)
+
+{{ intercensal.described_problems('problems') }}

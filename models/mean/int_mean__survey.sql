@@ -1,0 +1,74 @@
+-- Each direct mean with its variance: as the design or the publisher gives it, and smoothed toward all areas'.
+-- One respondent or one cluster shows no variance, and such a mean then takes what its size implies.
+with given as (
+    select
+        survey.study, survey.area, survey.line, survey.fold_weights,
+        coalesce(survey.period, (studies.settings ->> 'period')::integer) as period,
+        survey.value as direct,
+        survey.count as sample_size,
+        coalesce(sizes.derived_size, survey.count) as effective_size,
+        sizes.study is not null as is_records,
+        nullif(if(
+            is_records, survey.design_variance / greatest(survey.variance_kept, 1e-9),
+            coalesce(survey.error_variance, survey.variance)
+        ), 0) as design_variance,
+        case
+            when not is_records then if(survey.count < 1, 0, survey.count - 1)
+            when studies.settings ->> 'design_effect' is null
+                then least(survey.variance_kept, 1) / coalesce(survey.cluster_concentration, survey.weight_concentration)
+            else 0
+        end as freedom,
+        -- The variance between an area's people, and the part of the whole that a sample of its size shows.
+        if(is_records, survey.variance, survey.count * coalesce(survey.error_variance, survey.variance)) as within,
+        if(is_records, greatest(1 - 1 / effective_size, 0), (within > 0)::double) as seen,
+        (studies.settings ->> 'transform') = 'log' as on_logs
+    from {{ intercensal.of_kind('stg_rows', 'mean') }} as survey
+    inner join {{ ref('intercensal', 'stg_studies') }} as studies on survey.study = studies.study
+    semi join {{ ref('intercensal', 'stg_areas') }} as areas on survey.study = areas.study and survey.area = areas.area
+    left join {{ ref('intercensal', 'stg_sample_sizes') }} as sizes
+        on survey.study = sizes.study and survey.area = sizes.area and survey.period is not distinct from sizes.period
+    where survey.setting = 'survey' and survey.value is not null and coalesce(survey.count > 0, true)
+),
+
+-- On logs a variance is relative to the squared mean. Sums are of parts of the largest, so that they are exact in any unit.
+scaled as (
+    select
+        *,
+        if(on_logs, direct ** 2, 1) as scale,
+        nullif(greatest(max(within) over one_study, max(direct ** 2) over one_study * 1e-12), 0) as unit
+    from given
+    window one_study as (partition by study)
+),
+
+pooled as (
+    select
+        study,
+        coalesce(
+            nullif({{ intercensal.exact_sum('sample_size * within / unit') }}, 0) / nullif(if(
+                bool_or(on_logs),
+                {{ intercensal.exact_sum('sample_size * greatest(seen * scale - within / effective_size, seen * scale / 4) / unit') }},
+                {{ intercensal.exact_sum('sample_size * seen') }} / max(unit)
+            ), 0),
+            -- With no two respondents in any area, all the spread between areas may be noise.
+            if(bool_or(is_records), nullif(var_samp(direct order by direct), 0) / if(bool_or(on_logs), avg(direct order by direct) ** 2, 1), null)
+        ) as unit_variance,
+        max(design_variance / nullif(scale, 0)) as largest_variance
+    from scaled
+    group by study
+),
+
+smoothed as (
+    select
+        *,
+        scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
+        -- All areas' variance counts as fifty degrees of freedom. A published error without a count stands as it is.
+        if(design_variance is null, 0, coalesce(freedom / (freedom + 50), 1)) as own_part
+    from scaled
+    inner join pooled using (study)
+)
+
+select
+    study, area, period, line, direct, sample_size, design_variance, fold_weights, on_logs,
+    own_part * coalesce(design_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
+    if(is_records, smoothed_variance, coalesce(design_variance, smoothed_variance)) as textbook_variance
+from smoothed

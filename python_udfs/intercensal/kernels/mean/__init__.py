@@ -1,0 +1,1 @@
+"""Means of small areas. Arrays are (period, area)."""

@@ -1,0 +1,106 @@
+"""The terms of the hierarchical model of a mean. docs/methods/mean.md has the equations.
+
+Every prior is in units of the spread between areas, so none depends on the unit of the mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, NormalSample, PlaceStructure, Prior
+from intercensal.kernels.hierarchical.features import covariate_terms, standardised
+from intercensal.kernels.hierarchical.places import Places
+from intercensal.kernels.hierarchical.priors import MEAN, of_dispersion
+from intercensal.kernels.mean.means import Means
+from intercensal.kernels.timeline import Timeline, principal_paths
+
+# The solver takes a move of 1 for large, so the spread between areas is set to what logs usually have.
+_SPREAD = 0.2
+_PATHS = 12
+_ONE = np.ones((1, 1, 1, 1))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The model's linear predictor is a mean's distance from `level`, or that of its log, in this `unit`."""
+
+    level: float
+    unit: float
+    spread: float
+    on_logs: bool
+
+    @classmethod
+    def of(cls, means: Means) -> "Scale":
+        direct, variances = means.direct[means.sampled], 1 / means.precisions[means.sampled]
+        weights = 1 / (variances + np.median(variances))
+        level = float(np.average(direct, weights=weights))
+        gaps = direct / level - 1 if means.on_logs else direct - level
+        scatter, noise = (np.average(one, weights=weights) for one in (gaps**2, variances))
+        # Where noise hides the spread, it may be as large as what the noise would hide.
+        spread = float(np.sqrt(max(scatter - noise, noise / np.sqrt(len(direct)))))
+        if means.on_logs:
+            return cls(level, 1.0, float(np.sqrt(np.log1p(spread**2))), on_logs=True)
+        return cls(level, spread / _SPREAD, _SPREAD, on_logs=False)
+
+    def linear(self, values: Floats) -> Floats:
+        return np.log(values / self.level) if self.on_logs else (values - self.level) / self.unit
+
+    def means(self, linear: Floats) -> Floats:
+        return self.level * np.exp(linear) if self.on_logs else self.level + self.unit * linear
+
+    def sample(self, means: Means) -> NormalSample:
+        values = means.direct / self.level if self.on_logs else self.linear(means.direct)
+        return NormalSample((values * means.sampled)[:, None], means.precisions[:, None] * self.unit**2, self.on_logs)
+
+    def fraction(self, part: float) -> float:
+        """That part of the mean, on the scale of the linear predictor."""
+        return part if self.on_logs else part * abs(self.level) / self.unit
+
+
+def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) -> Model:
+    """`is_estimated` is said of the dispersion."""
+    timeline, start = Timeline(len(means.direct)), _start(means, scale)
+    always, steps = np.ones((timeline.periods, 1)), principal_paths(timeline.steps, _PATHS)
+    # With an earlier mean, the terms are of the change since, which is smaller.
+    size = scale.spread * (1.0 if means.census is None else MEAN["since_census"].median)
+
+    def along(name: str, feature: Floats, paths: Floats, prior: Prior) -> Coefficients:
+        return Coefficients(name, feature, paths[:, None, None], prior)
+
+    terms = [along("level", _ONE, always, MEAN["level"].times(scale.spread))]
+    if steps.size:
+        terms.append(along("national_step", _ONE, timeline.steps, MEAN["national_step"].times(scale.spread)))
+    if np.ptp(start) > 0:
+        # A census that varies far more or less than the survey may need a slope that is far from 1.
+        gamma = MEAN["gamma"].times(max(1.0, abs(scale.spread / start.std() - 1) / MEAN["gamma"].median / 2))
+        terms.append(along("gamma", (start - start.mean())[None, None, None], always, gamma))
+    terms += covariate_terms("covariate", standardised(means.covariates), _ONE, MEAN["covariate"].times(size))
+    every = np.ones((1, 1, 1))
+    effects = [AreaEffects("area", every, MEAN["area"].times(size), always if steps.size else None, heavy_tailed=True)]
+    if steps.size:
+        effects.append(AreaEffects("step", every, MEAN["step"].times(scale.spread), steps, heavy_tailed=True))
+        effects.append(AreaEffects("period", every, MEAN["period"].times(scale.spread)))
+    if means.census is not None and (uncounted := np.isnan(means.census)).any():
+        prior = MEAN["uncounted"].times(max(scale.spread, start.std()))
+        effects.append(AreaEffects("uncounted", uncounted * every, prior, always))
+    of_places = places.effects(MEAN["nesting"].times(size), MEAN["spatial"].times(size))
+    return Model(
+        scale.sample(means),
+        np.broadcast_to(start, means.direct.shape)[:, None],
+        terms,
+        effects,
+        of_dispersion(is_estimated=is_estimated),
+        PlaceStructure(of_places, always, np.ones((1, 1))) if of_places else None,
+    )
+
+
+def _start(means: Means, scale: Scale) -> Floats:
+    """The census, moved to the survey's level: in proportion if all are positive, and else by a difference."""
+    if (census := means.filled_census) is None:
+        return np.zeros(means.direct.shape[-1])
+    weights = ratio(means.precisions, 1 + means.precisions / np.median(means.precisions[means.sampled]))
+    level = np.average(census, weights=weights.sum(axis=0))
+    return scale.linear(
+        census * scale.level / level if census.min() > 0 < scale.level else census + scale.level - level
+    )
