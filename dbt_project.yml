@@ -55,6 +55,10 @@ vars:
   intercensal_demo:
     languages:
       kind: composition
+      title: Main language
+      description: How many people in each district speak each language at home.
+      unit: people
+      sources: &made_up [Made up for this demo]
       period: 2030
       columns: {area: district, stratum: age, category: language}
       areas: demo_districts
@@ -70,6 +74,10 @@ vars:
 
     tenure:
       kind: composition
+      title: Housing tenure
+      description: How households hold their homes, in each year since the census.
+      unit: households
+      sources: *made_up
       census_period: 2022
       columns: {area: district, category: tenure, period: year}
       areas: demo_districts
@@ -82,6 +90,10 @@ vars:
 
     commuting:
       kind: crosstab
+      title: Travel to work
+      description: How those who work in each sector get there.
+      unit: workers
+      sources: *made_up
       period: 2030
       dimensions: [sector, travel]
       columns: {area: district}
@@ -96,6 +108,9 @@ vars:
     # Real figures: Table 1 of Simpson and Tranmer, from the 1991 Census.
     tenure_by_car:
       kind: crosstab
+      title: Tenure and cars
+      unit: people
+      sources: ["1991 Census, as printed in Table 1 of Simpson and Tranmer (2005)"]
       period: 1991
       dimensions: [tenure, car]
       margins:
@@ -108,6 +123,10 @@ vars:
 
     living_alone:
       kind: trend
+      title: Living alone
+      description: Households of one person, in each year since the census.
+      unit: one-person households
+      sources: *made_up
       columns: {area: district, period: year, count: alone, total: households}
       areas: demo_districts
       boundaries: *districts
@@ -118,6 +137,10 @@ vars:
 
     undercount:
       kind: coverage
+      title: Census undercount
+      description: The population, with those whom the census missed.
+      unit: people
+      sources: *made_up
       period: 2030
       columns: {area: district, estimation_area: county}
       areas: demo_districts
@@ -130,6 +153,10 @@ vars:
 
     income:
       kind: mean
+      title: Household income
+      description: The mean yearly income of households in each district.
+      unit: crowns a year
+      sources: *made_up
       period: 2030
       transform: log
       columns: {area: district, mean: income}
@@ -145,6 +172,10 @@ vars:
     # These two rest on undercount. Its corrected census is carried forward, and then split further.
     ages:
       kind: composition
+      title: Age
+      description: The corrected census, carried forward five years.
+      unit: people
+      sources: *made_up
       census_period: 2030
       period: 2035
       columns: {area: district, category: age}
@@ -162,6 +193,10 @@ vars:
 
     work_by_age:
       kind: crosstab
+      title: Work by age
+      description: Who works, in each age group.
+      unit: people
+      sources: *made_up
       period: 2035
       dimensions: [age, work]
       columns: {area: district}

@@ -220,3 +220,6 @@ macros:
   - {<<: *private, name: step_columns}
   - {<<: *private, name: unpacked_steps}
   - {<<: *private, name: select_explain_revision}
+  - {<<: *private, name: replace_words}
+  - {<<: *private, name: about_study}
+  - {<<: *private, name: figure_comments}

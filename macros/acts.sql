@@ -34,7 +34,8 @@
     {% do run_query(intercensal.append_act(asked, study, history, public)) %}
     {% set shown = run_query(intercensal.settings_of_views(history)) | selectattr('0', 'eq', study) | list %}
     {% if ('study_' ~ study) | lower not in taken %}
-        {% do run_query(intercensal.remake_study_view(public, study, fromjson(shown[0][1]) if shown else none)) %}
+        {% set described = [fromjson(shown[0][1]), shown[0][2], shown[0][3]] if shown else [none] %}
+        {% do run_query(intercensal.remake_study_view(public, study, *described)) %}
     {% endif %}
     {% set outcome = run_query(intercensal.outcome_of_act(study, history)) %}
     {% do adapter.commit() %}

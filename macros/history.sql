@@ -28,6 +28,7 @@
         'inputs': intercensal.input_columns(),
         'input_cells': 'fingerprint varchar, ' ~ intercensal.input_cell_columns(),
         'protected_cells': 'rule varchar, ' ~ cell ~ ', level varchar',
+        'words': 'title varchar, description varchar, unit varchar, sources varchar',
         'protections': 'rule varchar',
         'sources': 'input varchar, source_study varchar, source_release integer',
         'draw_sets': 'method varchar, message varchar, ' ~ intercensal.draw_set_columns(),

@@ -72,6 +72,7 @@
     delete from {{ intercensal.history('refits') }} where (study, release) in (select (study, release) from {{ this }});
     insert into {{ intercensal.history('refits') }} by name
     select study, release, columns('fingerprint$') from {{ this }} where is_repeat;
+    {{ intercensal.replace_words(this) }}
     {#- Building a retired study brings it back, unless the build refuses it. #}
     {% set returning %}
     (
@@ -85,6 +86,28 @@
     {% endset %}
     {{ intercensal.append_acts('restore', returning) }}
 {% endmacro %}
+
+
+{# The statements that give each study's standing release the words for readers that the study has now. #}
+{% macro replace_words(fitted) -%}
+    {% set standing %}
+    (
+        select study, release from {{ intercensal.states_in(intercensal.history()) }}
+        where is_standing and study in (
+            select study from {{ fitted }}
+            union all
+            select study from {{ ref('intercensal', 'stg_studies') }}
+            where fingerprint is not null and not is_changed and withdrawn_release is null
+        )
+    )
+    {% endset %}
+    delete from {{ intercensal.history('words') }} where (study, release) in (select (study, release) from {{ standing }});
+    insert into {{ intercensal.history('words') }} by name
+    select study, release
+        {%- for name in intercensal.names_of(intercensal.history_columns()['words']).split(', ') %}, message ->> '{{ name }}' as {{ name }}{% endfor %}
+    from {{ standing }}
+    inner join (select study, message from {{ ref('intercensal', 'stg_intake') }} where record = 'study') using (study);
+{%- endmacro %}
 
 
 {# The statement that records what a build did to some releases (study, release). #}

@@ -63,7 +63,7 @@
 
 
 {# The rows of the public table `releases`. #}
-{% macro described_releases(states, sources) -%}
+{% macro described_releases(states, sources, words=none) -%}
     with recursive undermined as (
         select sources.study, sources.release, sources.source_study, sources.source_release
         from {{ sources }} as sources
@@ -78,7 +78,11 @@
     select
         states.study, states.release, released_at, reason, published_method, fingerprint, package_version, settings, kind,
         retired_at, made_from, status, note, public_from, withdrawn_at, is_current, caveat
+        {%- if words %}, title, description, unit, words.sources{% endif %}
     from {{ states }} as states
+    {%- if words %}
+    left join {{ words }} as words on states.study = words.study and states.release = words.release
+    {%- endif %}
     left join {{ intercensal.made_from(sources) }} as made on states.study = made.study and states.release = made.release
     left join (
         select

@@ -6,14 +6,14 @@
     {% if execute %}
         {% set schema, taken = this.without_identifier().render(), intercensal.taken_beside(model) %}
         {# Of two names that differ only in case, the one in this build comes last and keeps the view. #}
-        {% for study, settings, _ in run_query(
+        {% for study, settings, about, unit, _ in run_query(
             intercensal.settings_of_views(intercensal.history())
             ~ ' order by study in (select study from ' ~ ref('intercensal', 'stg_studies').render() ~ '), last_cut_at'
         ) %}
             {% if ('study_' ~ study) | lower in taken %}
                 {{ log('Warning: ' ~ intercensal.name_is_taken('study_' ~ study), info=true) }}
             {% else %}
-                {{ intercensal.remake_study_view(schema, study, fromjson(settings)) }}
+                {{ intercensal.remake_study_view(schema, study, fromjson(settings), about, unit) }}
             {% endif %}
         {% endfor %}
         {% set taken = run_query(intercensal.users_macros(this.database, this.schema)).columns[0].values() %}
@@ -25,25 +25,52 @@
 {% endmacro %}
 
 
-{# A select of the settings that shape each study's view: its current release's, or else its last's. #}
+{# A select of the settings and words that shape each study's view: its current release's, or else its last's. #}
 {% macro settings_of_views(history) -%}
-    select study, arg_max(settings, (is_current, release)) as settings, max(released_at) as last_cut_at
+    select
+        study, arg_max(settings, (is_current, release)) as settings,
+        arg_max_null({{ intercensal.about_study() }}, release + 1e9 * is_current::integer) as about,
+        arg_max_null(unit, release + 1e9 * is_current::integer) as unit,
+        max(released_at) as last_cut_at
     from {{ intercensal.states_in(history) }}
+    left join {{ history }}.words using (study, release)
     where not is_retired
     group by study
 {%- endmacro %}
 
 
 {# With no settings, the view is dropped. #}
-{% macro remake_study_view(schema, study, settings) -%}
+{% macro remake_study_view(schema, study, settings, about=none, unit=none) -%}
     {%- set view = schema ~ '.' ~ intercensal.quoted_name('study_' ~ study) %}
     {%- if settings %}
     create or replace view {{ view }} as {{ intercensal.study_view(study, settings) }};
-    comment on view {{ view }} is 'The estimates of one study, under its own column names. {{ intercensal.mark() }}';
+    comment on view {{ view }} is
+        {{ intercensal.text_literal((about or 'The estimates of one study, under its own column names.') ~ ' ' ~ intercensal.mark()) }};
+    {%- for column, text in intercensal.figure_comments(about, unit).items() %}
+    comment on column {{ view }}.{{ column }} is {{ intercensal.text_literal(text) }};
+    {%- endfor %}
     {%- else %}
     drop view if exists {{ view }};
     {%- endif %}
 {%- endmacro %}
+
+
+{# A study's words for readers as one text, from the columns of the same names. #}
+{% macro about_study() -%}
+    nullif(concat_ws(' ', rtrim(title, '.') || '.', description, 'Sources: ' || rtrim(replace(sources, chr(10), '; '), '.') || '.'), '')
+{%- endmacro %}
+
+
+{# Column -> comment, for the figures of a study that has words for readers. #}
+{% macro figure_comments(about, unit) %}
+    {% set measure = ', in ' ~ unit if unit else '' %}
+    {{ return({
+        'estimate': ('The estimate' ~ measure ~ '. ' ~ (about or '')) | trim,
+        'estimate_rmse': 'The root mean square error of estimate' ~ measure ~ '.',
+        'estimate_lower': 'The lower end of its interval' ~ measure ~ '.',
+        'estimate_upper': 'The upper end of its interval' ~ measure ~ '.',
+    } if about or unit else {}) }}
+{% endmacro %}
 
 
 {% macro study_view(study, settings) -%}

@@ -330,6 +330,10 @@ models:
       - {name: withdrawn_at, data_type: timestamp, description: "When it was withdrawn, in UTC."}
       - {name: is_current, data_type: boolean, description: "Whether its figures are those in estimates."}
       - {name: caveat, data_type: varchar, description: "Names any withdrawn release of another study that this one rests on."}
+      - {name: title, data_type: varchar, description: "The study's title for readers."}
+      - {name: description, data_type: varchar, description: "What its figures are."}
+      - {name: unit, data_type: varchar, description: "What they count or measure."}
+      - {name: sources, data_type: varchar, description: "Where its inputs come from, one to a line."}
 
   - name: area_lookup
     description: "One row per area of each study's current release, with its name, groups and centre, for maps."

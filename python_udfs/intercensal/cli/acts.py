@@ -53,7 +53,6 @@ def _recorded(warehouse: Warehouse, options: Namespace) -> list[str]:
     connection.execute(macro("append_act", asked, study, history, public))
     if f"study_{study}".lower() not in warehouse.users_tables():
         shown = warehouse.rows(f"from ({macro('settings_of_views', history)}) where study = ?", study)
-        connection.execute(
-            macro("remake_study_view", public, study, json.loads(shown[0]["settings"]) if shown else None)
-        )
+        described = (json.loads(shown[0]["settings"]), shown[0]["about"], shown[0]["unit"]) if shown else (None,)
+        connection.execute(macro("remake_study_view", public, study, *described))
     return [row["line"] for row in warehouse.rows(macro("outcome_of_act", study, history))]

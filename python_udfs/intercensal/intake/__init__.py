@@ -115,6 +115,7 @@ def _records(
         # Sorted, so that the order in which settings are written cuts no release.
         "settings": study and json.dumps(study.model_dump(mode="json"), sort_keys=True, ensure_ascii=False),
         "code_fingerprint": code,
+        "message": study and json.dumps(study.words()),
     }
     tables += [
         pa.Table.from_pylist([row])

@@ -17,7 +17,7 @@ TABLES = {
     "releases": (
         "releases",
         "study release released_at reason published_method fingerprint package_version settings kind retired_at "
-        "made_from status note public_from withdrawn_at is_current caveat",
+        "made_from status note public_from withdrawn_at is_current caveat title description unit sources",
     ),
     "estimate_history": ("estimates", f"{_CELL} is_published"),
     "total_history": ("totals", f"{_CELL} level"),

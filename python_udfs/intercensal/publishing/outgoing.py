@@ -82,8 +82,13 @@ class Outgoing(Warehouse):
             return Description(known[name].text, {one: known[name].columns[one] for one in self.relation(name).columns})
         cells = known["estimates"].columns
         columns = {column: cells.get(column, "One of the study's own keys.") for column in self.relation(name).columns}
+        study = name.removeprefix("study_")
+        (words,) = self.rows(
+            f"select {macro('about_study')} as about, unit from releases where study = ? and is_current", study
+        )
         return Description(
-            f"The estimates of the study {name.removeprefix('study_')}, under its own column names.", columns
+            words["about"] or f"The estimates of the study {study}, under its own column names.",
+            columns | macro("figure_comments", words["about"], words["unit"]),
         )
 
     def comments(self, name: str) -> list[str]:

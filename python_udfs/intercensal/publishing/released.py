@@ -12,6 +12,10 @@ from intercensal.publishing.outgoing import Outgoing
 from intercensal.settings import Disclosure, Study, restore
 
 KEYS = ("period", "stratum", "category")
+DIRECTION = """
+    case when change_lower > 1e-6 then 'up' when change_upper < -1e-6 then 'down'
+        when change_upper > change_lower then 'unclear' end
+"""
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class Released:
     def cells(self) -> pl.DataFrame:
         """Cells and their sums within an area, each with its census and its change since. A summed key is null.
 
-        The change is that of the share, or where the study corrects a census, the part that it adds to the count.
+        The change is that of the share or the mean, or the part that the study adds to a census that it corrects.
         """
         over_time = self.settings.over_time
         cells = f"""
@@ -86,7 +90,7 @@ class Released:
         changes = f"select * from {self.own('changes')} where level = 'area' and since = 'census'"
         ends = ("", "_lower", "_upper")
         if over_time:
-            found = [f"changes.share_change{end}" for end in ends]
+            found = [f"changes.{'' if self.settings.is_mean else 'share_'}change{end}" for end in ends]
         elif self.settings.corrects_census:
             found = [f"estimate{end} / nullif(census_count, 0) - 1" for end in ends]
         else:
@@ -95,11 +99,11 @@ class Released:
             with cells as ({cells}), census as ({self._census()})
             select
                 *,
-                case when change_lower > 1e-6 then 'up' when change_upper < -1e-6 then 'down'
-                    when change_upper > change_lower then 'unclear' end as change_direction
+                {DIRECTION} as change_direction
             from (
                 select
-                    cells.* exclude (study, release, method, area_name, level), census_count, census_share,
+                    cells.* exclude (study, release, method, area_name, level),
+                    census_count, census_share, census_total,
                     {", ".join(f"{one} as change{end}" for one, end in zip(found, ends, strict=True))}
                 from cells
                 left join census on {same_keys("cells", "census", "area", "stratum", "category")}
@@ -108,9 +112,11 @@ class Released:
         """)
 
     def _census(self) -> str:
-        if (period := getattr(self.settings, "census_period", None)) is not None:
+        if (period := getattr(self.settings, "census_period", None)) is not None and not self.settings.is_proportion:
             return f"""
-                select area, stratum, category, estimate as census_count, share as census_share
+                select
+                    area, stratum, category, estimate as census_count, share as census_share,
+                    max(estimate / nullif(share, 0)) over (partition by area, stratum) as census_total
                 from cells where period = {period}
             """
         # A cell that the census leaves out is zero, which is too small to show if any size is.
@@ -127,8 +133,8 @@ class Released:
             )
             select
                 area, stratum, category, if(count(people) = count(*), sum(people), null) as census_count,
-                if(grouping(category) = 0 and count(total) = count(*), census_count / nullif(sum(total), 0), null)
-                    as census_share
+                if(grouping(category) = 0 and count(total) = count(*), sum(total), null) as census_total,
+                census_count / nullif(census_total, 0) as census_share
             from given
             group by area, cube (stratum, category)
             -- A key that the census lacks is null already, and the sum over it would be the same row again.

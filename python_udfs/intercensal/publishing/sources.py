@@ -38,7 +38,7 @@ def choose_releases(warehouse: Warehouse, studies: Sequence[str], with_drafts: b
 
 
 def described_releases(warehouse: Warehouse) -> str:
-    return macro("described_releases", "states", warehouse.stored("sources"))
+    return macro("described_releases", "states", warehouse.stored("sources"), warehouse.stored("words"))
 
 
 def listed_tables(warehouse: Warehouse, schema: str, rules: dict[str, Disclosure], with_drafts: bool) -> dict[str, str]:

@@ -23,6 +23,7 @@ _SHEETS = (
     "input_problems",
     "area_lookup",
 )
+_WORDS = ("title", "description", "unit", "sources")
 _ROWS_PER_SHEET = 1_048_575
 # Excel allows 31 characters, and a number may follow.
 _LONGEST_TITLE = 27
@@ -75,16 +76,26 @@ def _write_row(sheet: Any, number: int, values: tuple[Any, ...], style: Any = No
 
 
 def _write_notes(sheet: Any, figures: Outgoing, sheets: Sequence[str], bold: Any) -> None:
-    sheet.set_column(0, 4, 26)
+    sheet.set_column(0, 9, 26)
     rows: list[tuple[tuple[Any, ...], Any]] = [
         (("Small-area estimates",), bold),
         (("These are model estimates, not counts. Read each with its interval and its quality grade.",), None),
         ((), None),
-        (("study", "release", "released (UTC)", "method", "rounding and withholding", "note"), bold),
+        (("study", "release", "released (UTC)", "method", "rounding and withholding", "note", *_WORDS), bold),
     ]
     for release in figures.releases:
         facts = (release[key] for key in ("study", "release", "released_at", "published_method"))
-        rows.append(((*facts, in_words(figures.rules[release["study"]], release) or "None.", _note(release)), None))
+        rows.append(
+            (
+                (
+                    *facts,
+                    in_words(figures.rules[release["study"]], release) or "None.",
+                    _note(release),
+                    *map(release.get, _WORDS),
+                ),
+                None,
+            )
+        )
     rows += [((withdrawal_in_words(release),), None) for release in figures.withdrawn]
     for name in sheets:
         described = figures.describe(name)

@@ -16,7 +16,10 @@ from intercensal.warehouse.files import Warehouse
 
 _MARK = b'<meta name="generator" content="intercensal'
 # Each uses those before it.
-_SCRIPTS = ("text", "study", "scale", "raster", "map", "finder", "plots", "profile", "table", "explorer")
+_SCRIPTS = (
+    *("text", "study", "measures", "scale", "raster", "map", "finder", "plots", "sentences", "profile"),
+    *("search", "table", "explorer", "reader"),
+)
 
 
 def write_report(warehouse: Warehouse, out: Path, *, with_drafts: bool = False) -> None:
@@ -29,12 +32,16 @@ def write_report(warehouse: Warehouse, out: Path, *, with_drafts: bool = False) 
 
     script = "\n".join(['"use strict";', *(asset(f"{name}.js") for name in _SCRIPTS)])
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(asset),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     with replacing(out, is_ours) as draft, outgoing(warehouse, with_drafts=with_drafts) as figures:
         studies = [section(figures, release) for release in figures.releases]
-        page = environment.from_string(asset("page.html")).render(
+        page = environment.get_template("page.html").render(
             studies=sorted(studies, key=lambda study: not study["is_mapped"]),
             with_drafts=with_drafts,
             withdrawn=[withdrawal_in_words(one) for one in figures.withdrawn if one["study"] not in figures.rules],

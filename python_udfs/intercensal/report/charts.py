@@ -22,6 +22,7 @@ from intercensal.report.drawing import (
     chart,
     five_numbers,
     panels,
+    short,
 )
 from intercensal.report.study import Reported
 from intercensal.warehouse.definitions import render
@@ -31,7 +32,7 @@ _FIVE = ("minimum", "lower_quartile", "median", "upper_quartile", "maximum")
 
 
 def charts(study: Reported) -> list[Chart]:
-    own = _proportions if study.settings.is_proportion else _shares
+    own = _shares if study.settings.has_categories else _proportions
     drawn = (own, _odds_ratios, _undercount, _closure, _precision, _errors_by_category)
     return [one for draw in drawn for one in draw(study)]
 
@@ -44,7 +45,8 @@ def _precision(study: Reported) -> Iterator[Chart]:
         as_percent(axes.xaxis)
         axes.set(xlabel="Coefficient of variation", xlim=(0, None))
 
-    if summaries := five_numbers(study.estimates, "period" if study.settings.over_time else "category", "cv"):
+    label = pl.col("period" if study.settings.over_time else "category").cast(pl.String).fill_null("All areas")
+    if summaries := five_numbers(study.estimates.with_columns(label=label), "label", "cv"):
         caption = (
             "Expected error relative to the estimate. "
             f"{_BOX} Past 16.5% a figure needs caution; past 33.3% it is unreliable."
@@ -201,20 +203,21 @@ def _proportions(study: Reported) -> Iterator[Chart]:
             axes.plot(
                 rows["period"],
                 rows["value"],
-                label=method,
+                label=short(study.title_of(str(method)).replace("Multilevel model", "Model"), 36),
                 color="black" if chosen else None,
                 linewidth=2.2 if chosen else 1,
             )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.set_ylim(0, 3 * scores.filter(method=study.method)["value"].to_numpy().max() or None)
         as_percent(axes.yaxis)
-        figure.legend(loc="outside right center")
+        figure.legend(loc="outside lower center", ncols=2, fontsize=8)
 
-    yield _paths_of_areas(study.estimates, "The paths of some areas")
+    if study.settings.is_proportion:
+        yield _paths_of_areas(study.estimates, "The paths of some areas")
     scores = study.diagnostics.filter(statistic="share_rmse")
     if scores.height:
         yield chart(
-            "Errors against the true figures", "Lower is better. The published method is in black.", 3.4, errors
+            "Errors against the true figures", "Lower is better. The published method is in black.", 4.2, errors
         )
 
 
@@ -270,7 +273,11 @@ def _undercount(study: Reported) -> Iterator[Chart]:
         )
     for name, title in (("relative_bias", "Bias"), ("rrmse", "Error")):
         if summaries := five_numbers(
-            statistics.filter(pl.col("category").is_null(), statistic=name), "method", "value"
+            statistics.filter(pl.col("category").is_null(), statistic=name).with_columns(
+                pl.col("method").replace({name: one.title for name, one in study.settings.known_methods().items()})
+            ),
+            "method",
+            "value",
         ):
             yield boxes(
                 f"{title} of area totals in simulated censuses",

@@ -1,23 +1,18 @@
 """What the page's scripts read of one study: its labels as JSON, and its numbers as compressed arrays.
 
-A number is no finer than it is shown. Cells are laid out by period, stratum, category and then area.
+A number is no finer than it is shown. Cells are laid out by period, stratum, category and then place.
 """
 
-import base64
-import gzip
-import json
-from collections.abc import Mapping
-from math import prod
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
-from scipy.special import ndtri
 
-from intercensal.common import sql
-from intercensal.publishing.released import KEYS, in_reading_order, same_keys
+from intercensal.publishing.released import KEYS, in_reading_order
+from intercensal.report.cautions import flagged_areas
 from intercensal.report.outlines import outlines
+from intercensal.report.packing import as_arrays, packed
+from intercensal.report.places import REVISIONS, STEPS, Places
 from intercensal.report.study import Reported
 
 _GRADES = ["good", "caution", "unreliable"]
@@ -25,149 +20,84 @@ _DIRECTIONS = ["unclear", "up", "down"]
 _ENDS = ("", "_lower", "_upper")
 # Fractions are stored in hundredths of a per cent.
 _FRACTION = 10_000
-_SCALES = {
-    **{f"estimate{end}": 1 for end in _ENDS},
-    **{f"{name}{end}": _FRACTION for name in ("share", "change", "survey") for end in _ENDS},
-    **{"census_count": 1, "census_share": _FRACTION, "cv": 1000, "sample_size": 1, "survey_weight": 100},
-    **{"quality": 1, "change_direction": 1, "is_cell": 1},
-}
 
 
 def page_data(study: Reported) -> dict[str, Any]:
-    settings, areas = study.settings, study.areas
-    cells = study.cells().with_columns(
+    settings, places = study.settings, Places(study)
+    cells = places.cells().with_columns(
         pl.col("quality").cast(pl.Enum(_GRADES)).to_physical(),
         pl.col("change_direction").cast(pl.Enum(_DIRECTIONS)).to_physical(),
     )
     labels = {key: in_reading_order(cells[key]) or [None] for key in KEYS}
-    axes = labels | {"area": areas["area"].to_list()}
-    groups, larger = _larger_areas(study, cells)
-    weights = study.diagnostics.filter(statistic="survey_weight", method=study.method).select(
-        "area", survey_weight="value"
+    scales, count = _scales(study), places.listed.height
+    weights = study.diagnostics.filter(statistic="survey_weight", method=study.method)
+    wholes = cells.group_by("period", "stratum", "place").agg(
+        out_of=(pl.col("estimate") / pl.col("share")).fill_nan(None).max()
     )
     arrays = {
-        **_arrays(cells, axes),
-        **_arrays(_survey(study), axes),
-        **_arrays(weights, {"area": axes["area"]}),
-        **{f"larger_{name}": values for name, values in _arrays(larger, labels | {"area": groups}).items()},
-        "group": areas["larger_area"].cast(pl.Enum(groups[1:])).to_physical().fill_null(-1).to_numpy() + 1.0,
+        **as_arrays(cells, labels, count, scales),
+        **as_arrays(places.numbered(study.direct), labels, count, scales),
+        **as_arrays(wholes, {key: labels[key] for key in KEYS[:2]}, count, scales),
+        **as_arrays(places.numbered(weights.select("area", survey_weight="value")), {}, count, scales),
+        **{f"parent_{k}": one.cast(pl.Float64).to_numpy() for k, one in enumerate(places.parents.values())},
         **outlines(study),
     }
-    names = settings.own_names()
+    names, listed = settings.own_names(), places.listed
+    is_series = settings.over_time and (getattr(settings, "is_anchored", True) and not settings.is_mean)
     return {
         "study": study.release["study"],
+        "heading": study.title,
+        "unit": study.release["unit"],
+        "released": f"{study.release['public_from'] or study.release['released_at']:%Y-%m-%d}",
+        "earlierRelease": study.earlier_release,
         "confidence": f"{100 * settings.confidence:g}%",
         "withholds": study.withholds,
-        "correctsCensus": study.settings.corrects_census,
+        "correctsCensus": settings.corrects_census,
         "isProportion": settings.is_proportion,
+        "isMean": settings.is_mean,
+        "hasCensus": bool(cells["census_count"].count()),
+        "period": study.estimates["period"].max(),
+        "censusPeriod": study.census_period,
+        "closingPeriod": study.closing_period,
+        "meetsCensus": is_series,
         "hasShapes": study.has_shapes,
-        "headers": {key: names.get(key, key).replace("_", " ") for key in KEYS},
+        "areas": study.areas.height,
+        "levels": list(places.parents),
+        "largerLevel": study.areas["larger_level"].max() or "all",
+        "flagged": flagged_areas(study),
+        "headers": {key: _header(study, key) for key in KEYS},
+        "columns": {
+            role: names[role].replace("_", " ") for role in ("count", "total", "mean") if names.get(role, role) != role
+        },
         "labels": labels,
         "grades": _GRADES,
         "directions": _DIRECTIONS,
-        "scales": _SCALES,
-        **_packed(arrays, {"codes": areas["area"], "names": areas["area_name"], "groups": pl.Series(groups)}),
+        "steps": [name.removeprefix("step_") for name in STEPS],
+        "scales": scales,
+        **packed(arrays, {"codes": listed["area"], "names": listed["area_name"], "placeLevels": listed["level"]}),
     }
 
 
-def _survey(study: Reported) -> pl.DataFrame:
-    """Direct shares with Wilson's intervals, which keep a width where nobody or everybody was in the category.
-
-    Strata are put together by their populations, in the areas that have a sample in every one.
-    """
-    z, period = ndtri(0.5 + study.settings.confidence / 2), f"if({study.settings.over_time}, period, null) as period"
-    domain = ("area", "stratum", "period")
-    return study.query(f"""
-        with given as (
-            select area, stratum, category, {period}, statistic, value
-            from {study.own("diagnostics")} where area is not null and coalesce(term, 'area') = 'area'
-        ),
-        direct as (
-            select
-                * exclude (statistic, value),
-                max(value) filter (statistic = 'direct_share') as survey,
-                max(value) filter (statistic = 'direct_share_std_error') as error
-            from given where statistic like 'direct_share%' group by all
-        ),
-        strata as (
-            select
-                direct.* exclude (error),
-                coalesce(nullif(survey * (1 - survey), 0) / nullif(error, 0) ** 2, sizes.value) as size
-            from direct
-            left join (from given where statistic = 'effective_size' and value > 0) as sizes
-                on {same_keys("direct", "sizes", *domain)}
-        ),
-        parts as (
-            select *, people / sum(people) over (partition by area, period) as part
-            from (select area, stratum, {period}, sum(estimate) as people from {study.own("estimates")} group by all)
-            where stratum is not null
-        ),
-        together as (
-            select strata.area, category, strata.period, sum(part * survey) as survey, 1 / sum(part ** 2 / size) as size
-            from strata inner join parts on {same_keys("strata", "parts", *domain)}
-            group by all having sum(part) > 1 - 1e-9
-        )
-        select
-            * exclude (size), {z**2} / size as z2_n, sqrt(z2_n * survey * (1 - survey) + z2_n ** 2 / 4) as reach,
-            (survey + z2_n / 2 - reach) / (1 + z2_n) as survey_lower,
-            (survey + z2_n / 2 + reach) / (1 + z2_n) as survey_upper
-        from (from strata union all by name from together)
-    """)
+def _header(study: Reported, key: str) -> str:
+    dimensions = study.settings.dimension_names() if key == "category" else []
+    return (" and ".join(dimensions) or study.settings.own_names().get(key, key)).replace("_", " ")
 
 
-def _larger_areas(study: Reported, cells: pl.DataFrame) -> tuple[list[str], pl.DataFrame]:
-    """Their labels after "" for the whole study, and their shares: with intervals where the study has their totals."""
-    areas, level = study.areas, study.areas["larger_level"].max()
-    groups = ["", *areas["larger_area"].drop_nulls().unique().sort()]
-    figures = [f"share{end}" for end in _ENDS]
-    larger = study.query(f"""
-        select
-            if(level = 'all', '', area) as area, stratum, category,
-            if({study.settings.over_time}, period, null) as period, {", ".join(figures)}
-        from {study.own("totals")} where level in ('all', {sql.text(str(level))}) and share is not null
-    """)
-    # A sum of the cells that may be shown is not the larger area's.
-    if study.withholds:
-        return groups, larger
-    homes = pl.concat(areas.select("area", home=home) for home in (pl.col("larger_area"), pl.lit(""))).drop_nulls()
-    count = pl.col("estimate")
-    people = count / pl.col("share") if study.settings.is_proportion else count.sum().over("area", "stratum", "period")
-    members = cells.with_columns(people=people.fill_nan(None)).join(homes, on="area").group_by(*KEYS, area="home")
-    if study.settings.corrects_census:
-        return groups, members.agg(change=count.sum() / pl.col("census_count").sum() - 1)
-    sums = members.agg(share=count.sum() / pl.col("people").sum())
-    both = pl.concat([larger, sums], how="diagonal_relaxed")
-    return groups, both.unique(["area", *KEYS], keep="first", maintain_order=True)
-
-
-def _arrays(rows: pl.DataFrame, axes: Mapping[str, list[Any]]) -> dict[str, NDArray[np.float64]]:
-    """Each column that has any figure, with NaN for a cell that has none. Rows off the axes are left out."""
-    position = pl.lit(0, pl.Int64)
-    for key, labels in axes.items():
-        numbers = {label: number for number, label in enumerate(labels) if label is not None}
-        known = pl.col(key).replace_strict(numbers, default=None, return_dtype=pl.Int64) if numbers else pl.lit(None)
-        position = position * len(labels) + pl.when(pl.col(key).is_null()).then(
-            0 if labels[0] is None else None
-        ).otherwise(known)
-    rows = rows.with_columns(position=position).drop_nulls("position")
-    arrays = {}
-    for name in (name for name in _SCALES if name in rows.columns and rows[name].count()):
-        arrays[name] = np.full(prod(map(len, axes.values())), np.nan)
-        arrays[name][rows["position"].to_numpy()] = np.rint(rows[name].cast(pl.Float64).to_numpy() * _SCALES[name])
-    return arrays
-
-
-def _packed(arrays: Mapping[str, NDArray[Any]], texts: Mapping[str, pl.Series]) -> dict[str, Any]:
-    """Each array's lowest bytes, then its next, and so on, which gzip packs far better than whole numbers.
-
-    Zero stands for no figure. The others run 0, -1, 1, -2, ... so that small steps either way stay small.
-    """
-    parts, layout = [json.dumps({name: one.to_list() for name, one in texts.items()}).encode()], []
-    for name, values in arrays.items():
-        whole = np.where(np.isfinite(values), values, 0).astype(np.int64)
-        folded = np.where(np.isfinite(values), 1 + np.where(whole < 0, -2 * whole - 1, 2 * whole), 0).astype("<u8")
-        width = max(1, (int(folded.max(initial=0)).bit_length() + 7) // 8)
-        parts.append(folded.view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes())
-        layout.append((name, len(values), width))
-    packed = base64.b64encode(gzip.compress(b"".join(parts), compresslevel=6, mtime=0)).decode()
-    return {"textBytes": len(parts[0]), "layout": layout, "packed": packed}
+def _scales(study: Reported) -> dict[str, float]:
+    """The steps to a unit of each array. A mean keeps two or three digits of its usual error, or else of its spread."""
+    estimates, amount = study.estimates, 1.0
+    if study.settings.is_mean:
+        sizes = (estimates["estimate_rmse"].median(), estimates["estimate"].std(), estimates["estimate"].abs().max())
+        size = next((one for one in sizes if isinstance(one, float) and one > 0), 1.0)
+        amount = max(float(10 ** np.ceil(1.5 - np.log10(size))), 1.0)
+    relative = amount if study.settings.is_mean else _FRACTION
+    # Where some periods have no counts, steps are parts of a share.
+    step = _FRACTION if estimates["estimate"].null_count() else amount
+    return {
+        **{f"estimate{end}": amount for end in _ENDS},
+        **{f"share{end}": _FRACTION for end in _ENDS},
+        **{f"{name}{end}": relative for name in ("change", "survey") for end in _ENDS},
+        **dict.fromkeys((*STEPS, *REVISIONS), step),
+        **{"census_count": amount, "census_share": _FRACTION, "cv": 1000, "sample_size": 1, "survey_weight": 100},
+        **{"out_of": 1, "quality": 1, "change_direction": 1, "is_cell": 1},
+    }

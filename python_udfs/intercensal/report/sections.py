@@ -1,13 +1,15 @@
 """The facts, tables and charts of one study's section."""
 
+from math import inf
 from typing import Any
-
-import polars as pl
 
 from intercensal.publishing.notices import in_words
 from intercensal.publishing.outgoing import Outgoing
+from intercensal.report.cautions import cautions, limits
 from intercensal.report.charts import charts
+from intercensal.report.evidence import evidence
 from intercensal.report.page_data import page_data
+from intercensal.report.references import REFERENCES
 from intercensal.report.study import Reported
 from intercensal.settings import HIERARCHICAL, Source, Study
 from intercensal.settings.traits import BOUNDARIES
@@ -33,14 +35,23 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
     scores, errors = study.by_method(settings.criterion), study.by_method(settings.score.statistic)
     # A disclosure rule keeps back other methods' figures, but not their scores.
     shown = study.query(f"select distinct method from {study.own('candidate_estimates')}")["method"]
-    methods = {*shown, *scores, *errors}
+    validated, method = study.by_method("cross_validation"), settings.known_methods()[study.method]
+    methods, found = {*shown, *scores, *errors, *validated}, evidence(study)
     grades = dict(study.estimates["quality"].drop_nulls().value_counts(normalize=True).iter_rows())
     return {
         **release,
+        **found,
+        "heading": study.title,
+        "credits": (release["sources"] or "").splitlines(),
+        "cautions": cautions(study),
+        "limits": limits(study),
+        "has_names": study.areas["area_name"].count() > 0,
+        "has_words": any(release[name] for name in ("title", "description", "unit")),
+        "references": sorted(REFERENCES[key] for key in (*method.cites, *["brown"] * bool(found["checks"]))),
         "mark": _mark(study),
         "notices": study.notices,
         "question": settings.question,
-        "over_time": settings.over_time,
+        "over_time": study.estimates["period"].n_unique() > 1,
         "areas": study.areas.height,
         "cells": study.estimates.height,
         "withholds": study.withholds,
@@ -49,7 +60,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "confidence": settings.confidence,
         "inputs": [(one.traits.title, _origin(one.spec)) for one in settings.inputs()] + _boundaries(settings),
         "explained": _explained(study),
-        "does": settings.known_methods()[study.method].does,
+        "method": method,
         "why": _why_chosen(settings, study.method, len(scores)),
         "interval_summary": interval_summary(figures, release),
         "survey_summary": survey_summary(figures, release),
@@ -57,16 +68,18 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "error_name": settings.score.title if errors else None,
         "methods": [
             (
-                method,
-                f"{scores[method]:,.0f}" if method in scores else "",
-                settings.score.format.format(errors[method]) if method in errors else "",
+                name,
+                study.title_of(name),
+                f"{validated[name]:.6g}" if name in validated else "",
+                f"{scores[name]:,.0f}" if name in scores else "",
+                settings.score.format.format(errors[name]) if name in errors else "",
             )
-            for method in sorted(
-                methods, key=lambda method: (method != study.method, scores.get(method, float("inf")), method)
+            for name in sorted(
+                methods, key=lambda name: (name != study.method, validated.get(name, inf), scores.get(name, inf), name)
             )
         ],
         "interval_coverage": study.by_method("interval_coverage").get(study.method),
-        "problems": study.problems,
+        "problems": [(one["severity"], _without_folders(one, release["study"])) for one in study.problems],
         "disclosure": in_words(study.rule, study.release),
         "closure": _closure(study),
         "directions": _directions(study),
@@ -95,6 +108,11 @@ def _file_name(path: str) -> str:
     return path.replace("\\", "/").rsplit("/", 1)[-1]
 
 
+def _without_folders(problem: dict[str, Any], study: str) -> str:
+    text = problem["message"].removeprefix(f"{study}: ")
+    return text.replace(problem["file"], _file_name(problem["file"])) if problem["file"] else text
+
+
 def _boundaries(settings: Study) -> list[tuple[str, str]]:
     return [(BOUNDARIES.title, _file_name(settings.boundaries.file))] if settings.boundaries else []
 
@@ -109,7 +127,7 @@ def _explained(study: Reported) -> list[tuple[str, float]]:
 
 def _why_chosen(settings: Study, method: str, compared: int) -> str:
     if settings.publish != "auto":
-        return "The study's settings name it."
+        return "It was chosen by those who made the study."
     if method == HIERARCHICAL:
         return "It is the default, because it allows for the survey's design and for errors of the survey's own."
     if compared > 1:
@@ -125,9 +143,11 @@ def _closure(study: Reported) -> dict[str, Any] | None:
     if not (errors := counted or study.by_method("closure_share_rmse")):
         return None
     return {
-        "period": study.diagnostics.filter(pl.col("statistic").str.starts_with("closure_"))["period"].max(),
+        "period": study.closing_period,
         "measure": "People misallocated" if counted else "Typical error in the share",
-        "errors": sorted(errors.items(), key=lambda item: (item[1], item[0])),
+        "errors": [
+            (one, study.title_of(one), errors[one]) for one in sorted(errors, key=lambda one: (errors[one], one))
+        ],
         "held": held.get(study.method),
     }
 
@@ -147,23 +167,29 @@ def _directions(study: Reported) -> list[tuple[Any, ...]]:
 
 
 def _changes(study: Reported) -> dict[str, Any] | None:
-    earlier = study.query(f"from {study.own('shown')} where release < {study.release['release']}")["release"].max()
-    if earlier is None:
+    if (earlier := study.earlier_release) is None:
         return None
     counted = study.estimates["estimate"].null_count() == 0
     before, after = ("previous_estimate", "estimate") if counted else ("previous_share", "share")
+    least, form = (0.005, ",.1f") if counted else (0.00005, ".2%")
+    if study.settings.is_mean:
+        least, form = (
+            1e-5 * study.query(f"select coalesce(max(abs(estimate)), 0) from {study.own('estimates')}").item(),
+            ",.6g",
+        )
     moved = study.query(f"""
         select
             coalesce(area_name, area) as area,
             concat_ws(', ', stratum, category, if({study.settings.over_time}, period, null)) as cell,
             {before}, {after}
         from {study.own("revisions")}
-        where release = {study.release["release"]} and abs({after} - {before}) > {0.005 if counted else 0.00005}
+        where release = {study.release["release"]} and abs({after} - {before}) > {least}
         order by abs({after} - {before}) desc, 1, 2
     """)
-    form = ",.1f" if counted else ".2%"
     rows = [
         (area, cell, f"{old:{form}}", f"{new:{form}}", f"{new - old:+{form}}")
         for area, cell, old, new in moved.head(_LARGEST_CHANGES).rows()
     ]
-    return {"since": earlier, "count": moved.height, "largest": rows}
+    causes = study.release["reason"].partition(" changed")[0].replace("code", "software")
+    cause = "" if causes.startswith(("nothing", "first")) else " and the ".join(causes.split(", "))
+    return {"since": earlier, "cause": cause, "count": moved.height, "largest": rows}

@@ -10,6 +10,7 @@ from intercensal.settings.inputs import Boundaries, Columns, Covariates, Input, 
 from intercensal.settings.traits import AREAS, LATER_ROLES, NUMBER_ROLES, ROLES, Method, Score, Traits
 
 Positive = Annotated[float, Field(gt=0)]
+Words = Annotated[Label, Field(min_length=1, max_length=5000)]
 Period = Annotated[
     int | None, Field(description="The period that the estimates describe, such as a year.", ge=-(2**31), lt=2**31)
 ]
@@ -81,6 +82,13 @@ class Study(Settings):
     declared_methods: ClassVar[tuple[Method[Any], ...]]
 
     kind: str
+    # Words for readers stay out of the stored settings, so that they refit nothing.
+    title: Words | None = Field(None, exclude=True, description="What readers see in place of the study's name.")
+    description: Words | None = Field(None, exclude=True, description="What the figures are, in a few sentences.")
+    unit: Words | None = Field(None, exclude=True, description="What is counted or measured, such as households.")
+    sources: Several[Words] = Field(
+        [], exclude=True, description="Where the inputs come from, as they should be credited."
+    )
     areas: Annotated[Input | None, AREAS] = Field(None, description=_AREAS)
     boundaries: Boundaries | None = Field(None, description="Each area's shape, for maps and for its centre.")
     truth: Input | None = Field(None, description=TRUTH)
@@ -110,6 +118,14 @@ class Study(Settings):
     def over_time(self) -> bool:
         """Whether it estimates a series of periods."""
         return False
+
+    @property
+    def has_categories(self) -> bool:
+        return not (self.is_proportion or self.is_mean)
+
+    def words(self) -> dict[str, str | None]:
+        sources = "\n".join(" ".join(one.split()) for one in self.sources)
+        return {"title": self.title, "description": self.description, "unit": self.unit, "sources": sources or None}
 
     def inputs(self) -> list[StudyInput]:
         return [StudyInput(setting, name, spec, self._traits(setting, spec)) for setting, name, spec in self._given()]

@@ -133,11 +133,14 @@ _Recipe = TypeVar("_Recipe", covariant=True)
 
 @dataclass(frozen=True)
 class Method(Generic[_Recipe]):
-    """`recipe` tells the kind's kernels what to fit. `does` completes a sentence of the report, after the name."""
+    """`recipe` tells the kind's kernels what to fit. Readers see the `title`, and `does` completes a sentence on it."""
 
     name: str
     recipe: _Recipe
+    title: str
     does: str
+    # The works that it rests on, by their keys in report/references.py.
+    cites: tuple[str, ...] = ()
     # The setting that it needs, and how a message calls that.
     needs: tuple[str, str] | None = None
     # Where the criterion cannot choose between methods, the lowest rank is published.

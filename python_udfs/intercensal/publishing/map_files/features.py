@@ -103,7 +103,8 @@ def _figures(study: Released, room: int, tables: Collection[str]) -> list[pl.Ser
         rows = study.areas.select("area").join(layers[labels], on="area", how="left", maintain_order="left")
         suffix = "".join(f"_{label}" for label in labels if label is not None)
         for name in figures:
-            own = name.replace("change", "added" if study.settings.corrects_census else "share_change")
+            change = "added" if study.settings.corrects_census else "share_change"
+            own = name if study.settings.is_mean else name.replace("change", change)
             columns.append(rows[name].alias(own + suffix))
     return columns
 

@@ -1,31 +1,15 @@
-// Ties each study's controls, map, legend and profile together, and keeps the reader's choices in the address.
+// One study's controls, map, legend, profile and table. They show a state, and ask `go` for another.
 const NO_FIGURE = [240, 240, 240], WITHHELD = [196, 196, 196], MOST_UNPLACED = 200;
 
-function measuresOf(study) {
-  const plain = (value) => `${+(100 * value).toFixed(2)}%`;
-  const change = study.correctsCensus ? "Added to the census count" : "Change since the census";
-  const limit = (value) => signed(value).replace(/\.?0+$/, "");
-  return [
-    { key: "share", name: "Share", array: "share", text: percent, limit: plain },
-    { key: "count", name: "Count", array: "estimate", text: whole, limit: whole },
-    { key: "change", name: change, array: "change", text: (value) => study.changeText(value), limit, unit: study.correctsCensus ? "%" : "percentage points" },
-    { key: "precision", name: "Precision", array: "cv", text: (value) => `CV ${percent(value, 1)}`, limit: plain, unit: "expected error over the estimate" },
-  ].filter(({ array }) => study.has(array));
-}
-
 class Explorer {
-  constructor(section, study) {
-    Object.assign(this, { study, area: -1, selects: {}, measures: measuresOf(study), holder: section.querySelector(".explorer") });
-    const usual = this.measures.find(({ key }) => key === (study.correctsCensus ? "change" : "share")) ?? this.measures[0];
-    this.choice = { category: 0, stratum: 0, period: study.labels.period.length - 1, measure: usual?.key };
+  constructor(section, study, go) {
+    Object.assign(this, { study, selects: {}, measures: measuresOf(study), holder: section.querySelector(".explorer"), state: null });
+    this.change = (changes) => go(study.link({ ...this.state, ...changes }));
     for (const key of study.keys) this.addSelect(key, study.headers[key], options(study.labels[key].map((_, k) => study.label(key, k))));
-    if (study.has("rings")) {
-      this.addSelect("measure", "Show", this.measures.map(({ key, name }) => element("option", { value: key }, name)));
-      this.map = new AreaMap(this.part(".map"), study, (area) => this.tooltipOf(area), (area) => this.choose(area));
-      startFinder(this.part(".finder"), study, `${section.id}-found`, (area) => (this.choose(area), this.map.goTo(area)));
-      this.listUnplaced();
-    }
-    this.update();
+    if (this.measures.length) this.addSelect("measure", "Show", this.measures.map(({ key, name }) => element("option", { value: key }, name)));
+    startFinder(this.part(".finder"), study, `${section.id}-found`, (place) => this.change({ place }));
+    this.table = new Table(section.querySelector(".estimates"), study);
+    if (study.has("rings")) this.map = new AreaMap(this.part(".map"), study, (area) => this.tooltipOf(area), (area) => this.change({ place: (this.pointedAt = area) }));
   }
 
   part(selector) {
@@ -33,92 +17,76 @@ class Explorer {
   }
 
   get measure() {
-    return this.measures.find(({ key }) => key === this.choice.measure);
+    return this.measures.find(({ key }) => key === this.state.measure);
   }
 
   addSelect(key, name, choices) {
-    const change = ({ target }) => {
-      this.choice[key] = key === "measure" ? target.value : +target.value;
-      this.update();
-      this.remember();
-    };
+    const change = ({ target }) => this.change({ [key]: key === "measure" ? target.value : +target.value });
     this.selects[key] = element("select", { name: key, change }, choices);
     this.part(".controls").append(element("label", {}, name, this.selects[key]));
   }
 
+  show(state) {
+    const before = this.state ?? { place: -1 }, { study, map } = this, { place } = (this.state = state);
+    for (const [key, select] of Object.entries(this.selects)) select.value = state[key];
+    this.holder.classList.toggle("open", place >= 0);
+    const close = () => (this.change({ place: -1 }), (this.part("canvas") ?? this.part(".finder input")).focus());
+    this.part(".profile").replaceChildren(...(place < 0 ? extremes(study, state, this.measure) : profileOf(study, state, close)));
+    if (map) {
+      const areas = place < 0 ? [] : study.isLarger(place) ? study.membersOf(place) : [place];
+      if ([...KEYS, "measure"].some((key) => state[key] !== before[key])) this.recolour();
+      map.mark(areas.length < study.areas ? areas : []);
+      if (place !== before.place && place !== this.pointedAt) map.goTo(areas);
+      this.pointedAt = null;
+      this.listUnplaced();
+    }
+    this.table.follow(state, this.measure);
+  }
+
+  // Brings the profile onto the screen. Beside the map it is there already, and the keyboard then stays on the map.
+  reveal() {
+    const profile = this.part(".profile"), { top } = profile.getBoundingClientRect();
+    const isBeside = this.map && profile.offsetLeft > this.part(".atlas").offsetLeft;
+    if (top < 0 || top > innerHeight / 2) (isBeside ? this.holder : profile).scrollIntoView();
+    if (!(isBeside && document.activeElement === this.part("canvas"))) profile.focus({ preventScroll: true });
+  }
+
   listUnplaced() {
     const { study } = this, holder = this.part(".unplaced");
-    const areas = [...study.codes.keys()].filter((area) => !this.map.outlines.isPlaced(area));
+    const areas = (this.unplaced ??= [...Array(study.areas).keys()].filter((area) => !this.map.outlines.isPlaced(area)));
+    if (holder.hidden) holder.open = areas.length <= 12;
     holder.hidden = !areas.length;
-    holder.open = areas.length <= 12;
     holder.firstChild.textContent = `Not on the map: ${whole(areas.length)} ${areas.length === 1 ? "area" : "areas"} without ${study.hasShapes ? "a shape" : "coordinates"}`;
-    const links = areas.slice(0, MOST_UNPLACED).map((area) => element("a", { href: study.link(area) }, study.title(area)));
-    holder.lastChild.append(...links, areas.length > MOST_UNPLACED ? "Find the others by name." : "");
+    const links = areas.slice(0, MOST_UNPLACED).map((place) => element("a", { href: study.link({ ...this.state, place }) }, study.title(place)));
+    holder.lastChild.replaceChildren(...links, areas.length > MOST_UNPLACED ? "Find the others by name." : "");
   }
 
   tooltipOf(area) {
-    const { study, measure } = this, cell = study.cell(this.choice, area);
+    const { study, measure } = this, cell = study.cell(this.state, area);
     if (!study.exists(cell)) return [study.absence];
     const [value, lower, upper] = study.withInterval(measure.array, cell), grade = study.grade(cell);
-    const interval = span(lower, upper, measure.key === "change" ? signed : measure.text);
+    const interval = span(lower, upper, measure.key === "change" ? (end) => study.changeSize(end) : measure.text);
     return [known(value) ? measure.text(value) + (interval && ` (${interval})`) : "No figure", grade && `Grade: ${grade}`];
-  }
-
-  choose(area) {
-    this.area = area;
-    this.showProfile();
-    this.remember();
-  }
-
-  remember() {
-    history.replaceState(null, "", this.study.link(this.area, this.choice));
-  }
-
-  follow(address) {
-    const { study, choice } = this;
-    for (const key of study.keys) {
-      const number = study.labels[key].findIndex((label) => String(label ?? "") === address.get(key));
-      if (number >= 0) choice[key] = number;
-    }
-    if (this.measures.some(({ key }) => key === address.get("show"))) choice.measure = address.get("show");
-    this.area = study.codes.indexOf(address.get("area"));
-    this.update();
-    if (this.area >= 0) this.map?.goTo(this.area);
-    (this.area < 0 ? this.holder.closest("section") : this.holder).scrollIntoView();
-    if (this.area >= 0) this.part(".profile").focus({ preventScroll: true });
-  }
-
-  update() {
-    for (const [key, select] of Object.entries(this.selects)) select.value = this.choice[key];
-    if (this.map) this.recolour();
-    this.showProfile();
-  }
-
-  showProfile() {
-    this.holder.classList.toggle("open", this.area >= 0);
-    const { study, choice, area } = this, profile = this.part(".profile");
-    profile.replaceChildren(...(area < 0 ? extremes(study, choice, this.map && this.measure) : profileOf(study, choice, area, () => this.choose(-1))));
-    this.map?.mark(this.area);
   }
 
   // One scale serves every period, so that stepping through them shows the change.
   scale(values) {
-    const { study, choice } = this, areas = study.codes.length, all = new Float64Array(areas * study.labels.period.length);
+    const { study, state } = this, { areas } = study, all = new Float64Array(areas * study.labels.period.length);
     for (const period of study.labels.period.keys()) {
-      const first = study.cell({ ...choice, period }, 0);
+      const first = study.cell({ ...state, period }, 0);
       all.set(values.slice(first, first + areas), period * areas);
     }
-    return scaleOf(all, choice.measure === "change");
+    return (state.measure === "change" ? scaleOfChange : scaleOf)(all.filter(known).sort());
   }
 
   recolour() {
-    const { study, measure } = this, areas = study.codes.length, first = study.cell(this.choice, 0);
+    const { study, measure, state } = this, { areas } = study, first = study.cell(state, 0);
     const values = study.arrays[measure?.array] ?? new Float32Array(areas).fill(NaN), scale = this.scale(values);
     const [colours, patterns, inks] = [new Int32Array(areas), new Uint8Array(areas), scale.colours.map(pixelOf)];
     const unreliable = study.grades.indexOf("unreliable"), grades = study.arrays.quality ?? [];
     let lacksFigure = false;
     for (let area = 0, cell = first; area < areas; area++, cell++) {
-      if (known(values[cell])) [colours[area], patterns[area]] = [inks[classOf(scale, values[cell])], grades[cell] === unreliable ? HATCHED : PLAIN];
+      if (known(values[cell] ?? NaN)) [colours[area], patterns[area]] = [inks[classOf(scale, values[cell])], grades[cell] === unreliable ? HATCHED : PLAIN];
       else if (study.withholds && !study.exists(cell)) [colours[area], patterns[area]] = [pixelOf(WITHHELD), DOTTED];
       else [colours[area], lacksFigure] = [pixelOf(NO_FIGURE), true];
     }
@@ -126,7 +94,7 @@ class Explorer {
     const key = (name, attributes) => element("li", {}, element("i", attributes), name);
     const coloured = (colour) => ({ style: `background: rgb(${colour})` });
     const names = classNames(scale, (limit) => measure.limit(limit / study.scales[measure.array]));
-    const title = [measure?.name, measure?.unit && ` (${measure.unit})`, study.described(this.choice) && `: ${study.described(this.choice)}`];
+    const title = [measure?.name, measure?.unit && ` (${measure.unit})`, study.described(state) && `: ${study.described(state)}`];
     this.part(".legend").replaceChildren(element("b", {}, title), element(
       "ul",
       {},
@@ -137,25 +105,3 @@ class Explorer {
     ));
   }
 }
-
-async function start() {
-  const explorers = new Map();
-  const follow = () => {
-    const address = new URLSearchParams(location.hash.slice(1));
-    explorers.get(address.get("study"))?.follow(address);
-  };
-  for (const section of document.querySelectorAll("section")) {
-    const study = await Study.read(section.querySelector("script"));
-    explorers.set(study.study, new Explorer(section, study));
-    // The map is shown before the table is made.
-    await new Promise((resolve) => setTimeout(resolve));
-    startTable(section.querySelector(".estimates"), study);
-  }
-  addEventListener("hashchange", follow);
-  // A link to the profile that is already open changes no address, and must still lead there.
-  addEventListener("click", ({ target }) => target.hash === location.hash && follow());
-  follow();
-  document.body.dataset.ready = "";
-}
-
-start();

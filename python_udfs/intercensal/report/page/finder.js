@@ -1,4 +1,4 @@
-// The box that finds an area by its name or code.
+// The box that finds an area, or a larger one, by its name or code.
 const MOST_FOUND = 8;
 
 function areasMatching(study, query) {
@@ -7,7 +7,8 @@ function areasMatching(study, query) {
   const found = [...study.codes.keys()].filter((area) => words.every((word) => study.searchable[area].includes(word)));
   const isExact = (area) => [study.codes[area], study.names[area] ?? ""].some((text) => text.length === typed.length && fold(text) === typed);
   const ranks = new Map(found.map((area) => [area, isExact(area) ? 0 : study.searchable[area].startsWith(typed) ? 1 : 2]));
-  return found.sort((one, other) => ranks.get(one) - ranks.get(other)).slice(0, MOST_FOUND);
+  // Areas are often named after their larger area, and would crowd it out.
+  return found.sort((one, other) => ranks.get(one) - ranks.get(other) || study.isLarger(other) - study.isLarger(one)).slice(0, MOST_FOUND);
 }
 
 function startFinder(holder, study, id, choose) {
@@ -20,10 +21,11 @@ function startFinder(holder, study, id, choose) {
       const attributes = { role: "option", id: `${id}-${k}`, "aria-selected": k === current, click: () => pick(area) };
       return element("li", attributes, study.title(area));
     });
-    list.replaceChildren(...(items.length ? items : [element("li", {}, "No area matches.")]));
+    list.replaceChildren(...(items.length ? items : [element("li", { role: "option", "aria-disabled": true }, "No area matches.")]));
     list.hidden = !isOpen;
     box.setAttribute("aria-expanded", isOpen);
-    box.setAttribute("aria-activedescendant", isOpen && items.length ? items[current].id : "");
+    if (isOpen && items.length) box.setAttribute("aria-activedescendant", items[current].id);
+    else box.removeAttribute("aria-activedescendant");
   }
 
   function pick(area) {

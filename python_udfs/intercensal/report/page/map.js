@@ -4,7 +4,7 @@ const MOST_NAMES = 60, SETTLE_MS = 70;
 class AreaMap {
   // `describe(area)` gives a tooltip's lines, and `choose(area)` is called on a click.
   constructor(holder, study, describe, choose) {
-    Object.assign(this, { holder, study, describe, choose, chosen: -1, hovered: -1, pointers: new Map() });
+    Object.assign(this, { holder, study, describe, choose, chosen: [], hovered: -1, pointers: new Map() });
     this.outlines = new Outlines(study.arrays);
     [this.canvas, this.tooltip] = [holder.querySelector("canvas"), holder.querySelector(".tooltip")];
     this.picture = document.createElement("canvas");
@@ -17,11 +17,13 @@ class AreaMap {
     for (const type of ["pointerdown", "pointermove", "pointerup", "pointercancel", "pointerleave", "wheel", "keydown"]) {
       this.canvas.addEventListener(type, (event) => this[type](event), { passive: false });
     }
+    this.canvas.addEventListener("touchmove", (event) => event.touches.length > 1 && event.cancelable && event.preventDefault(), { passive: false });
     this.canvas.addEventListener("blur", () => this.hover(-1));
   }
 
   resize() {
     const { clientWidth, clientHeight } = this.holder;
+    if (this.view && !clientWidth) return;
     // At least two pixels for each of the page's, which smooths the edges.
     this.grain = Math.min(3, Math.max(2, devicePixelRatio));
     const [width, height] = [clientWidth, clientHeight].map((size) => Math.max(1, Math.round(size * this.grain)));
@@ -49,7 +51,6 @@ class AreaMap {
     const { width, height } = this.canvas, [, , right, bottom] = this.outlines.whole;
     const within = (offset, half, reach) => Math.min(half, Math.max(half - reach * scale, offset));
     this.view = scale <= this.home.scale ? this.home : { scale, left: within(left, width / 2, right), top: within(top, height / 2, bottom) };
-    this.canvas.classList.toggle("zoomed", this.view !== this.home);
     this.hover(-1);
     this.show();
     clearTimeout(this.settling);
@@ -67,11 +68,13 @@ class AreaMap {
     this.setView({ scale: this.view.scale, left: this.view.left + x, top: this.view.top + y });
   }
 
-  // Shows an area among its neighbours.
-  goTo(area) {
-    if (!this.outlines.isPlaced(area)) return;
-    const [left, top, right, bottom] = this.outlines.boxes[area], { placed, sizes, whole: [, , ...extent] } = this.outlines;
-    const margin = this.study.hasShapes ? 2.5 * sizes[area] : (3 * Math.max(...extent)) / Math.sqrt(placed.length);
+  // Shows some areas among their neighbours, or with none the whole map.
+  goTo(areas) {
+    const { placed, boxes, whole: [, , ...extent] } = this.outlines, own = areas.filter((area) => this.outlines.isPlaced(area));
+    if (!own.length) return this.setView(this.home);
+    const [left, top, right, bottom] = [0, 1, 2, 3].map((k) => own.reduce((end, area) => (k < 2 ? Math.min : Math.max)(end, boxes[area][k]), boxes[own[0]][k]));
+    const size = Math.max(right - left, bottom - top), spacing = (3 * Math.max(...extent)) / Math.sqrt(placed.length);
+    const margin = this.study.hasShapes ? (2.5 * size) / Math.sqrt(own.length) : spacing;
     const view = this.viewOf([left - margin, top - margin, right + margin, bottom + margin], 1);
     this.setView(view.scale > 1.5 * this.home.scale ? view : this.home);
   }
@@ -118,21 +121,21 @@ class AreaMap {
     const drawnFor = this.raster.view, by = this.view.scale / drawnFor.scale;
     context.clearRect(0, 0, width, height);
     context.drawImage(this.picture, this.view.left - by * drawnFor.left, this.view.top - by * drawnFor.top, by * width, by * height);
-    this.outline(context, this.hovered, 1.5);
-    this.outline(context, this.chosen, 2.5);
+    this.outline(context, this.hovered < 0 ? [] : [this.hovered], 1.5);
+    this.outline(context, this.chosen, this.chosen.length > 1 ? 0.7 : 2.5);
     if (this.canvas.matches(":focus-visible")) {
       const arm = 8 * this.grain;
       this.stroke(context, new Path2D(`M${width / 2 - arm} ${height / 2}h${2 * arm}m${-arm} ${-arm}v${2 * arm}`), 1.5);
     }
   }
 
-  outline(context, area, thickness) {
-    if (area < 0) return;
+  outline(context, areas, thickness) {
     const { x, y, firstRing, firstPoint } = this.outlines, { scale, left, top } = this.view, path = new Path2D();
-    for (let ring = firstRing[area]; ring < firstRing[area + 1]; ring++) {
+    const rings = areas.flatMap((area) => Array.from({ length: firstRing[area + 1] - firstRing[area] }, (_, k) => firstRing[area] + k));
+    for (const ring of rings) {
       for (let k = firstPoint[ring]; k < firstPoint[ring + 1]; k++) {
         const point = [x[k] * scale + left, y[k] * scale + top];
-        if (this.radius) path.arc(...point, this.radius + this.grain, 0, 2 * Math.PI);
+        if (this.radius) path.moveTo(point[0] + this.radius + this.grain, point[1]), path.arc(...point, this.radius + this.grain, 0, 2 * Math.PI);
         else path[k === firstPoint[ring] ? "moveTo" : "lineTo"](...point);
       }
     }
@@ -140,13 +143,13 @@ class AreaMap {
   }
 
   stroke(context, path, thickness) {
-    for (const [strokeStyle, more] of [["white", 2], ["black", 0]]) {
+    for (const [strokeStyle, more] of [["white", Math.min(2, thickness)], ["black", 0]]) {
       Object.assign(context, { strokeStyle, lineWidth: (thickness + more) * this.grain, lineJoin: "round" }).stroke(path);
     }
   }
 
-  mark(area) {
-    this.chosen = area;
+  mark(areas) {
+    this.chosen = areas;
     this.show();
   }
 
@@ -187,8 +190,9 @@ class AreaMap {
     const apart = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]);
     const other = [...this.pointers].find(([id]) => id !== event.pointerId)?.[1];
     this.travelled += apart(now, before);
-    if (other) this.zoom(apart(now, other) / Math.max(1, apart(before, other)), ...other);
-    else this.pan(now[0] - before[0], now[1] - before[1]);
+    // One finger is left to scroll the page.
+    if (other) this.zoom(apart(now, other) / Math.max(1, apart(before, other)), (now[0] + other[0]) / 2, (now[1] + other[1]) / 2);
+    if (other || event.pointerType !== "touch") this.pan(...[0, 1].map((k) => (now[k] - before[k]) / this.pointers.size));
   }
 
   pointerup(event) {
@@ -205,8 +209,8 @@ class AreaMap {
   }
 
   wheel(event) {
-    // With nothing left to zoom out of, the page scrolls on.
-    if (event.deltaY > 0 && this.view === this.home) return;
+    // The plain wheel scrolls the page. A pinch on a touchpad comes with Ctrl.
+    if (!event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
     this.zoom(2 ** (-event.deltaY / (event.deltaMode ? 10 : 300)), ...this.placeOf(event));
   }

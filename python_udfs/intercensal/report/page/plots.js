@@ -22,8 +22,8 @@ function sideBySide(rows, show) {
 }
 
 // The estimate's path in its band, the survey's dots, and the larger area's path. A withheld period leaves a gap.
-function overTime(periods, estimates, surveys, larger) {
-  const [width, height, left, bottom] = [360, 150, 42, 20];
+function overTime(periods, estimates, surveys, larger, tick) {
+  const [width, height, left, bottom] = [360, 150, 52, 20];
   const [least, most] = rangeOf([...estimates, ...[...surveys, ...larger].map(([value]) => value)]);
   const x = (k) => left + ((width - left - 16) * (periods[k] - periods[0])) / (periods.at(-1) - periods[0]);
   const y = (value) => 4 + ((height - bottom - 4) * (most - value)) / (most - least);
@@ -34,14 +34,14 @@ function overTime(periods, estimates, surveys, larger) {
     return known(lower + nextLower) ? `M${x(k)} ${y(lower)}V${y(upper)}L${x(k + 1)} ${y(nextUpper)}V${y(nextLower)}Z` : "";
   });
   const step = roundStep((most - least) / 2.5), grid = [];
-  for (let level = Math.ceil(Math.max(least, 0) / step) * step; level <= most; level += step) {
+  for (let level = Math.ceil(least / step) * step; level <= most; level += step) {
     grid.push(drawn("path", { d: `M${left} ${y(level)}H${width}`, stroke: "#dde3e9" }));
-    grid.push(drawn("text", { x: left - 4, y: y(level) + 4, "text-anchor": "end" }, `${+(100 * level).toFixed(3)}%`));
+    grid.push(drawn("text", { x: left - 4, y: y(level) + 4, "text-anchor": "end" }, tick(level)));
   }
   const every = Math.ceil(periods.length / 6);
   return drawn(
     "svg",
-    { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `The share from ${periods[0]} to ${periods.at(-1)}` },
+    { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `The estimate from ${periods[0]} to ${periods.at(-1)}` },
     grid,
     drawn("path", { d: band.join(""), fill: ESTIMATE, opacity: 0.2 }),
     drawn("path", { d: path(larger), fill: "none", stroke: OTHER, "stroke-dasharray": "4 3" }),

@@ -2,6 +2,8 @@
 const ONE_WAY = ["#f3f1cf", "#a9d3c0", "#4fa0bd", "#25639f", "#172f63"];
 const TWO_WAYS = ["#9a4a0b", "#e8a25a", "#f4f1ea", "#7fb2d8", "#1c4f8f"];
 const CLASSES = 6;
+// Changes are classed in equal steps, unless the large ones are so many times the usual one.
+const SKEWED = 8;
 
 function colourAt(ramp, part) {
   const place = part * (ramp.length - 1);
@@ -23,22 +25,38 @@ function roundLimits(sorted, parts) {
   const marks = [sorted[0], ...parts.map(at), sorted.at(-1)];
   const limits = parts.map((_, k) => {
     const gaps = [marks[k + 1] - marks[k], marks[k + 2] - marks[k + 1]].filter((gap) => gap > 0);
-    const step = roundStep(Math.max(1, Math.min(...gaps, marks[k + 1] || 1)));
+    const step = roundStep(Math.max(1, Math.min(...gaps, Math.abs(marks[k + 1]) || 1)));
     return Math.round(marks[k + 1] / step) * step;
   });
   return [...new Set(limits)].filter((limit) => limit > sorted[0] && limit <= sorted.at(-1)).sort((a, b) => a - b);
 }
 
-// A scale over stored values. One for change is symmetric about zero.
-function scaleOf(values, isChange) {
-  const sorted = values.filter(known).map((value) => (isChange ? Math.abs(value) : value)).sort();
-  if (!sorted.length) return { limits: [], colours: [] };
-  if (isChange) {
-    const sizes = roundLimits(sorted, [0.25, 0.6, 0.88]);
-    if (!sizes.length) sizes.push(roundStep(Math.max(1, sorted[0])));
-    const limits = [...sizes.map((size) => -size).reverse(), ...sizes];
-    return { limits, colours: [0, ...limits].map((_, k) => colourAt(TWO_WAYS, k / limits.length)) };
+// The sizes at which a change passes into the next class. Only one that is small beside the usual looks like none.
+function sizesOfChange(sorted) {
+  const sizes = sorted.map(Math.abs).filter(Boolean).sort(), [usual, large] = [0.5, 0.98].map((part) => sizes[Math.floor(part * sizes.length)] ?? 1);
+  const found = [roundStep(Math.max(1, Math.min(usual / 4, large / 20)))];
+  if (large > SKEWED * usual) {
+    for (let size = large; size > 2 * found[0] && found.length < CLASSES; size /= Math.max(2.6, (large / usual) ** 0.3)) found.splice(1, 0, roundStep(size));
+    return [...new Set(found)];
   }
+  const power = 10 ** Math.floor(Math.log10(Math.max(1, large / CLASSES))), step = power * [1, 2, 3, 4, 5, 10].find((one) => one * power * CLASSES > large);
+  for (let size = step; size <= large; size += step) if (size > found[0]) found.push(size);
+  return found;
+}
+
+// Symmetric about zero, and without the classes that no area is in at either end.
+function scaleOfChange(sorted) {
+  if (!sorted.length) return { limits: [], colours: [] };
+  const sizes = sizesOfChange(sorted), limits = [...sizes.map((size) => -size).reverse(), ...sizes];
+  const strength = (k) => Math.sign(k) * (0.1 + (0.4 * Math.abs(k)) / sizes.length);
+  const colours = [0, ...limits].map((_, k) => colourAt(TWO_WAYS, 0.5 + strength(k - sizes.length)));
+  const [first, last] = [sorted[0], sorted.at(-1)].map((value) => classOf({ limits }, value));
+  return { limits: limits.slice(first, last), colours: colours.slice(first, last + 1) };
+}
+
+// A scale over stored values, which are sorted.
+function scaleOf(sorted) {
+  if (!sorted.length) return { limits: [], colours: [] };
   const limits = roundLimits(sorted, Array.from({ length: CLASSES - 1 }, (_, k) => (k + 1) / CLASSES));
   return { limits, colours: [0, ...limits].map((_, k) => colourAt(ONE_WAY, limits.length ? k / limits.length : 0.5)) };
 }

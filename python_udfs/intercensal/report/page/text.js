@@ -1,8 +1,12 @@
 // Numbers as text, and elements. A label only ever reaches the page as a text node or an attribute's value.
 const known = (value) => !Number.isNaN(value);
-const whole = (value) => (known(value) ? value.toLocaleString("en") : "");
+const fixed = (value, digits) => (known(value) ? value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) : "");
+const whole = (value) => fixed(value, 0);
 const percent = (value, digits = 2) => (known(value) ? `${(100 * value).toFixed(digits)}%` : "");
-const signed = (value) => (known(value) ? `${value > 0 ? "+" : value < 0 ? "−" : ""}${Math.abs(100 * value).toFixed(2)}` : "");
+const withSign = (value, show) => (known(value) ? `${value > 0 ? "+" : value < 0 ? "−" : ""}${show(Math.abs(value))}` : "");
+const signed = (value) => withSign(100 * value, (size) => size.toFixed(2));
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
+const spaced = (name) => name.replaceAll("_", " ");
 const span = (lower, upper, show) => (known(lower) ? `${show(lower)} to ${show(upper)}` : "");
 const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const wordsOf = (query) => fold(query).split(/\s+/).filter(Boolean);
@@ -12,7 +16,7 @@ function filled(node, attributes, children) {
     if (typeof value === "function") node.addEventListener(name, value);
     else node.setAttribute(name, value);
   }
-  node.append(...children.flat().filter(Boolean));
+  node.append(...children.flat(2).filter(Boolean));
   return node;
 }
 

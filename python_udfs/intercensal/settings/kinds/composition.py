@@ -66,18 +66,39 @@ _TRUTH = truth_of(Shape(CELL, STRATUM, COUNT, if_unknown="drop_area"))
 
 _A_SURVEY = ("survey", "a survey")
 _METHODS = (
-    Method("census", Recipe("proxy_shares"), does="applies the earlier table's shares to today's populations"),
-    Method("direct", Recipe("survey_shares"), does="uses the sample of each area as it stands", needs=_A_SURVEY),
-    Method("spree", Recipe(), does="keeps the earlier table's pattern and scales it to today's totals"),
+    Method(
+        "census",
+        Recipe("proxy_shares"),
+        title="Earlier shares, unchanged",
+        does="applies the earlier table's shares to today's populations",
+    ),
+    Method(
+        "direct",
+        Recipe("survey_shares"),
+        title="The survey alone",
+        does="uses the sample of each area as it stands",
+        needs=_A_SURVEY,
+    ),
+    Method(
+        "spree",
+        Recipe(),
+        title="Structure-preserving estimation (SPREE)",
+        cites=("purcell",),
+        does="keeps the earlier table's pattern and scales it to today's totals",
+    ),
     Method(
         "gspree",
         Recipe(slopes="first"),
+        title="Generalised SPREE",
+        cites=("zhang", "correa"),
         does="lets the survey say how strongly the earlier pattern persists, then scales it to today's totals",
         needs=_A_SURVEY,
     ),
     Method(
         "gspree_pooled",
         Recipe(slopes="first", pooled=True),
+        title="Generalised SPREE, strata pooled",
+        cites=("zhang", "correa"),
         does="lets the survey say how strongly the earlier pattern persists in all strata together, "
         "then scales it to today's totals",
         needs=_A_SURVEY,
@@ -85,12 +106,16 @@ _METHODS = (
     Method(
         "gspree_combined",
         Recipe(slopes="all", convex=True),
+        title="Generalised SPREE, tables combined",
+        cites=("zhang", "correa"),
         does="lets the survey choose a mix of the earlier and partial tables, then scales it to today's totals",
         needs=_A_SURVEY,
     ),
     Method(
         "gspree_glsm",
         Recipe(slopes="first", by_variances=True),
+        title="Generalised SPREE, weighted by precision",
+        cites=("zhang", "correa"),
         does="lets the survey say how strongly the earlier pattern persists, weighting each area by its precision, "
         "then scales it to today's totals",
         needs=_A_SURVEY,
@@ -98,12 +123,16 @@ _METHODS = (
     Method(
         "mspree",
         Recipe(slopes="all", matrix=True),
+        title="Multivariate SPREE",
+        cites=("luna",),
         does="lets the survey say how each category's earlier pattern has changed, then scales it to today's totals",
         needs=_A_SURVEY,
     ),
     Method(
         "mixed_gspree",
         Recipe(slopes="all", area_effects=True),
+        title="Generalised SPREE with area effects",
+        cites=("zhang", "correa"),
         does="updates the earlier pattern from the whole survey, moves each area toward its own sample as far as "
         "that can be trusted, and scales the result to today's totals",
         needs=_A_SURVEY,
@@ -111,11 +140,20 @@ _METHODS = (
     Method(
         "mixed_mspree",
         Recipe(slopes="all", matrix=True, area_effects=True),
+        title="Multivariate SPREE with area effects",
+        cites=("luna",),
         does="updates each category's earlier pattern from the whole survey, moves each area toward its own sample "
         "as far as that can be trusted, and scales the result to today's totals",
         needs=_A_SURVEY,
     ),
-    Method(HIERARCHICAL, Recipe("hierarchical"), does=HIERARCHICAL_DOES, needs=_A_SURVEY),
+    Method(
+        HIERARCHICAL,
+        Recipe("hierarchical"),
+        title="Hierarchical model",
+        cites=("zhang", "breslow", "gilmour"),
+        does=HIERARCHICAL_DOES,
+        needs=_A_SURVEY,
+    ),
 )
 _PAPER_REPLICATES = 5000
 

@@ -36,17 +36,35 @@ _TRUTH = truth_of(Shape(CELL, STRATUM, COUNT, if_unknown="drop_area"))
 
 # The paper's are ranked by its strategy, and then by its order of preference.
 _METHODS = (
-    Method("synthetic", Recipe(), does="applies the same adjustment throughout each estimation area", rank=2),
-    Method("direct", Recipe(direct=True), does="adjusts each area by its own sample as it stands", rank=4),
+    Method(
+        "synthetic",
+        Recipe(),
+        title="Synthetic ratio",
+        cites=("baffour",),
+        does="applies the same adjustment throughout each estimation area",
+        rank=2,
+    ),
+    Method(
+        "direct",
+        Recipe(direct=True),
+        title="Each area's own ratio",
+        cites=("baffour",),
+        does="adjusts each area by its own sample as it stands",
+        rank=4,
+    ),
     Method(
         "local_fixed",
         Recipe(area_effects="all"),
+        title="Ratio with area effects",
+        cites=("baffour",),
         does="adjusts each estimation area by category, and gives every area within it an effect of its own",
         rank=3,
     ),
     Method(
         "hybrid",
         Recipe(area_effects="tested"),
+        title="Synthetic ratio, except for local failures",
+        cites=("baffour",),
         does="applies the same adjustment throughout each estimation area, "
         "except where the survey shows a local failure",
         rank=1,
@@ -54,6 +72,8 @@ _METHODS = (
     Method(
         "logistic",
         Recipe(area_effects="shrunk"),
+        title="Hierarchical logistic model",
+        cites=("baffour", "breslow"),
         does="estimates each person's chance of being counted from their category, stratum and area, "
         "and divides the census count by it",
     ),

@@ -34,28 +34,48 @@ _TRUTH = truth_of(Shape(_AXES, (), COUNT, if_unknown="drop_area"))
 
 # A name with {level} stands for one method for each level that has a sample.
 _METHODS = (
-    Method("independence", Recipe("ones"), does="assumes that the variables are unrelated within an area"),
+    Method(
+        "independence",
+        Recipe("ones"),
+        title="Independence",
+        cites=("simpson",),
+        does="assumes that the variables are unrelated within an area",
+    ),
     Method(
         "national",
         Recipe("national"),
+        title="National pattern",
+        cites=("simpson",),
         does="scales the national pattern to each area's totals",
         needs=("samples", "samples"),
     ),
     Method(
         "initial",
         Recipe("given"),
+        title="Given pattern",
+        cites=("simpson",),
         does="scales the given starting table to each area's totals",
         needs=("initial", "initial"),
     ),
-    Method("direct_{level}", Recipe("sample"), does="scales the sample of each area's group to the area's totals"),
+    Method(
+        "direct_{level}",
+        Recipe("sample"),
+        title="Sample by {level}",
+        cites=("simpson",),
+        does="scales the sample of each area's group to the area's totals",
+    ),
     Method(
         "multilevel_{level}",
         Recipe("shrunk_sample"),
+        title="Multilevel model by {level}",
+        cites=("simpson",),
         does="blends the national pattern with the sample of each area's group, and scales it to the area's totals",
     ),
     Method(
         "multilevel",
         Recipe("all_levels"),
+        title="Multilevel model of all samples",
+        cites=("simpson",),
         does="blends the national pattern with the samples of all of an area's groups, "
         "and scales it to the area's totals",
         needs=("levels", "a sample with a level"),
@@ -63,6 +83,8 @@ _METHODS = (
     Method(
         "updated",
         Recipe("older_table"),
+        title="Older table, updated",
+        cites=("simpson",),
         does="moves each area's older table as the samples say that its groups have moved, "
         "and scales it to the area's totals",
         needs=("has_older_and_samples", "initial and samples"),
@@ -118,7 +140,8 @@ class Crosstab(Study):
             levels: list[str | None] = [*self.levels] if method.recipe.is_by_level else [None]
             for level in levels:
                 name = method.name.format(level=level)
-                found[name] = replace(method, name=name, recipe=replace(method.recipe, level=level))
+                title = method.title.format(level=str(level).replace("_", " "))
+                found[name] = replace(method, name=name, title=title, recipe=replace(method.recipe, level=level))
         return found
 
     @model_validator(mode="after")

@@ -34,18 +34,30 @@ _METHODS = (
     Method(
         "direct",
         Recipe("direct"),
+        title="The survey alone",
         does="uses each area's sample as it stands, and a regression where it has none",
         rank=2,
     ),
-    Method("synthetic", Recipe("synthetic"), does="predicts each area by a regression, without its own sample", rank=1),
+    Method(
+        "synthetic",
+        Recipe("synthetic"),
+        title="Regression alone",
+        cites=("rao",),
+        does="predicts each area by a regression, without its own sample",
+        rank=1,
+    ),
     Method(
         "fay_herriot",
         Recipe("fay_herriot"),
+        title="Fay-Herriot model",
+        cites=("fay", "rao"),
         does="blends each area's sample with a regression, in proportion to the precision of each",
     ),
     Method(
         HIERARCHICAL,
         Recipe("hierarchical"),
+        title="Hierarchical model",
+        cites=("fay", "breslow", "gilmour"),
         does="predicts each area from its earlier figure, its predictors and its neighbours, and moves it toward its "
         "own sample only as far as the survey can be trusted",
     ),

@@ -63,50 +63,76 @@ _TRUTH = truth_of(Shape(("area", "period"), (), _PROPORTION, if_unknown="drop_ro
 _A_CENSUS = ("census", "a census")
 # The multilevel models are ranked from the simplest.
 _METHODS = (
-    Method("saep", Recipe("each_period"), does="predicts each period from the census and that period's survey alone"),
+    Method(
+        "saep",
+        Recipe("each_period"),
+        title="Regression for each period",
+        cites=("yar",),
+        does="predicts each period from the census and that period's survey alone",
+    ),
     Method(
         "yearly",
         Recipe("multilevel", "yearly"),
+        title="Multilevel model with yearly effects",
+        cites=("yar",),
         does="follows the national path, with a separate local adjustment in each period",
         rank=4,
     ),
     Method(
         "linear",
         Recipe("multilevel", "linear"),
+        title="Multilevel model with straight paths",
+        cites=("yar", "heady"),
         does="gives each area a straight path, drawn toward the national one",
         rank=2,
     ),
     Method(
         "ar1",
         Recipe("multilevel", "ar1"),
+        title="Multilevel model with fading effects",
+        cites=("yar",),
         does="follows the national path, with local departures that fade over time",
         rank=3,
     ),
     Method(
         "random_walk",
         Recipe("multilevel", "random_walk"),
+        title="Multilevel model with lasting effects",
+        cites=("yar",),
         does="follows the national path, with local departures that build up from the census",
         rank=1,
     ),
     Method(
         "uprated",
         Recipe("uprated", national_weight=1.0),
+        title="Census moved by the national trend",
+        cites=("heady",),
         does="moves every area's census figure by the national trend",
         needs=_A_CENSUS,
     ),
     Method(
         "local",
         Recipe("uprated", national_weight=0.0),
+        title="Census moved by the area's trend",
+        cites=("heady",),
         does="moves each area's census figure by the trend in its own sample",
         needs=_A_CENSUS,
     ),
     Method(
         "composite",
         Recipe("uprated"),
+        title="Census moved by a blend of trends",
+        cites=("heady",),
         does="moves each census figure by a blend of the national trend and the area's own",
         needs=_A_CENSUS,
     ),
-    Method(HIERARCHICAL, Recipe("hierarchical"), does=HIERARCHICAL_DOES),
+    Method(
+        HIERARCHICAL,
+        Recipe("hierarchical"),
+        title="Hierarchical model",
+        cites=("yar", "breslow", "gilmour"),
+        does=HIERARCHICAL_DOES,
+    ),
 )
 
 

@@ -1,0 +1,79 @@
+"""What readers must know of a study's figures, in plain words. The warnings themselves are for whoever built it."""
+
+import re
+
+from intercensal.common.problem_codes import WarningCode
+from intercensal.report.study import Reported
+
+_THIN = "The survey is small, so the estimates and their intervals rest largely on what is usual elsewhere."
+_FILLED = "Some figures that went into the estimates were missing, and were filled in."
+_LEVEL = "The overall level comes from the survey alone. If the survey is too high or too low, so is every area."
+# A warning that is not here concerns how the inputs were read, and not how far to trust the figures.
+_PLAIN: dict[WarningCode, str] = {
+    "not_sampled": "The survey has nobody in some areas. Their figures rest on the other inputs.",
+    "partial_survey": "The survey covers only a part of the areas.",
+    "thin_sample": _THIN,
+    "few_clusters": "The survey was taken in few places within each area, so its precision is uncertain.",
+    "level_from_survey": _LEVEL,
+    "survey_differs": "The survey differs much from the census as a whole. That is taken for a difference of "
+    "definition, and not for change.",
+    "outlying_area": "In some areas the survey is far from what everything else predicts. Their profiles say so.",
+    "local_failure": "In some areas the census missed far more people than nearby. Their profiles say so.",
+    "failed_check": "The estimates fail a check against the survey. The evidence below says which.",
+    "totals_far_apart": "Some populations differ greatly from the census, as they would if boundaries had changed.",
+    "totals_filled": "The populations of some periods were not given, and were filled in from the others.",
+    "unknown_figure": _FILLED,
+    "covariate_filled": _FILLED,
+    "no_intervals": "These estimates have no intervals, so how sure they are is not known.",
+    "replicates_failed": "The intervals rest on fewer simulations than were planned.",
+    "not_settled": "The model's calculation did not settle fully, so its figures are approximate.",
+    "survey_exceeds_census": "The survey and the census disagree about who was counted in some places.",
+    "no_draws": "These figures build on earlier estimates, whose errors are allowed for only roughly.",
+}
+# By the term of the statistic assumed_variance.
+_ASSUMED = {
+    "dispersion": "that the survey's scatter beyond its design is real",
+    "usual_change": "about how far areas usually differ, since this survey shows little of that",
+    "survey_bias": "about how far a whole survey usually stands from the truth",
+    "other_tables": "about how far the areas of a group differ, taken from other tables",
+    "older_table": "about how much has changed since the older table",
+    "groups": "that areas differ within their groups as much as the groups do",
+}
+# The warnings that name an area, with what its profile then says.
+OF_AREAS = {
+    "outlying_area": "The survey here is far from what everything else predicts, so treat this figure with care.",
+    "local_failure": "The census seems to have missed far more people here than nearby.",
+}
+
+
+def cautions(study: Reported) -> list[str]:
+    found = [_PLAIN.get(problem["code"]) for problem in study.problems if problem["severity"] == "warning"]
+    if any(problem["severity"] == "error" for problem in study.problems):
+        found.insert(0, "The latest update could not be made, so these figures may be out of date.")
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def flagged_areas(study: Reported) -> dict[str, str]:
+    outlying = study.diagnostics.filter(statistic="outlying_area")["area"]
+    named = (
+        re.search(r'in the area "(.*?)"', one["message"]) for one in study.problems if one["code"] == "local_failure"
+    )
+    flagged = dict.fromkeys(outlying, OF_AREAS["outlying_area"])
+    return flagged | {found[1]: OF_AREAS["local_failure"] for found in named if found}
+
+
+def limits(study: Reported) -> list[str]:
+    """Those of the method and the evidence that apply to this study, and then its cautions."""
+    inputs, found = [one.traits for one in study.settings.inputs()], []
+    if any(traits.if_lacking == "unsampled" for traits in inputs):
+        found.append(
+            "The checks and the cross-validation compare the estimates with the survey. They cannot see a bias that "
+            "the whole survey shares, such as a question that is worded otherwise than in the census."
+        )
+    else:
+        found.append("There is no survey, so nothing here tests the estimates against present-day data.")
+    if any(traits.is_met for traits in inputs):
+        found.append("The estimates are made to agree with the given totals. An error in those passes into them.")
+    assumed = study.diagnostics.filter(statistic="assumed_variance")["term"]
+    found += [f"The intervals rest on an assumption {_ASSUMED[term]}." for term in assumed]
+    return found + cautions(study)

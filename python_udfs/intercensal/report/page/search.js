@@ -1,0 +1,29 @@
+// Reads what is typed into the table's box. A label is matched whole, so that "022" finds an area and not the year 2022.
+const padded = (text) => ` ${wordsOf(text).join(" ")} `;
+
+function areasWith(study, words) {
+  return study.searchable.map((text, place) => !study.isLarger(place) && words.every((word) => text.includes(word)));
+}
+
+// Returns which places match, and the numbers of the labels that are named, by key.
+function searched(study, query) {
+  const facets = Object.fromEntries(study.keys.map((key) => [key, study.labels[key].map((label) => padded(String(label ?? "")))]));
+  if (study.has("quality")) facets.grade = study.grades.map(padded);
+  const named = {}, typed = padded(query), numbers = (labels, test) => [...labels.keys()].filter((k) => labels[k].trim() && test(labels[k]));
+  const isLabel = Object.values(facets).some((labels) => labels.includes(typed));
+  const isCode = study.codes.some((code) => code.length === typed.length - 2 && padded(code) === typed);
+  let places = areasWith(study, wordsOf(query)), rest = typed;
+  if (isCode || (!isLabel && places.includes(true))) return { places, named };
+  for (const [key, labels] of Object.entries(facets)) {
+    const [longest] = numbers(labels, (label) => rest.includes(label)).sort((one, other) => labels[other].length - labels[one].length);
+    if (longest !== undefined) [named[key], rest] = [[longest], rest.replace(labels[longest], " ")];
+  }
+  places = areasWith(study, wordsOf(rest));
+  if (places.includes(true)) return { places, named };
+  // What is left may be the start of some words of a label.
+  for (const [key, labels] of Object.entries(facets).filter(([key]) => !(key in named) && key !== "period")) {
+    const found = numbers(labels, (label) => label.includes(rest.trimEnd()));
+    if (found.length) return { places: areasWith(study, []), named: { ...named, [key]: found } };
+  }
+  return { places, named };
+}
