@@ -64,7 +64,7 @@ vars:
       areas: demo_districts
       boundaries: &districts {file: seeds/demo_districts.geojson}
       proxies:
-        - {name: census, ref: demo_language_census}
+        - {name: census_2020, ref: demo_language_census}
         - {name: schools, ref: demo_language_schools, level: county}
       survey: demo_language_survey
       area_totals: demo_population

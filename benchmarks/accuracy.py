@@ -8,6 +8,7 @@ from typing import Any
 
 import chains
 import duckdb
+import evidence
 import numpy as np
 import place_studies
 import polars as pl
@@ -50,14 +51,14 @@ def yearly_sample(rng: np.random.Generator) -> pl.DataFrame:
     return register.select("municipality_code", "year", employed=pl.Series(counts), sampled=pl.Series(sizes))
 
 
-def resampled(studies: dict[str, Study], folder: Path) -> dict[str, Study]:
+def resampled(studies: dict[str, Study], folder: Path, samples: int = SAMPLES) -> dict[str, Study]:
     """Named study-n, or study in threes-n for households of three alike."""
     rng, more = np.random.default_rng(2026), {}
     for name in ("ethnicity_2011", "ethnicity_2021", "ethnicity_2021_msoa", "employment_1996", "employment_2015"):
         study = studies[name]
         truth = by_age_2021() if name == "ethnicity_2021" else pl.read_csv(study["truth"]["file"])
         for together in (1, 3) if study["kind"] == "composition" else (1,):
-            for number in range(SAMPLES):
+            for number in range(samples):
                 key = f"{name}{' in threes' * (together > 1)}-{number}"
                 (
                     people_sample(truth, rng, together) if study["kind"] == "composition" else yearly_sample(rng)
@@ -258,7 +259,8 @@ def scored(studies: dict[str, Study], folder: Path, report: str = REPORT) -> lis
 def main() -> None:
     if not SHARED.is_dir():
         sys.exit("The accuracy figures need the data in ../shared.")
-    wanted = sys.argv[1:] or ["real", "distorted", "simulated", "places", "years", "questions", "chains"]
+    wanted = ["real", "distorted", "simulated", "places", "years", "questions", "chains"]
+    wanted = sys.argv[1:] or [*wanted, "cross_validation", "checks"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if "real" in wanted:
@@ -275,6 +277,11 @@ def main() -> None:
             questions.print_answers(folder)
         if "chains" in wanted:
             chains.print_held(folder, scored)
+        if "cross_validation" in wanted:
+            fresh = {name: one for name, one in resampled(shared_studies(), folder, 2).items() if "threes" not in name}
+            evidence.print_cross_validation(shared_studies() | fresh, field_studies(), folder, scored)
+        if "checks" in wanted:
+            evidence.print_checks(distorted_studies(folder, DISTORTED_SAMPLES), folder, scored)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ GROUPS = (
     "builds",
     "chains",
     "protection",
+    "evidence",
+    "means",
     "report",
     "scale",
 )

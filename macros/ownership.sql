@@ -131,7 +131,21 @@
         {% call noop_statement('main', message='LEFT OUT') %}{% endcall %}
         {{ return({'relations': []}) }}
     {% endif %}
-    {{ return(dbt.materialization_view_duckdb()) }}
+    {% set existing = load_cached_relation(this) %}
+    {% if not var('intercensal_files_only', false) or (existing and not existing.is_view) %}
+        {{ return(dbt.materialization_view_duckdb()) }}
+    {% endif %}
+    {# The command line runs the models as they were tested, with no grants. It skips the contract, and half the statements. #}
+    {{ run_hooks(pre_hooks) }}
+    {% call statement('main') %}
+        create or replace view {{ this }} as ({{ sql }});
+        {%- for column in model.columns.values() %}
+        comment on column {{ this }}.{{ adapter.quote(column.name) }} is {{ intercensal.text_literal(column.description) }};
+        {%- endfor %}
+    {% endcall %}
+    {{ run_hooks(post_hooks) }}
+    {% do adapter.commit() %}
+    {{ return({'relations': [this.incorporate(type='view')]}) }}
 {% endmaterialization %}
 
 

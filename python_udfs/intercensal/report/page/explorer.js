@@ -5,7 +5,7 @@ class Explorer {
   constructor(section, study, go) {
     Object.assign(this, { study, selects: {}, measures: measuresOf(study), holder: section.querySelector(".explorer"), state: null });
     this.change = (changes) => go(study.link({ ...this.state, ...changes }));
-    for (const key of study.keys) this.addSelect(key, study.headers[key], options(study.labels[key].map((_, k) => study.label(key, k))));
+    for (const key of study.keys.filter((key) => study.labels[key].length > 1)) this.addSelect(key, study.headers[key], options(study.labels[key].map((_, k) => study.label(key, k))));
     if (this.measures.length) this.addSelect("measure", "Show", this.measures.map(({ key, name }) => element("option", { value: key }, name)));
     startFinder(this.part(".finder"), study, `${section.id}-found`, (place) => this.change({ place }));
     this.table = new Table(section.querySelector(".estimates"), study);

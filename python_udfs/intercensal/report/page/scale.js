@@ -6,7 +6,7 @@ const CLASSES = 6;
 const SKEWED = 8;
 
 function colourAt(ramp, part) {
-  const place = part * (ramp.length - 1);
+  const place = Math.max(part, 0) * (ramp.length - 1);
   const below = Math.min(Math.floor(place), ramp.length - 2);
   const channel = (colour, k) => parseInt(colour.slice(1 + 2 * k, 3 + 2 * k), 16);
   const mixed = (k) => channel(ramp[below], k) * (below + 1 - place) + channel(ramp[below + 1], k) * (place - below);

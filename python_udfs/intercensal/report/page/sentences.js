@@ -57,6 +57,7 @@ function verdictOf(study, cell) {
 
 function changeSentence(study, choice, place) {
   const cell = study.cell(choice, place), [change, lower, upper] = study.withInterval("change", cell);
+  if (!study.has("change") && study.exists(cell)) return "There is no earlier figure to compare it with.";
   if (!known(change) || (change === 0 && !(upper > lower))) return "";
   const range = upper > lower ? ` (probably ${span(lower, upper, (value) => study.changeSize(value))})` : "";
   const verdicts = study.correctsCensus

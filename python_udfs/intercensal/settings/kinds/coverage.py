@@ -85,7 +85,9 @@ class Coverage(Study):
 
     question = "The population, adjusted for the people whom the census missed"
     score = Score("area_total_rrmse", title="Typical error in an area's total", format="{:.2%}")
-    without_criterion = "The first choice is logistic, and then the order that Baffour and others recommend."
+    without_criterion = (
+        "The hierarchical model is the first choice, and then the order that Baffour and others recommend."
+    )
     corrects_census = True
     declared_methods = _METHODS
 
