@@ -14,6 +14,7 @@ quick: $(VENV)/.tests
 	$(PYTEST) tests/kernels tests/intake tests/test_declarations.py -m "not slow"
 
 test: $(VENV)/.tests
+	@$(BIN)/python -m compileall -q python_udfs
 	$(PYTEST) -m "not faults"
 
 faults: $(VENV)/.tests
@@ -24,13 +25,13 @@ lint: $(VENV)/.tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/sqlfluff lint models tests/dbt
+	$(BIN)/sqlfluff lint --processes 2 models tests/dbt
 
 # ONLY=raking runs one group.
 bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
-# ONLY=real, distorted, simulated, places, years, questions or chains prints those tables alone.
+# ONLY=real, distorted, simulated, places, years, questions, chains, cross_validation or checks prints those tables alone.
 accuracy: $(VENV)/.product
 	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 
@@ -50,6 +51,8 @@ $(VENV)/.tests: $(VENV)/.product
 	$(INSTALL) --constraint constraints.txt --editable ".[postgres,cluster,stats,dev]"
 	@# The version that BI drivers embed, to open published copies with.
 	$(INSTALL) --no-warn-conflicts --upgrade --target $(VENV)/duckdb-1.4 "duckdb==1.4.*"
+	@# The report's checker of accessibility. Its test skips without npm.
+	-npm install --silent --no-audit --no-fund --prefix $(VENV)/axe "axe-core@4.14"
 	@touch $@
 
 $(VENV)/.peers: $(VENV)/.product

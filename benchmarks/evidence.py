@@ -61,17 +61,16 @@ def print_cross_validation(simulated: dict[str, Study], real: dict[str, Study], 
             folder,
             _PICKS,
         )
-        print(
-            "\n| Study | Cross-validates best | Truly best | Its error over the best's | The published method's | Fails |"
-        )
+        print("\n| Study | Cross-validates best | Truly best | Its error over the best's | Published | Fails |")
         print("|---" * 6 + "|")
         for row in found:
             figures = [f"{row['ratio']:.2f}", f"{row['published_ratio']:.2f}", ", ".join(sorted(row["failed"]))]
             print("|", " | ".join([row["study"], f"`{row['picked']}`", f"`{row['best']}`", *figures]), "|")
         ratios = np.array([row["ratio"] for row in found])
         print(
-            f"\nGeometric mean {np.exp(np.log(ratios).mean()):.3f}, worst {ratios.max():.2f}, and {(ratios > 1.1).sum()} "
-            f"of {len(ratios)} above 1.1. {sum(bool(row['failed']) for row in found)} fail a check, and "
+            f"\nGeometric mean {np.exp(np.log(ratios).mean()):.3f}, worst {ratios.max():.2f}, and "
+            f"{(ratios > 1.1).sum()} of {len(ratios)} above 1.1. "
+            f"{sum(bool(row['failed']) for row in found)} fail a check, and "
             f"{sum(row['unscored'] for row in found)} methods have no score.",
             flush=True,
         )

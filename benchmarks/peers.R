@@ -50,6 +50,12 @@ spatial <- function() {
   function() writeLines(format(predict(bam(model, binomial, d, discrete = TRUE), d)), file.path(arguments[2], "mgcv.txt"))
 }
 
+metafor <- function() {
+  suppressMessages(library(metafor))
+  d <- read.csv(arguments[2])
+  function() blup(rma(y, v, mods = ~ under_18 + over_65 + hispanic + household_size_2010, data = d))
+}
+
 work <- get(arguments[1])()
 timed <- function() {
   started <- Sys.time()

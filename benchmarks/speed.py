@@ -55,8 +55,8 @@ def line(row: Row) -> str:
 def main() -> None:
     if not SHARED.is_dir() or not shutil.which("Rscript"):
         sys.exit(
-            "The benchmarks need the data in ../shared, and R with lme4, glmmTMB and mgcv (Debian: "
-            "r-cran-lme4 r-cran-glmmtmb r-cran-mgcv)."
+            "The benchmarks need the data in ../shared, and R with lme4, glmmTMB, mgcv and metafor (Debian: "
+            "r-cran-lme4 r-cran-glmmtmb r-cran-mgcv r-cran-metafor)."
         )
     print("| Work | intercensal | Peer | Against the fastest peer | Target |\n|---|---|---|---|---|")
     for group in sys.argv[1:] or GROUPS:

@@ -45,7 +45,7 @@ def test_each_method_has_its_own_recipe_and_description_and_is_on_its_kinds_page
 
 
 def test_every_staged_column_is_in_the_fingerprint_of_the_inputs():
-    macro = (ROOT / "macros" / "fingerprints.sql").read_text()
+    macro = (ROOT / "macros" / "study_changes.sql").read_text()
     assert set(ROW.names) <= set(re.findall(r"\w+", macro[macro.index("contents as") : macro.index("group by study")]))
 
 

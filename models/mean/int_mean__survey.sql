@@ -2,7 +2,7 @@
 -- One respondent or one cluster shows no variance, and such a mean then takes what its size implies.
 with given as (
     select
-        survey.study, survey.area, survey.line, survey.fold_weights,
+        survey.study, survey.area, survey.line, survey.fold_weights, survey.variance_kept,
         coalesce(survey.period, (studies.settings ->> 'period')::integer) as period,
         survey.value as direct,
         survey.count as sample_size,
@@ -61,14 +61,16 @@ smoothed as (
     select
         *,
         scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
-        -- All areas' variance counts as fifty degrees of freedom. A published error without a count stands as it is.
-        if(design_variance is null, 0, coalesce(freedom / (freedom + 50), 1)) as own_part
+        -- In a skewed sample a high mean comes with a high variance, and trusting that would bias the estimates down.
+        -- So all areas' variance counts as 500 degrees of freedom. A published error without a count stands as it is.
+        if(design_variance is null, 0, coalesce(freedom / (freedom + if(is_records, 500, 50)), 1)) as own_part
     from scaled
     inner join pooled using (study)
 )
 
 select
-    study, area, period, line, direct, sample_size, design_variance, fold_weights, on_logs,
-    own_part * coalesce(design_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
-    if(is_records, smoothed_variance, coalesce(design_variance, smoothed_variance)) as textbook_variance
+    study, area, period, line, direct, sample_size, fold_weights, on_logs,
+    design_variance * if(is_records, variance_kept, 1) as design_variance,
+    own_part * coalesce(smoothed.design_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
+    if(is_records, smoothed_variance, coalesce(smoothed.design_variance, smoothed_variance)) as textbook_variance
 from smoothed

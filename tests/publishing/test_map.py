@@ -1,82 +1,19 @@
 """The report's map, profiles and table, driven as a reader would drive them."""
 
 import base64
-import csv
 import gzip
 import json
 import re
 
 import polars as pl
 import pytest
-from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.support.select import Select
+from selenium.webdriver import Keys
 from support import browser
-from support.builds import need, succeed
-
-# Where a point of the grid is on the canvas, from its middle. The grid is 6 by 4, and fills 94% of the width or height.
-OFFSET = """
-const [canvas, column, row] = arguments, side = 0.94 * Math.min(canvas.clientWidth / 6, canvas.clientHeight / 4);
-canvas.scrollIntoView({block: "center"});
-return [Math.round((column - 3) * side), Math.round((2 - row) * side)];
-"""
-PIXELS = """
-const [canvas, x, y] = arguments, grain = canvas.width / canvas.clientWidth;
-const copy = new OffscreenCanvas(20, 20).getContext("2d");
-copy.drawImage(canvas, -Math.round(canvas.width / 2 + x * grain), -Math.round(canvas.height / 2 + y * grain));
-const {data} = copy.getImageData(0, 0, 20, 20);
-return Array.from({length: 400}, (_, k) => `rgb(${data[4 * k]}, ${data[4 * k + 1]}, ${data[4 * k + 2]})`);
-"""
-
-
-@pytest.fixture(scope="module")
-def report(atlas, tmp_path_factory):
-    path = tmp_path_factory.mktemp("map") / "report.html"
-    succeed("intercensal", "report", "--warehouse", atlas.warehouse, "--out", path)
-    return path
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    need(browser.is_installed(), "Chromium or its driver")
-    with browser.chromium() as started:
-        yield started
-
-
-class Reader:
-    def __init__(self, page, study):
-        self.page, self.section = page, page.find_element("xpath", f"//section[h2='{study}']")
-
-    def part(self, selector):
-        return self.section.find_element("css selector", selector)
-
-    def texts(self, selector):
-        return [one.text for one in self.section.find_elements("css selector", selector)]
-
-    def pick(self, **labels):
-        for name, label in labels.items():
-            Select(self.part(f"select[name={name}]")).select_by_visible_text(label)
-
-    def point(self, column, row):
-        offset = self.page.execute_script(OFFSET, self.part("canvas"), column, row)
-        return ActionChains(self.page, duration=0).move_to_element_with_offset(self.part("canvas"), *offset)
-
-    def hover(self, column, row):
-        self.point(column, row).perform()
-        return self.part(".tooltip").text
-
-    def pixels(self, column, row):
-        offset = self.page.execute_script(OFFSET, self.part("canvas"), column, row)
-        return self.page.execute_script(PIXELS, self.part("canvas"), *offset)
 
 
 @pytest.fixture
-def read(chromium, report):
-    def opened(study, address=""):
-        browser.load(chromium, report.as_uri() + address)
-        return Reader(chromium, study)
-
-    yield opened
-    assert chromium.get_log("browser") == []
+def read(opener):
+    return opener
 
 
 def cell(atlas, study="people", **keys):
@@ -88,10 +25,10 @@ def share(row):
 
 
 def test_the_page_opens_on_a_map_and_leads_to_each_study(read):
-    page = read("people").page
-    assert page.execute_script("return document.querySelector('canvas').getBoundingClientRect().top") < 400
-    page.find_element("link text", "unplaced").click()
-    assert page.execute_script("return document.querySelector(':target h2').textContent") == "unplaced"
+    reader = read(None)
+    assert reader.part("canvas").rect["y"] < 400
+    reader.switch_to("Unplaced")
+    assert reader.address["study"] == "unplaced"
 
 
 def test_hovering_shows_the_warehouses_figure_for_what_was_picked(atlas, read):
@@ -140,13 +77,12 @@ def test_clicking_shows_the_census_the_survey_the_estimate_and_the_larger_area(a
     )
     census = atlas.table("candidate_estimates", "people", method="census", area="011", **keys)["share"].item()
     survey = atlas.statistic("people", None, "direct_share", area="011", **keys)
-    shown = {text.split()[0]: text.split()[1] for text in reader.texts(".sides tr")}
-    expected = {"Census": census, "Survey": survey, "Estimate": row["share"], "zone1": zone["share"]}
-    assert shown == {name: f"{value:.2%}" for name, value in expected.items()}
+    expected = {"2020 census": census, "Survey": survey, "Estimate": row["share"], "zone1": zone["share"]}
+    assert reader.sides == {name: f"{value:.2%}" for name, value in expected.items()}
     text, weight = reader.part(".profile").text, atlas.statistic("people", "hierarchical", "survey_weight", area="011")
-    assert f"{row['estimate']:,.0f} (95% interval {row['estimate_lower']:,.0f} to {row['estimate_upper']:,.0f})" in text
+    assert f"between {row['estimate_lower']:,.0f} and {row['estimate_upper']:,.0f}" in text
     assert f"{row['sample_size']:.0f} respondents here. About {weight:.0%} of" in text
-    assert f"{abs(100 * (row['share'] - census)):.2f} points" in text
+    assert f"{abs(100 * (row['share'] - census)):.2f} percentage points" in text
     assert ("could be no change" in text) == (row["share_lower"] < census < row["share_upper"])
 
 
@@ -156,7 +92,7 @@ def test_searching_by_keyboard_finds_an_area_and_its_link_leads_back(read):
     reader.part(".finder input").send_keys("aland", Keys.ENTER)
     profile, link = reader.part(".profile").text, reader.part(".profile .link a").get_attribute("href")
     assert "Åland (007)" in profile
-    assert read("people", link[link.index("#") :]).part(".profile").text == profile
+    assert read("people", link[link.index("&") :]).part(".profile").text == profile
 
 
 def test_dragging_zooming_and_keys_move_the_map(read):
@@ -170,9 +106,9 @@ def test_dragging_zooming_and_keys_move_the_map(read):
 
 
 def test_a_trend_is_drawn_as_points_with_its_series_and_its_change(atlas, read):
-    reader = read("path", "#study=path&area=009&period=2004")
+    reader = read("path", "&area=009&period=2004")
     change = atlas.table("changes", "path", area="009", period=2004, since="census", level="area").row(0, named=True)
-    assert f"{abs(100 * change['share_change']):.2f} points" in reader.part(".profile").text
+    assert f"{abs(100 * change['share_change']):.2f} percentage points" in reader.part(".profile").text
     assert len(reader.section.find_elements("css selector", ".profile svg[role=img] circle")) == 2 * 6
     reader.part("[aria-label='Show the whole map']").click()
     reader.part(".finder input").send_keys("010", Keys.ENTER)
@@ -183,7 +119,7 @@ def test_a_study_without_places_has_profiles_from_its_table(atlas, read):
     reader = read("unplaced")
     reader.part(".estimates tbody a").click()
     row = cell(atlas, "unplaced", area="001", category="age0 | job0")
-    browser.until(reader.page, lambda: f"{row['estimate']:,.0f} (95% interval" in reader.part(".profile").text)
+    browser.until(reader.page, lambda: f"an estimated {row['estimate']:,.0f} " in reader.part(".profile").text)
     assert reader.texts("canvas") == []
 
 
@@ -197,15 +133,10 @@ def test_names_stay_text_in_tooltips_and_profiles(read, hostile):
 
 def test_the_table_filters_sorts_and_downloads_what_it_shows(atlas, read, tmp_path):
     reader = read("people")
-    reader.page.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
-    Select(reader.part("[aria-label='Filter by category']")).select_by_visible_text("c1")
-    for text in ("estimate", "Download CSV"):
-        button = reader.section.find_element("xpath", f".//button[.='{text}']")
-        button.send_keys(Keys.ENTER)
-    browser.until(reader.page, (tmp_path / "people.csv").exists)
-    expected = atlas.table("estimates", "people", category="c1").sort("estimate", descending=True)
-    with (tmp_path / "people.csv").open(encoding="utf-8-sig", newline="") as file:
-        rows = list(csv.DictReader(file))
+    reader.pick(category="c1", stratum="s0")
+    reader.press("estimate")
+    rows = reader.download(tmp_path)
+    expected = atlas.table("estimates", "people", category="c1", stratum="s0").sort("estimate", descending=True)
     assert [int(row["estimate"]) for row in rows] == [round(value) for value in expected["estimate"]]
     assert {row["area_name"] for row in rows if row["area"] == "003"} == {"'=1+1"}
     assert f"({expected['area'][0]})" in reader.texts(".estimates tbody tr")[0]
@@ -224,17 +155,17 @@ def test_the_pages_data_and_warnings_hold_nothing_of_a_wholly_withheld_study(atl
     text = report.read_text()
     studies = [json.loads(one) for one in re.findall(r'<script type="application/json">(.*?)</script>', text)]
     (data,) = (one for one in studies if one["study"] == "hidden")
-    assert {name for name, _, _ in data["layout"]} == {"group", "rings", "points", "east", "south"}
+    assert {name for name, _, _ in data["layout"]} == {"parent_0", "parent_1", "rings", "points", "east", "south"}
     size = data["textBytes"] + sum(length * width for _, length, width in data["layout"])
     assert len(gzip.decompress(base64.b64decode(data["packed"]))) == size
     assert '"001"' in atlas.messages("hidden", "local_failure")
+    text = text[text.index('data-study="hidden"') :].partition("</section>")[0]
     assert ("local_failure could state a figure" in text, "seems to have failed" in text) == (True, False)
+    assert data["flagged"] == {}
 
 
 def test_it_fits_a_phone_and_prints(read):
-    reader = read("people", "#study=people&area=001")
-    phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": False}
-    reader.page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    reader = read("people", "&area=001", 360)
     try:
         assert reader.page.execute_script("return document.documentElement.scrollWidth") <= 360
         reader.page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
@@ -242,4 +173,3 @@ def test_it_fits_a_phone_and_prints(read):
         assert shown == [True, True, True, False, False]
     finally:
         reader.page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
-        reader.page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

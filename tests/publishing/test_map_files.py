@@ -76,10 +76,10 @@ def test_a_file_is_replaced_unless_a_gis_has_saved_to_it(atlas, tmp_path, form, 
 @pytest.mark.parametrize(
     ("words", "code", "message"),
     [
-        (["map.gpkg"], 2, '"guarded", "hidden", "path", "people" with --study'),
+        (["map.gpkg"], 2, '"guarded", "hidden", "income", "missed", "path", "people" with --study'),
         (["map.gpkg", "--study", "peeple"], 2, 'Did you mean "people"?'),
         (["map.gpkg", "--study", "unplaced"], 1, "no shapes or centres"),
-        (["map.xlsx", "--study", "people"], 2, "Other targets hold every study"),
+        (["map.gpkg", "--study", "people", "--study", "path"], 2, "holds one study"),
         (["map.shp"], 2, "no kind of target"),
         (["mysql://user:secret@host"], 2, "only server"),
     ],

@@ -7,12 +7,13 @@ import duckdb
 import psycopg2
 import pytest
 import sqlalchemy
+from intercensal.publishing import listed
 from intercensal.warehouse.definitions import descriptions
 from support.builds import BIN, build_studies, query, run, succeed
 from support.made_up import composition, mapped, relabelled
 from support.servers import PASSWORD, postgres
 
-PUBLISHED = {name: one for name, one in descriptions().items() if name != "draws"}
+PUBLISHED = {name: one for name, one in descriptions().items() if name in (*listed.TABLES, *listed.VIEWS)}
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 import pytest
 from support import browser
 from support.builds import need, run, succeed
+from support.readers import Reader
 
 
 @pytest.fixture(scope="module")
@@ -14,14 +15,18 @@ def page(story, tmp_path_factory):
 
 
 def section(page, study):
-    return page.find_element("xpath", f"//section[h2='{study}']")
+    page.execute_script("location.hash = `study=${arguments[0]}`", study)
+    found = page.find_element("css selector", f"section[data-study={study}]")
+    browser.until(page, found.is_displayed)
+    return found
 
 
 def search(page, study, words):
-    box = section(page, study).find_element("css selector", "input")
-    box.clear()
-    box.send_keys(words)
-    return [row.text for row in section(page, study).find_elements("css selector", ".estimates tbody tr")]
+    section(page, study)
+    return [
+        " ".join(row[key] for key in ("area", "stratum", "category", "estimate") if key in row)
+        for row in Reader(page).search(words)
+    ]
 
 
 def test_the_page_loads_with_no_network_and_no_console_error(page):
@@ -52,8 +57,8 @@ def test_the_page_loads_with_no_network_and_no_console_error(page):
             [
                 "Do areas need their own effects?",
                 "simulated censuses",
-                "seems to have failed",
-                "The last build was refused",
+                "missed far more people",
+                "The latest update could not be made",
             ],
         ),
     ],

@@ -20,7 +20,7 @@ from support.made_up import composition
 
 def publish(built, target, scratch):
     with files.with_releases(built.warehouse, None, 0) as warehouse:
-        publish_to(warehouse, *targets([str(target)], None, False), scratch)
+        publish_to(warehouse, *targets([str(target)], [], False), scratch)
 
 
 def contents(folder):

@@ -70,7 +70,7 @@ def test_a_study_that_is_only_in_the_warehouse_is_read_until_it_is_retired(folde
     later = {"fourth": CHAIN["third"]}
     assert standing(build_studies(folder, later).warehouse)["fourth"] == (1, {"second": 1})
     assert (
-        "fourth, third rest on it"
+        "without it: fourth, third"
         in succeed("intercensal", "retire", "second", "--warehouse", folder / "w.duckdb").stdout
     )
     built = build_studies(folder, later)

@@ -1,4 +1,4 @@
-"""Every model of the DAG against its YAML, on one warehouse that holds two releases of studies of every kind."""
+"""Every model of the DAG against its YAML, on one warehouse that holds studies of every kind."""
 
 from collections import Counter
 
@@ -100,7 +100,10 @@ def other_kinds():
         | PLACES
         | {"covariates": COVARIATES, "benchmarks": {"rows": trend["truth"], "sum_over": ["area"]}},
         "closed_trend": trend | {"closing_census": trend["truth"].filter(period=2005), "area_totals": None},
-        "chained": trend | {"area_totals": {"study": "trend"}, "benchmarks": {"study": "trend", "sum_over": "area"}},
+        "earlier": trend | {"methods": ["yearly"]},
+        "chained": trend
+        | {"area_totals": {"study": "earlier"}, "benchmarks": {"study": "earlier", "sum_over": "area"}},
+        "mean": made_up.mean(areas=AREAS) | PLACES | {"covariates": COVARIATES},
         "coverage": coverage | {"roll_up": "all", "simulations": 20},
         "corrected": made_up.coverage(clusters=1, failure=0.2)
         | {
@@ -112,14 +115,15 @@ def other_kinds():
 
 @pytest.fixture(scope="module")
 def select(tmp_path_factory):
-    """Queries the warehouse. Every study changes in the second build, since most private models hold only those."""
+    """Queries the warehouse. Most private models hold only the studies that changed in the last run."""
     folder = tmp_path_factory.mktemp("dag")
     shapes.geojson(
         folder / "map.json", [(area, shapes.square(x, y)) for area, x, y in LOCATED["area", "x", "y"].rows()]
     )
     studies = compositions() | series() | other_kinds()
     # The last model exists only after a build that refused nothing, and a crosstab's own problems are all errors.
-    first = build_studies(folder, {name: one | {"replicates": 0} for name, one in studies.items() if name != "refused"})
+    # The study that another reads is built here, so that the second build has one run, in which all the rest change.
+    first = build_studies(folder, {"earlier": studies.pop("earlier"), "table": studies["table"] | {"seed": 1}})
     assert first.done.returncode == 0, first.done.stdout
     built = build_studies(folder, studies)
     assert (

@@ -3,6 +3,7 @@ import shutil
 
 import duckdb
 import intercensal
+import polars as pl
 import pytest
 import yaml
 from intercensal.warehouse.definitions import descriptions
@@ -40,7 +41,7 @@ def test_no_build_changes_or_drops_a_release(story, table):
         query(built.warehouse, f"from {table} where release = 1 order by all") for built in (story.first, story.changed)
     )
     assert before.height > 0
-    assert after.equals(before)
+    assert after.select(pl.exclude("is_current")).equals(before.select(pl.exclude("is_current")))
 
 
 def test_a_refused_study_keeps_its_last_release_and_holds_no_other_back(story):

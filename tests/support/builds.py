@@ -12,6 +12,8 @@ import polars as pl
 import pytest
 import yaml
 
+from support.forks import forked
+
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
 SHARED = ROOT.parent / "shared"
@@ -32,6 +34,8 @@ def shared(*parts):
 
 def run(*command, cwd=None, env=None, **options):
     environment = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "DO_NOT_TRACK": "1", **(env or {})}
+    if command[0] == "intercensal" and not env and not options:
+        return forked([str(word) for word in command], cwd, environment)
     return subprocess.run(
         [str(word) for word in command], cwd=cwd, env=environment, capture_output=True, text=True, **options
     )

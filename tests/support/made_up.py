@@ -114,6 +114,22 @@ def coverage(seed=0, areas=12, clusters=4, failure=0.0, estimation_areas=3, **se
     } | settings
 
 
+def mean(seed=0, areas=40, **settings):
+    """The last tenth of the areas have no sample."""
+    rng = np.random.default_rng(seed)
+    axes, earlier, prices = {"area": codes(areas)}, rng.normal(100, 12, areas), rng.normal(0, 1, areas)
+    truth, errors = earlier + 3 + 2 * prices + rng.normal(0, 4, areas), rng.uniform(3, 9, areas)
+    return {
+        "kind": "mean",
+        "census": long(axes, mean=earlier),
+        "survey": long(axes, mean=rng.normal(truth, errors), standard_error=errors).head(areas - areas // 10),
+        "covariates": {"rows": long(axes, price=prices), "use": "price"},
+        "area_totals": long(axes, count=rng.integers(1_000, 5_000, areas)),
+        "truth": long(axes, mean=truth),
+        "replicates": 20,
+    } | settings
+
+
 def mapped(settings, change):
     """The study with `change` applied to each of its frames."""
     if isinstance(settings, pl.DataFrame):

@@ -10,7 +10,7 @@ _FEWEST_AREAS = 5
 
 
 def thinned(rng: np.random.Generator, counts: Floats) -> Floats:
-    """Effective counts as (fold, ...). Thinning a Poisson count leaves independent parts (Neufeld and others 2024).
+    """Effective counts as (fold, ...). Thinning a Poisson count leaves independent parts.
 
     A count that is not whole is cut into pieces whose mean size is 1, which keeps the parts uncorrelated.
     """

@@ -136,4 +136,5 @@ def check_within_total(reading: Reading) -> None:
                     if getattr(reading.source, "records", False)
                     else "Check which column is which."
                 )
+                text += "  For an amount such as income, use  kind: mean"
                 raise RefusalError("count_above_total", text, line=line)

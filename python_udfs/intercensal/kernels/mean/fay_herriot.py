@@ -1,6 +1,6 @@
 """The model of Fay and Herriot (1979), by restricted maximum likelihood.
 
-The mean squared error is that of Datta and Lahiri (2000), as in Rao and Molina (2015), section 6.2.1.
+The mean squared error is the second-order one for that likelihood, as in Rao and Molina (2015).
 """
 
 from dataclasses import dataclass

@@ -28,7 +28,7 @@ class Samples:
         return self.fits.means.additive
 
     def folds(self, rng: np.random.Generator) -> Floats:
-        """A normal or a gamma estimate can be thinned as a count can (Neufeld and others 2024)."""
+        """A normal or a gamma estimate can be thinned into independent parts, as a count can."""
         means = self.fits.means
         if self.sums is not None and self.weights is not None:
             return np.concatenate([self.weights, self.sums], axis=1) * ratio(means.precisions, self.weights.sum(axis=0))
