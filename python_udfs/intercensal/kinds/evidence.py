@@ -70,7 +70,7 @@ def _report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cell
             moves = by_area(np.abs(refits.trusting(method, factor) - usual)[None])[0]
             relative = np.round(ratio(moves, sizes), 9)
             results.diagnostic(method, "sensitivity", np.round(ratio(moves.sum(), sizes.sum()), 9), term=term)
-            most = np.argsort(-relative, kind="stable")[: min(_AREAS_NAMED, np.count_nonzero(relative))]
+            most = np.argsort(-relative, kind="stable")[: min(_AREAS_NAMED, int(np.count_nonzero(relative)))]
             results.diagnostic(method, "sensitivity", relative[most], areas.gather(most), term=term)
     except NotEstimableError:
         return

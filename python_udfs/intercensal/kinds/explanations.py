@@ -23,7 +23,7 @@ _STEPS = {
 def contributions(stages: Stages) -> dict[str, Floats]:
     """What each step adds, under its column's name."""
     steps = sorted(stages, key=macro("explanation_steps").index)
-    before = [0.0, *(stages[step] for step in steps)]
+    before = [np.zeros(1), *(stages[step] for step in steps)]
     return {f"step_{step}": stages[step] - earlier for step, earlier in zip(steps, before, strict=False)}
 
 

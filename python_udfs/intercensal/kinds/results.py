@@ -142,8 +142,7 @@ class Results:
     def tables(self, fingerprint: str, confidence: float) -> Iterator[pa.Table]:
         study = {"method": self.published, "fingerprint": fingerprint, "meets_margins": self.meets_margins}
         # DuckDB has no normal quantile.
-        study["value"] = NormalDist().inv_cdf((1 + confidence) / 2)
-        rows = [{"record": "study", **study}]
+        rows = [{"record": "study", **study, "value": NormalDist().inv_cdf((1 + confidence) / 2)}]
         for problem in self._problems:
             described = {
                 key: str(value) for key, value in problem.row(self.study).items() if value and key in SCHEMA.names

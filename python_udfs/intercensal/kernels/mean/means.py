@@ -58,8 +58,9 @@ class Benchmarks:
     def met(self, cells: Floats, means: Floats | None = None) -> Floats:
         """Cells (..., period, area) moved alike within each group, until its mean is the benchmark."""
         means = self.means if means is None else means
-        sums = (sum_by(one, self.groups, self.means.shape[-1]) for one in (cells * self.populations, self.populations))
-        reached = ratio(*sums, np.nan)
+        size = self.means.shape[-1]
+        people = sum_by(self.populations, self.groups, size)
+        reached = ratio(sum_by(cells * self.populations, self.groups, size), people, np.nan)
         if self.by_ratio:
             return cells * np.nan_to_num(means / reached, nan=1.0).take(self.groups, -1)
         return cells + np.nan_to_num(means - reached).take(self.groups, -1)

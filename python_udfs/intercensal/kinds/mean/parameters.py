@@ -31,7 +31,8 @@ def report_fay_herriot(
     if not all(one.variance for one in model.fits):
         text = "estimates the variance between areas at zero, so no area follows its own sample."
         results.warn("zero_variance", f"{method} {text} Intervals allow for a larger one.")
-    is_idle = np.isnan([one.coefficients for one in model.fits]).all(axis=0)[len(names) - len(covariates.names) :]
+    first = len(names) - len(covariates.names)
+    is_idle = np.all([np.isnan(one.coefficients[first:]) for one in model.fits], axis=0)
     if idle := [name for k, name in enumerate(covariates.names) if is_idle[k] and np.ptp(covariates.values[k]) > 0]:
         text = f"covariates has {listed(idle)}, which in the sampled areas follows from the others."
         results.warn("covariate_unused", f"{text} It adds nothing, and is left out.", "covariates")
