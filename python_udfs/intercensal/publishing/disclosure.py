@@ -188,7 +188,7 @@ def _censuses(query: str) -> str:
         judged as (
             select
                 given.*, round_to,
-                (given.study, given.release) not in (select (study, release) from figures where is_mean) and coalesce(
+                means.study is null and coalesce(
                     count < smallest or count > 0 and count < small_count
                     or given.category is null and total > count and total - count < small_count,
                     false
@@ -196,6 +196,8 @@ def _censuses(query: str) -> str:
                 is_small or hidden.study is not null as is_hidden
             from ({query}) as given
             inner join rules on given.study = rules.study
+            left join (select distinct study, release from figures where is_mean) as means
+                on (given.study, given.release) = (means.study, means.release)
             left join hidden
                 on (given.study, given.release, given.area) = (hidden.study, hidden.release, hidden.area)
                 and given.category is not distinct from hidden.category
