@@ -58,11 +58,12 @@ def fit(method: str) -> Work:
 
 def replicates() -> Work:
     """Each one draws a sample, refits, rakes and is scored. The peer's loop only draws and refits."""
+    from intercensal.common.resources import cores
     from intercensal.kernels.composition.bootstrap import FixedPopulation, draw_population
     from intercensal.kernels.composition.methods import Fitter
     from intercensal.kernels.intervals import Estimand, Summing
     from intercensal.kernels.replicates import replicate
-    from intercensal.kinds.results import Results
+    from intercensal.kernels.workers import Threads
     from threadpoolctl import threadpool_limits
 
     fitter = Fitter(tables := england())
@@ -72,7 +73,7 @@ def replicates() -> Work:
     )
     estimand = Estimand(Summing(), gspree.estimate(tables).tables[0], tables.area_totals)
     threadpool_limits(1)
-    job, workers = FixedPopulation(tables, *population, [gspree], [estimand], False), Results("", None).workers
+    job, workers = FixedPopulation(tables, *population, [gspree], [estimand], False), Threads(cores())
     return lambda: replicate(job, REPLICATES, 0, workers)
 
 

@@ -1,7 +1,7 @@
 -- One row that hands the settings to Python, with the relation behind each ref and source that they name.
 {{ config(pre_hook=["{{ intercensal.refuse_if_essentials_are_taken() }}", "{{ intercensal.open_history() }}"]) }}
 
-{% set relations = {} %}
+{% set relations = dict(var('intercensal_tables', {})) %}
 {% if not var('intercensal_files_only', false) %}
     {% for settings in intercensal.studies().values() %}
         {% do relations.update(intercensal.relations_in(settings, is_study=true)) %}

@@ -7,7 +7,8 @@ from intercensal.kernels.balanced import Balanced
 from intercensal.kernels.coverage.bootstrap import rao_wu_weights
 from intercensal.kernels.coverage.sample import Frame
 from intercensal.kernels.intervals import Estimand, Summing, tally_errors
-from intercensal.kernels.replicates import replicate, run_batch
+from intercensal.kernels.replicates import replicate
+from intercensal.kernels.workers import Threads
 from intercensal.kinds.results import Results
 
 
@@ -26,8 +27,8 @@ class Noisy:
 
 
 def test_threads_give_the_same_bits_as_one_batch_after_another():
-    serial = replicate(Noisy(), 333, 7, lambda job, batches: (run_batch(job, batch) for batch in batches))
-    assert np.array_equal(replicate(Noisy(), 333, 7).sums, serial.sums)
+    serial = replicate(Noisy(), 333, 7)
+    assert np.array_equal(replicate(Noisy(), 333, 7, Threads(3)).sums, serial.sums)
     assert not np.array_equal(replicate(Noisy(), 333, 8).sums, serial.sums)
     assert serial.used == 333
 
@@ -45,7 +46,7 @@ def test_a_known_error_gives_the_normal_interval():
 def test_failed_replicates_are_counted_and_reported(rate, trusted):
     results = Results("s", None)
     tally = results.run(Noisy(rate), 1000, 0)
-    rows = [row for table in results.tables("") for row in table.to_pylist()]
+    rows = [row for table in results.tables("", 0.95) for row in table.to_pylist()]
     failed = next(row["value"] for row in rows if row.get("name") == "failed_replicates")
     assert failed == pytest.approx(1000 * rate, abs=50)
     assert any(f"{failed:,.0f} of 1,000 replicates" in row.get("message", "") for row in rows)

@@ -2,28 +2,19 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from intercensal.cli import acts, last_build
+from intercensal.cli import acts
+from intercensal.cli.building import bring_up_to_date, taken_names
 from intercensal.cli.dbt_runs import run_dbt, run_until_settled, study_vars
-from intercensal.cli.summary import (
-    as_text,
-    inputs_as_text,
-    inputs_read,
-    latest_releases,
-    pending,
-    pending_as_text,
-    summarise,
-)
-from intercensal.common.problems import CommandError, listed
+from intercensal.cli.summary import as_text, inputs_as_text, inputs_read, latest_releases, summarise
+from intercensal.common.problems import CommandError
 from intercensal.common.targets import Target, targets
 from intercensal.settings import KINDS, json_schema
 from intercensal.settings.study_file import read_study_files
 from intercensal.warehouse import files as warehouses
-from intercensal.warehouse.definitions import descriptions, macro
 from intercensal.warehouse.files import Warehouse
 
 
@@ -38,33 +29,17 @@ def build(options: Namespace, scratch: Path) -> int:
             for name, one in found.studies.items()
             if not (isinstance(one, dict) and one.get("kind") in others)
         }
-    variables = study_vars(found) | {"intercensal_scheduler": options.scheduler or ""}
     with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
-        taken = _taken_names(warehouse, found.studies)
-        before = latest_releases(warehouse)
-        if not (is_current := last_build.is_sealed(warehouse, found)):
-            last_build.unseal(warehouse)
-            run_until_settled(["run"], variables, scratch, warehouse, verbose=options.verbose)
-        entries = summarise(warehouse, found.studies, before)
-        current, unpublished = all(map(_is_settled, entries)), pending(warehouse)
-        if current and not is_current:
-            last_build.seal(warehouse, found)
+        outcome = bring_up_to_date(warehouse, found, scratch, scheduler=options.scheduler, verbose=options.verbose)
         if not options.json:
-            print(f"\n{as_text(entries)}")
-            print(pending_as_text(unpublished), end="")
-            active = {name for name, release in before.items() if not release["is_retired"]}
-            if left_out := sorted(active - set(found.studies)):
-                print(f"Not in this build, but still in the warehouse and in what it publishes: {listed(left_out)}")
-                print("intercensal retire takes a study out.")
-            print("".join(f"warning: {text}\n" for text in taken), end="")
-            print(f"\n{_where(warehouse, entries)}")
+            print(f"\n{outcome}\n{_where(warehouse, outcome.entries)}")
         published = [
             _publish(warehouse, target, scratch, quiet=options.json) for target in wanted if latest_releases(warehouse)
         ]
     if options.json:
-        outcome = {"ok": current, "warehouse": str(options.warehouse), "studies": entries, "published": published}
-        print(json.dumps(outcome | {"warnings": taken} | unpublished, indent=2))
-    return 0 if current else 1
+        summary = {"ok": outcome.is_current, "warehouse": str(options.warehouse), "studies": outcome.entries}
+        print(json.dumps(summary | {"published": published, "warnings": outcome.taken} | outcome.unpublished, indent=2))
+    return 0 if outcome.is_current else 1
 
 
 def check(options: Namespace, scratch: Path) -> int:
@@ -116,7 +91,7 @@ def check(options: Namespace, scratch: Path) -> int:
 
 def demo(options: Namespace, scratch: Path) -> int:
     with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
-        for text in _taken_names(warehouse, []):
+        for text in taken_names(warehouse, []):
             print(f"warning: {text}")
         before = latest_releases(warehouse)
         command = ["build", "--resource-type", "seed", "--resource-type", "model"]
@@ -184,23 +159,6 @@ def inspect(options: Namespace, scratch: Path) -> int:
 def schema(options: Namespace, scratch: Path) -> int:
     print(json.dumps(json_schema(), indent=2))
     return 0
-
-
-def _is_settled(entry: dict[str, Any]) -> bool:
-    """A study that waits only for an approval is as far on as a build can take it."""
-    return entry["status"] != "refused" and all(problem["code"] != "waiting" for problem in entry["problems"])
-
-
-def _taken_names(warehouse: Warehouse, studies: Iterable[str]) -> list[str]:
-    """A warning for each name of the package's that the user has taken. Refuses if no build can do without one."""
-    taken = warehouse.users_tables()
-    for name in sorted(macro("unmarked_tables")["1.0.0"].keys() & taken) if taken else ():
-        raise CommandError(macro("name_is_needed", name, warehouse.schema))
-    # Rendering the package's own names takes a tenth of a second, which a build with nothing to do would notice.
-    wanted = {*descriptions(), *(f"study_{study}".lower() for study in studies)} if taken else set()
-    macros = [row["name"] for row in warehouse.rows(macro("users_macros", "warehouse", warehouse.schema))]
-    clashes = wanted.intersection(taken) | (macro("table_macros").keys() & macros if macros else set())
-    return [macro("name_is_taken", name) for name in sorted(clashes)]
 
 
 def _where(warehouse: Warehouse, entries: list[dict[str, Any]]) -> str:

@@ -3,6 +3,7 @@
 import gc
 import os
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -85,6 +86,20 @@ def run_dbt(
 
 
 @contextmanager
+def as_guest() -> Iterator[None]:
+    """For a process that goes on afterwards: dbt lets go of the database, and garbage is collected as before."""
+    thresholds, was_collected = gc.get_threshold(), gc.isenabled()
+    try:
+        yield
+    finally:
+        if connections := sys.modules.get("dbt.adapters.duckdb.connections"):
+            connections.DuckDBConnectionManager.close_all_connections()
+        gc.unfreeze()
+        gc.set_threshold(*thresholds)
+        (gc.enable if was_collected else gc.disable)()
+
+
+@contextmanager
 def _without_dbt_variables() -> Iterator[None]:
     """They are meant for the user's own dbt project."""
     removed = {name: os.environ.pop(name) for name in list(os.environ) if name.upper().startswith("DBT_")}
@@ -143,6 +158,8 @@ def _invoke(
     switches = ["--no-send-anonymous-usage-stats", "--no-partial-parse", "--no-write-json", "--no-version-check"]
     words = [*command, *(word for option in options.items() for word in option), *switches]
     outcome = dbtRunner(manifest).invoke(words)
+    if isinstance(outcome.exception, KeyboardInterrupt):
+        raise outcome.exception
     if outcome.exception is not None:
         raise CommandError(f"The build failed. {explain(outcome.exception, warehouse)}")
     return outcome.result

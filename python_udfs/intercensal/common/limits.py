@@ -17,3 +17,5 @@ YAML_DEPTH = 30
 YAML_VALUES = 1_000_000
 # Cells times replicates: that are kept by default, and that are packed in one go.
 DRAWS, DRAWS_AT_ONCE = 100_000_000, 2_000_000
+# What a study holds for each cell at its peak, as docs/methods/performance.md gives it.
+BYTES_PER_CELL = 1200

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Literal
+from typing import Any, Literal
 
 from intercensal.common.problem_codes import ErrorCode, WarningCode
 
@@ -46,6 +46,10 @@ class RefusalError(Exception):
         self.code = code
         self.problem = Problem("error", code, text, input, line=line)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that it can come back from a worker."""
+        return RefusalError, (self.code, str(self)), vars(self)
+
 
 class CommandError(Exception):
     """A command cannot go on. The message is all that the user needs to see."""
@@ -53,6 +57,19 @@ class CommandError(Exception):
 
 class UsageError(CommandError):
     """The command itself is wrong, so running it again cannot help."""
+
+
+class BuildError(Exception):
+    """`intercensal.build` was refused or failed. `problems` has the rows of input_problems, if it came so far."""
+
+    def __init__(self, message: str, problems: Iterable[dict[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.problems = list(problems)
+
+    @classmethod
+    def of(cls, problems: list[dict[str, Any]]) -> "BuildError":
+        causes = [one for one in problems if one["severity"] == "error"] or problems
+        return cls("\n".join(f"[{one['code']}] {one['message']}" for one in causes), problems)
 
 
 def listed(labels: Iterable[object], most: int = 8) -> str:

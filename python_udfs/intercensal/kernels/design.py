@@ -7,6 +7,9 @@ import numpy as np
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.likelihoods import Curvature
 
+# Areas are taken in chunks of about this many numbers, which stay in the processor's cache.
+_CHUNK = 1 << 18
+
 
 @dataclass(frozen=True)
 class Design:
@@ -36,14 +39,21 @@ class Design:
     def information(self, curvature: Curvature) -> Floats:
         """X' W X as (..., stratum, coefficient, coefficient)."""
         _, cells, features, areas = self.features.shape
-        by_cell = self.mapping.reshape(cells, features, -1)
-        own = (self.features * curvature.diagonal[..., None, :]) @ self.features.swapaxes(-1, -2)
-        information = (by_cell.swapaxes(-1, -2) @ own @ by_cell).sum(axis=-3)
-        if curvature.rank_one is not None:
-            spread = self.features * curvature.rank_one[..., None, :]
-            means = self.mapping.T @ spread.reshape(*spread.shape[:-3], cells * features, areas)
-            information -= means @ means.swapaxes(-1, -2)
-        return information
+        own = taken = np.zeros(1)
+        step = max(512, _CHUNK // (curvature.diagonal.size // areas * features))
+        for chunk in (slice(start, start + step) for start in range(0, areas, step)):
+            values = self.features[..., chunk]
+            own = own + (values * curvature.diagonal[..., None, chunk]) @ values.swapaxes(-1, -2)
+            if curvature.rank_one is not None:
+                spread = values * curvature.rank_one[..., None, chunk]
+                means = self.mapping.T @ spread.reshape(*spread.shape[:-3], cells * features, -1)
+                taken = taken + means @ means.swapaxes(-1, -2)
+        return self.of_coefficients(own) - taken
+
+    def of_coefficients(self, by_cell: Floats) -> Floats:
+        """Matrices (..., cell, feature, feature), summed over the cells as (..., coefficient, coefficient)."""
+        halves = by_cell @ self.mapping.reshape(*self.features.shape[1:3], -1)
+        return self.mapping.T @ halves.reshape(*by_cell.shape[:-3], *self.mapping.shape)
 
     def weighted_information(self, weights: Floats) -> Floats:
         """X' V X for full weights (stratum, cell, cell, area)."""

@@ -1,13 +1,13 @@
 """Likelihoods of sample counts on a linear scale. Arrays are (..., stratum, cell, area)."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import scipy
 
 from intercensal.kernels.arrays import Floats, shares, softmax
+from intercensal.kernels.caches import cached_property
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ class Likelihood(Protocol):
     def derivatives(self, linear: Floats) -> tuple[Floats, Curvature]:
         """The gradient, which is observed minus expected, and the curvature."""
 
-    def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
-        """The gradient of -tr(covariance W) / 2: how Laplace's determinant moves with the mode."""
+    def skew(self, curvature: Curvature, variances: Floats, with_mean: Floats) -> Floats:
+        """The gradient of -tr(P W) / 2: how Laplace's determinant moves with the mode. See `Blocks.moments`."""
 
-    def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
-        """The cells, given the covariance of the linear predictor."""
+    def one_at_a_time(self, linear: Floats, variances: Floats, with_mean: Floats) -> Cells:
+        """The cells, given those moments of the linear predictor."""
 
 
 @dataclass(frozen=True)
@@ -83,17 +83,14 @@ class Multinomial:
         expected = self.sizes * chances
         return self.counts - expected, Curvature(expected, chances, self.sizes)
 
-    def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
-        chances = curvature.chances
-        slope = np.einsum("...iia->...ia", covariance) - 2 * np.einsum("...ija,...ja->...ia", covariance, chances)
+    def skew(self, curvature: Curvature, variances: Floats, with_mean: Floats) -> Floats:
+        chances, slope = curvature.chances, variances - 2 * with_mean
         return -0.5 * curvature.diagonal * (slope - (chances * slope).sum(axis=-2, keepdims=True))
 
-    def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
-        chances = softmax(linear)
-        with_mean = np.einsum("...ija,...ja->...ia", covariance, chances)
-        chances = np.clip(chances, 1e-12, 1 - 1e-6)
+    def one_at_a_time(self, linear: Floats, variances: Floats, with_mean: Floats) -> Cells:
+        chances = np.clip(softmax(linear), 1e-12, 1 - 1e-6)
         of_mean = (chances * with_mean).sum(axis=-2, keepdims=True)
-        variances = (np.einsum("...iia->...ia", covariance) - 2 * with_mean + of_mean) / (1 - chances) ** 2
+        variances = (variances - 2 * with_mean + of_mean) / (1 - chances) ** 2
         return Cells(self.sizes, scipy.special.logit(chances), variances, 1 - chances)
 
 
@@ -122,8 +119,8 @@ class Binomial:
         expected = self.sizes * chances
         return self.counts - expected, Curvature(expected * (1 - chances), chances)
 
-    def skew(self, curvature: Curvature, covariance: Floats) -> Floats:
-        return curvature.diagonal * np.einsum("...iia->...ia", covariance) * (curvature.chances - 0.5)
+    def skew(self, curvature: Curvature, variances: Floats, with_mean: Floats) -> Floats:
+        return curvature.diagonal * variances * (curvature.chances - 0.5)
 
-    def one_at_a_time(self, linear: Floats, covariance: Floats) -> Cells:
-        return Cells(self.sizes, linear, np.einsum("...iia->...ia", covariance), 1.0)
+    def one_at_a_time(self, linear: Floats, variances: Floats, with_mean: Floats) -> Cells:
+        return Cells(self.sizes, linear, variances, 1.0)

@@ -30,6 +30,16 @@ class CompositionRecipe:
         """Whether the survey can move the proxy's interactions."""
         return self.family == "hierarchical" or self.slopes != "none" or self.area_effects
 
+    def pairs_categories(self, strata: int) -> bool:
+        """Whether each area has a term for every pair of categories. Effects that strata share make one."""
+        return self.matrix or (self.area_effects and strata > 1)
+
+    def bytes_for_pairs(self, strata: int, categories: int, areas: int) -> float:
+        """Measured, as so many arrays over areas and pairs, and so many over pairs of coefficients."""
+        by_area = 4 * self.matrix + 10 * (self.area_effects and strata > 1)
+        coefficients = categories ** (1 + self.matrix) * (strata if self.area_effects else strata**0.5)
+        return 8 * (by_area * strata * categories**2 * areas + 16 * coefficients**2)
+
 
 @dataclass(frozen=True)
 class CrosstabRecipe:

@@ -1,15 +1,15 @@
 """Runs replicates in batches. A batch is a pure function of the job, the seed and its own number."""
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from intercensal.kernels.arrays import Floats
+from intercensal.kernels.workers import IN_TURN, Workers
 
 # Smaller batches leave threads waiting for the interpreter.
 _BATCH_CELLS = 1 << 17
@@ -75,47 +75,22 @@ class Batch:
     replicates: range
 
 
-class Pending(Protocol):
-    def result(self) -> Tally: ...
-
-
-Workers = Callable[[Job, Sequence[Batch]], Iterator[Tally]]
-
-
-def run_batch(job: Job, batch: Batch) -> Tally:
-    with np.errstate(all="ignore"):
-        try:
-            return job.draw(np.random.default_rng([batch.seed, batch.number]), batch.replicates)
-        except np.linalg.LinAlgError:
-            return Tally([], 0, len(batch.replicates))
-
-
-def in_order(submit: Callable[[Batch], Pending], batches: Sequence[Batch], ahead: int) -> Iterator[Tally]:
-    """Results in batch order, with at most `ahead` of them in memory."""
-    waiting: deque[Pending] = deque()
-    for batch in batches:
-        waiting.append(submit(batch))
-        if len(waiting) >= ahead:
-            yield waiting.popleft().result()
-    while waiting:
-        yield waiting.popleft().result()
-
-
-def on_threads(job: Job, batches: Sequence[Batch], cores: int = 1, spare_bytes: float = np.inf) -> Iterator[Tally]:
-    cores = int(np.clip(spare_bytes / (_BYTES_PER_CELL * max(job.cells, _BATCH_CELLS)), 1, cores))
-    with ThreadPoolExecutor(cores) as pool:
-        yield from in_order(lambda batch: pool.submit(run_batch, job, batch), batches, 2 * cores)
+def _run_batch(job: Job, batch: Batch) -> Tally:
+    try:
+        return job.draw(np.random.default_rng([batch.seed, batch.number]), batch.replicates)
+    except np.linalg.LinAlgError:
+        return Tally([], 0, len(batch.replicates))
 
 
 def replicate(
-    job: Job, count: int, seed: int, workers: Workers = on_threads, progress: Callable[[int], None] = lambda done: None
+    job: Job, count: int, seed: int, workers: Workers = IN_TURN, progress: Callable[[int], None] = lambda done: None
 ) -> Tally:
     """Add up `count` replicates. Batches depend on the job alone and are added in order, so any workers agree."""
     size = int(np.clip(_BATCH_CELLS // job.cells, 1, _LARGEST_BATCH))
     starts = range(0, count, size)
     batches = [Batch(seed, number, range(start, min(start + size, count))) for number, start in enumerate(starts)]
     total = Tally([], 0, 0)
-    for tally in workers(job, batches):
+    for tally in workers.map(partial(_run_batch, job), batches, _BYTES_PER_CELL * max(job.cells, _BATCH_CELLS)):
         if total.used and tally.used:
             total += tally
         else:

@@ -7,13 +7,13 @@ hypercube of further figures that lets it move. Cells are (area, *dimensions).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import lsqr
 
 from intercensal.kernels.arrays import Flags, Floats, Integers
+from intercensal.kernels.caches import cached_property
 
 # The cost of a figure that must not move, and of a margin that is given up as known. A published cell costs 1 to 1.5.
 _BARRED, _GIVEN_UP = 1e9, 100.0

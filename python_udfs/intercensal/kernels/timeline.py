@@ -1,11 +1,11 @@
 """The periods of a series, counted from its census, and paths over them. Periods are the first axis."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats
+from intercensal.kernels.caches import cached_property
 
 # Priors describe the change from one census to the next, which is usually this many periods.
 _USUAL_SPAN = 10

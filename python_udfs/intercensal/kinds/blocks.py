@@ -37,7 +37,7 @@ class Block:
                 )
         return block
 
-    def tables(self) -> Iterator[pa.Table]:
+    def __iter__(self) -> Iterator[pa.Table]:
         shape = [len(labels) for labels in self.axes.values()]
         for start in range(0, prod(shape), BATCH_ROWS):
             rows = np.arange(start, min(start + BATCH_ROWS, prod(shape)))

@@ -1,21 +1,25 @@
-"""Runs replicate batches on a Dask cluster. The batches are the same pure functions as on threads."""
+"""Workers on a Dask cluster. They run the same pure functions as threads do."""
 
 import pickle
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from intercensal.common.problems import RefusalError
-from intercensal.kernels.replicates import Batch, Job, Tally, Workers, in_order, run_batch
+from intercensal.kernels.workers import IN_TURN, Threads, Workers, in_order, quietly
 from intercensal.warehouse.fingerprints import python_fingerprint
 
 _PATIENCE_SECONDS = 30
-_BATCHES_AHEAD_PER_THREAD = 4
+# Pieces take longer to reach a worker than a thread.
+_FURTHER_AHEAD = 2
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 @contextmanager
@@ -23,53 +27,67 @@ def on_cluster(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ModuleNotFoundError:
-        raise RefusalError(
-            "cluster_unavailable", "a scheduler is set, but Dask is not installed. Install the extra: [cluster]"
-        ) from None
+        raise _unavailable("a scheduler is set, but Dask is not installed. Install the extra: [cluster]") from None
     try:
         client = Client(address, timeout=_PATIENCE_SECONDS / 3, set_as_default=False)
     except (OSError, ValueError):
-        raise RefusalError(
-            "cluster_unavailable", f"no Dask scheduler answers at {address}. Start it, or build without one."
-        ) from None
-
-    def workers(job: Job, batches: Sequence[Batch]) -> Iterator[Tally]:
-        # A task, not scattered data: each worker fetches it once, and the scheduler can remake it if they die.
-        with warnings.catch_warnings(action="ignore"):
-            shared = client.submit(_unpack, pickle.dumps(job), python_fingerprint(), pure=False)
-        ahead = _BATCHES_AHEAD_PER_THREAD * max(1, sum(client.nthreads().values()))
-        return in_order(lambda batch: _Pending(client, client.submit(_run, shared, batch, pure=False)), batches, ahead)
-
+        raise _unavailable(f"no Dask scheduler answers at {address}. Start it, or build without one.") from None
     with client:
-        yield workers
+        yield _Cluster(client)
 
 
-@dataclass(frozen=True)
-class _Pending:
-    client: Any
-    future: Any
+class _Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._is_deserted = False
 
-    def result(self) -> Tally:
+    def map(
+        self, work: Callable[[_Item], _Result], items: Iterable[_Item], needs: float, ahead: int = 2
+    ) -> Iterator[_Result]:
+        # A task, not scattered data: each worker fetches it once, and the scheduler can remake it if they die.
+        shared = self._submit(_unpack, pickle.dumps(work), python_fingerprint())
+        ahead *= _FURTHER_AHEAD * max(1, sum(self._client.nthreads().values()))
+        return in_order(lambda item: partial(self._wait, self._submit(_run, shared, pickle.dumps(item))), items, ahead)
+
+    def for_each_of(self, pieces: int, needs: float) -> Workers:
+        return IN_TURN
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What goes to a worker is done there whole."""
+        return Threads, ()
+
+    def _submit(self, *task: object) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return self._client.submit(*task, pure=False)
+
+    def _wait(self, future: Any) -> Any:
         """Dask would wait for ever on a cluster with no workers."""
+        from distributed import KilledWorker
+
         last_seen = time.monotonic()
-        while time.monotonic() - last_seen < _PATIENCE_SECONDS:
+        while not self._is_deserted:
             try:
-                return self.future.result(timeout=2)
+                return pickle.loads(future.result(timeout=2))
             except TimeoutError:
-                last_seen = time.monotonic() if self.client.nthreads() else last_seen
+                last_seen = time.monotonic() if self._client.nthreads() else last_seen
+                self._is_deserted = time.monotonic() - last_seen > _PATIENCE_SECONDS
+            except KilledWorker:
+                raise _unavailable("each Dask worker that took this study died. Give them more memory.") from None
             except (ImportError, OSError) as error:
-                raise RefusalError("cluster_unavailable", f"the Dask cluster cannot run replicates: {error}") from None
-        raise RefusalError(
-            "cluster_unavailable", f"the Dask cluster has had no worker for {_PATIENCE_SECONDS} seconds."
-        )
+                raise _unavailable(f"the Dask cluster cannot run fits: {error}") from None
+        raise _unavailable(f"the Dask cluster has had no worker for {_PATIENCE_SECONDS} seconds.")
 
 
-def _unpack(job: bytes, fingerprint: str) -> Job:
+def _unavailable(text: str) -> RefusalError:
+    return RefusalError("cluster_unavailable", text)
+
+
+def _unpack(work: bytes, fingerprint: str) -> Callable[[Any], Any]:
     if fingerprint != python_fingerprint():
         raise ImportError("a worker has another version of intercensal. Install the same one everywhere.")
-    return pickle.loads(job)
+    return pickle.loads(work)
 
 
-def _run(job: Job, batch: Batch) -> Tally:
+def _run(work: Callable[[Any], Any], item: bytes) -> bytes:
     with threadpool_limits(1):
-        return run_batch(job, batch)
+        return pickle.dumps(quietly(work, pickle.loads(item)))

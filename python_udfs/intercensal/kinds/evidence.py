@@ -1,13 +1,15 @@
 """Cross-validation and sensitivity, for every kind. Neither moves an estimate or the choice of method."""
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
 from intercensal.kernels.folds import FOLDS, by_area, mean_loss, thinned
+from intercensal.kernels.workers import BYTES_PER_FITTED_CELL
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.results import Results
 from intercensal.settings import Study
@@ -19,6 +21,8 @@ _CELLS_SCORED = 150_000
 # Keeps the folds apart from every batch of replicates.
 _FOLD_STREAM = 1 << 41
 
+Refitters = Mapping[str, Callable[[], Floats]]
+
 
 class Refits(Protocol):
     """A study's fitted methods, with their survey as an array of which any part is a survey too."""
@@ -29,8 +33,8 @@ class Refits(Protocol):
     def folds(self, rng: np.random.Generator) -> Floats:
         """The part that each fold holds out."""
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
-        """Each method's cells from a batch of surveys, which are NaN where its fit failed."""
+    def refitters(self, samples: Floats) -> Refitters:
+        """For each method, what gives its cells from a batch of surveys. They are NaN where its fit fails."""
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         """The summed loss and the respondents, as (fold, area)."""
@@ -43,14 +47,21 @@ def report_evidence(results: Results, settings: Study, refits: Refits, areas: pl
     """`cells` are those published."""
     if settings.evidence and refits.survey.any():
         folds = refits.folds(np.random.default_rng([settings.seed, _FOLD_STREAM]))
-        _cross_validate(results, refits, folds[: int(np.clip(_CELLS_SCORED // cells.size, 1, FOLDS))])
+        count = int(np.clip(_CELLS_SCORED // cells.size, 1, FOLDS))
+        _cross_validate(results, refits, folds[:count].copy(), BYTES_PER_FITTED_CELL * cells.size * count)
         _report_sensitivity(results, refits, areas, cells)
 
 
-def _cross_validate(results: Results, refits: Refits, held_out: Floats) -> None:
+def _losses(refits: Refits, refitters: Refitters, held_out: Floats, method: str) -> tuple[Floats, Floats]:
+    return refits.losses(refitters[method](), held_out)
+
+
+def _cross_validate(results: Results, refits: Refits, held_out: Floats, needs: float) -> None:
     # What rounding leaves of a count that was held out whole is no respondent.
     others = np.where(np.isclose(held_out, refits.survey, rtol=1e-12, atol=0), 0.0, refits.survey - held_out)
-    losses = {method: refits.losses(cells, held_out) for method, cells in refits.refit(others)}
+    methods = list(reversed(refitters := refits.refitters(others)))
+    each = results.workers.map(partial(_losses, refits, refitters, held_out), methods, needs, ahead=len(methods))
+    losses = dict(zip(methods, each, strict=True))
     published, sizes = losses[str(results.published)]
     score, _ = mean_loss(published, sizes)
     results.diagnostic(None, "folds_scored", len(held_out))
@@ -65,9 +76,10 @@ def _report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cell
     """The sum of the cells' moves, up or down, over the sum of the cells."""
     method, sizes = str(results.published), by_area(np.abs(cells)[None])[0]
     try:
-        usual = refits.trusting(method, 1.0)
-        for term, factor in _TRUST.items():
-            moves = by_area(np.abs(refits.trusting(method, factor) - usual)[None])[0]
+        needs = BYTES_PER_FITTED_CELL * cells.size
+        usual, *others = results.workers.map(partial(refits.trusting, method), [1.0, *_TRUST.values()], needs)
+        for term, other in zip(_TRUST, others, strict=True):
+            moves = by_area(np.abs(other - usual)[None])[0]
             relative = np.round(ratio(moves, sizes), 9)
             results.diagnostic(method, "sensitivity", np.round(ratio(moves.sum(), sizes.sum()), 9), term=term)
             most = np.argsort(-relative, kind="stable")[: min(_AREAS_NAMED, int(np.count_nonzero(relative)))]
@@ -87,6 +99,11 @@ def fold_weights(grid: Grid, rows: pl.DataFrame, *, of_totals: bool = False) -> 
 def folds_of(rng: np.random.Generator, counts: Floats, weights: Floats | None) -> Floats:
     """Effective counts as (fold, ...): as their clusters' `weights` fall, or else thinned."""
     return thinned(rng, counts) if weights is None else counts * ratio(weights, weights.sum(axis=0))
+
+
+def for_each(fit: Callable[..., Floats], *batches: Iterable[Any]) -> Floats:
+    """For a method that cannot refit a whole batch at once."""
+    return np.stack(list(map(fit, *batches)))
 
 
 def where_it_worked(cells: Floats, worked: Flags) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import chain
 from statistics import NormalDist
 from typing import Any, TypeVar
 
@@ -10,16 +9,16 @@ import duckdb
 import polars as pl
 import pyarrow as pa
 
-from intercensal.common import resources
 from intercensal.common.problem_codes import WarningCode
 from intercensal.common.problems import Problem, RefusalError
 from intercensal.common.progress import counter
 from intercensal.common.records import in_schema
 from intercensal.kernels.arrays import NotEstimableError
-from intercensal.kernels.replicates import Job, Tally, Workers, on_threads, replicate
+from intercensal.kernels.caches import Memo
+from intercensal.kernels.replicates import Job, Tally, replicate
+from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 from intercensal.kinds.blocks import Block
 from intercensal.settings import Study
-from intercensal.settings.traits import Method
 from intercensal.warehouse.definitions import label_separator, render
 
 SCHEMA = duckdb.connect().sql(render("{{ intercensal.no_fitted_rows() }}")).to_arrow_table().schema
@@ -34,9 +33,19 @@ def term_of(*parts: object) -> str:
     return label_separator().join(str(part) for part in parts if part not in ("", None))
 
 
-def rows_of(record: str, axes: Sequence[pl.Series], **columns: Any) -> Iterator[pa.Table]:
+def rows_of(record: str, axes: Sequence[pl.Series], **columns: Any) -> Block:
     """One row for each combination of the axes' labels. Arrays broadcast over them; NaN becomes null."""
-    return Block.of(SCHEMA, axes, {"record": record, **columns}).tables()
+    return Block.of(SCHEMA, axes, {"record": record, **columns})
+
+
+def _attempt(fit: Callable[[Any], _Fit], memo: Memo, recipe: Any) -> tuple[_Fit | NotEstimableError, dict[Any, Any]]:
+    """With the shared work that it did, of which a worker on another machine has the only copy."""
+    known = set(memo)
+    try:
+        outcome: _Fit | NotEstimableError = fit(recipe)
+    except NotEstimableError as reason:
+        outcome = reason.with_traceback(None)
+    return outcome, {key: value for key, value in memo.copy().items() if key not in known}
 
 
 class CheckedError(Exception):
@@ -55,9 +64,12 @@ class Results:
         self.has_places = False
         # Added to every seed.
         self.stream = 0
-        self.workers: Workers = partial(on_threads, cores=resources.cores(), spare_bytes=resources.memory() / 4)
+        self.workers: Workers = IN_TURN
         self._parts: list[Iterable[pa.Table]] = []
         self._problems: list[Problem] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_parts": [part if isinstance(part, Block) else list(part) for part in self._parts]}
 
     def add(self, record: str, axes: Sequence[pl.Series], **columns: Any) -> None:
         self.add_rows(rows_of(record, axes, **columns))
@@ -90,26 +102,39 @@ class Results:
     def refuse(self, problem: Problem) -> None:
         self._parts, self._problems, self.published = [], [problem], None
 
-    def fit_each(self, settings: Study, fit: Callable[[Method[Any]], _Fit]) -> tuple[dict[str, _Fit], dict[str, str]]:
-        """The candidates that could be fitted, and why the others could not. The one to publish must be."""
+    def fit_each(
+        self,
+        settings: Study,
+        fit: Callable[[Any], _Fit],
+        cells: int,
+        memo: Memo | None = None,
+        workers: Workers | None = None,
+    ) -> tuple[dict[str, _Fit], dict[str, str]]:
+        """The candidates whose recipes could be fitted, and why the others could not. The one to publish must be."""
         if self._check_only:
             raise CheckedError
+        memo, methods = Memo() if memo is None else memo, settings.candidates()
+        # The slowest are the last, and start first.
+        recipes = [method.recipe for method in reversed(methods)]
+        outcomes = (workers or self.workers).map(
+            partial(_attempt, fit, memo), recipes, BYTES_PER_FITTED_CELL * cells, ahead=len(recipes)
+        )
         fits, dropped = {}, {}
-        for method in settings.candidates():
-            try:
-                fits[method.name] = fit(method)
-            except NotEstimableError as reason:
-                dropped[method.name] = str(reason)
+        for method, (outcome, shared) in zip(methods, list(outcomes)[::-1], strict=True):
+            memo.update(shared)
+            if isinstance(outcome, NotEstimableError):
+                dropped[method.name] = str(outcome)
+            else:
+                fits[method.name] = outcome
         for name, why in dropped.items():
             if name == settings.publish or not fits:
                 raise RefusalError(
                     "method_not_possible", f"{name} cannot be published, because {why}. Choose another method."
                 )
         for why in dict.fromkeys(dropped.values()):
-            methods = [method for method in dropped if dropped[method] == why]
+            names = [method for method in dropped if dropped[method] == why]
             self.warn(
-                "method_dropped",
-                f"{', '.join(methods)} {'is' if len(methods) == 1 else 'are'} left out, because {why}.",
+                "method_dropped", f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} left out, because {why}."
             )
         return fits, dropped
 
@@ -148,5 +173,6 @@ class Results:
                 key: str(value) for key, value in problem.row(self.study).items() if value and key in SCHEMA.names
             }
             rows.append({"record": "problem", **described})
-        for table in chain(*self._parts, (pa.Table.from_pylist([row]) for row in rows)):
-            yield in_schema(table, SCHEMA)
+        self._parts.append([pa.Table.from_pylist([row]) for row in rows])
+        while self._parts:
+            yield from (in_schema(table, SCHEMA) for table in self._parts.pop(0))

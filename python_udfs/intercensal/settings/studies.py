@@ -1,5 +1,6 @@
 """Settings that every kind of study takes, and what follows from a kind's declarations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Self
 
@@ -175,6 +176,10 @@ class Study(Settings):
             for name, method in self.known_methods().items()
             if name == self.publish or (self._is_default(method) if self.methods is None else name in self.methods)
         ]
+
+    def bytes_for_pairs(self, sizes: Mapping[str, int]) -> float:
+        """The memory that its costliest method needs beyond the cells', given how many labels each key has."""
+        return 0.0
 
     def preferred(self) -> str | None:
         """The method to publish, if that is known before any is fitted."""

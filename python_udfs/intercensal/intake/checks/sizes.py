@@ -10,7 +10,7 @@ from intercensal.settings import Study, StudyInput
 
 # Peak memory in whole builds, as docs/methods/performance.md gives it.
 _FIXED_BYTES = 450 << 20
-_BYTES_PER_CELL, _BYTES_PER_CELL_OVER_TIME, _BYTES_PER_METHOD = 1200, 3000, 35
+_BYTES_PER_CELL_OVER_TIME, _BYTES_PER_METHOD = 3000, 35
 _BYTES_PER_DRAW = 4
 
 
@@ -23,12 +23,13 @@ def check_size(study: Study, read: Iterable[tuple[StudyInput, Reading]]) -> None
             f"the study would have {shape}, past the limit of {limits.STUDY_CELLS:,} cells. "
             "Check the columns, or split it.",
         )
-    each = _BYTES_PER_CELL_OVER_TIME if study.over_time else _BYTES_PER_CELL
+    each = _BYTES_PER_CELL_OVER_TIME if study.over_time else limits.BYTES_PER_CELL
     needed, at_least = (cells * (each + _BYTES_PER_METHOD * count) for count in (len(study.candidates()), 1))
     # By default, draws are kept only while they are a small part of this.
     needed, at_least = (
         one + cells * study.replicates * _BYTES_PER_DRAW * bool(study.keep_draws) for one in (needed, at_least)
     )
+    needed += int(study.bytes_for_pairs(sizes))
     if needed > (room := max(resources.memory() - _FIXED_BYTES, _FIXED_BYTES / 4)):
         remedy = "List a single method in methods," if at_least <= room else "Drop a stratum or periods,"
         remedy = "Leave out keep_draws," if study.keep_draws else remedy

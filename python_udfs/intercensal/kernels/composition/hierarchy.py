@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from intercensal.kernels.populations import (
     unseen_variances,
 )
 from intercensal.kernels.raking import Fitted
+from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,14 @@ class Hierarchy:
     parts: list[Posterior]
 
     @classmethod
-    def fit(cls, terms: Terms) -> "Hierarchy":
-        whole = fit_screened(terms.model(), 1, screens=terms.screens)
+    def fit(cls, terms: Terms, workers: Workers = IN_TURN) -> "Hierarchy":
+        fit = partial(fit_screened, periods=1, screens=terms.screens)
+        whole = fit(terms.model())
         if len(terms.tables.groups) == 1:
             return cls(terms, [whole])
         effects = whole.combined({"category": np.eye(terms.offset.shape[1])})[0][:, None]
-        return cls(
-            terms,
-            [fit_screened(terms.model(areas, effects), 1, screens=terms.screens) for areas in terms.tables.groups],
-        )
+        models = (terms.model(areas, effects) for areas in terms.tables.groups)
+        return cls(terms, list(workers.map(fit, models, BYTES_PER_FITTED_CELL * terms.tables.cells_of_largest_group)))
 
     def each(self, function: Callable[[Posterior], Floats]) -> Floats:
         return self.terms.tables.side_by_side([function(part) for part in self.parts])

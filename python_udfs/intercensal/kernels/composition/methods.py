@@ -1,14 +1,17 @@
 """The papers' composition methods: each is a structure for every group of areas, then raking."""
 
 from dataclasses import dataclass, field, replace
+from operator import methodcaller
 
 import numpy as np
 
-from intercensal.kernels.arrays import Flags, Floats, ratio, shares
+from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares
+from intercensal.kernels.caches import Memo, cached_property
 from intercensal.kernels.composition.structures import Fixed, Mixed, Structure, fit_fixed, fit_pooled, fit_with_effects
 from intercensal.kernels.composition.tables import REPLICATE_GAP, Tables
 from intercensal.kernels.raking import Fitted
 from intercensal.kernels.recipes import CompositionRecipe
+from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,10 @@ class Estimator:
 
 @dataclass
 class Fitter:
-    """Fits methods to one study, sharing the fixed fits that mixed ones start from."""
+    """Fits methods to one study. The `workers` fit its groups."""
 
     tables: Tables
-    _done: dict[tuple[CompositionRecipe, int], Structure] = field(default_factory=dict)
+    workers: Workers = IN_TURN
 
     def fit(self, recipe: CompositionRecipe) -> Estimator:
         """Raises NotEstimableError where the survey cannot support the recipe."""
@@ -83,23 +86,47 @@ class Fitter:
             # Category effects by group would survive the raking, and change the proxy's structure.
             everywhere = [np.arange(self.tables.allowed.shape[-1])]
             return Fitter(replace(self.tables, groups=everywhere)).fit(recipe)
-        return Estimator(recipe, [self._part(recipe, group) for group in range(len(self.tables.groups))])
+        workers = self.workers if len(self._groups) > 1 else IN_TURN
+        needs = BYTES_PER_FITTED_CELL * self.tables.cells_of_largest_group
+        return Estimator(recipe, list(workers.map(methodcaller("fit", recipe), self._groups, needs)))
 
-    def _part(self, recipe: CompositionRecipe, group: int) -> Structure:
-        if (recipe, group) not in self._done:
-            self._done[recipe, group] = self._fit_part(recipe, group)
-        return self._done[recipe, group]
+    @cached_property
+    def _groups(self) -> "list[_Group]":
+        return [_Group.of(self.tables, areas) for areas in self.tables.groups]
 
-    def _fit_part(self, recipe: CompositionRecipe, group: int) -> Structure:
-        tables, survey, areas = self.tables, self.tables.survey, self.tables.groups[group]
+
+@dataclass(frozen=True)
+class _Group:
+    """The areas that share parameters. A mixed fit starts from the fixed one, which is made once."""
+
+    counts: Floats
+    precision: Floats
+    interactions: Floats
+    pooled_interactions: Floats
+    offset: Floats
+    _done: Memo = field(default_factory=Memo)
+
+    @classmethod
+    def of(cls, tables: Tables, areas: Integers) -> "_Group":
+        survey = tables.survey
         assert survey is not None
-        counts, interactions, offset = (a.take(areas, -1) for a in (survey.counts, tables.interactions, tables.offset))
+        whole = (survey.counts, survey.precision, tables.interactions, tables.pooled_interactions, tables.offset)
+        counts, precision, interactions, pooled, offset = (
+            one if len(tables.groups) == 1 else one.take(areas, -1) for one in whole
+        )
+        return cls(counts, precision, interactions, pooled, offset)
+
+    def fit(self, recipe: CompositionRecipe) -> Structure:
+        return self._done.once(recipe, lambda: self._fit(recipe))
+
+    def _fit(self, recipe: CompositionRecipe) -> Structure:
+        counts, interactions, offset = self.counts, self.interactions, self.offset
         if recipe.area_effects:
-            fixed = self._part(replace(recipe, area_effects=False), group)
+            fixed = self.fit(replace(recipe, area_effects=False))
             assert isinstance(fixed, Fixed)
             return fit_with_effects(counts, fixed)
         if recipe.pooled:
-            return fit_pooled(counts, interactions[0], tables.pooled_interactions[:, areas], offset)
+            return fit_pooled(counts, interactions[0], self.pooled_interactions, offset)
         if recipe.slopes == "none":
             return fit_fixed(counts, interactions[:0], offset + interactions[0])
         return fit_fixed(
@@ -108,7 +135,7 @@ class Fitter:
             offset,
             with_matrix=recipe.matrix,
             non_negative=recipe.convex,
-            precision=survey.precision[..., areas] if recipe.by_variances else None,
+            precision=self.precision if recipe.by_variances else None,
         )
 
 

@@ -212,10 +212,8 @@ def _check_room_for_matrix(counts: Floats) -> None:
 def _check_identified(fit: Regression, design: Design, covariance: Floats, categories: int, with_matrix: bool) -> None:
     if covariance.shape[-1] == 0:
         return
-    cells, features = design.features.shape[1:3]
-    slopes = design.mapping.reshape(cells, features, -1)[..., categories - 1 :]
     squares = design.features @ design.features.swapaxes(-1, -2) / design.features.shape[-1]
-    typical = (slopes.swapaxes(-1, -2) @ squares @ slopes).mean(axis=1)
+    typical = design.of_coefficients(squares)[:, categories - 1 :, categories - 1 :] / categories
     if np.einsum("spp->sp", typical).min() < 1e-12:
         raise NotEstimableError("the proxy has the same shares in every area, which leaves beta nothing to scale")
     # Twin proxies make their own slopes uncertain but not the structure, so judge the structure.

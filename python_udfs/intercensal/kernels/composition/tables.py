@@ -77,6 +77,10 @@ class Tables:
     def offset(self) -> Floats:
         return np.where(self.allowed, 0.0, IMPOSSIBLE)
 
+    @property
+    def cells_of_largest_group(self) -> int:
+        return self.allowed[..., 0].size * max(map(len, self.groups))
+
     def add_up(self, cells: Floats) -> Floats:
         """Over the areas that a category total covers."""
         if self.larger_areas is None:

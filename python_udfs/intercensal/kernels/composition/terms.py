@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, softmax
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.tables import Tables
 from intercensal.kernels.hierarchical import (
     AreaEffects,

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio, softmax
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.hierarchy import Uncertainty, draw_category_totals, within_totals
 from intercensal.kernels.composition.tables import REPLICATE_GAP
 from intercensal.kernels.composition.year_terms import YearTerms

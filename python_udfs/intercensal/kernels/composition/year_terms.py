@@ -5,11 +5,11 @@ errors last from wave to wave. docs/methods/series.md has the equations.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, centred
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.terms import ONE, Terms, on_covariates
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, MultinomialSample, Prior, features

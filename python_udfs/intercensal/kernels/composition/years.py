@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, shares, softmax
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.tables import Tables
 from intercensal.kernels.timeline import Timeline
 

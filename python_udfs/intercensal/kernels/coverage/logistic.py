@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, NotEstimableError
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.coverage.corrections import Corrections
 from intercensal.kernels.coverage.found import Found
 from intercensal.kernels.coverage.sample import Survey

@@ -1,12 +1,12 @@
 """A census and its coverage survey, and the sums of the survey that ratios are made from."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from intercensal.kernels.arrays import Flags, Floats, Integers, sum_by
+from intercensal.kernels.caches import cached_property
 
 # Degrees of freedom that are too few to estimate a variance from.
 FEW_DEGREES = 5

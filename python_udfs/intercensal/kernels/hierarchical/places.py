@@ -6,12 +6,12 @@ Everything follows from distances alone, so turning or moving the map changes no
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import scipy
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.hierarchical.model import PlaceEffects
 from intercensal.kernels.hierarchical.priors import Prior
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, centred, ratio, softmax
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.hierarchical.coefficients import CoefficientDesign
 from intercensal.kernels.hierarchical.likelihood import Likelihood
 from intercensal.kernels.hierarchical.model import Model, Term, along_paths

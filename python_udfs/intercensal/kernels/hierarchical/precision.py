@@ -6,11 +6,11 @@ layers are absorbed in a second step, by Woodbury's identity.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Floats
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.hierarchical.model import AreaEffects, along_paths, onto_paths
 
 # Stands in for a variance of zero, which has no inverse.

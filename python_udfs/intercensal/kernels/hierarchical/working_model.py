@@ -8,11 +8,11 @@ effects of place u by conjugate gradients.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, safe_step
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.hierarchical.coefficients import CoefficientDesign
 from intercensal.kernels.hierarchical.model import AreaEffects, Model
 from intercensal.kernels.hierarchical.place_effects import PlaceDesign

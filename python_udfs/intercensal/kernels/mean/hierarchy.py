@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.balanced import Balanced
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.hierarchical import AreaEffects, Posterior, Prior, fit_model, refit_for_intervals
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.hierarchical.priors import MEAN

@@ -6,11 +6,10 @@ matrices (..., stratum, cell, cell, area). An effect shared by strata is absorbe
 the same form, so the cost is linear in the number of strata.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from intercensal.kernels.arrays import Floats
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Curvature
 
@@ -47,6 +46,11 @@ class Blocks:
             return self._own_covariance
         carried = np.eye(len(self._root))[:, :, None] - self._weighted_covariance.swapaxes(-3, -2)
         return self._own_covariance + _product(_product(carried, self._shared), carried.swapaxes(-3, -2))
+
+    def moments(self, chances: Floats) -> tuple[Floats, Floats]:
+        """Each cell's variance, and its covariance with the mean of its stratum that these chances weigh."""
+        covariance = self.covariance()
+        return np.einsum("...iia->...ia", covariance), _apply(covariance, chances)
 
     def traces(self) -> Floats:
         """V summed over areas as (layer, cell, cell): the weights of each layer in the log determinant."""

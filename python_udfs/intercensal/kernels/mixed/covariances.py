@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from intercensal.kernels.arrays import Floats
+from intercensal.kernels.caches import cached_property
 
 # On the log scale this is already a factor of 150 at one standard deviation.
 LARGEST_VARIANCE = 25.0
@@ -17,6 +18,10 @@ _FIRST_VARIANCE = 0.02
 
 
 class Covariance(Protocol):
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether there is one layer, whose cells are independent whatever the parameters."""
+
     def limits(self) -> tuple[Floats, Floats, Floats]:
         """Lowest, starting and highest parameters."""
 
@@ -31,6 +36,11 @@ class Components:
     """A sum of fixed patterns (parameter, layer, cell, cell), each times a variance."""
 
     patterns: Floats
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        on_diagonal = np.count_nonzero(np.einsum("plii->pli", self.patterns))
+        return self.patterns.shape[1] == 1 and bool(on_diagonal == np.count_nonzero(self.patterns))
 
     def limits(self) -> tuple[Floats, Floats, Floats]:
         count = len(self.patterns)
@@ -50,6 +60,7 @@ class Autoregressive:
 
     lags: Floats
     first_correlation: float
+    is_diagonal = False
 
     def limits(self) -> tuple[Floats, Floats, Floats]:
         start = np.array([_FIRST_VARIANCE / 2, _FIRST_VARIANCE / 2, self.first_correlation])

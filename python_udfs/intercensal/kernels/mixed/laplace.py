@@ -13,8 +13,8 @@ import scipy
 from intercensal.kernels.arrays import Floats, NotEstimableError, invert_information, safe_step
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Likelihood
-from intercensal.kernels.mixed.blocks import Blocks
-from intercensal.kernels.mixed.covariances import Covariance, square_roots
+from intercensal.kernels.mixed.covariances import Covariance
+from intercensal.kernels.mixed.independent import AnyBlocks, blocks_for
 
 _MOST_STEPS = 300
 _MOST_MODE_STEPS = 100
@@ -61,7 +61,7 @@ class _Point:
     fixed: Floats
     linear: Floats
     skew_score: Floats
-    blocks: Blocks
+    blocks: AnyBlocks
 
 
 def maximise(
@@ -129,10 +129,10 @@ def _evaluate(
 ) -> _Point:
     split = int(np.prod(shape))
     fixed = design.predict(values[:split].reshape(shape))
-    roots = square_roots(covariance.matrices(values[split:]))
+    blocks_at = blocks_for(covariance, values[split:])
     for _ in range(_MOST_MODE_STEPS):
         residuals, curvature = likelihood.derivatives(linear)
-        blocks = Blocks(curvature, roots)
+        blocks = blocks_at(curvature)
         move = fixed + blocks.solve(residuals + curvature.times(linear - fixed)) - linear
         longest = np.abs(move).max(axis=(-3, -2), keepdims=True)
         linear = linear + safe_step(longest) * move
@@ -141,7 +141,7 @@ def _evaluate(
     # At the mode the residuals are S^-1 u, so S is never inverted.
     residuals = residuals - curvature.times(move)
     value = likelihood.value(linear) - float((residuals * (linear - fixed)).sum()) / 2 - blocks.log_determinant / 2
-    skew = likelihood.skew(curvature, blocks.covariance())
+    skew = likelihood.skew(curvature, *blocks.moments(curvature.chances))
     skew -= curvature.times(blocks.solve(skew))
 
     left, right = residuals, residuals / 2 + skew

@@ -6,8 +6,7 @@ import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, safe_step
 from intercensal.kernels.likelihoods import Likelihood
-from intercensal.kernels.mixed.blocks import Blocks
-from intercensal.kernels.mixed.covariances import square_roots
+from intercensal.kernels.mixed.independent import blocks_for
 from intercensal.kernels.mixed.laplace import MixedFit
 
 # A variance that the survey says nothing about is still drawn from a plausible range.
@@ -64,11 +63,11 @@ def _settle(
     fit: MixedFit, likelihood: Likelihood, linear: Floats, *, steps: int, enough: float, patience: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Coefficients, the predictor without and with the effects, and the size of each replicate's last step."""
-    roots = square_roots(fit.covariance.matrices(fit.parameters))
+    blocks_at = blocks_for(fit.covariance, fit.parameters)
     coefficients, fixed = fit.coefficients, fit.fixed
     for number in range(steps):
         residuals, curvature = likelihood.derivatives(linear)
-        blocks = Blocks(curvature, roots)
+        blocks = blocks_at(curvature)
         working = residuals + curvature.times(linear - fixed)
         score = fit.design.score(working - curvature.times(blocks.solve(working))) + fit.skew_score
         step = (score.reshape(len(score), -1) @ fit.coefficient_covariance).reshape(score.shape)

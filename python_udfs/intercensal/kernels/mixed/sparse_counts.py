@@ -10,8 +10,8 @@ import scipy
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Likelihood
-from intercensal.kernels.mixed.blocks import Blocks
-from intercensal.kernels.mixed.covariances import LARGEST_VARIANCE, Covariance, square_roots
+from intercensal.kernels.mixed.covariances import LARGEST_VARIANCE, Covariance
+from intercensal.kernels.mixed.independent import blocks_for
 from intercensal.kernels.mixed.laplace import MixedFit, maximise
 
 # Up to this variance on the log scale the approximation is sound, however sparse the counts.
@@ -45,8 +45,8 @@ def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, st
 def _corrected(likelihood: Likelihood, fit: MixedFit) -> float:
     """The log-likelihood, with what the approximation leaves out of each cell integrated over that cell's effect."""
     curvature = likelihood.derivatives(fit.linear)[1]
-    blocks = Blocks(curvature, square_roots(fit.covariance.matrices(fit.parameters)))
-    cells = likelihood.one_at_a_time(fit.linear, blocks.covariance())
+    blocks = blocks_for(fit.covariance, fit.parameters)(curvature)
+    cells = likelihood.one_at_a_time(fit.linear, *blocks.moments(curvature.chances))
     chances, spread = scipy.special.expit(cells.logits), np.sqrt(np.maximum(cells.variances, 0.0))
     level = np.logaddexp(0.0, cells.logits)
     left_out = np.full_like(level, -np.inf)

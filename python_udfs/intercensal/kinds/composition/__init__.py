@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from intercensal.common.problems import RefusalError
-from intercensal.kernels.arrays import Floats, NotEstimableError
-from intercensal.kernels.composition.hierarchy import Hierarchy, Uncertainty
+from intercensal.kernels.arrays import NotEstimableError
+from intercensal.kernels.composition.hierarchy import Uncertainty
 from intercensal.kernels.composition.methods import Estimator
-from intercensal.kernels.recipes import CompositionRecipe
+from intercensal.kernels.workers import IN_TURN
 from intercensal.kinds.composition.arrays import StructureRows, check_margins_can_be_met, standard_errors, to_tables
 from intercensal.kinds.composition.evidence import OnePeriod, stages
 from intercensal.kinds.composition.fits import Fits
@@ -26,7 +26,6 @@ from intercensal.kinds.grid import Grid, allowed_cells
 from intercensal.kinds.places import Covariates, to_places
 from intercensal.kinds.results import Results
 from intercensal.settings import HIERARCHICAL, Composition
-from intercensal.settings.traits import Method
 
 
 def fit(
@@ -67,14 +66,11 @@ def fit(
     tables = to_tables(settings, grid, allowed[peopled], margins, proxies, survey)
     tables = without_impossible_respondents(results, grid, tables)
     check_margins_can_be_met(settings, grid, tables)
-    fits = Fits(settings, grid, tables, places, Covariates.of(grid, covariates), derived, inheritance)
-    cells: dict[str, Floats] = {}
-
-    def fit_method(method: Method[CompositionRecipe]) -> Estimator | Hierarchy:
-        estimator, cells[method.name] = fits.fit(method.recipe)
-        return estimator
-
-    fitted, dropped = results.fit_each(settings, fit_method)
+    fits = Fits(settings, grid, tables, places, Covariates.of(grid, covariates), derived, inheritance, results.workers)
+    # With fit_by, each method has the workers for its groups.
+    workers = IN_TURN if settings.fit_by else None
+    pairs, dropped = results.fit_each(settings, fits.fit, tables.allowed.size, fits.memo, workers)
+    fitted, cells = {name: one for name, (one, _) in pairs.items()}, {name: one for name, (_, one) in pairs.items()}
     recipes = {method: settings.known_methods()[method].recipe for method in fitted}
     if dropped and settings.publish == "auto" and not any(one.uses_survey_structure for one in recipes.values()):
         method, why = next(iter(dropped.items()))

@@ -1,7 +1,8 @@
 """What cross-validation, sensitivity and explanations need of a composition of one period."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from intercensal.kernels.composition.methods import Estimator
 from intercensal.kernels.composition.tables import Survey, Tables
 from intercensal.kernels.folds import brier_losses, by_area
 from intercensal.kinds.composition.fits import Fits
-from intercensal.kinds.evidence import folds_of, where_it_worked
+from intercensal.kinds.evidence import Refitters, folds_of, where_it_worked
 from intercensal.kinds.explanations import Stages, logs_after_each_step
 from intercensal.settings import Composition
 
@@ -34,8 +35,8 @@ class OnePeriod:
     def folds(self, rng: np.random.Generator) -> Floats:
         return folds_of(rng, self.survey, self.cluster_weights) * self.given.is_whole
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
-        return ((method, self._cells(estimator, samples)) for method, estimator in self.fitted.items())
+    def refitters(self, samples: Floats) -> Refitters:
+        return {method: partial(self._cells, estimator, samples) for method, estimator in self.fitted.items()}
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         return category_losses(cells, held_out * self.given.design_effects / self.given.design_effects.mean())

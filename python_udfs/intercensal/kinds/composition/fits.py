@@ -1,18 +1,19 @@
 """Fits each method of one study, with the work that they share done once."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from intercensal.common.problems import listed
 from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.caches import Memo, cached_property
 from intercensal.kernels.composition.hierarchy import Hierarchy
 from intercensal.kernels.composition.methods import Estimator, Fitter
 from intercensal.kernels.composition.tables import Tables
 from intercensal.kernels.composition.terms import Terms
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.recipes import CompositionRecipe
+from intercensal.kernels.workers import IN_TURN, Workers
 from intercensal.kinds.composition.arrays import StructureRows
 from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.grid import Grid
@@ -23,6 +24,8 @@ from intercensal.settings import Composition
 
 @dataclass(frozen=True)
 class Fits:
+    """`workers` fit the groups of `fit_by`."""
+
     settings: Composition
     grid: Grid
     tables: Tables
@@ -30,6 +33,8 @@ class Fits:
     covariates: Covariates
     structure: StructureRows
     inheritance: Inheritance
+    workers: Workers = IN_TURN
+    memo: Memo = field(default_factory=Memo, init=False)
 
     def terms(self, variances: Floats | None = None, *, is_closing: bool = False) -> Terms:
         structure, is_estimated = self.structure.arrays(self.grid, is_closing), self.settings.design_effect is None
@@ -43,17 +48,17 @@ class Fits:
             screens(self.settings.survey),
         )
 
-    @cached_property
+    @property
     def hierarchy(self) -> Hierarchy:
-        return Hierarchy.fit(self.terms())
+        return self.memo.once("hierarchy", lambda: Hierarchy.fit(self.terms(), self.workers))
 
     @cached_property
     def papers(self) -> Fitter:
         """The papers' methods need a whole table, so the hierarchical model fills its suppressed cells."""
         survey = self.tables.survey
         if survey is None or not survey.suppressed.any():
-            return Fitter(self.tables)
-        return Fitter(self.tables.with_counts(self.hierarchy.completed()))
+            return Fitter(self.tables, self.workers)
+        return Fitter(self.tables.with_counts(self.hierarchy.completed()), self.workers)
 
     def fit(self, recipe: CompositionRecipe) -> tuple[Estimator | Hierarchy, Floats]:
         """The fitted method and its cells. Raises NotEstimableError where the survey cannot support it."""
@@ -61,6 +66,7 @@ class Fits:
         if recipe.family == "hierarchical":
             estimator, tables = self.hierarchy, self.tables
         else:
+            self._check_was_named_if_slow(recipe)
             self._check_totals_were_sampled(recipe)
             self._check_categories_were_sampled(recipe)
             estimator, tables = self.papers.fit(recipe), self.papers.tables
@@ -68,6 +74,14 @@ class Fits:
         if not fitted.met.all():
             raise NotEstimableError("its structure cannot be raked to the margins")
         return estimator, fitted.tables[0]
+
+    def _check_was_named_if_slow(self, recipe: CompositionRecipe) -> None:
+        strata, categories, _ = self.tables.allowed.shape
+        if self.settings.leaves_out(recipe, strata, categories):
+            raise NotEstimableError(
+                f"a term for each pair of {categories} categories is slow to fit, and needs a very large survey. "
+                "A list of methods says which to fit"
+            )
 
     def _check_totals_were_sampled(self, recipe: CompositionRecipe) -> None:
         unsampled = self.tables.category_totals.sum(axis=(1, 2)) == 0

@@ -108,7 +108,7 @@ def _slopes(recipe: CompositionRecipe, summary: Summary, proxies: list[str], gri
     errors = np.sqrt(np.einsum("spp->sp", covariance))
     if recipe.matrix:
         further, entries = len(proxies) - 1, matrix_entries(len(grid.cells))
-        spread = np.sqrt(np.einsum("ip,spq,iq->si", entries, covariance[:, further:, further:], entries))
+        spread = np.sqrt((entries @ covariance[:, further:, further:] * entries).sum(axis=-1))
         pairs = [f"{old} -> {new}" for old in grid.cells for new in grid.cells]
         return [
             ("beta", pairs, slopes[:, further:] @ entries.T, spread),

@@ -56,12 +56,12 @@ def fit_series(figures: Figures, grid: Grid, allowed: Flags, places: Places, inp
     if len(periods) * allowed.size > limits.STUDY_CELLS:
         raise RefusalError("too_large", f"{len(periods)} periods would pass the limit of {limits.STUDY_CELLS:,} cells.")
     series = _to_series(results, settings, grid, allowed, places, inputs, periods)
-    fitted, _ = results.fit_each(settings, lambda method: series.fit(method.recipe))
+    fitted, _ = results.fit_each(settings, series.fit, len(periods) * allowed.size, series.memo)
     recipes = {method: settings.known_methods()[method].recipe for method in fitted}
     published = results.choose(settings, _scores(series, recipes), fitted)
     results.meets_margins = recipes[published].is_raked
     for method, recipe in recipes.items():
-        for period, (estimator, _) in series.waves.get(recipe, {}).items():
+        for period, (estimator, _) in series.waves(recipe).items():
             report_fit(results, settings, grid, method, estimator, periods[period])
     if HIERARCHICAL in fitted:
         report_hierarchy(results, series.hierarchy, series.last)
@@ -171,9 +171,9 @@ def _check_census(grid: Grid, census: Tables, name: str) -> None:
 def _scores(series: SeriesFits, recipes: dict[str, CompositionRecipe]) -> dict[str, float]:
     """AIC over the waves that all these methods could be fitted to."""
     waves = {
-        method: series.waves[recipe]
+        method: series.waves(recipe)
         for method, recipe in recipes.items()
-        if recipe.is_raked and recipe in series.waves and not recipe.by_variances
+        if recipe.is_raked and series.waves(recipe) and not recipe.by_variances
     }
     common = set.intersection(*map(set, waves.values())) if waves else set()
     return {method: sum(own[period][0].akaike for period in sorted(common)) for method, own in waves.items() if common}

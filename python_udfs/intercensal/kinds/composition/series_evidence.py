@@ -1,18 +1,19 @@
 """What cross-validation, sensitivity and explanations need of a composition over time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.tables import REPLICATE_GAP
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kinds.composition.evidence import category_losses, from_census
 from intercensal.kinds.composition.series_fits import SeriesFits
-from intercensal.kinds.evidence import folds_of, where_it_worked
+from intercensal.kinds.evidence import Refitters, folds_of, where_it_worked
 from intercensal.kinds.explanations import Stages, logs_after_each_step
 
 
@@ -40,16 +41,19 @@ class OverTime:
             )
         return folds
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
+    def refitters(self, samples: Floats) -> Refitters:
         parts, hierarchy = ratio(samples, self.survey, 1.0), self.series.hierarchy
         sample = hierarchy.posterior.model.likelihood
         logs, settled = hierarchy.posterior.refit(
             sample.times(parts.reshape(len(parts), *hierarchy.terms.offset.shape))
         )
         cells, met = self.series.years.to_totals(hierarchy.by_period(logs), gap=REPLICATE_GAP)
-        for method, recipe in self.recipes.items():
-            is_own = recipe.family == "hierarchical"
-            yield method, where_it_worked(cells, settled & met) if is_own else self._by_waves(recipe, parts, cells)
+        return {
+            method: partial(where_it_worked, cells, settled & met)
+            if recipe.family == "hierarchical"
+            else partial(self._by_waves, recipe, parts, cells)
+            for method, recipe in self.recipes.items()
+        }
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         years = self.series.years
@@ -67,7 +71,7 @@ class OverTime:
         """A period without category totals takes those of the `modelled` cells, which saw the same part."""
         series, waves, worked = self.series, {}, np.ones(len(parts), dtype=bool)
         parts = np.broadcast_to(parts, modelled.shape)
-        for period, (estimator, _) in series.waves.get(recipe, {}).items():
+        for period, (estimator, _) in series.waves(recipe).items():
             tables = series.wave(period).tables
             assert tables.survey is not None
             totals = np.stack([series.with_totals(period, one).category_totals for one in modelled])
@@ -99,7 +103,7 @@ def stages(series: SeriesFits, proxies: pl.DataFrame, recipe: CompositionRecipe,
     national = pattern = start
     own = cells
     if recipe.is_raked:
-        national, waves = series.fit(CompositionRecipe()), series.waves.get(recipe, {})
+        national, waves = series.fit(CompositionRecipe()), series.waves(recipe)
         shared = {}
         for period, (estimator, _) in waves.items():
             tables = series.wave(period).tables

@@ -1,11 +1,11 @@
 """Fits each method of a composition over time, with the work that they share done once."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, softmax
+from intercensal.kernels.caches import Memo
 from intercensal.kernels.composition.hierarchy import Uncertainty
 from intercensal.kernels.composition.methods import Estimator
 from intercensal.kernels.composition.tables import Tables
@@ -29,9 +29,9 @@ class SeriesFits:
     last: Fits
     uncertainty: Uncertainty
     filled: Flags
-    # The papers' methods by wave, which do not depend on a closing census.
-    waves: dict[CompositionRecipe, dict[int, tuple[Estimator, Floats]]] = field(default_factory=dict)
-    _fits: dict[int, Fits] = field(default_factory=dict)
+    # It also serves the series without its closing census, on which only the hierarchical model depends.
+    memo: Memo = field(default_factory=Memo)
+    _fits: Memo = field(default_factory=Memo)
 
     def terms(self, places: Places) -> YearTerms:
         covariates, years = self.last.covariates.values, self.years
@@ -44,16 +44,22 @@ class SeriesFits:
         last = replace(last, sizes=years.area_totals.max(axis=0))
         return YearTerms(years, last, covariates, self.last.settings.survey_bias)
 
-    @cached_property
+    @property
     def hierarchy(self) -> YearHierarchy:
-        return YearHierarchy.fit(self.terms(self.last.places))
+        key = ("hierarchy", self.years.closed is None)
+        return self.memo.once(key, lambda: YearHierarchy.fit(self.terms(self.last.places)))
+
+    def waves(self, recipe: CompositionRecipe) -> dict[int, tuple[Estimator, Floats]]:
+        """A method of the papers as it was fitted to each wave, if it was."""
+        return self.memo.get(recipe, {})
 
     def fit(self, recipe: CompositionRecipe) -> Floats:
         years = self.years
         if recipe.family == "hierarchical":
             return self.hierarchy.cells
         by_wave = recipe.uses_survey_structure or recipe.family == "survey_shares"
-        logs = years.through({period: cells for period, (_, cells) in self._by_wave(recipe).items()} if by_wave else {})
+        waves = self.memo.once(recipe, lambda: self._by_wave(recipe)) if by_wave else {}
+        logs = years.through({period: cells for period, (_, cells) in waves.items()})
         return self.raked(recipe, logs)
 
     def raked(
@@ -87,8 +93,6 @@ class SeriesFits:
 
     def _by_wave(self, recipe: CompositionRecipe) -> dict[int, tuple[Estimator, Floats]]:
         """A wave that cannot support the method is passed over, unless none can."""
-        if recipe in self.waves:
-            return self.waves[recipe]
         found, reason = {}, NotEstimableError("the survey has no wave after the census")
         for period, tables in list(enumerate(self.years.tables))[1:]:
             try:
@@ -100,19 +104,16 @@ class SeriesFits:
                 reason = failure
         if not found:
             raise reason
-        return self.waves.setdefault(recipe, found)
+        return found
 
     def wave(self, period: int) -> Fits:
-        if period not in self._fits:
-            tables = self.with_totals(period)
-            assert tables.survey is not None
-            if tables.survey.suppressed.any():
-                counts = tables.survey.completed(
-                    softmax(self.hierarchy.by_period(self.hierarchy.posterior.linear)[period])
-                )
-                known = np.zeros_like(tables.survey.suppressed)
-                tables = replace(
-                    tables, survey=replace(tables.survey, counts=counts, suppressed=known, unbounded=known)
-                )
-            self._fits[period] = replace(self.last, tables=tables)
-        return self._fits[period]
+        return self._fits.once(period, lambda: replace(self.last, tables=self._completed(period)))
+
+    def _completed(self, period: int) -> Tables:
+        tables = self.with_totals(period)
+        assert tables.survey is not None
+        if not tables.survey.suppressed.any():
+            return tables
+        counts = tables.survey.completed(softmax(self.hierarchy.by_period(self.hierarchy.posterior.linear)[period]))
+        known = np.zeros_like(tables.survey.suppressed)
+        return replace(tables, survey=replace(tables.survey, counts=counts, suppressed=known, unbounded=known))

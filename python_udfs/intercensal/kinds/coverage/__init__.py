@@ -25,7 +25,6 @@ from intercensal.kinds.hierarchy import warn_if_unsettled
 from intercensal.kinds.inherited import InputDraws
 from intercensal.kinds.results import Results
 from intercensal.settings import Coverage
-from intercensal.settings.traits import Method
 
 
 def fit(
@@ -46,18 +45,7 @@ def fit(
         _supplied(grid, supplied, "dependence", 1.0),
         InputDraws.of(draws, "census").errors([grid.strata, grid.cells, grid.areas]),
     )
-
-    def fit_method(method: Method[CoverageRecipe]) -> tuple[Estimator | Logistic, Floats]:
-        if method.recipe.is_logistic:
-            model = fit_logistic(survey)
-            return model, model.cells
-        one = estimator(survey.frame, method.recipe, effects.uneven)
-        cells = one.estimate(survey.census, *survey.sums)
-        if np.isnan(cells).all():
-            raise NotEstimableError("its area effects did not settle")
-        return one, cells
-
-    fits, _ = results.fit_each(settings, fit_method)
+    fits, _ = results.fit_each(settings, partial(_fit_method, survey, effects), survey.census.size)
     # Once a local failure is detected, a method that ignores it is the last resort.
     local = [method for method, (one, _) in fits.items() if isinstance(one, Logistic) or one.direct or one.local.any()]
     published = results.choose(settings, {}, local if local and effects.uneven.any() else fits)
@@ -137,6 +125,17 @@ def _report_model(results: Results, method: str, model: Logistic) -> None:
         results.parameter(method, "variance", variance, term=term)
     results.parameter(method, "dispersion", model.found.dispersion)
     warn_if_unsettled(results, [model.posterior])
+
+
+def _fit_method(survey: Survey, effects: AreaEffects, recipe: CoverageRecipe) -> tuple[Estimator | Logistic, Floats]:
+    if recipe.is_logistic:
+        model = fit_logistic(survey)
+        return model, model.cells
+    one = estimator(survey.frame, recipe, effects.uneven)
+    cells = one.estimate(survey.census, *survey.sums)
+    if np.isnan(cells).all():
+        raise NotEstimableError("its area effects did not settle")
+    return one, cells
 
 
 def to_survey(grid: Grid, census: pl.DataFrame, clusters: pl.DataFrame) -> Survey:

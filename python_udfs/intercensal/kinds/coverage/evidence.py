@@ -1,17 +1,19 @@
 """What cross-validation, sensitivity and explanations need of a coverage study."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.arrays import Flags, Floats, ratio
 from intercensal.kernels.coverage.estimators import Estimator, estimator, synthetic_ratios
 from intercensal.kernels.coverage.local_effects import area_effects
 from intercensal.kernels.coverage.logistic import Logistic
 from intercensal.kernels.coverage.sample import Survey
 from intercensal.kernels.folds import brier_losses, by_area, dealt
 from intercensal.kernels.recipes import CoverageRecipe
+from intercensal.kinds.evidence import Refitters, for_each
 from intercensal.kinds.explanations import Stages, logs_after_each_step
 
 
@@ -30,20 +32,15 @@ class Clusters:
     def folds(self, rng: np.random.Generator) -> Floats:
         return dealt(rng, self.given.frame.cluster_units)
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
+    def refitters(self, samples: Floats) -> Refitters:
         surveys = [self.given.of(one > 0) for one in samples]
         uneven = [area_effects(one).uneven for one in surveys]
-        for method, (fitted, _) in self.fits.items():
-            if isinstance(fitted, Logistic):
-                yield method, fitted.refit(surveys)
-            else:
-                each = (
-                    estimator(one.frame, self.recipes[method], own) for one, own in zip(surveys, uneven, strict=True)
-                )
-                yield (
-                    method,
-                    np.stack([own.estimate(one.census, *one.sums) for one, own in zip(surveys, each, strict=True)]),
-                )
+        return {
+            method: partial(fitted.refit, surveys)
+            if isinstance(fitted, Logistic)
+            else partial(for_each, partial(_cells, self.recipes[method]), surveys, uneven)
+            for method, (fitted, _) in self.fits.items()
+        }
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         survey = self.given
@@ -56,6 +53,10 @@ class Clusters:
         """A ratio does not depend on the survey's precision."""
         fitted, cells = self.fits[method]
         return fitted.cells_at(fitted.posterior.trusting(factor)) if isinstance(fitted, Logistic) else cells
+
+
+def _cells(recipe: CoverageRecipe, survey: Survey, uneven: Flags) -> Floats:
+    return estimator(survey.frame, recipe, uneven).estimate(survey.census, *survey.sums)
 
 
 def stages(survey: Survey, fitted: Estimator | Logistic, cells: Floats, corrected: Floats) -> Stages:

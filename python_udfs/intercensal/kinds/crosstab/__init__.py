@@ -13,7 +13,6 @@ from intercensal.kernels.crosstab.bootstrap import Alternatives, InputErrors
 from intercensal.kernels.crosstab.methods import Evidence, Initial
 from intercensal.kernels.crosstab.older import Older
 from intercensal.kernels.crosstab.variation import Variation, groups_are_alike, variation
-from intercensal.kernels.recipes import CrosstabRecipe
 from intercensal.kinds.crosstab.arrays import Layout
 from intercensal.kinds.crosstab.evidence import Samples, cluster_weights, stages
 from intercensal.kinds.crosstab.fits import Fits
@@ -23,7 +22,6 @@ from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import allowed_cells, check_labels
 from intercensal.kinds.results import Results
 from intercensal.settings import Crosstab
-from intercensal.settings.traits import Method
 
 # A difference in AIC that is usually read as decisive.
 _CLEAR = 10.0
@@ -46,14 +44,9 @@ def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.Da
     table = layout.by_area(given) if given.height else None
     older = Older.of(table, evidence) if table is not None and given["level"][0] == "area" and table.any() else None
     fitter = Fits(evidence, table, older)
-
-    def fit_method(method: Method[CrosstabRecipe]) -> tuple[Initial, Floats]:
-        initial, cells = fitter.fit(method.recipe)
-        if not initial.settled:
-            results.unsettled(f"the effects of {method.name}")
-        return initial, cells
-
-    fits, _ = results.fit_each(settings, fit_method)
+    fits, _ = results.fit_each(settings, fitter.fit, evidence.allowed.size)
+    for method in (method for method, (initial, _) in fits.items() if not initial.settled):
+        results.unsettled(f"the effects of {method}")
     scores = {method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples}
     published = results.choose(settings, scores, fits)
     # Samples of groups cannot see what an older table knows of the areas within them.

@@ -1,13 +1,14 @@
 """What cross-validation, sensitivity and explanations need of a crosstab."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio, shares
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.crosstab import methods
 from intercensal.kernels.crosstab.methods import Evidence
 from intercensal.kernels.crosstab.samples import table_totals
@@ -15,7 +16,7 @@ from intercensal.kernels.folds import FOLDS, brier_losses, by_area
 from intercensal.kernels.recipes import CrosstabRecipe
 from intercensal.kinds.crosstab.arrays import Layout
 from intercensal.kinds.crosstab.fits import Fits
-from intercensal.kinds.evidence import folds_of
+from intercensal.kinds.evidence import Refitters, folds_of, for_each
 from intercensal.kinds.explanations import Stages
 
 
@@ -36,9 +37,8 @@ class Samples:
         each = (folds_of(rng, one.counts, self.cluster_weights.get(level)) for level, one in samples)
         return np.concatenate([one.reshape(FOLDS, -1, one.shape[-1]) for one in each], axis=-1)
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
-        for method in self.recipes:
-            yield method, np.stack([self._cells(method, one) for one in samples])
+    def refitters(self, samples: Floats) -> Refitters:
+        return {method: partial(for_each, partial(self._cells, method), samples) for method in self.recipes}
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         sums = np.concatenate([one.add_up(cells) for one in self.fits.evidence.samples.values()], axis=-1)

@@ -38,7 +38,7 @@ def fit(
     grid = Grid.of(areas, cells["period"])
     given = Covariates.of(grid, covariates)
     fits = _to_fits(settings, grid, cells, given, to_places(grid, settings.nesting, centres))
-    fitted, _ = results.fit_each(settings, lambda method: fits.cells(method.recipe))
+    fitted, _ = results.fit_each(settings, fits.cells, fits.means.direct.size, fits.memo)
     published = results.choose(settings, {}, fitted)
     recipes = {method: settings.known_methods()[method].recipe for method in fitted}
     figures = MeanFigures(

@@ -1,7 +1,8 @@
 """What cross-validation, sensitivity and explanations need of a mean."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.folds import FOLDS, by_area
 from intercensal.kernels.hierarchical import NormalSample
 from intercensal.kernels.recipes import MeanRecipe
-from intercensal.kinds.evidence import where_it_worked
+from intercensal.kinds.evidence import Refitters, for_each, where_it_worked
 from intercensal.kinds.explanations import Stages, logs_after_each_step
 from intercensal.kinds.mean.fits import Fits
 
@@ -41,17 +42,21 @@ class Samples:
             direct = means.direct + (noise - noise.mean(axis=0)) * np.sqrt(ratio(1.0, precisions))
         return np.stack([np.broadcast_to(precisions, shape), precisions * direct], axis=1)
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
+    def refitters(self, samples: Floats) -> Refitters:
         each = [replace(self.fits, means=self.fits.means.seeing(one)) for one in samples]
-        for method, recipe in self.recipes.items():
-            if recipe.family != "hierarchical":
-                yield method, np.stack([_cells(one, recipe) for one in each])
-                continue
-            hierarchy = self.fits.hierarchy
-            parts = [hierarchy.scale.sample(one.means) for one in each]
-            values, precisions = (np.stack([getattr(one, name) for one in parts]) for name in ("values", "precisions"))
-            linear, settled = hierarchy.posterior.refit(NormalSample(values, precisions, parts[0].on_logs))
-            yield method, where_it_worked(self.fits.benchmarks.met(hierarchy.cells_at(linear)), settled)
+        return {
+            method: partial(self._by_hierarchy, each)
+            if recipe.family == "hierarchical"
+            else partial(for_each, partial(_cells, recipe), each)
+            for method, recipe in self.recipes.items()
+        }
+
+    def _by_hierarchy(self, each: list[Fits]) -> Floats:
+        hierarchy = self.fits.hierarchy
+        parts = [hierarchy.scale.sample(one.means) for one in each]
+        values, precisions = (np.stack([getattr(one, name) for one in parts]) for name in ("values", "precisions"))
+        linear, settled = hierarchy.posterior.refit(NormalSample(values, precisions, parts[0].on_logs))
+        return where_it_worked(self.fits.benchmarks.met(hierarchy.cells_at(linear)), settled)
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         """Squared errors, weighted by precision as far as a usual area's, so that the largest do not decide alone."""
@@ -66,7 +71,7 @@ class Samples:
         return replace(fits, means=fits.means.seeing(factor * self.survey)).cells(recipe)
 
 
-def _cells(fits: Fits, recipe: MeanRecipe) -> Floats:
+def _cells(recipe: MeanRecipe, fits: Fits) -> Floats:
     try:
         return fits.cells(recipe)
     except NotEstimableError:

@@ -1,9 +1,9 @@
 """Fits each method of a mean study, with the work that they share done once."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 from intercensal.kernels.arrays import Floats
+from intercensal.kernels.caches import Memo
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.mean.fay_herriot import EachPeriod
 from intercensal.kernels.mean.hierarchy import Hierarchy
@@ -21,14 +21,16 @@ class Fits:
     textbook: Floats
     places: Places
     benchmarks: Benchmarks
+    memo: Memo = field(default_factory=Memo, init=False)
 
-    @cached_property
+    @property
     def regressions(self) -> EachPeriod:
-        return EachPeriod.fit(self.means.seeing(self.means.additive * self.textbook))
+        means = self.means
+        return self.memo.once("regressions", lambda: EachPeriod.fit(means.seeing(means.additive * self.textbook)))
 
-    @cached_property
+    @property
     def hierarchy(self) -> Hierarchy:
-        return self.with_places(self.places)
+        return self.memo.once("hierarchy", lambda: self.with_places(self.places))
 
     def with_places(self, places: Places) -> Hierarchy:
         settings = self.settings

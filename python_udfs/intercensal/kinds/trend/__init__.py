@@ -68,7 +68,7 @@ def fit(
         fitter = unclosed.closed(series)
     if settings.census is None and settings.survey_bias not in (0, SURVEY_BIAS):
         results.warn("unused_setting", "survey_bias changes no figure, since there is no census to differ from.")
-    estimators, _ = results.fit_each(settings, lambda method: fitter.fit(method.recipe))
+    estimators, _ = results.fit_each(settings, fitter.fit, series.counts.size, fitter.memo)
     scores = {method: one.schwarz for method, one in estimators.items() if isinstance(one, Multilevel)}
     published = results.choose(settings, scores, estimators)
 

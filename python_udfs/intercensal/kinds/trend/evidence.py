@@ -1,17 +1,18 @@
 """What cross-validation, sensitivity and explanations need of a trend."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
 from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.folds import brier_losses, by_area
 from intercensal.kernels.trend.models import Estimator, Hierarchical
 from intercensal.kernels.trend.series import Series, benchmarked
-from intercensal.kinds.evidence import folds_of
+from intercensal.kinds.evidence import Refitters, folds_of
 from intercensal.kinds.explanations import Stages, logs_after_each_step
 from intercensal.kinds.trend.fits import shares_of
 
@@ -36,8 +37,8 @@ class Waves:
         folds[:, list(self.series.anchors)] = 0.0
         return folds
 
-    def refit(self, samples: Floats) -> Iterator[tuple[str, Floats]]:
-        return ((method, self._cells(estimator, samples)) for method, estimator in self.estimators.items())
+    def refitters(self, samples: Floats) -> Refitters:
+        return {method: partial(self._cells, estimator, samples) for method, estimator in self.estimators.items()}
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         held_out = held_out * (self.series.populations > 0)[:, None]

@@ -1,20 +1,26 @@
 """Fits each model of a trend study once."""
 
-from functools import cache
-
 import numpy as np
 from scipy.special import expit
 
 from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Floats, NotEstimableError
+from intercensal.kernels.caches import Memo
 from intercensal.kernels.hierarchical import fit_screened, refit_for_intervals
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.hierarchical.waves import allowing_for_overlap
 from intercensal.kernels.intervals import Estimand
 from intercensal.kernels.populations import Populations
-from intercensal.kernels.recipes import TrendRecipe
+from intercensal.kernels.recipes import Process, TrendRecipe
 from intercensal.kernels.trend import local_trends
-from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Hierarchical, fit_each_period, fit_multilevel
+from intercensal.kernels.trend.models import (
+    EachPeriodAlone,
+    Estimator,
+    Hierarchical,
+    Multilevel,
+    fit_each_period,
+    fit_multilevel,
+)
 from intercensal.kernels.trend.paths import InheritedSeries, Paths, populations
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kernels.trend.terms import Structure, model_of
@@ -43,17 +49,23 @@ class Fitter:
     ) -> None:
         self.series, self.places, self.settings = series, places, settings
         self._structure, self._errors = structure, errors
-        self.multilevel = cache(
-            lambda process: fit_multilevel(series, process, gamma_by_period=settings.gamma_by_period)
-        )
-        self.slopes = cache(lambda: local_trends.fit_slopes(series.counts, series.sizes))
-        self.hierarchical = cache(lambda: self.with_places(places))
+        self._unclosed, self.memo = series, Memo()
 
     def closed(self, series: Series) -> "Fitter":
         """For the same survey with a closing census, which only the hierarchical model is fitted with."""
         fitter = Fitter(series, self.settings, self.places, self._structure, self._errors)
-        fitter.multilevel, fitter.slopes = self.multilevel, self.slopes
+        fitter._unclosed, fitter.memo = self.series, self.memo
         return fitter
+
+    def multilevel(self, process: Process) -> Multilevel:
+        by_period = self.settings.gamma_by_period
+        return self.memo.once(process, lambda: fit_multilevel(self._unclosed, process, gamma_by_period=by_period))
+
+    def slopes(self) -> local_trends.Slopes:
+        return self.memo.once("slopes", lambda: local_trends.fit_slopes(self.series.counts, self.series.sizes))
+
+    def hierarchical(self) -> Hierarchical:
+        return self.memo.once(("hierarchical", self.series is self._unclosed), lambda: self.with_places(self.places))
 
     def shares(self, method: str, estimator: Estimator) -> Floats:
         shares = shares_of(self.series, estimator, estimator.logits)

@@ -1,5 +1,6 @@
 """Composition studies: their inputs, methods and settings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
@@ -156,6 +157,8 @@ _METHODS = (
     ),
 )
 _PAPER_REPLICATES = 5000
+# With more categories, a method that works on their pairs is fitted only if it is named.
+_MOST_PAIRED = 20
 
 
 class Bootstrap(Settings):
@@ -223,6 +226,18 @@ class Composition(StudyOfPlaces):
         if self.bootstrap.population == "fixed":
             return "the replicates of  population: fixed  are samples of one made-up population"
         return super().why_no_draws()
+
+    def leaves_out(self, recipe: Recipe, strata: int, categories: int) -> bool:
+        is_named = self.methods is not None or (self.publish != "auto" and self._recipe(self.publish) == recipe)
+        return categories > _MOST_PAIRED and recipe.pairs_categories(strata) and not is_named
+
+    def bytes_for_pairs(self, sizes: Mapping[str, int]) -> float:
+        strata, categories, areas = (sizes.get(key, 1) for key in ("stratum", "category", "area"))
+        recipes = [one.recipe for one in self.candidates() if not self.leaves_out(one.recipe, strata, categories)]
+        return max(recipe.bytes_for_pairs(strata, categories, areas) for recipe in recipes)
+
+    def _recipe(self, method: str) -> Recipe:
+        return self.known_methods()[method].recipe
 
     def groupings(self) -> list[str]:
         return list(dict.fromkeys(super().groupings() + ([self.fit_by] if self.fit_by else [])))
