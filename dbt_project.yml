@@ -7,7 +7,7 @@ flags:
   send_anonymous_usage_stats: false
 
 clean-targets: [target, logs]
-macro-paths: [macros, tests/dbt/macros]
+macro-paths: [macros, "{{ 'standalone' if var('intercensal_files_only', false) else 'tests/dbt/macros' }}"]
 test-paths: [tests/dbt/data, tests/dbt/unit]
 
 on-run-end: "{{ intercensal.log_waiting_studies(results) }}{{ intercensal.verdict_if_left_out(results) }}"

@@ -85,8 +85,9 @@
 {%- endmacro %}
 
 
-{# The names that the user has taken in the schema of a public model. #}
+{# The names that the user has taken in the schema of a public model. The command line has looked them up already. #}
 {% macro taken_beside(node) %}
+    {% if var('intercensal_taken', none) is not none %}{{ return(var('intercensal_taken')) }}{% endif %}
     {% set has_comments = (node.config.get('persist_docs') or {}).get('relation', false) %}
     {{ return(run_query(intercensal.users_tables(node.database, node.schema, has_comments)).columns[0].values()) }}
 {% endmacro %}

@@ -53,7 +53,11 @@ def bring_up_to_date(
     taken, before = taken_names(warehouse, found.studies), latest_releases(warehouse)
     if not (is_sealed := not tables and last_build.is_sealed(warehouse, found)):
         last_build.unseal(warehouse)
-        variables = study_vars(found) | {"intercensal_scheduler": scheduler or "", "intercensal_tables": tables or {}}
+        variables = study_vars(found) | {
+            "intercensal_scheduler": scheduler or "",
+            "intercensal_tables": tables or {},
+            "intercensal_taken": warehouse.users_tables(),
+        }
         run_until_settled(["run"], variables, scratch, warehouse, verbose=verbose)
     active = {name for name, release in before.items() if not release["is_retired"]}
     entries = summarise(warehouse, found.studies, before)

@@ -25,7 +25,8 @@ def digest_of_files(paths: Iterable[Path]) -> str:
 def project_digest() -> str:
     """Of all that dbt's parse depends on, but the vars."""
     folder = project_folder()
-    parsed = [path for part in ("models", "macros", "seeds", "tests/dbt") for path in (folder / part).rglob("*.*")]
+    parts = ("models", "macros", "standalone", "seeds", "tests/dbt")
+    parsed = [path for part in parts for path in (folder / part).rglob("*.*")]
     files = sorted(path for path in [*folder.glob("*.yml"), *parsed] if "__pycache__" not in path.parts)
     return digest_of(digest_of_files(files), sys.version, [metadata.version(name) for name in _LIBRARIES])
 
