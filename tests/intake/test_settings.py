@@ -81,10 +81,10 @@ def test_a_faulty_setting_gets_one_message(change, expected):
     assert expected in found[0].text
 
 
-def test_settings_survive_being_stored():
+def test_settings_survive_being_stored_without_the_words_that_refit_nothing():
     for given in yaml.safe_load((ROOT / "dbt_project.yml").read_text())["vars"]["intercensal_demo"].values():
-        study, _ = validate("s", given)
-        assert restore(json.dumps(study.model_dump(mode="json"))) == study
+        plain = {name: one for name, one in given.items() if name not in ("title", "description", "unit", "sources")}
+        assert restore(json.dumps(validate("s", given)[0].model_dump(mode="json"))) == validate("s", plain)[0]
 
 
 def test_packages_of_different_versions_get_a_clear_error(tmp_path):
