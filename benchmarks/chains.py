@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 import yaml
-from builds import best, build
+from builds import build, median
 from intercensal.settings import SURVEY_BIAS
 from measuring import SHARED, Measured, Row, Study, shared_studies
 from scipy.special import expit, softmax
@@ -32,8 +32,8 @@ def rows(scratch: Path) -> Iterator[Row]:
             runs.append(build(scratch / "one.yml", warehouse, fresh=not runs))
         return Measured("one by one", sum(run.seconds for run in runs), max(run.megabytes for run in runs))
 
-    apart = best(one_after_another() for _ in range(3))
-    yield Row("Build chained.yml", best(build(chain, warehouse) for _ in range(3)), [apart], at_most=1.2)
+    apart = median(one_after_another() for _ in range(3))
+    yield Row("Build chained.yml", median(build(chain, warehouse) for _ in range(3)), [apart], at_most=1.2)
 
 
 def simulated_chain(folder: Path, seed: int) -> dict[str, Study]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import yaml
-from builds import best, build
+from builds import build, median
 from measuring import Row, Study, shared_studies
 from real_surveys import DISTORTIONS
 
@@ -47,7 +47,7 @@ def rows(scratch: Path) -> Iterator[Row]:
         for flag, path in paths.items():
             path.write_text(yaml.safe_dump({key: one | {"evidence": flag} for key, one in studies.items()}))
         turns = [[build(path, scratch / "w.duckdb") for path in paths.values()] for _ in range(runs)]
-        on, off = (best(iter(own)) for own in zip(*turns, strict=True))
+        on, off = (median(own) for own in zip(*turns, strict=True))
         yield Row(f"Build {name} with evidence", on, [replace(off, name="without")], at_most=1.3)
 
 

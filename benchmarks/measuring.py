@@ -27,6 +27,7 @@ class Measured:
     name: str
     seconds: float
     megabytes: float
+    cpu_seconds: float = float("nan")
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ def shared_studies(folder: str = "studies", pattern: str = "*.yml") -> dict[str,
 
 def in_python(name: str, prepare: Callable[..., Work], *arguments: Any, scale: float = 1.0) -> Measured:
     """The best of up to forty runs, within six seconds, of what `prepare` returns, times `scale`."""
-    seconds, megabytes = apart(_best_time, prepare, arguments)
-    return Measured(name, seconds * scale, megabytes)
+    run = apart(_best_time, prepare, arguments)
+    return Measured(name, run.seconds * scale, run.megabytes)
 
 
 def in_r(name: str, case: str, *arguments: object) -> Measured:
@@ -60,15 +61,21 @@ def in_r(name: str, case: str, *arguments: object) -> Measured:
     return Measured(name, float(seconds), float(kilobytes) / 1024)
 
 
-def as_command(name: str, *command: object, cwd: Path | None = None) -> Measured:
-    started = time.perf_counter()
-    with subprocess.Popen(
-        [str(word) for word in command], cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as process:
+def as_command(name: str, *command: object, cwd: Path | None = None, log: Path = Path(os.devnull)) -> Measured:
+    started, words = time.perf_counter(), [str(word) for word in command]
+    with log.open("w") as output, subprocess.Popen(words, cwd=cwd, stdout=output, stderr=output) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")
-    return Measured(name, time.perf_counter() - started, usage.ru_maxrss / 1024)
+    return Measured(name, time.perf_counter() - started, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
+
+
+def in_this_process(work: Work) -> Measured:
+    started = time.perf_counter()
+    with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+        work()
+    seconds = time.perf_counter() - started
+    return Measured("", seconds, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024)
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -77,12 +84,8 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _best_time(prepare: Callable[..., Work], arguments: tuple[Any, ...]) -> tuple[float, float]:
-    work, times = prepare(*arguments), []
-    while len(times) < 40 and sum(times) < 6:
-        started = time.perf_counter()
-        with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
-            work()
-        times.append(time.perf_counter() - started)
-    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    return min(times), int(peak) / 1024
+def _best_time(prepare: Callable[..., Work], arguments: tuple[Any, ...]) -> Measured:
+    work, runs = prepare(*arguments), []
+    while len(runs) < 40 and sum(run.seconds for run in runs) < 6:
+        runs.append(in_this_process(work))
+    return Measured("", min(run.seconds for run in runs), runs[-1].megabytes)

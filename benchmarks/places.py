@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from builds import best, build, one_model
+from builds import build, median, one_model
 from measuring import SHARED, Row, Work, apart, in_python, in_r, shared_studies
 
 LSOA = SHARED / "field_studies" / "places_lsoa.yml"
@@ -22,7 +22,7 @@ def rows(scratch: Path) -> Iterator[Row]:
     for target, peer in peers.items():
         note = f"misallocates {errors['intercensal']:.2%} against {errors[peer.name]:.2%}"
         yield Row("Spatial model, 6,754 x 2", ours, [peer], at_least=target, note=note)
-    bare, warehouse = [best(one_model(scratch / f"bare{k}") for k in range(3))], scratch / "w.duckdb"
+    bare, warehouse = [median(one_model(scratch) for _ in range(3))], scratch / "w.duckdb"
     whole = build(LSOA, warehouse)
     yield Row("Build places_lsoa.yml, 32,744 areas", whole, bare, at_most=20, note="memory target 2.5 GB")
     tenth = build(apart(a_tenth, scratch), warehouse)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 import yaml
-from builds import best, build
+from builds import build, median
 from measuring import BIN, Measured, Row, as_command, shared_studies
 
 _NAME = "ethnicity_2021_lsoa_places"
@@ -20,7 +20,7 @@ def rows(scratch: Path) -> Iterator[Row]:
         build(scratch / "s.yml", warehouse := scratch / "w.duckdb")
         command = [BIN / "intercensal", "publish", scratch / "out", "--warehouse", warehouse]
         withheld = "select (select count(*) from estimates) - count(*) from published_estimates"
-        run = best(as_command(name, *command) for _ in range(3))
+        run = median(as_command(name, *command) for _ in range(3))
         with duckdb.connect(warehouse, read_only=True) as connection:
             return run, connection.sql(withheld).fetchall()[0][0]
 

@@ -1,19 +1,34 @@
 """Whole builds of very many areas."""
 
+import subprocess
+import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from builds import STUDIES, build
-from measuring import SHARED, Row, apart
+from measuring import SHARED, Measured, Row, apart, as_command
+
+_VERSION_1_1 = "6dec48c27ee70c44ae03532f4bcbe39aaf18c8b6"
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    lsoa = replace(build(STUDIES / "england_lsoa.yml", scratch / "w.duckdb"), name="32,744 areas")
-    for copies, gigabytes in ((10, 5), (31, 16)):
+    earlier = [_in_version_1_1(scratch)]
+    for copies, times, gigabytes in ((10, 12, 5), (31, 25, 6)):
         larger = build(apart(copied, scratch, copies), scratch / "w.duckdb")
-        note = f"memory target {gigabytes} GB"
-        yield Row(f"Build {copies * 32_744:,} areas", larger, [lsoa], at_most=round(1.2 * copies), note=note)
+        yield Row(
+            f"Build {copies * 32_744:,} areas", larger, earlier, at_most=times, note=f"memory target {gigabytes} GB"
+        )
+
+
+def _in_version_1_1(scratch: Path) -> Measured:
+    """Its second build, since the first also parses the project."""
+    subprocess.run(
+        ["git", "archive", "-o", scratch / "old.tar", _VERSION_1_1], cwd=Path(__file__).parents[1], check=True
+    )
+    subprocess.run(["tar", "xf", "old.tar"], cwd=scratch, check=True)
+    command = ["env", f"PYTHONPATH={scratch}/python_udfs", sys.executable, "-m", "intercensal", "build"]
+    command += [str(STUDIES / "england_lsoa.yml"), "--warehouse"]
+    return [as_command("32,744 areas in 1.1.0", *command, scratch / f"old_{turn}.duckdb") for turn in range(2)][1]
 
 
 def copied(scratch: Path, copies: int) -> Path:

@@ -23,6 +23,8 @@ GROUPS = (
     "evidence",
     "means",
     "report",
+    "categories",
+    "cluster",
     "scale",
 )
 

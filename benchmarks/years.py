@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import yaml
-from builds import best, build, one_model
+from builds import build, median, one_model
 from measuring import Row, apart
 
 _FEWER_AREAS = 500
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    bare, warehouse = [best(one_model(scratch / f"bare{k}") for k in range(3))], scratch / "w.duckdb"
+    bare, warehouse = [median(one_model(scratch) for _ in range(3))], scratch / "w.duckdb"
     yield Row("Build ten years of 6,754 areas", build(apart(series, scratch, 10, 6754), warehouse), bare, at_most=30)
     short, long = (build(apart(series, scratch, periods, _FEWER_AREAS), warehouse) for periods in (10, 100))
     note = f"{long.megabytes / short.megabytes:.1f} times the memory"

@@ -7,13 +7,17 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from support import made_up
-from support.builds import build_studies
+from support.builds import build_studies, query
 from support.servers import free_port
 
 pytestmark = pytest.mark.faults
 
 STUDIES = {
-    "a_long_one": made_up.composition(areas=3000, categories=5, strata=2, replicates=400, methods=["mixed_gspree"]),
+    # This one is spread over the workers by method, group, fold and replicate. The small ones go whole.
+    "a_long_one": made_up.composition(areas=2000, categories=5, strata=2, replicates=400, fit_by="zone")
+    | {"areas": made_up.area_lookup(2000, zone=2), "methods": ["gspree", "mixed_gspree", "hierarchical"]},
+    **{f"small_{seed}": made_up.composition(seed) for seed in range(4)},
+    "income": made_up.mean(),
     "table": made_up.crosstab(replicates=120),
     "path": made_up.trend(replicates=120),
     "missed": made_up.coverage(replicates=120, simulations=60),
@@ -27,9 +31,9 @@ def test_a_cluster_gives_the_local_figures_even_when_a_worker_is_killed(tmp_path
         victim, killed = next(iter(client.run(os.getpid).values())), []
 
         def kill_midway():
-            # The coverage and crosstab studies are fitted first, in fewer batches than this.
             for _ in range(6000):
-                if cluster.scheduler.n_tasks > 60:
+                busy = [worker for worker in list(cluster.scheduler.workers.values()) if worker.processing]
+                if cluster.scheduler.n_tasks > 30 and len(busy) == 2:
                     killed.append(os.kill(victim, signal.SIGKILL))
                     return
                 time.sleep(0.02)
@@ -42,10 +46,12 @@ def test_a_cluster_gives_the_local_figures_even_when_a_worker_is_killed(tmp_path
         killer.join()
     assert killed
     for study in STUDIES:
-        for column in ("estimate", "estimate_lower", "share_rmse"):
+        for column in ("estimate", "estimate_lower", "estimate_rmse" if study == "income" else "share_rmse"):
             np.testing.assert_allclose(
                 remote.cells(study)[column], local.cells(study)[column], rtol=1e-9, equal_nan=False
             )
+    scores = "select value from diagnostics where statistic = 'cross_validation' order by study, method"
+    np.testing.assert_allclose(query(remote.warehouse, scores), query(local.warehouse, scores), rtol=1e-9)
 
 
 def test_a_scheduler_that_does_not_answer_gets_a_plain_message(tmp_path):

@@ -98,7 +98,7 @@ def test_the_schema_accepts_the_shared_studies_and_rejects_a_typo():
         jsonschema.validate({"s": VALID | {"replicate": 1}}, json_schema())
 
 
-@pytest.mark.parametrize("kind", ["composition", "crosstab", "trend", "coverage"])
+@pytest.mark.parametrize("kind", ["composition", "crosstab", "trend", "coverage", "mean"])
 def test_init_writes_a_valid_study_and_overwrites_nothing(tmp_path, kind):
     succeed("intercensal", "init", "--kind", kind, cwd=tmp_path)
     path = tmp_path / "studies.yml"

@@ -23,6 +23,17 @@ def exact(betas, **settings):
     return BASE | totals | {"survey": truth.with_columns(pl.col("count") / 50), "truth": truth} | settings
 
 
+def wide(**settings):
+    """21 categories, in a survey that is exactly the census's structure to the power 0.7."""
+    axes = {"area": codes(70), "category": [f"c{k:02d}" for k in range(21)]}
+    census = np.random.default_rng(0).integers(200, 2000, (70, 21))
+    truth = long(axes, count=10 * census**0.7)
+    inputs = {"proxies": [long(axes, count=census)], "survey": truth.with_columns(pl.col("count") / 50), "truth": truth}
+    return (
+        BASE | inputs | {"area_totals": summed(truth, "category"), "category_totals": summed(truth, "area")} | settings
+    )
+
+
 def second_proxy(noise):
     return {
         "name": "schools",
@@ -90,6 +101,8 @@ STUDIES = {
     "shuffled": mapped(BASE, lambda frame: frame.sample(fraction=1, shuffle=True, seed=1)),
     "awkward": relabelled(BASE, "category", AWKWARD),
     "two_categories": composition(2, categories=2),
+    "wide": wide(),
+    "wide_named": wide(methods=["mspree"]),
     "unsampled_area": without(composition(3, areas=60, spread=0.3, replicates=400), area="001"),
     "unsampled_category": without(BASE, category="c2"),
     "unsampled_total": without(BASE, category="c2") | {"category_totals": None, "publish": "gspree"},
@@ -297,6 +310,13 @@ def test_a_candidate_that_cannot_be_fitted_is_dropped_with_its_reason(built):
     assert "mspree, mixed_gspree, mixed_mspree are left out" in built.messages("unsampled_category", "method_dropped")
     assert "at least 9 sampled areas" in built.messages("few_areas", "method_dropped")
     assert built.published("unsampled_category") == "hierarchical"
+
+
+def test_past_twenty_categories_mspree_is_fitted_only_if_it_is_named(built):
+    assert "mspree, mixed_mspree are left out" in built.messages("wide", "method_dropped")
+    assert "each pair of 21 categories" in built.messages("wide", "method_dropped")
+    for study, method in (("wide", "mixed_gspree"), ("wide_named", "mspree")):
+        np.testing.assert_allclose(built.cells(study, method)["estimate"], STUDIES[study]["truth"]["count"], rtol=1e-5)
 
 
 def test_a_category_that_the_survey_missed_is_not_certain_to_be_empty(built):

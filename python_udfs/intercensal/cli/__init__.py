@@ -135,7 +135,7 @@ def _parser() -> argparse.ArgumentParser:
     command["build"].add_argument(
         "--publish", action="append", default=[], metavar="TARGET", help=f"then publish to {FORMS}"
     )
-    command["build"].add_argument("--scheduler", metavar="ADDRESS", help="run replicates on this Dask cluster")
+    command["build"].add_argument("--scheduler", metavar="ADDRESS", help="fit on this Dask cluster")
     command["publish"].add_argument("target", metavar="TARGET", help=FORMS)
     command["report"].add_argument("--out", type=Path, required=True, metavar="FILE.html")
     command["demo"].add_argument(

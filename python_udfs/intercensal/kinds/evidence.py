@@ -59,7 +59,7 @@ def _losses(refits: Refits, refitters: Refitters, held_out: Floats, method: str)
 def _cross_validate(results: Results, refits: Refits, held_out: Floats, needs: float) -> None:
     # What rounding leaves of a count that was held out whole is no respondent.
     others = np.where(np.isclose(held_out, refits.survey, rtol=1e-12, atol=0), 0.0, refits.survey - held_out)
-    methods = list(reversed(refitters := refits.refitters(others)))
+    methods = list(refitters := refits.refitters(others))[::-1]
     each = results.workers.map(partial(_losses, refits, refitters, held_out), methods, needs, ahead=len(methods))
     losses = dict(zip(methods, each, strict=True))
     published, sizes = losses[str(results.published)]

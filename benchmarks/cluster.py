@@ -1,0 +1,61 @@
+"""Twenty studies on one Dask worker and on two, each with one thread."""
+
+import json
+import re
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from time import sleep
+
+import duckdb
+import yaml
+from builds import build
+from distributed import Client
+from measuring import BIN, Measured, Row, shared_studies
+
+_STUDIES = 20
+_LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file"]
+_FIGURES = "select bit_xor(hash(study, area, category, estimate, estimate_lower, estimate_upper)) from estimates"
+
+
+def rows(scratch: Path) -> Iterator[Row]:
+    study, path = shared_studies()["ethnicity_2021_msoa"], scratch / "many.yml"
+    path.write_text(yaml.safe_dump({f"study_{seed}": study | {"seed": seed} for seed in range(_STUDIES)}))
+    (one, one_fit, expected), (two, two_fit, found) = (_on_workers(path, count) for count in (1, 2))
+    note = f"{'the same' if found == expected else '**other**'} figures; memory without the workers"
+    yield Row("Fit 20 studies of 6,754 areas on two workers", two_fit, [one_fit], at_least=1.6, note=note)
+    yield Row("The whole build", two, [one])
+    yield Row("The same on two local threads", build(path, scratch / "w.duckdb"), [one])
+
+
+def _on_workers(path: Path, count: int) -> tuple[Measured, Measured, object]:
+    """The whole build, its fit model, and a digest of its figures."""
+    warehouse, log = path.with_name("w.duckdb"), path.with_name("build.log")
+    with _cluster(path.parent, count) as address:
+        whole = build(path, warehouse, "--scheduler", address, "--verbose", log=log)
+    whole = replace(whole, name="one worker" * (count == 1))
+    fitting = float(re.findall(r"OK created .*composition__fit.* in ([\d.]+)s", log.read_text())[0])
+    with duckdb.connect(warehouse, read_only=True) as connection:
+        return whole, replace(whole, seconds=fitting), connection.sql(_FIGURES).fetchall()
+
+
+@contextmanager
+def _cluster(folder: Path, workers: int) -> Iterator[str]:
+    file = folder / f"scheduler_{workers}.json"
+    commands = [["scheduler", "--port", "0"], *[["worker", "--no-nanny", "--nthreads", "1"]] * workers]
+    processes = [
+        subprocess.Popen([BIN / "dask", *command, *_LOCAL, file], stderr=subprocess.DEVNULL, cwd=folder)
+        for command in commands
+    ]
+    try:
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            sleep(0.2)
+        with Client(address := json.loads(file.read_text())["address"]) as client:
+            client.wait_for_workers(workers, timeout=60)
+        yield address
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
