@@ -60,7 +60,7 @@ def atlas(tmp_path_factory, hostile):
         "hidden": made_up.coverage(failure=0.2, disclosure={"withhold_below": 1e9}) | sea,
         "unplaced": made_up.crosstab(),
         "missed": made_up.coverage(areas=24, failure=0.12) | sea,
-        "income": made_up.mean(areas=24, unit="crowns") | sea,
+        "income": made_up.mean(areas=24, unit="crowns", roll_up=["all"]) | sea,
         "series": series(),
     }
     build_studies(folder, studies)

@@ -37,5 +37,7 @@ def until(browser, condition):
 
 def load(browser, address):
     browser.get("about:blank")
+    # Past fifty entries, Chromium drops the newest of those that no click made.
+    browser.execute_cdp_cmd("Page.resetNavigationHistory", {})
     browser.get(address)
     until(browser, lambda: browser.execute_script("return 'ready' in document.body.dataset"))
