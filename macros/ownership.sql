@@ -123,6 +123,13 @@
 {% endmacro %}
 
 
+{% macro column_comments(relation, node) %}
+    {%- for column in node.columns.values() %}
+    comment on column {{ relation }}.{{ adapter.quote(column.name) }} is {{ intercensal.text_literal(column.description) }};
+    {%- endfor %}
+{% endmacro %}
+
+
 {% materialization own_view, adapter='duckdb' %}
     {% set taken = intercensal.taken_beside(model) %}
     {% if model.name in intercensal.unmarked_tables()['1.0.0'] %}
@@ -140,9 +147,7 @@
     {{ run_hooks(pre_hooks) }}
     {% call statement('main') %}
         create or replace view {{ this }} as ({{ sql }});
-        {%- for column in model.columns.values() %}
-        comment on column {{ this }}.{{ adapter.quote(column.name) }} is {{ intercensal.text_literal(column.description) }};
-        {%- endfor %}
+        {{ intercensal.column_comments(this, model) }}
     {% endcall %}
     {{ run_hooks(post_hooks) }}
     {% do adapter.commit() %}

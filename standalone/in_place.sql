@@ -31,7 +31,8 @@
         {% if existing and existing.type != type %}drop {{ existing.type }} {{ this }};{% endif %}
         create or replace {{ type }} {{ this }} as (
             {{ sql }}
-        )
+        );
+        {% if config.persist_column_docs() %}{{ intercensal.column_comments(this, model) }}{% endif %}
     {% endcall %}
     {% if post_hooks %}{{ run_hooks(post_hooks) }}{% endif %}
     {% do adapter.commit() %}

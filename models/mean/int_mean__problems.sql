@@ -99,7 +99,8 @@ problems as (
     union all
 
     select
-        study, 'benchmarks', 'warning', 'unused_setting', 'has no mean for any period and area of the study, so it changes no figure.', null
+        study, 'benchmarks', 'warning', 'unused_setting',
+        'has no mean for any period and area of the study, so it changes no figure.', null
     from cells
     semi join (select study from given where setting = 'benchmarks') as benchmarked using (study)
     group by study

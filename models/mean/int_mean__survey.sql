@@ -46,11 +46,14 @@ pooled as (
         coalesce(
             nullif({{ intercensal.exact_sum('sample_size * within / unit') }}, 0) / nullif(if(
                 bool_or(on_logs),
-                {{ intercensal.exact_sum('sample_size * greatest(seen * scale - within / effective_size, seen * scale / 4) / unit') }},
+                {{ intercensal.exact_sum(
+                    'sample_size * greatest(seen * scale - within / effective_size, seen * scale / 4) / unit'
+                ) }},
                 {{ intercensal.exact_sum('sample_size * seen') }} / max(unit)
             ), 0),
             -- With no two respondents in any area, all the spread between areas may be noise.
-            if(bool_or(is_records), nullif(var_samp(direct order by direct), 0) / if(bool_or(on_logs), avg(direct order by direct) ** 2, 1), null)
+            if(bool_or(is_records), nullif(var_samp(direct order by direct), 0), null)
+            / if(bool_or(on_logs), avg(direct order by direct) ** 2, 1)
         ) as unit_variance,
         max(design_variance / nullif(scale, 0)) as largest_variance
     from scaled
@@ -60,6 +63,7 @@ pooled as (
 smoothed as (
     select
         *,
+        design_variance as own_variance,
         scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
         -- In a skewed sample a high mean comes with a high variance, and trusting that would bias the estimates down.
         -- So all areas' variance counts as 500 degrees of freedom. A published error without a count stands as it is.
@@ -70,7 +74,7 @@ smoothed as (
 
 select
     study, area, period, line, direct, sample_size, fold_weights, on_logs,
-    design_variance * if(is_records, variance_kept, 1) as design_variance,
-    own_part * coalesce(smoothed.design_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
-    if(is_records, smoothed_variance, coalesce(smoothed.design_variance, smoothed_variance)) as textbook_variance
+    own_variance * if(is_records, variance_kept, 1) as design_variance,
+    own_part * coalesce(own_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
+    if(is_records, smoothed_variance, coalesce(own_variance, smoothed_variance)) as textbook_variance
 from smoothed

@@ -41,10 +41,20 @@ fits as (
         avg(estimate) as centre,
         var_pop(estimate) as spread,
         avg(mse) as mean_mse,
-        [sum(direct_variance + coalesce(mse, 0)), sum(estimate * (direct_variance + coalesce(mse, 0))),
-        sum(estimate ** 2 * (direct_variance + coalesce(mse, 0)))] as moments
+        [
+            sum(direct_variance + coalesce(mse, 0)), sum(estimate * (direct_variance + coalesce(mse, 0))),
+            sum(estimate ** 2 * (direct_variance + coalesce(mse, 0)))
+        ] as moments
     from compared
     group by study, method, term, category, period, confidence, is_published
+),
+
+homes as (
+    select study, area, level, label from {{ ref('intercensal', 'stg_areas') }}
+    where level not in ('area', 'area_name') and label is not null
+    union all
+    select distinct study, area, null, null from compared
+    where method = published_method
 ),
 
 -- The published method in the whole study, whose area is null, and in each larger area.
@@ -59,13 +69,7 @@ larger_areas as (
         if(bool_or(is_share), mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
         max(survey_bias) as survey_bias
     from compared
-    inner join (
-        select study, area, level, label from {{ ref('intercensal', 'stg_areas') }}
-        where level not in ('area', 'area_name') and label is not null
-        union all
-        select distinct study, area, null, null from compared
-        where method = published_method
-    ) as homes
+    inner join homes
         on
             compared.study = homes.study and compared.area = homes.area
             and (homes.level is null or coalesce(compared.term, 'area') = 'area')
@@ -80,17 +84,17 @@ tests as (
         -- An estimate leans toward its own sample, which raises the slope by at most the error's part of the spread.
         unnest([
             {
-                'name': 'bias_slope', 'least': 0.15,
+                'name': 'bias_slope', 'tolerance': 0.15,
                 'excess': if(areas_compared >= 10, greatest(1 - bias_slope, bias_slope - 1 - mean_mse / spread), null),
                 'error': sqrt(abs(moments[3] - 2 * centre * moments[2] + centre ** 2 * moments[1])) / areas_compared / spread
             },
             {
-                'name': 'goodness_of_fit', 'least': 0.5,
+                'name': 'goodness_of_fit', 'tolerance': 0.5,
                 'excess': goodness_of_fit / areas_compared - 1,
                 'error': greatest(sqrt(wald_variance), 3) / areas_compared * sqrt(1 + 4 / sqrt(areas_compared))
             },
             {
-                'name': 'interval_overlap', 'least': 0.15,
+                'name': 'interval_overlap', 'tolerance': 0.15,
                 'excess': confidence - interval_overlap, 'error': sqrt(0.25 / areas_compared)
             }
         ], recursive := true)
@@ -109,7 +113,7 @@ tests as (
 failures as (
     select distinct study, method, category, period, 'failed_check' as statistic, name as term, 1::double as value
     from tests
-    qualify excess > greatest(tests.least, error * sqrt(2 * ln(count(*) over (partition by study, name) / 0.02)), 1e-9)
+    qualify excess > greatest(tolerance, error * sqrt(2 * ln(count(*) over (partition by study, name) / 0.02)), 1e-9)
 ),
 
 statistics as (

@@ -64,16 +64,21 @@ failed_checks as (
         study || ': the estimates fail the check ' || term
         || if(count(category) > 0, ' for ' || {{ intercensal.listed('category') }}, '') || '. ' || case term
             when 'bias_slope'
-                then 'The survey differs between areas more, or less, than they do. Check that its areas are the right ones, '
+                then
+                    'The survey differs between areas more, or less, than they do. Check that its areas are the right ones, '
                     || 'and that it defines the categories as the other inputs do.'
             when 'calibration_ratio'
-                then 'Added up over the study or a larger area, they differ from the survey by more than its errors and '
+                then
+                    'Added up over the study or a larger area, they differ from the survey by more than its errors and '
                     || 'its usual bias. Check its weights and definitions, or name the larger areas in nesting.'
             else
                 'The survey is further from them than the errors of both allow. Check that it has its weights and '
                 || 'clusters, and that it counts the same people as the other inputs.'
         end as message
-    from (select distinct study, term, category from {{ ref('intercensal', 'int_results__checks') }} where statistic = 'failed_check')
+    from (
+        select distinct study, term, category from {{ ref('intercensal', 'int_results__checks') }}
+        where statistic = 'failed_check'
+    )
     group by study, term
 ),
 
