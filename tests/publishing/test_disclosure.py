@@ -143,7 +143,12 @@ def test_the_report_has_neither_the_counts_nor_the_rest_of_their_area(out):
     assert len(studies) == len(KINDS) * len(RULES)
     for study, arrays in studies.items():
         kind, rule = study.split("_")
-        counts = arrays["census_count"].reshape(-1, 12 if kind == "coverage" else 24)[:, int(AREA) - 1]
+        # The larger areas follow the others: three estimation areas, and all areas together.
+        areas, larger = (12, 4) if kind == "coverage" else (24, 1)
+        every = arrays["census_count"].reshape(-1, areas + larger)
+        counts = every[:, int(AREA) - 1]
+        rest = every[:, -1] - np.nansum(np.delete(every[:, :areas], int(AREA) - 1, axis=1), axis=1)
+        assert rule == "open" or IN_CENSUS not in rest, study
         assert (IN_CENSUS in counts) == (rule == "open"), study
         assert ("survey" in arrays) == (rule == "open" and kind != "coverage"), study
         if kind == "table":

@@ -151,6 +151,9 @@ def test_intervals_of_sums_over_age_hold_the_true_ones(built):
 
 def test_no_study_raises_a_false_alarm(built):
     found = query(built.warehouse, "select study, code from input_problems")
+    # Its totals are far from the truth, and the others' surveys are clustered without saying so.
+    faulty = pl.col("study").is_in(["ethnicity_2011_survey_totals", "threes", "threes_msoa"])
+    found = found.remove(faulty, code="failed_check")
     assert set(found["code"]) <= {"not_sampled", "totals_scaled", "zero_variance", "level_from_survey", "outlying_area"}
     assert found.filter(code="level_from_survey")["study"].to_list() == ["ethnicity_2021"]
     assert found.filter(code="outlying_area")["study"].to_list() == ["swapped"]

@@ -236,7 +236,7 @@ def test_settings_that_change_nothing_are_named(built):
 def test_the_summary_and_the_report_say_how_far_the_survey_was_trusted(tmp_path):
     built = build_studies(tmp_path, {"one": BASE | {"design_effect": 4, "replicates": 0}})
     people = BASE["survey"]["count"].sum()
-    sentence = f"{people:,} respondents count as a simple random sample of {people / 4:,.0f}, because the study sets"
+    sentence = f"{people:,} respondents count as a simple random sample of {people / 4:,.0f}, because "
     succeed("intercensal", "report", "--warehouse", built.warehouse, "--out", tmp_path / "report.html")
-    assert sentence in built.done.stdout
-    assert sentence in (tmp_path / "report.html").read_text()
+    assert sentence + "the study sets design_effect" in built.done.stdout
+    assert sentence + "its design effect was given" in (tmp_path / "report.html").read_text()
