@@ -42,4 +42,4 @@ def test_a_refit_that_does_not_settle_is_flagged_alone():
     fit = fit_with_effects(counts, fit_fixed(counts, pattern, np.zeros(counts.shape))).fit
     # Ten short steps cannot reach a sample in which one category is a hundred billion times the others.
     far = counts * np.array([1e9, 0.01, 0.01])[:, None]
-    assert resampling.refit(fit, Multinomial(np.stack([counts, far])))[1].tolist() == [True, False]
+    assert resampling.refit(fit, Multinomial(np.stack([counts, far])))[2].tolist() == [True, False]

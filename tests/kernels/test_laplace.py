@@ -80,7 +80,7 @@ def test_both_informations_equal_the_dense_ones(fitted):
 
 def test_a_quick_refit_of_the_same_sample_returns_to_the_fit(fitted):
     counts, fit = fitted
-    np.testing.assert_allclose(mixed.refit(fit, Multinomial(counts[None]))[0][0], fit.linear, atol=0.02)
+    np.testing.assert_allclose(mixed.refit(fit, Multinomial(counts[None]))[1][0], fit.linear, atol=0.02)
 
 
 def test_a_survey_that_fits_exactly_has_variances_of_zero_that_replicates_still_vary():

@@ -53,6 +53,8 @@ def test_no_real_survey_raises_a_false_alarm(built):
         true |= {"level_from_survey"} if study in names("real_surveys_own_totals.yml") else set()
         # In 2016 a third candidate took a fifth of Utah's votes.
         true |= {"outlying_area"} if study == "us_votes_2016" else set()
+        # The census of 2020 coded race anew, and found far more "Other" people than the survey had.
+        true |= {"failed_check"} if study == "us_race" else set()
         assert set(built.table("input_problems", study)["code"]) - expected == true, study
 
 
