@@ -31,7 +31,7 @@ lint: $(VENV)/.tests
 bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
-# ONLY=real, distorted, simulated, places, years, questions, chains, cross_validation or checks prints those tables alone.
+# ONLY=real, distorted, simulated, places, years, questions, chains, means, cross_validation or checks prints those tables alone.
 accuracy: $(VENV)/.product
 	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 

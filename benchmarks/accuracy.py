@@ -9,6 +9,7 @@ from typing import Any
 import chains
 import duckdb
 import evidence
+import means
 import numpy as np
 import place_studies
 import polars as pl
@@ -260,7 +261,7 @@ def main() -> None:
     if not SHARED.is_dir():
         sys.exit("The accuracy figures need the data in ../shared.")
     wanted = ["real", "distorted", "simulated", "places", "years", "questions", "chains"]
-    wanted = sys.argv[1:] or [*wanted, "cross_validation", "checks"]
+    wanted = sys.argv[1:] or [*wanted, "means", "cross_validation", "checks"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if "real" in wanted:
@@ -277,6 +278,8 @@ def main() -> None:
             questions.print_answers(folder)
         if "chains" in wanted:
             chains.print_held(folder, scored)
+        if "means" in wanted:
+            means.print_errors(folder, scored)
         if "cross_validation" in wanted:
             fresh = {name: one for name, one in resampled(shared_studies(), folder, 2).items() if "threes" not in name}
             evidence.print_cross_validation(shared_studies() | fresh, field_studies(), folder, scored)
