@@ -214,7 +214,8 @@ macros:
   - {<<: *private, name: study_changes}
   - {<<: *private, name: comparison_columns}
   - {<<: *private, name: cells_to_check}
-  - {<<: *private, name: given_design_effect}
+  - {<<: *private, name: given_design_effects}
+  - {<<: *private, name: column_comments}
   - {<<: *private, name: chi_squared_tail}
   - {<<: *private, name: explanation_steps}
   - {<<: *private, name: step_columns}

@@ -22,11 +22,14 @@
 {%- endmacro %}
 
 
-{% macro given_design_effect(settings, category) -%}
-    coalesce(
-        try_cast({{ settings }} -> 'design_effect' as double),
-        try_cast({{ settings }} -> 'design_effect' as map (varchar, double))[{{ category }}],
-        1
+{# Each study's `overall` and `by_category`. After a join, its settings would be parsed again for every cell. #}
+{% macro given_design_effects() -%}
+    (
+        select
+            study,
+            coalesce(try_cast(settings -> 'design_effect' as double), 1) as overall,
+            try_cast(settings -> 'design_effect' as map (varchar, double)) as by_category
+        from {{ ref('intercensal', 'stg_studies') }}
     )
 {%- endmacro %}
 

@@ -24,7 +24,7 @@ select
     cells.share as estimate,
     cells.share_rmse ** 2 as mse,
     coalesce(survey.share, 0) as direct,
-    domains.derived_size / {{ intercensal.given_design_effect('studies.settings', 'cells.category') }} as size
+    domains.derived_size / coalesce(effects.by_category[cells.category], effects.overall) as size
 from cells
 inner join domains
     on
@@ -34,7 +34,7 @@ inner join {{ ref('intercensal', 'int_composition__margins') }} as margins
     on
         cells.study = margins.study and cells.stratum = margins.stratum and cells.area = margins.area
         and cells.period is not distinct from margins.period
-inner join {{ ref('intercensal', 'stg_studies') }} as studies on cells.study = studies.study
+inner join {{ intercensal.given_design_effects() }} as effects on cells.study = effects.study
 left join survey
     on
         cells.study = survey.study and cells.stratum = survey.stratum and cells.area = survey.area

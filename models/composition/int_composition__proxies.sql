@@ -67,12 +67,14 @@ with_totals as (
 
 select
     with_totals.* exclude (category_total),
-    (studies.settings ->> 'zero_fill')::double as zero_fill,
+    studies.zero_fill,
     -- Filling an empty area's zeros alike would give it equal shares. It takes the proxy's overall ones.
     case
         when with_totals.count > 0 then with_totals.count
-        when with_totals.is_empty then greatest(with_totals.category_total, zero_fill)
-        else zero_fill
+        when with_totals.is_empty then greatest(with_totals.category_total, studies.zero_fill)
+        else studies.zero_fill
     end as filled_count
 from with_totals
-inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on with_totals.study = studies.study
+inner join (
+    select study, (settings ->> 'zero_fill')::double as zero_fill from {{ ref('intercensal', 'stg_accepted_studies') }}
+) as studies on with_totals.study = studies.study

@@ -71,7 +71,7 @@ select
     pooled.errors_fit,
     case
         when terms.whole = 0 then 0
-        when studies.settings ->> 'design_effect' is not null and terms.answering is not null then terms.answering
+        when studies.sets_design_effect and terms.answering is not null then terms.answering
         when terms.is_published and pooled.errors_fit
             then if(
                 pooled.sampling_fraction is null, null,
@@ -85,7 +85,9 @@ select
     if(terms.by_clusters is null or terms.exposure <= 1e-9 * terms.by_weights, null, pooled.all_freedom) as cluster_freedom
 from terms
 inner join pooled on terms.study = pooled.study and terms.input = pooled.input
-inner join {{ ref('intercensal', 'stg_studies') }} as studies on terms.study = studies.study
+inner join (
+    select study, (settings ->> 'design_effect') is not null as sets_design_effect from {{ ref('intercensal', 'stg_studies') }}
+) as studies on terms.study = studies.study
 inner join (
     select study, input, list_has_any(found, ['design strata', 'replicate weights']) as has_design
     from {{ ref('intercensal', 'stg_inputs') }}

@@ -4,13 +4,13 @@
 with cells as (
     select
         cells.*, sizes.sample_size, sizes.derived_size, sizes.errors_fit,
-        {{ intercensal.given_design_effect('studies.settings', 'cells.category') }} as given_design_effect
+        coalesce(effects.by_category[cells.category], effects.overall) as given_design_effect
     from {{ ref('intercensal', 'stg_sample_cells') }} as cells
     inner join {{ ref('intercensal', 'stg_sample_sizes') }} as sizes
         on
             cells.study = sizes.study and cells.input = sizes.input and cells.stratum = sizes.stratum
             and cells.area is not distinct from sizes.area and cells.period is not distinct from sizes.period
-    inner join {{ ref('intercensal', 'stg_studies') }} as studies on cells.study = studies.study
+    inner join {{ intercensal.given_design_effects() }} as effects on cells.study = effects.study
 )
 
 select

@@ -175,7 +175,7 @@ def test_plain_dbt_build_makes_the_demo_passes_the_unit_tests_and_documents_ever
     files = (ROOT / "tests" / "dbt" / "unit").glob("*.yml")
     declared = {one["name"] for path in files for one in yaml.safe_load(path.read_text())["unit_tests"]}
     assert declared and declared <= set(passed)
-    assert query(folder / "demo.duckdb", "select distinct kind from releases").height == 4
+    assert query(folder / "demo.duckdb", "select distinct kind from releases").height == 5
 
     succeed("dbt", "docs", "generate", cwd=folder)
     manifest, catalog = (

@@ -76,7 +76,9 @@ def check_tables(model, tables, *, is_warehouse):
             continue
         found, allowed = set(rows["release"]), set(expected.get(name, history if "history" in name else model.current))
         # Some are empty in this study, and the published views wait for a build where a withdrawal changed the rule.
-        assert found <= allowed if re.search("change|draws|published_|parameter", name) else found == allowed, name
+        # Under a rule, explanations stay in the warehouse.
+        may_lack = re.search("change|draws|published_|parameter" + "|explanations" * (not is_warehouse), name)
+        assert found <= allowed if may_lack else found == allowed, name
         if {"area", "category", "estimate"} <= set(rows.columns) and "level" not in rows.columns:
             for release, people in rows.filter(area="001").group_by("release").agg(pl.sum("estimate")).rows():
                 assert people == pytest.approx(70_000 + 1000 * model.releases[release - 1][0][0]), name
