@@ -67,7 +67,17 @@
     where found.outline is not null and md5(found.outline) not in (select shape from {{ intercensal.history('shapes') }});
     {{ intercensal.keep_inputs(cut) }}
     insert into {{ intercensal.history('releases') }} by name select * exclude (input_fingerprints) from {{ cut }};
-    {{ intercensal.append_acts('draft', '(select * from ' ~ cut ~ " where (settings ->> 'review') = 'true')") }}
+    {#- The fingerprints of 1.0.0 cannot show whether a withdrawn release's inputs were mended, so a person must say. #}
+    {% set drafts %}
+    (
+        select * from {{ cut }}
+        where (settings ->> 'review') = 'true' or (study, release - 1) in (
+            select (study, release) from {{ intercensal.states_in(intercensal.history()) }}
+            where status = 'withdrawn' and package_version = '1.0.0'
+        )
+    )
+    {% endset %}
+    {{ intercensal.append_acts('draft', drafts) }}
     {{ intercensal.replace_draws(this) }}
     delete from {{ intercensal.history('refits') }} where (study, release) in (select (study, release) from {{ this }});
     insert into {{ intercensal.history('refits') }} by name

@@ -92,7 +92,10 @@ def test_a_release_of_an_earlier_version_can_be_withdrawn_and_does_not_come_back
     succeed("intercensal", "withdraw", "t", "--release", "2", "--note", "Wrong.", "--warehouse", warehouse)
     assert set(query(warehouse, "from estimates")["release"]) == {1}
     built = build(tmp_path, twice_built / "studies.yml")
-    assert built.table("releases", "t")["status"].to_list() == ["approved", "withdrawn"]
+    statuses = built.table("releases", "t").select("status", "package_version")
+    # The inputs of 1.0.0 cannot be recognised, so what follows them waits for a person.
+    assert statuses["status"].to_list() == ["approved", "withdrawn", *["draft"] * (statuses[0, 1] == "1.0.0")]
+    assert set(query(warehouse, "from estimates")["release"]) == {1}
     assert "kept no inputs" in run("intercensal", "remake", "t", "--release", "1", "--warehouse", warehouse).stderr
 
 
