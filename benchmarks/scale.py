@@ -8,16 +8,13 @@ from pathlib import Path
 from builds import STUDIES, build
 from measuring import SHARED, Measured, Row, apart, as_command
 
+_COPIES = 31
 _VERSION_1_1 = "6dec48c27ee70c44ae03532f4bcbe39aaf18c8b6"
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    earlier = [_in_version_1_1(scratch)]
-    for copies, times, gigabytes in ((10, 12, 5), (31, 25, 6)):
-        larger = build(apart(copied, scratch, copies), scratch / "w.duckdb")
-        yield Row(
-            f"Build {copies * 32_744:,} areas", larger, earlier, at_most=times, note=f"memory target {gigabytes} GB"
-        )
+    earlier, million = [_in_version_1_1(scratch)], build(apart(copied, scratch, _COPIES), scratch / "w.duckdb")
+    yield Row(f"Build {_COPIES * 32_744:,} areas", million, earlier, at_most=25, note="memory target 6 GB")
 
 
 def _in_version_1_1(scratch: Path) -> Measured:

@@ -216,6 +216,7 @@ macros:
   - {<<: *private, name: cells_to_check}
   - {<<: *private, name: given_design_effects}
   - {<<: *private, name: column_comments}
+  - {<<: *private, name: studies_with_evidence}
   - {<<: *private, name: chi_squared_tail}
   - {<<: *private, name: explanation_steps}
   - {<<: *private, name: step_columns}

@@ -15,10 +15,13 @@
             cells.method = choices.method as is_published
         from {{ ref('intercensal', 'int_results__fitted') }} as cells
         inner join {{ ref('intercensal', 'int_results__choices') }} as choices on cells.study = choices.study
-        where cells.record = 'cell' and cells.level is null and cells.study in (
-            select study from {{ ref('intercensal', 'stg_studies') }} where kind = '{{ kind }}' and (settings ->> 'evidence') = 'true'
-        )
+        where cells.record = 'cell' and cells.level is null and cells.study in {{ intercensal.studies_with_evidence(kind) }}
     )
+{%- endmacro %}
+
+
+{% macro studies_with_evidence(kind) -%}
+    (select study from {{ ref('intercensal', 'stg_studies') }} where kind = '{{ kind }}' and (settings ->> 'evidence') = 'true')
 {%- endmacro %}
 
 

@@ -7,36 +7,47 @@ with survey as (
 
 domains as (
     select study, stratum, area, period, max(derived_size) as derived_size from survey
+    where study in {{ intercensal.studies_with_evidence('composition') }}
     group by study, stratum, area, period
     having max(derived_size) > 0 and not bool_or(is_unbounded)
 ),
 
+-- With further filters the planner would take the cells for few, and hold them all in memory.
 cells as (
     select
-        study, method, area, stratum, category, share, share_rmse,
+        study, method, area, coalesce(stratum, '') as stratum, category, share, share_rmse,
         if(study in {{ intercensal.series_of_tables() }}, period, null) as period
-    from {{ intercensal.cells_to_check('composition') }}
+    from {{ ref('intercensal', 'int_composition__fit') }}
+    where record = 'cell' and level is null
+),
+
+directs as materialized (
+    select
+        domains.study, domains.stratum, domains.area, domains.period, labels.label as category,
+        margins.total as people,
+        coalesce(survey.share, 0) as direct,
+        domains.derived_size / coalesce(effects.by_category[labels.label], effects.overall) as size
+    from domains
+    inner join {{ ref('intercensal', 'int_composition__margins') }} as margins
+        on
+            domains.study = margins.study and domains.stratum = margins.stratum and domains.area = margins.area
+            and domains.period is not distinct from margins.period
+    inner join {{ intercensal.given_design_effects() }} as effects on domains.study = effects.study
+    inner join {{ ref('intercensal', 'stg_labels') }} as labels
+        on domains.study = labels.study and labels.axis = 'category' and labels.defines_axis
+    left join survey
+        on
+            domains.study = survey.study and domains.stratum = survey.stratum and domains.area = survey.area
+            and labels.label = survey.category and domains.period is not distinct from survey.period
+    where survey.is_suppressed is not true
 )
 
 select
     cells.study, cells.method, cells.area, cells.stratum, cells.category, cells.period,
-    margins.total as people,
-    cells.share as estimate,
-    cells.share_rmse ** 2 as mse,
-    coalesce(survey.share, 0) as direct,
-    domains.derived_size / coalesce(effects.by_category[cells.category], effects.overall) as size
+    directs.people, cells.share as estimate, cells.share_rmse ** 2 as mse, directs.direct, directs.size
 from cells
-inner join domains
+inner join directs
     on
-        cells.study = domains.study and cells.stratum = domains.stratum and cells.area = domains.area
-        and cells.period is not distinct from domains.period
-inner join {{ ref('intercensal', 'int_composition__margins') }} as margins
-    on
-        cells.study = margins.study and cells.stratum = margins.stratum and cells.area = margins.area
-        and cells.period is not distinct from margins.period
-inner join {{ intercensal.given_design_effects() }} as effects on cells.study = effects.study
-left join survey
-    on
-        cells.study = survey.study and cells.stratum = survey.stratum and cells.area = survey.area
-        and cells.category = survey.category and cells.period is not distinct from survey.period
-where cells.share is not null and survey.is_suppressed is not true
+        cells.study = directs.study and cells.stratum = directs.stratum and cells.area = directs.area
+        and cells.category = directs.category and cells.period is not distinct from directs.period
+where cells.share is not null

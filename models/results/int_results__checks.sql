@@ -14,21 +14,34 @@ studies as (
     inner join {{ ref('intercensal', 'stg_studies') }} using (study)
 ),
 
+homes as (
+    select study, area, list({ 'level': level, 'label': label }) as homes
+    from {{ ref('intercensal', 'stg_areas') }}
+    where level not in ('area', 'area_name') and label is not null
+    group by study, area
+),
+
+-- A row counts in the whole study, whose home is null, and the published method's in its larger areas too.
 -- A share's variance is taken at the estimate, as in Wilson's interval, which has width even at 0 of 12.
-compared as not materialized (
+compared as (
     select
-        * exclude (variance),
-        size is not null as is_share,
+        given.* exclude (variance),
+        studies.* exclude (study),
+        method = published_method as is_published,
+        unnest(list_append(if(is_published and coalesce(term, 'area') = 'area', homes.homes, []), null)) as home,
         coalesce(variance, estimate * (1 - estimate) / size) as direct_variance,
         (direct - estimate) ** 2 as square,
         if(direct_variance + mse = 0, 0, square / (direct_variance + mse)) as wald
     from given
-    inner join studies using (study)
+    inner join studies on given.study = studies.study
+    left join homes on given.study = homes.study and given.area = homes.area
 ),
 
-fits as (
+-- All in one pass, since the rows are as many as every method's cells.
+summed as (
     select
-        study, method, term, category, period, confidence, method = published_method as is_published,
+        study, method, category, period, confidence, is_published, home['label'] as area,
+        coalesce(home['level'], compared.term) as term,
         count(*) as areas_compared,
         avg((square > critical_value ** 2 * direct_variance)::integer) as outside_direct_interval,
         if(var_pop(estimate) > 1e-20 * max(estimate ** 2), regr_slope(direct, estimate), null) as bias_slope,
@@ -44,37 +57,25 @@ fits as (
         [
             sum(direct_variance + coalesce(mse, 0)), sum(estimate * (direct_variance + coalesce(mse, 0))),
             sum(estimate ** 2 * (direct_variance + coalesce(mse, 0)))
-        ] as moments
-    from compared
-    group by study, method, term, category, period, confidence, is_published
-),
-
-homes as (
-    select study, area, level, label from {{ ref('intercensal', 'stg_areas') }}
-    where level not in ('area', 'area_name') and label is not null
-    union all
-    select distinct study, area, null, null from compared
-    where method = published_method
-),
-
--- The published method in the whole study, whose area is null, and in each larger area.
-larger_areas as (
-    select
-        compared.study, compared.method, compared.category, compared.period, homes.label as area,
-        coalesce(homes.level, compared.term) as term,
-        sum(people * estimate) / nullif(sum(people * direct), 0) as calibration_ratio,
-        sum(people * estimate) / sum(people) as mean_estimate,
-        sum(people * (direct - estimate)) / sum(people) as gap,
-        sum(people ** 2 * (direct_variance + coalesce(mse, 0))) / sum(people) ** 2 as gap_variance,
-        if(bool_or(is_share), mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
+        ] as moments,
+        nullif(sum(people), 0) as everyone,
+        sum(people * estimate) / everyone as mean_estimate,
+        sum(people * (direct - estimate)) / everyone as gap,
+        sum(people ** 2 * (direct_variance + coalesce(mse, 0))) / everyone ** 2 as gap_variance,
+        if(count(size) > 0, mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
         max(survey_bias) as survey_bias
     from compared
-    inner join homes
-        on
-            compared.study = homes.study and compared.area = homes.area
-            and (homes.level is null or coalesce(compared.term, 'area') = 'area')
-    where compared.method = compared.published_method and compared.people > 0
-    group by compared.study, compared.method, compared.category, compared.period, homes.label, homes.level, compared.term
+    group by study, method, compared.term, category, period, confidence, is_published, home
+),
+
+fits as (
+    select * from summed
+    where area is null
+),
+
+larger_areas as (
+    select * from summed
+    where is_published and everyone is not null
 ),
 
 -- How far each check is past what is expected: its `excess` in its own unit, and the standard error of that.
@@ -118,7 +119,8 @@ failures as (
 
 statistics as (
     select
-        * exclude (confidence, is_published, wald_variance, centre, spread, mean_mse, moments),
+        study, method, term, category, period, areas_compared, outside_direct_interval, bias_slope, bias_intercept,
+        calibration_ratio, goodness_of_fit, interval_overlap,
         if(goodness_of_fit is null, null, {{ intercensal.chi_squared_tail('goodness_of_fit', 'areas_compared') }})
             as goodness_of_fit_p_value
     from fits

@@ -20,11 +20,13 @@ from intercensal.kernels.workers import Threads, Workers, quietly
 from intercensal.kinds.inherited import stream_of
 from intercensal.kinds.results import SCHEMA, CheckedError, Results
 from intercensal.settings import restore
+from intercensal.warehouse.files import empty_cache
 
 # A study with more than this part of all the work is spread over the workers. Each of the others goes whole to one.
 _LARGE_PART = 0.35
 # So many replicates take about as long as the fits.
 _REPLICATES_PER_FIT = 500
+_MANY_ROWS = 500_000
 
 _Study = dict[str, Any]
 _Relations = Mapping[str, duckdb.DuckDBPyRelation]
@@ -91,7 +93,11 @@ def _most_rows(relations: _Relations) -> Counter[str]:
 def _load(relations: _Relations, study: _Study) -> _Task:
     announce(f"{study['study']}: {'checking' if study['check_only'] else 'fitting'}")
     mine = f"study = {sql.text(study['study'])}"
-    return study, {name: pl.DataFrame(relation.filter(mine).to_arrow_table()) for name, relation in relations.items()}
+    own = {name: relation.filter(mine).project("* exclude (study)") for name, relation in relations.items()}
+    frames = {name: pl.DataFrame(relation.to_arrow_table()) for name, relation in own.items()}
+    if max(frame.height for frame in frames.values()) > _MANY_ROWS:
+        empty_cache()
+    return study, frames
 
 
 def _no_results(study: _Study) -> Results:

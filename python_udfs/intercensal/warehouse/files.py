@@ -18,6 +18,7 @@ from intercensal.warehouse.definitions import macro
 
 FORMAT_VERSION = 2
 _HISTORY = "_intercensal_history"
+_INSTANCE = ":memory:intercensal"
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,9 @@ def for_building(path: Path | None, scratch: Path, wait: float) -> Iterator[Ware
     """Attach the file, or with None a warehouse in memory, to the instance that profiles.yml names."""
     if path is not None and (not path.exists() or (path.is_file() and path.stat().st_size == 0)):
         _create(path)
-    connection = duckdb.connect(":memory:intercensal")
+    connection = duckdb.connect(_INSTANCE)
     connection.execute("set autoinstall_known_extensions = false")
-    # The fits need the other half. Past its own, DuckDB spills to disk.
-    connection.execute(f"set memory_limit = '{resources.memory() // 2} bytes'; set threads = {resources.cores()}")
+    connection.execute(f"set memory_limit = '{resources.database_memory()} bytes'; set threads = {resources.cores()}")
     with suppress(duckdb.Error):
         connection.execute(f"set temp_directory = {sql.text(str(scratch / 'spill'))}")
     _attach(connection, path, wait, read_only=False)
@@ -101,6 +101,14 @@ def for_building(path: Path | None, scratch: Path, wait: float) -> Iterator[Ware
         with suppress(duckdb.Error):
             connection.execute("use memory; detach warehouse")
         connection.close()
+
+
+def empty_cache() -> None:
+    """Hand the memory of the command line's DuckDB to a large fit. A user's dbt project is not reached."""
+    with duckdb.connect(_INSTANCE) as connection:
+        with suppress(duckdb.Error):
+            connection.execute("set memory_limit = '100MB'")
+        connection.execute(f"set memory_limit = '{resources.database_memory()} bytes'")
 
 
 @contextmanager
