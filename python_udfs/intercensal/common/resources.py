@@ -11,7 +11,6 @@ _DUCKDB_PART = 0.8
 _UNITS = {"bytes": 0, "KiB": 10, "MiB": 20, "GiB": 30, "TiB": 40, "PiB": 50}
 # Libraries and threads reserve this much address space beyond the memory that they use.
 _RESERVED_BYTES = 3400 << 20
-_AMPLE_BYTES = 4 << 30
 
 
 @cache
@@ -26,11 +25,6 @@ def memory() -> int:
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 found = min(found, max(limit - reserved, limit / 6))
     return int(found)
-
-
-def database_memory() -> int:
-    """DuckDB fills what it is given with cached tables, and spills to disk past it. The fits need the rest."""
-    return int(max(min(memory() / 2, _AMPLE_BYTES), memory() / 6))
 
 
 @cache

@@ -35,7 +35,7 @@ class CompositionRecipe:
         return self.matrix or (self.area_effects and strata > 1)
 
     def bytes_for_pairs(self, strata: int, categories: int, areas: int) -> float:
-        """Measured, as so many arrays over areas and pairs, and so many over pairs of coefficients."""
+        """About so many arrays over areas and pairs, and so many over pairs of coefficients."""
         by_area = 4 * self.matrix + 10 * (self.area_effects and strata > 1)
         coefficients = categories ** (1 + self.matrix) * (strata if self.area_effects else strata**0.5)
         return 8 * (by_area * strata * categories**2 * areas + 16 * coefficients**2)

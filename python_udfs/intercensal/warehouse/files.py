@@ -78,7 +78,8 @@ def for_building(path: Path | None, scratch: Path, wait: float) -> Iterator[Ware
         _create(path)
     connection = duckdb.connect(_INSTANCE)
     connection.execute("set autoinstall_known_extensions = false")
-    connection.execute(f"set memory_limit = '{resources.database_memory()} bytes'; set threads = {resources.cores()}")
+    _limit_memory(connection)
+    connection.execute(f"set threads = {resources.cores()}")
     with suppress(duckdb.Error):
         connection.execute(f"set temp_directory = {sql.text(str(scratch / 'spill'))}")
     _attach(connection, path, wait, read_only=False)
@@ -108,7 +109,12 @@ def empty_cache() -> None:
     with duckdb.connect(_INSTANCE) as connection:
         with suppress(duckdb.Error):
             connection.execute("set memory_limit = '100MB'")
-        connection.execute(f"set memory_limit = '{resources.database_memory()} bytes'")
+        _limit_memory(connection)
+
+
+def _limit_memory(connection: duckdb.DuckDBPyConnection) -> None:
+    """The fits need the other half. Past its own, DuckDB spills to disk."""
+    connection.execute(f"set memory_limit = '{resources.memory() // 2} bytes'")
 
 
 @contextmanager
