@@ -21,6 +21,7 @@ function comparison(study, choice, place) {
   return rows.length > 0 && [
     element("h4", {}, `${study.isMean ? "Means" : study.correctsCensus ? "Counts" : "Shares"}, with ${study.confidence} intervals`),
     sideBySide(rows, study.correctsCensus || study.isMean ? study.amount : percent),
+    ["Survey", "Estimate"].every((one) => rows.some(({ name }) => name === one)) && element("small", {}, "Quote the estimate. The survey's interval allows for sampling alone."),
     known(added) && element("p", {}, `${study.name(parent)}: ${study.changeText(added)} on the census count.`),
   ];
 }
