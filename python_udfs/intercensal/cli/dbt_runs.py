@@ -89,9 +89,12 @@ def run_dbt(
 def as_guest() -> Iterator[None]:
     """For a process that goes on afterwards: dbt lets go of the database, and garbage is collected as before."""
     thresholds, was_collected = gc.get_threshold(), gc.isenabled()
+    # dbt imports each Python model from a temporary file, whose bytecode would stay behind.
+    wrote_none, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         yield
     finally:
+        sys.dont_write_bytecode = wrote_none
         if connections := sys.modules.get("dbt.adapters.duckdb.connections"):
             connections.DuckDBConnectionManager.close_all_connections()
         gc.unfreeze()
