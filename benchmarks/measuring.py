@@ -66,7 +66,7 @@ def as_command(name: str, *command: object, cwd: Path | None = None, log: Path =
     with log.open("w") as output, subprocess.Popen(words, cwd=cwd, stdout=output, stderr=output) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"{command} failed")
+        raise RuntimeError(f"{command} failed. {log.read_text()[-2000:]}")
     return Measured(name, time.perf_counter() - started, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
 
 

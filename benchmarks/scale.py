@@ -13,7 +13,8 @@ _VERSION_1_1 = "6dec48c27ee70c44ae03532f4bcbe39aaf18c8b6"
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    earlier, million = [_in_version_1_1(scratch)], build(apart(copied, scratch, _COPIES), scratch / "w.duckdb")
+    earlier = [_in_version_1_1(scratch)]
+    million = build(apart(copied, scratch, _COPIES), scratch / "w.duckdb", log=scratch / "build.log")
     yield Row(f"Build {_COPIES * 32_744:,} areas", million, earlier, at_most=25, note="memory target 6 GB")
 
 
