@@ -40,8 +40,7 @@ compared as (
 -- All in one pass, since the rows are as many as every method's cells.
 summed as (
     select
-        study, method, category, period, confidence, is_published, home['label'] as area,
-        coalesce(home['level'], compared.term) as term,
+        study, method, term, category, period, confidence, is_published, home,
         count(*) as areas_compared,
         avg((square > critical_value ** 2 * direct_variance)::integer) as outside_direct_interval,
         if(var_pop(estimate) > 1e-20 * max(estimate ** 2), regr_slope(direct, estimate), null) as bias_slope,
@@ -65,16 +64,16 @@ summed as (
         if(count(size) > 0, mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
         max(survey_bias) as survey_bias
     from compared
-    group by study, method, compared.term, category, period, confidence, is_published, home
+    group by study, method, term, category, period, confidence, is_published, home
 ),
 
 fits as (
     select * from summed
-    where area is null
+    where home is null
 ),
 
 larger_areas as (
-    select * from summed
+    select * replace (coalesce(home['level'], term) as term), home['label'] as area from summed
     where is_published and everyone is not null
 ),
 
