@@ -4,6 +4,8 @@
 with compared as not materialized (
     select
         *,
+        -- As keys, the labels of every method's areas would take three times the memory.
+        hash(study, method, period, stratum, area) as domain,
         estimate - truth as difference,
         100 * difference / nullif(truth, 0) as relative_difference,
         truth between estimate_lower - 1e-6 and estimate_upper + 1e-6 as is_covered
@@ -11,7 +13,7 @@ with compared as not materialized (
 ),
 
 areas as (
-    select study, method, period, stratum, area, sum(estimate) as estimate, sum(truth) as truth
+    select domain, sum(estimate) as estimate, sum(truth) as truth
     from compared
     group by all
 ),
@@ -27,11 +29,7 @@ overall as (
             as share_rmse,
         avg(compared.is_covered::integer) as interval_coverage
     from compared
-    inner join areas
-        on
-            compared.study = areas.study and compared.method = areas.method
-            and compared.stratum = areas.stratum and compared.area = areas.area
-            and compared.period is not distinct from areas.period
+    inner join areas on compared.domain = areas.domain
     group by all
 ),
 

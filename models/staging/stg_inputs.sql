@@ -1,6 +1,4 @@
 -- One row per input of each changed study, with the traits that its kind declares for it in settings/kinds.
-{{ config(materialized='view') }}
-
 select
     intake.study,
     studies.kind,

@@ -1,7 +1,9 @@
 """The memory and cores that this process may use. DuckDB knows a container's limits, and this adds the process's."""
 
+import ctypes
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 
 import duckdb
@@ -31,6 +33,12 @@ def memory() -> int:
 def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(allowed, int(_default("threads")))
+
+
+def return_free_memory() -> None:
+    """glibc keeps what DuckDB has freed, but takes new memory for each large array. Other systems have no such call."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _default(setting: str) -> str:

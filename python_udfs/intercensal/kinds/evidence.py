@@ -45,18 +45,23 @@ class Refits(Protocol):
 
 def report_evidence(results: Results, settings: Study, refits: Refits, areas: pl.Series, cells: Floats) -> None:
     """`cells` are those published."""
-    if settings.evidence and refits.survey.any():
-        folds = refits.folds(np.random.default_rng([settings.seed, _FOLD_STREAM]))
-        count = int(np.clip(_CELLS_SCORED // cells.size, 1, FOLDS))
-        _cross_validate(results, refits, folds[:count].copy(), BYTES_PER_FITTED_CELL * cells.size * count)
-        _report_sensitivity(results, refits, areas, cells)
+    if wants_evidence(settings, refits):
+        cross_validate(results, refits, settings.seed, cells.size)
+        report_sensitivity(results, refits, areas, cells)
+
+
+def wants_evidence(settings: Study, refits: Refits) -> bool:
+    return settings.evidence and bool(refits.survey.any())
 
 
 def _losses(refits: Refits, refitters: Refitters, held_out: Floats, method: str) -> tuple[Floats, Floats]:
     return refits.losses(refitters[method](), held_out)
 
 
-def _cross_validate(results: Results, refits: Refits, held_out: Floats, needs: float) -> None:
+def cross_validate(results: Results, refits: Refits, seed: int, cells: int) -> None:
+    count = int(np.clip(_CELLS_SCORED // cells, 1, FOLDS))
+    held_out = refits.folds(np.random.default_rng([seed, _FOLD_STREAM]))[:count].copy()
+    needs = BYTES_PER_FITTED_CELL * cells * count
     # What rounding leaves of a count that was held out whole is no respondent.
     others = np.where(np.isclose(held_out, refits.survey, rtol=1e-12, atol=0), 0.0, refits.survey - held_out)
     methods = list(refitters := refits.refitters(others))[::-1]
@@ -72,7 +77,7 @@ def _cross_validate(results: Results, refits: Refits, held_out: Floats, needs: f
         results.diagnostic(method, "cross_validation_gap_std_error", error)
 
 
-def _report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cells: Floats) -> None:
+def report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cells: Floats) -> None:
     """The sum of the cells' moves, up or down, over the sum of the cells."""
     method, sizes = str(results.published), by_area(np.abs(cells)[None])[0]
     try:

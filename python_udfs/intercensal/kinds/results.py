@@ -26,6 +26,8 @@ SCHEMA = duckdb.connect().sql(render("{{ intercensal.no_fitted_rows() }}")).to_a
 _MOST_FAILED = 0.2
 
 _Fit = TypeVar("_Fit")
+# What is left of a study's fit once it has read its rows, whose memory is then let go.
+Rest = Callable[[], None]
 
 
 def term_of(*parts: object) -> str:

@@ -18,7 +18,7 @@ from intercensal.common.progress import announce
 from intercensal.common.records import stream
 from intercensal.kernels.workers import Threads, Workers, quietly
 from intercensal.kinds.inherited import stream_of
-from intercensal.kinds.results import SCHEMA, CheckedError, Results
+from intercensal.kinds.results import SCHEMA, CheckedError, Rest, Results
 from intercensal.settings import restore
 from intercensal.warehouse.files import empty_cache
 
@@ -28,20 +28,21 @@ _LARGE_PART = 0.35
 _REPLICATES_PER_FIT = 500
 _MANY_ROWS = 500_000
 
+_Fit = Callable[..., Rest | None]
 _Study = dict[str, Any]
 _Relations = Mapping[str, duckdb.DuckDBPyRelation]
 _Task = tuple[_Study, dict[str, pl.DataFrame]]
 
 
 def fit_studies(
-    fit: Callable[..., None],
+    fit: _Fit,
     *,
     kind: str,
     studies: duckdb.DuckDBPyRelation,
     problems: duckdb.DuckDBPyRelation,
     **relations: duckdb.DuckDBPyRelation,
 ) -> pa.RecordBatchReader:
-    """Call `fit(results, settings, **frames)` with each study's rows of the relations."""
+    """Call `fit(results, settings, **frames)` with each study's rows of the relations, and then what it returns."""
     refused = {study for (study,) in problems.filter("severity = 'error'").project("study").fetchall()}
     every = studies.filter(f"kind = {sql.text(kind)}").order("study").to_arrow_table().to_pylist()
     done = {study["study"]: _no_results(study) for study in every}
@@ -61,9 +62,7 @@ def fit_studies(
     return stream(tables, SCHEMA)
 
 
-def _fitted(
-    fit: Callable[..., None], studies: list[_Study], relations: _Relations, workers: Workers
-) -> Iterator[Results]:
+def _fitted(fit: _Fit, studies: list[_Study], relations: _Relations, workers: Workers) -> Iterator[Results]:
     load, rows = partial(_load, relations), _most_rows(relations) if len(studies) > 1 else Counter[str]()
     work = [rows[one["study"]] * (_REPLICATES_PER_FIT + json.loads(one["settings"])["replicates"]) for one in studies]
     large = [study for study, own in zip(studies, work, strict=True) if own >= _LARGE_PART * sum(work)]
@@ -95,28 +94,37 @@ def _load(relations: _Relations, study: _Study) -> _Task:
     mine = f"study = {sql.text(study['study'])}"
     own = {name: relation.filter(mine).project("* exclude (study)") for name, relation in relations.items()}
     frames = {name: pl.DataFrame(relation.to_arrow_table()) for name, relation in own.items()}
-    if max(frame.height for frame in frames.values()) > _MANY_ROWS:
+    if _is_large(frames):
         empty_cache()
     return study, frames
+
+
+def _is_large(frames: Mapping[str, pl.DataFrame]) -> bool:
+    return max(frame.height for frame in frames.values()) > _MANY_ROWS
 
 
 def _no_results(study: _Study) -> Results:
     return Results(study["study"], json.loads(study["settings"]).get("period"), study["check_only"])
 
 
-def _attempt(fit: Callable[..., None], workers: Workers, task: _Task) -> Results:
+def _attempt(fit: _Fit, workers: Workers, task: _Task) -> Results:
     study, frames = task
-    results = _no_results(study)
+    results, tidy = _no_results(study), resources.return_free_memory if _is_large(frames) else lambda: None
     try:
+        tidy()
         settings = restore(study["settings"])
         results.workers, results.stream = workers, stream_of(settings)
-        fit(results, settings, **frames)
+        if rest := fit(results, settings, **frames):
+            frames.clear()
+            tidy()
+            rest()
     except CheckedError:
         pass
     except RefusalError as refusal:
         results.refuse(refusal.problem)
     except Exception as error:
         results.refuse(unexpected("the fit", error))
+    tidy()
     return results
 
 

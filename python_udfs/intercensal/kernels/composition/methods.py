@@ -90,6 +90,10 @@ class Fitter:
         needs = BYTES_PER_FITTED_CELL * self.tables.cells_of_largest_group
         return Estimator(recipe, list(workers.map(methodcaller("fit", recipe), self._groups, needs)))
 
+    def forget(self) -> None:
+        """Let go of the fits that were kept to be shared."""
+        vars(self).pop("_groups", None)
+
     @cached_property
     def _groups(self) -> "list[_Group]":
         return [_Group.of(self.tables, areas) for areas in self.tables.groups]

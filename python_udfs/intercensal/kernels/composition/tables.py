@@ -72,6 +72,7 @@ class Tables:
     groups: list[Integers]
     survey: Survey | None
     larger_areas: Integers | None = None
+    proxy_has_strata: bool = True
 
     @property
     def offset(self) -> Floats:

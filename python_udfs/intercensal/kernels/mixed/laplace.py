@@ -14,7 +14,7 @@ from intercensal.kernels.arrays import Floats, NotEstimableError, invert_informa
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Likelihood
 from intercensal.kernels.mixed.covariances import Covariance
-from intercensal.kernels.mixed.independent import AnyBlocks, blocks_for
+from intercensal.kernels.mixed.independent import blocks_for
 
 _MOST_STEPS = 300
 _MOST_MODE_STEPS = 100
@@ -61,7 +61,6 @@ class _Point:
     fixed: Floats
     linear: Floats
     skew_score: Floats
-    blocks: AnyBlocks
 
 
 def maximise(
@@ -76,8 +75,10 @@ def maximise(
         return _evaluate(likelihood, design, covariance, values, start.shape, linear)
 
     def informations(point: _Point) -> tuple[Floats, Floats]:
+        # Made again, since each point that kept its own would add a fifth to the fit's memory.
+        blocks = blocks_for(covariance, point.values[split:])(likelihood.derivatives(point.linear)[1])
         derivatives = covariance.derivatives(point.values[split:])
-        return point.blocks.coefficient_information(design), point.blocks.covariance_information(derivatives)
+        return blocks.coefficient_information(design), blocks.covariance_information(derivatives)
 
     point = evaluate(np.concatenate([start.ravel(), first]), design.predict(start))
     curvature = scipy.linalg.block_diag(*informations(point))
@@ -151,7 +152,7 @@ def _evaluate(
     skew_score = design.score(skew)
     by_parameter = np.tensordot(covariance.derivatives(values[split:]), by_matrix, 3)
     gradient = np.concatenate([(design.score(residuals) + skew_score).ravel(), by_parameter])
-    return _Point(values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score, blocks)
+    return _Point(values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score)
 
 
 def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats) -> Floats:

@@ -22,7 +22,11 @@ class StructureRows:
     areas: pl.DataFrame
     contrasts: pl.DataFrame
 
-    def arrays(self, grid: Grid, is_closing: bool) -> Structure:
+    def arrays(self, grid: Grid, *, has_closing: bool) -> dict[bool, Structure]:
+        """By whether they are of the closing census."""
+        return {is_closing: self._of_census(grid, is_closing) for is_closing in {False, has_closing}}
+
+    def _of_census(self, grid: Grid, is_closing: bool) -> Structure:
         cells, areas, contrasts = (
             one.filter(is_closing=is_closing) for one in (self.cells, self.areas, self.contrasts)
         )
@@ -76,6 +80,7 @@ def to_tables(
         if survey.height or (settings.survey and not settings.over_time)
         else None,
         larger_areas=grid.groups(level)[1] if (level := _level_of_totals(settings)) else None,
+        proxy_has_strata=proxies.filter(position=0)["stratum"].max() != "",
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import polars as pl
 
 from intercensal.kernels.arrays import Floats, ratio, shares, softmax
 from intercensal.kernels.composition.hierarchy import Hierarchy
@@ -58,21 +57,21 @@ def category_losses(cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
     return brier_losses(held_out, shares(cells)), by_area(held_out)
 
 
-def from_census(settings: Composition, tables: Tables, proxies: pl.DataFrame, area_totals: Floats) -> dict[str, Floats]:
+def from_census(settings: Composition, tables: Tables, area_totals: Floats) -> dict[str, Floats]:
     """The first two stages. A census that does not count each area shows no growth, and starts at today's totals."""
     counts, first = tables.proxy_counts, settings.proxies[0]
     possible = counts * tables.allowed
     grown = shares(np.where(possible.any(axis=1, keepdims=True), possible, tables.allowed)) * area_totals
     if first.level not in (None, "area") or "percentages" in first.allow:
         return {"census": grown, "growth": grown}
-    if proxies.filter(position=0)["stratum"].max() == "":
+    if not tables.proxy_has_strata:
         counts = counts * ratio(tables.area_totals, tables.area_totals.sum(axis=0), 1 / len(counts))
     return {"census": np.broadcast_to(counts * (counts > 1e-6), grown.shape), "growth": grown}
 
 
-def stages(fits: Fits, proxies: pl.DataFrame, estimator: Estimator | Hierarchy, cells: Floats) -> Stages:
+def stages(fits: Fits, estimator: Estimator | Hierarchy, cells: Floats) -> Stages:
     tables = fits.papers.tables
-    found = from_census(fits.settings, tables, proxies, tables.area_totals)
+    found = from_census(fits.settings, tables, tables.area_totals)
 
     def people(logs: Floats) -> Floats:
         return shares(softmax(logs) * tables.allowed) * tables.area_totals

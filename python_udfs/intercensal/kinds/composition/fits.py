@@ -1,5 +1,6 @@
 """Fits each method of one study, with the work that they share done once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +11,10 @@ from intercensal.kernels.caches import Memo, cached_property
 from intercensal.kernels.composition.hierarchy import Hierarchy
 from intercensal.kernels.composition.methods import Estimator, Fitter
 from intercensal.kernels.composition.tables import Tables
-from intercensal.kernels.composition.terms import Terms
+from intercensal.kernels.composition.terms import Structure, Terms
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kernels.workers import IN_TURN, Workers
-from intercensal.kinds.composition.arrays import StructureRows
 from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.places import Covariates
@@ -31,17 +31,16 @@ class Fits:
     tables: Tables
     places: Places
     covariates: Covariates
-    structure: StructureRows
+    structures: Mapping[bool, Structure]
     inheritance: Inheritance
     workers: Workers = IN_TURN
     memo: Memo = field(default_factory=Memo, init=False)
 
     def terms(self, variances: Floats | None = None, *, is_closing: bool = False) -> Terms:
-        structure, is_estimated = self.structure.arrays(self.grid, is_closing), self.settings.design_effect is None
         return Terms(
             self.tables,
-            structure,
-            is_estimated,
+            self.structures[is_closing],
+            self.settings.design_effect is None,
             variances,
             self.places,
             self.covariates.values,

@@ -90,7 +90,7 @@ def fit_series(figures: Figures, grid: Grid, allowed: Flags, places: Places, inp
             tally = results.run(job, settings.replicates, settings.seed)
     except NotEstimableError as reason:
         results.warn("no_intervals", f"intervals are null, because {reason}.")
-    figures.publish(published, cells, tally, partial(stages, series, inputs.proxies, recipes[published], cells))
+    figures.publish(published, cells, tally, partial(stages, series, recipes[published], cells))
     if series.years.waves:
         weights = [fold_weights(grid, rows) for rows in _split(inputs.survey, periods)]
         known = [one for one in weights if one is not None]
@@ -141,7 +141,8 @@ def _to_series(
     areas, categories = map(np.stack, zip(*(standard_errors(settings, grid, rows) for rows in margins), strict=True))
     filled = np.stack([grid.array(rows.drop_nulls("area"), "is_filled", without=["category"]) > 0 for rows in margins])
     covariates = Covariates.of(replace(grid, cells=periods), inputs.covariates)
-    last = Fits(settings, grid, tables[-1], places, covariates, inputs.structure, inputs.inheritance)
+    structures = inputs.structure.arrays(grid, has_closing=closed is not None)
+    last = Fits(settings, grid, tables[-1], places, covariates, structures, inputs.inheritance)
     years = Years(tables, timeline, closed)
     inherited = inputs.inheritance.totals_over_time(years, periods, filled)
     uncertainty = Uncertainty(settings.survey_bias, settings.household_size, areas, categories, inherited)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.caches import cached_property
@@ -87,13 +86,13 @@ class OverTime:
         return cells
 
 
-def stages(series: SeriesFits, proxies: pl.DataFrame, recipe: CompositionRecipe, cells: Floats) -> Stages:
+def stages(series: SeriesFits, recipe: CompositionRecipe, cells: Floats) -> Stages:
     years = series.years
 
     def people(logs: Floats) -> Floats:
         return years.unraked(logs[None])[0]
 
-    found = from_census(series.last.settings, years.tables[0], proxies, years.area_totals)
+    found = from_census(series.last.settings, years.tables[0], years.area_totals)
     start = found["growth"]
     if years.closed is not None:
         start = found["closing_census"] = people(years.start)

@@ -50,12 +50,12 @@ def check_bootstrap(results: Results, settings: Composition, grid: Grid) -> None
 def run_bootstrap(
     figures: Figures,
     fits: Fits,
-    proxies: pl.DataFrame,
+    counts: Floats | None,
     estimators: Mapping[str, bootstrap.Repeatable],
     cells: Floats,
     uncertainty: Uncertainty,
 ) -> Tally | None:
-    """`cells` are those published."""
+    """`counts` are those of `large_sample`, and `cells` those published."""
     results, settings, grid = figures.results, fits.settings, fits.grid
     if not settings.replicates:
         return None
@@ -68,7 +68,7 @@ def run_bootstrap(
         return replace(job, shifts=fits.inheritance.shifts(hierarchy))
 
     try:
-        variances = _given_variances(settings, grid, proxies)
+        variances = _given_variances(settings, grid, counts)
         if variances is not None:
             results.parameter(str(results.published), "population_variance", variances, None, grid.cells.rename("term"))
         elif settings.survey is None:
@@ -125,10 +125,15 @@ def _mixed_fits(fitter: Fitter, published: CompositionRecipe, *, needed: bool) -
     return []
 
 
-def _given_variances(settings: Composition, grid: Grid, proxies: pl.DataFrame) -> Floats | None:
+def _given_variances(settings: Composition, grid: Grid, counts: Floats | None) -> Floats | None:
+    if (given := settings.bootstrap.variances) is not None:
+        return np.array([given[category] for category in grid.cells])
+    return None if counts is None else bootstrap.variances_from_large_sample(*counts)
+
+
+def large_sample(settings: Composition, grid: Grid, proxies: pl.DataFrame) -> Floats | None:
+    """The counts of the proxy that `variances_from` names, and then the census's, over that proxy's areas."""
     given = settings.bootstrap
-    if given.variances is not None:
-        return np.array([given.variances[category] for category in grid.cells])
     if given.variances_from is None:
         return None
     strata = (
@@ -149,4 +154,4 @@ def _given_variances(settings: Composition, grid: Grid, proxies: pl.DataFrame) -
         )
 
     census = by_group(0)
-    return bootstrap.variances_from_large_sample(by_group(position), np.where(census > 0, census, settings.zero_fill))
+    return np.stack([by_group(position), np.where(census > 0, census, settings.zero_fill)])
