@@ -12,7 +12,7 @@ from time import sleep
 import duckdb
 import yaml
 from builds import build
-from distributed import Client
+from distributed import Client, get_task_stream
 from measuring import BIN, Measured, Row, shared_studies
 
 _STUDIES = 20
@@ -23,26 +23,29 @@ _FIGURES = "select bit_xor(hash(study, area, category, estimate, estimate_lower,
 def rows(scratch: Path) -> Iterator[Row]:
     study, path = shared_studies()["ethnicity_2021_msoa"], scratch / "many.yml"
     path.write_text(yaml.safe_dump({f"study_{seed}": study | {"seed": seed} for seed in range(_STUDIES)}))
-    (one, one_fit, expected), (two, two_fit, found) = (_on_workers(path, count) for count in (1, 2))
+    (one, expected), (two, found) = (_on_workers(path, count) for count in (1, 2))
     note = f"{'the same' if found == expected else '**other**'} figures; memory without the workers"
-    yield Row("Fit 20 studies of 6,754 areas on two workers", two_fit, [one_fit], at_least=1.6, note=note)
-    yield Row("The whole build", two, [one])
-    yield Row("The same on two local threads", build(path, scratch / "w.duckdb"), [one])
+    yield Row("Fit 20 studies of 6,754 areas on two workers", two[0], [one[0]], at_least=1.6, note=note)
+    yield Row("The same, and store the results", two[1], [one[1]])
+    yield Row("The whole build", two[2], [one[2]])
+    yield Row("The same on two local threads", build(path, scratch / "w.duckdb"), [one[2]])
 
 
-def _on_workers(path: Path, count: int) -> tuple[Measured, Measured, object]:
-    """The whole build, its fit model, and a digest of its figures."""
+def _on_workers(path: Path, count: int) -> tuple[list[Measured], object]:
+    """From the first task's start to the last one's end, the fit model, and the whole build. Then a digest."""
     warehouse, log = path.with_name("w.duckdb"), path.with_name("build.log")
-    with _cluster(path.parent, count) as address:
-        whole = build(path, warehouse, "--scheduler", address, "--verbose", log=log)
-    whole = replace(whole, name="one worker" * (count == 1))
-    fitting = float(re.findall(r"OK created .*composition__fit.* in ([\d.]+)s", log.read_text())[0])
+    with _cluster(path.parent, count) as client, get_task_stream(client) as tasks:
+        whole = build(path, warehouse, "--scheduler", client.scheduler.address, "--verbose", log=log)
+    moments = [span[end] for task in tasks.data for span in task["startstops"] for end in ("start", "stop")]
+    model = float(re.findall(r"OK created .*composition__fit.* in ([\d.]+)s", log.read_text())[0])
+    times = (max(moments) - min(moments), model, whole.seconds)
+    runs = [replace(whole, name="one worker" * (count == 1), seconds=seconds) for seconds in times]
     with duckdb.connect(warehouse, read_only=True) as connection:
-        return whole, replace(whole, seconds=fitting), connection.sql(_FIGURES).fetchall()
+        return runs, connection.sql(_FIGURES).fetchall()
 
 
 @contextmanager
-def _cluster(folder: Path, workers: int) -> Iterator[str]:
+def _cluster(folder: Path, workers: int) -> Iterator[Client]:
     file = folder / f"scheduler_{workers}.json"
     commands = [["scheduler", "--port", "0"], *[["worker", "--no-nanny", "--nthreads", "1"]] * workers]
     processes = [
@@ -52,9 +55,9 @@ def _cluster(folder: Path, workers: int) -> Iterator[str]:
     try:
         while not (file.exists() and file.read_text().rstrip().endswith("}")):
             sleep(0.2)
-        with Client(address := json.loads(file.read_text())["address"]) as client:
+        with Client(json.loads(file.read_text())["address"]) as client:
             client.wait_for_workers(workers, timeout=60)
-        yield address
+            yield client
     finally:
         for process in processes:
             process.kill()

@@ -106,7 +106,7 @@ def demo(options: Namespace, scratch: Path) -> int:
         )
         print(f"\n{as_text(entries)}\n\nSome estimates, with 95% intervals (select * from study_languages):\n")
         print(_sample_of_estimates(warehouse))
-        print(f"\n{_where(warehouse, entries)}")
+        print(f"\n{_where(warehouse, [entry for entry in entries if entry['study'] == 'languages'])}")
         _report(warehouse, options.out or options.warehouse.with_suffix(".html"))
     return 1 if any(entry["status"] == "refused" for entry in entries) else 0
 

@@ -11,7 +11,7 @@ from intercensal.settings import Study, StudyInput
 # Peak memory in whole builds, as docs/methods/performance.md gives it.
 _FIXED_BYTES = 450 << 20
 _BYTES_PER_CELL_OVER_TIME, _BYTES_PER_METHOD = 3000, 35
-_BYTES_PER_DRAW, _BYTES_FOR_EVIDENCE = 4, 400
+_BYTES_PER_DRAW, _BYTES_FOR_EVIDENCE_OVER_TIME = 4, 400
 
 
 def check_size(study: Study, read: Iterable[tuple[StudyInput, Reading]]) -> None:
@@ -29,7 +29,7 @@ def check_size(study: Study, read: Iterable[tuple[StudyInput, Reading]]) -> None
     needed, at_least = (
         one + cells * study.replicates * _BYTES_PER_DRAW * bool(study.keep_draws) for one in (needed, at_least)
     )
-    for_evidence = cells * _BYTES_FOR_EVIDENCE * study.evidence
+    for_evidence = cells * _BYTES_FOR_EVIDENCE_OVER_TIME * (study.evidence and study.over_time)
     needed += int(study.bytes_for_pairs(sizes)) + for_evidence
     if needed > (room := max(resources.memory() - _FIXED_BYTES, _FIXED_BYTES / 4)):
         remedy = "List a single method in methods," if at_least <= room else "Drop a stratum or periods,"
