@@ -103,3 +103,20 @@ def test_a_bad_weight_that_nobody_uses_is_no_fault(tmp_path, weight):
     lookup = frame([("A", "A", "1"), ("B", "B", "1"), ("C", "A", weight)], ["old", "new", "part"])
     rule = {"area": {"rows": lookup, "from": "old", "to": "new", "weight": "part"}}
     assert read_census(tmp_path, {"rows": frame(rows), "recode": rule}, rows)[:2] == (rows, "")
+
+
+@pytest.mark.parametrize(
+    ("label", "spec", "is_named"),
+    [
+        ("Total", {}, True),
+        ("All areas", {}, True),
+        ("Total", {"allow": "totals"}, False),
+        ("Total", {"exclude": {"area": "Total"}}, False),
+        ("Totnes", {}, False),
+    ],
+)
+def test_an_overall_mean_among_the_areas_is_named(tmp_path, label, spec, is_named):
+    rows = frame([("A", 31.5, 2.0), ("B", 27.0, 1.5), (label, 29.0, 0.9)], ["area", "mean", "standard_error"])
+    records = staged(tmp_path, {"kind": "mean", "survey": {"rows": rows, **spec}})
+    assert problems(records, "error") == ""
+    assert ("total_among_rows" in problems(records, "warning")) == is_named

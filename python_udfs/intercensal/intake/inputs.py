@@ -192,6 +192,8 @@ def _table_checks(reading: Reading, traits: Traits, spec: Input, shape: Shape) -
     def check_counts() -> None:
         if not spec.records:
             row_checks.check_unique(reading)
+        if "mean" in shape.values and "area" in traits.defines and "totals" not in spec.allow:
+            totals.warn_of_overall_means(reading, reading.keys["area"])
         if reading.measure is None or not traits.holds_counts:
             return
         if "percentages" not in spec.allow:

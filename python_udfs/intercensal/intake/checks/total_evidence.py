@@ -100,11 +100,15 @@ def suspects_in(reading: Reading, key: str, column: str, *, is_place: bool) -> l
     return _sums_of_others(reading, key, column, is_place=is_place) or coded or (_twins(slices) if is_place else [])
 
 
+def named_like_totals(slices: pl.DataFrame) -> pl.DataFrame:
+    return slices.filter(pl.col("label").str.contains(_TOTAL))
+
+
 def _named(slices: pl.DataFrame) -> list[Suspect]:
     """Labels with a total's name that are large enough to hold the others, or some of them."""
     sizes, found = slices["size"].to_numpy(), []
     smallest = slices.filter(pl.col("size") > 0).bottom_k(3, by="size").select("label", "size").rows()
-    for label, size in slices.filter(pl.col("label").str.contains(_TOTAL)).select("label", "size").rows():
+    for label, size in named_like_totals(slices).select("label", "size").rows():
         if size >= (1 - _BELOW) * sum(sorted(one for other, one in smallest if other != label)[:2]):
             found.append(Suspect(label, "is named like a total", True))
     label, size = slices["label"][int(sizes.argmax())], sizes.max()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from intercensal.common import sql
 from intercensal.common.problems import RefusalError
-from intercensal.intake.checks.total_evidence import Suspect, suspects_in
+from intercensal.intake.checks.total_evidence import Suspect, named_like_totals, suspects_in
 from intercensal.intake.reading import Reading
 
 _MOST_ROUNDS, _MOST_SPELT_OUT = 100, 8
@@ -29,6 +29,18 @@ def check_for_totals(reading: Reading, column: str) -> None:
         if is_sure:
             raise RefusalError("total_among_rows", text, line=reading.line_of(key, first.label))
         reading.warn("total_among_rows", text, reading.line_of(key, first.label))
+
+
+def warn_of_overall_means(reading: Reading, key: str) -> None:
+    """Means do not add up, so only its name gives such a row away."""
+    slices = reading.slices(key)
+    if slices.height > 1 and (labels := named_like_totals(slices)["label"].to_list()):
+        setting = json.dumps({reading.headers[key]: labels[:_MOST_SPELT_OUT]}, ensure_ascii=False)
+        text = (
+            f'has "{labels[0]}" in "{reading.headers[key]}", which is named like a total but would count as one more '
+            f"area. Leave it out, as with  exclude: {setting}  or, if it is no total, say so with  allow: totals"
+        )
+        reading.warn("total_among_rows", text, reading.line_of(key, labels[0]))
 
 
 def suspected_totals(reading: Reading, column: str) -> dict[str, list[Suspect]]:
