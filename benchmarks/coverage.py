@@ -14,7 +14,7 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def fit(warehouse: Path, replicates: int) -> Work:
-    """The fit step for `hybrid` alone: from the prepared rows to its cells, totals and diagnostics."""
+    """The fit step for `hybrid` alone, with no evidence or kept draws: from the prepared rows to its figures."""
     import duckdb
     import polars as pl
     from intercensal.kinds import coverage
@@ -24,9 +24,10 @@ def fit(warehouse: Path, replicates: int) -> Work:
 
     with duckdb.connect(warehouse, read_only=True) as connection:
         settings = restore(connection.sql("select settings from releases").fetchall()[0][0])
-        names = ("stg_areas", "int_coverage__census", "int_coverage__clusters", "int_coverage__corrections")
+        names = ("stg_areas", *(f"int_coverage__{name}" for name in ("census", "clusters", "corrections")), "stg_draws")
         frames = [pl.DataFrame(connection.sql(f"from main_intercensal_work.{name}").to_arrow_table()) for name in names]
     threadpool_limits(1)
 
-    settings = settings.model_copy(update={"replicates": replicates, "methods": ["hybrid"]})
+    plain = {"methods": ["hybrid"], "evidence": False, "keep_draws": False}
+    settings = settings.model_copy(update=plain | {"replicates": replicates})
     return lambda: coverage.fit(Results("", None), settings, *frames)

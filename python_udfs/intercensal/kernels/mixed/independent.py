@@ -50,12 +50,15 @@ class IndependentBlocks:
         return weights @ summed @ weights.T / 2
 
 
-def blocks_for(covariance: Covariance, parameters: Floats) -> Callable[[Curvature], Blocks | IndependentBlocks]:
+AnyBlocks = Blocks | IndependentBlocks
+
+
+def blocks_for(covariance: Covariance, parameters: Floats) -> Callable[[Curvature], AnyBlocks]:
     matrices = covariance.matrices(parameters)
     if not covariance.is_diagonal:
         return partial(Blocks, roots=square_roots(matrices))
 
-    def at(curvature: Curvature) -> Blocks | IndependentBlocks:
+    def at(curvature: Curvature) -> AnyBlocks:
         if curvature.sizes is None or curvature.diagonal.shape[-3] > 1:
             return Blocks(curvature, square_roots(matrices))
         return IndependentBlocks(curvature, np.diag(matrices[0]))

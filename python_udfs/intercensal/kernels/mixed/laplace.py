@@ -14,7 +14,7 @@ from intercensal.kernels.arrays import Floats, NotEstimableError, invert_informa
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Likelihood
 from intercensal.kernels.mixed.covariances import Covariance
-from intercensal.kernels.mixed.independent import blocks_for
+from intercensal.kernels.mixed.independent import AnyBlocks, blocks_for
 
 _MOST_STEPS = 300
 _MOST_MODE_STEPS = 100
@@ -71,17 +71,15 @@ def maximise(
     first = np.minimum(first, highest)
     split = start.size
 
-    def evaluate(values: Floats, linear: Floats) -> _Point:
+    def evaluate(values: Floats, linear: Floats) -> tuple[_Point, AnyBlocks]:
         return _evaluate(likelihood, design, covariance, values, start.shape, linear)
 
-    def informations(point: _Point) -> tuple[Floats, Floats]:
-        # Made again, since each point that kept its own would add a fifth to the fit's memory.
-        blocks = blocks_for(covariance, point.values[split:])(likelihood.derivatives(point.linear)[1])
+    def informations(point: _Point, blocks: AnyBlocks) -> tuple[Floats, Floats]:
         derivatives = covariance.derivatives(point.values[split:])
         return blocks.coefficient_information(design), blocks.covariance_information(derivatives)
 
-    point = evaluate(np.concatenate([start.ravel(), first]), design.predict(start))
-    curvature = scipy.linalg.block_diag(*informations(point))
+    point, blocks = evaluate(np.concatenate([start.ravel(), first]), design.predict(start))
+    curvature = scipy.linalg.block_diag(*informations(point, blocks))
     for number in range(_MOST_STEPS):
         parameters = point.values[split:]
         step = _bounded_step(curvature, point.gradient, lowest - parameters, highest - parameters)
@@ -93,19 +91,22 @@ def maximise(
         for length in safe_step(longest) * 0.4 ** np.arange(20):
             values = point.values + length * step
             values[split:] = _snapped(values[split:], lowest, highest)
-            trial = evaluate(values, point.linear)
+            # Two sets of blocks at once would add a fifth to the fit's memory.
+            del blocks
+            trial, blocks = evaluate(values, point.linear)
             if trial.log_likelihood >= point.log_likelihood + 1e-4 * length * promise - noise:
                 break
         else:
+            blocks = evaluate(point.values, point.linear)[1]
             break
         if promise > _NEAR or number % 25 == 24:
-            curvature = scipy.linalg.block_diag(*informations(trial))
+            curvature = scipy.linalg.block_diag(*informations(trial, blocks))
         else:
             curvature = _bfgs(curvature, trial.values - point.values, point.gradient - trial.gradient)
         point = trial
     if not promise < _CLOSE_ENOUGH:
         raise NotEstimableError("its likelihood has no clear maximum")
-    of_coefficients, of_parameters = informations(point)
+    of_coefficients, of_parameters = informations(point, blocks)
     return MixedFit(
         design=design,
         covariance=covariance,
@@ -127,7 +128,7 @@ def _evaluate(
     values: Floats,
     shape: tuple[int, ...],
     linear: Floats,
-) -> _Point:
+) -> tuple[_Point, AnyBlocks]:
     split = int(np.prod(shape))
     fixed = design.predict(values[:split].reshape(shape))
     blocks_at = blocks_for(covariance, values[split:])
@@ -152,7 +153,7 @@ def _evaluate(
     skew_score = design.score(skew)
     by_parameter = np.tensordot(covariance.derivatives(values[split:]), by_matrix, 3)
     gradient = np.concatenate([(design.score(residuals) + skew_score).ravel(), by_parameter])
-    return _Point(values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score)
+    return _Point(values, value if longest.max() < 1e-6 else -np.inf, gradient, fixed, linear, skew_score), blocks
 
 
 def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats) -> Floats:
