@@ -23,8 +23,7 @@ def check_for_totals(reading: Reading, column: str) -> None:
         text = (
             f'has "{first.label}" in "{reading.headers[key]}", which {first.reason} and would count people twice. '
             + (f"So would {others:,} more. Leave them" if others else "Leave it")
-            + f" out, as with  exclude: {json.dumps(exclusions(reading, own), ensure_ascii=False)}  "
-            "or, if it is no total, say so with  allow: totals"
+            + f" out, {_remedy(reading, own)}"
         )
         if is_sure:
             raise RefusalError("total_among_rows", text, line=reading.line_of(key, first.label))
@@ -35,12 +34,17 @@ def warn_of_overall_means(reading: Reading, key: str) -> None:
     """Means do not add up, so only its name gives such a row away."""
     slices = reading.slices(key)
     if slices.height > 1 and (labels := named_like_totals(slices)["label"].to_list()):
-        setting = json.dumps({reading.headers[key]: labels[:_MOST_SPELT_OUT]}, ensure_ascii=False)
+        suspects = [Suspect(label, "is named like a total", False) for label in labels]
         text = (
-            f'has "{labels[0]}" in "{reading.headers[key]}", which is named like a total but would count as one more '
-            f"area. Leave it out, as with  exclude: {setting}  or, if it is no total, say so with  allow: totals"
+            f'has "{labels[0]}" in "{reading.headers[key]}", which {suspects[0].reason} but would count as one more '
+            f"area. Leave it out, {_remedy(reading, {key: suspects})}"
         )
         reading.warn("total_among_rows", text, reading.line_of(key, labels[0]))
+
+
+def _remedy(reading: Reading, suspects: Mapping[str, list[Suspect]]) -> str:
+    setting = json.dumps(exclusions(reading, suspects), ensure_ascii=False)
+    return f"as with  exclude: {setting}  or, if it is no total, say so with  allow: totals"
 
 
 def suspected_totals(reading: Reading, column: str) -> dict[str, list[Suspect]]:

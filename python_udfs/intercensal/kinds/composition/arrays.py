@@ -80,7 +80,7 @@ def to_tables(
         if survey.height or (settings.survey and not settings.over_time)
         else None,
         larger_areas=grid.groups(level)[1] if (level := _level_of_totals(settings)) else None,
-        proxy_has_strata=proxies.filter(position=0)["stratum"].max() != "",
+        proxy_has_strata=proxies["stratum"].filter(proxies["position"] == 0).max() != "",
     )
 
 
