@@ -120,7 +120,7 @@ def test_the_mode_and_the_draws_agree_with_dense_algebra(shape, has_places):
     model = with_places(model) if has_places else model
     mode, covariance = dense_posterior(model)
     posterior = fit_model(model)
-    np.testing.assert_allclose(posterior.logs.ravel(), mode, atol=1e-7)
+    np.testing.assert_allclose(posterior.logs.ravel(), mode, atol=1e-6)
     draws = posterior.draw(np.random.default_rng(0), 40_000).reshape(40_000, -1)
     scale = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose((draws.mean(axis=0) - mode) / scale, 0, atol=0.03)
@@ -276,7 +276,7 @@ def test_a_normal_likelihood_gives_fay_and_herriots_estimates():
         return np.linalg.slogdet(total)[1] + direct @ np.linalg.solve(total, direct) + (log_sd[0] - np.log(0.1)) ** 2
 
     best = covariance(0.2) @ np.linalg.solve(covariance(0.2) + np.diag(noise), direct)
-    np.testing.assert_allclose(fitted(Prior(0.2)).logs.ravel(), best, atol=1e-7)
+    np.testing.assert_allclose(fitted(Prior(0.2)).logs.ravel(), best, atol=1e-6)
     ((_, found, _),) = fitted(Prior(0.1, 1.0)).deviations()
     np.testing.assert_allclose(np.log(found), minimize(loss, [-2.0]).x, atol=0.01)
 

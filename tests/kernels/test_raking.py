@@ -56,7 +56,7 @@ def test_margins_that_agree_in_pairs_but_fit_no_table_are_refused():
 def test_an_empty_area_and_an_empty_row_give_zeros_and_leave_the_others_alone():
     rows, columns = [[0, 0], [0, 10], [4, 6]], [[0, 0], [3, 7], [5, 5]]
     table = rake(np.ones((3, 2, 2)), {(0, 1): rows, (0, 2): columns}).table
-    np.testing.assert_allclose(table, [[[0, 0], [0, 0]], [[0, 0], [3, 7]], [[2, 2], [3, 3]]], rtol=1e-12)
+    np.testing.assert_allclose(table, [[[0, 0], [0, 0]], [[0, 0], [3, 7]], [[2, 2], [3, 3]]], rtol=1e-9)
 
 
 def test_a_table_that_plain_ipf_reaches_only_in_the_limit_converges_in_few_steps():

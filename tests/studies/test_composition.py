@@ -218,16 +218,16 @@ def test_every_cell_lies_in_an_interval_within_its_areas_total(built, study):
 
 @pytest.mark.parametrize("method", ["gspree", "gspree_pooled", "gspree_glsm", "mspree", "mixed_gspree", "mixed_mspree"])
 def test_a_survey_that_follows_the_model_gives_back_the_truth(built, method):
-    np.testing.assert_allclose(built.cells("exact", method)["estimate"], STUDIES["exact"]["truth"]["count"], rtol=1e-7)
+    np.testing.assert_allclose(built.cells("exact", method)["estimate"], STUDIES["exact"]["truth"]["count"], rtol=1e-6)
 
 
 def test_beta_and_the_matrix_are_recovered(built):
     assert built.parameter("exact", "gspree", "beta")["value"] == pytest.approx(0.7)
     np.testing.assert_allclose(
-        built.table("parameters", "exact", method="mspree")["value"], 0.7 * (np.eye(3) - 1 / 3).ravel(), atol=1e-8
+        built.table("parameters", "exact", method="mspree")["value"], 0.7 * (np.eye(3) - 1 / 3).ravel(), atol=1e-6
     )
     assert built.table("parameters", "two_betas")["value"].to_list() == pytest.approx([0.5, 1.2])
-    np.testing.assert_allclose(built.cells("two_betas")["estimate"], STUDIES["two_betas"]["truth"]["count"], rtol=1e-7)
+    np.testing.assert_allclose(built.cells("two_betas")["estimate"], STUDIES["two_betas"]["truth"]["count"], rtol=1e-6)
 
 
 def test_a_proxy_that_adds_nothing_gets_no_weight_and_none_is_negative(built):

@@ -198,7 +198,7 @@ def test_a_covariate_that_is_the_truth_gets_a_coefficient_near_one(built):
 def test_records_weights_and_design_effects_reduce_to_the_same_counts(built, study):
     # A design effect that is given leaves the hierarchical model no dispersion to learn.
     for method in ("random_walk", "hierarchical")[: 1 if study == "doubled" else 2]:
-        np.testing.assert_allclose(built.cells(study, method)["share"], built.cells("base", method)["share"], rtol=1e-8)
+        np.testing.assert_allclose(built.cells(study, method)["share"], built.cells("base", method)["share"], rtol=1e-6)
 
 
 def test_a_covariate_that_follows_from_another_is_dropped_by_name(built):

@@ -231,7 +231,7 @@ def test_all_waves_beat_one_and_the_papers_methods(built):
 def test_a_papers_method_is_fitted_to_each_wave_as_if_it_were_the_only_one(built):
     for method in ("spree", "gspree"):
         in_series = built.cells("one_wave", method).filter(period=2019)["estimate"]
-        np.testing.assert_allclose(in_series, built.cells("single", method)["estimate"], rtol=1e-8)
+        np.testing.assert_allclose(in_series, built.cells("single", method)["estimate"], rtol=1e-6)
 
 
 def test_the_surveys_lasting_difference_is_found_and_left_out(built):

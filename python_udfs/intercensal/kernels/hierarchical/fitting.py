@@ -32,6 +32,8 @@ _SLIGHT_DISPERSION, _MARKED_DISPERSION = 1.05, 1.3
 _SLIGHT_GAP = 0.1
 # The other end has so many times the usual change. Two searches have parted if their last entries differ by this.
 _GREAT_CHANGE, _APART = 8.0, 0.1
+# A smaller step is rounding error, whose sign depends on the processor and on the unit of the data.
+_NO_STEP = 1e-10
 
 
 @dataclass
@@ -42,8 +44,9 @@ class _Damping:
     last: Floats | float = 0.0
 
     def __call__(self, step: Floats) -> Floats:
-        self.factor = np.where(step * self.last < 0, self.factor / 2, np.minimum(1.3 * self.factor, 1.0))
-        self.last = step
+        direction = np.where(np.abs(step) < _NO_STEP, 0.0, step)
+        self.factor = np.where(direction * self.last < 0, self.factor / 2, np.minimum(1.3 * self.factor, 1.0))
+        self.last = direction
         return self.factor * step
 
 
