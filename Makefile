@@ -26,6 +26,7 @@ lint: $(VENV)/.tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/sqlfluff lint --processes 2 models tests/dbt
+	$(BIN)/sqlfluff lint --processes 2 --templater raw python_udfs/intercensal/gate/sql
 
 # ONLY=raking runs one group.
 bench: $(VENV)/.peers

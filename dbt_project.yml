@@ -1,5 +1,5 @@
 name: intercensal
-version: "1.2.0"
+version: "2.0.0-dev"
 require-dbt-version: [">=1.11.0", "<1.13.0"]
 profile: intercensal
 

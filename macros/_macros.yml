@@ -52,8 +52,8 @@ macros:
     arguments:
       - *study
       - *note
-      - {name: at, type: string, description: "The end of its embargo, in UTC unless a zone is given. Default: now."}
-      - {name: release, type: integer, description: "Refuse unless this is the latest draft."}
+      - {name: at, type: string, description: "The end of its embargo, as an ISO time or now. It is in UTC unless a zone is given."}
+      - {name: release, type: integer, description: "The draft or embargoed release that you mean."}
   - name: withdraw
     description: An operation that takes one release out of all that readers get. They see the note in its place.
     arguments:
@@ -204,7 +204,6 @@ macros:
   - {<<: *private, name: release_states}
   - {<<: *private, name: states_in}
   - {<<: *private, name: described_releases}
-  - {<<: *private, name: rules_of}
   - {<<: *private, name: utc_now}
   - {<<: *private, name: as_utc}
   - {<<: *private, name: settings_of_views}
@@ -225,3 +224,17 @@ macros:
   - {<<: *private, name: replace_words}
   - {<<: *private, name: about_study}
   - {<<: *private, name: figure_comments}
+  - {<<: *private, name: all_sources}
+  - {<<: *private, name: has_review}
+  - {<<: *private, name: held_draft_problems}
+  - {<<: *private, name: how_to_write_a_time}
+  - {<<: *private, name: kept_rule_problems}
+  - {<<: *private, name: releases_to_protect}
+  - {<<: *private, name: resting_on_replaced}
+  - {<<: *private, name: resting_on_withdrawn}
+  - {<<: *private, name: stands}
+  - {<<: *private, name: states_at_stage}
+  - {<<: *private, name: with_same_estimates}
+  - {<<: *private, name: withdraw_undermined_embargoes}
+  - {<<: *private, name: word_names}
+  - {<<: *private, name: words_as_list}

@@ -1,8 +1,9 @@
 {# Approving, withdrawing and retiring. Each appends one row to `acts`. The command line runs the same SQL. #}
 
 {# dbt run-operation intercensal.approve --args '{study: NAME}' #}
-{% macro approve(study, note=none, at=none, release=none) %}
-    {% do intercensal.run_act('approve', study, release, note, at) %}
+{% macro approve(study, note=none, at=[], release=none) %}
+    {# An `at` that is left empty arrives as none. It is refused, and must not mean that there is no embargo. #}
+    {% do intercensal.run_act('approve', study, release, note, none if at == [] else at or '') %}
 {% endmacro %}
 
 
@@ -24,6 +25,7 @@
     {% set history, public = intercensal.history(database=releases.database), releases.without_identifier() %}
     {% set asked = intercensal.asked_act(act, study, release, note, at, history) %}
     {% set taken = run_query(intercensal.users_tables(releases.database, releases.schema)).columns[0].values() %}
+    {% do adapter.ensure_transaction() %}
     {% call statement(auto_begin=true) %}
         use {{ public }};
         {{ intercensal.open_history(releases.database) }}
@@ -59,18 +61,34 @@
             select
                 {{ intercensal.text_literal(study) }} as study, '{{ act }}' as act, nullif(trim({{ text.note }}), '') as note,
                 {{ intercensal.utc_now() }} as acted_at,
-                try({{ intercensal.as_utc(text.at) }}) as wanted_at,
-                greatest(wanted_at, acted_at) as effective_at,
+                if(lower(trim(given_at)) = 'now', acted_at, try({{ intercensal.as_utc('given_at') }})) as wanted_at,
+                coalesce(wanted_at, acted_at) as effective_at, given_at,
                 (select max(release) from states where states.study = {{ intercensal.text_literal(study) }}) as last_release
+            from (select {{ text.at }} as given_at)
+        ),
+
+        pending as (
+            select
+                count(*) as releases,
+                string_agg(
+                    printf('release %d %s', release, if(is_awaiting, 'is a draft', 'is embargoed until ' || public_from || ' UTC')),
+                    ', and ' order by release
+                ) as described,
+                max(release) as release
+            from states
+            where study = {{ intercensal.text_literal(study) }} and (is_awaiting or status = 'approved' and is_embargoed)
         ),
 
         chosen as (
             select asked.*, states.* exclude (study, note)
             from asked
+            cross join pending
             left join states
-                on asked.study = states.study and states.release = coalesce(
-                    try_cast({{ text.release }} as integer), if({{ text.release }} is null and act <> 'withdraw', last_release, null)
-                )
+                on asked.study = states.study and states.release = case
+                    when {{ text.release }} is not null or act = 'withdraw' then try_cast({{ text.release }} as integer)
+                    when act = 'approve' then coalesce(pending.release, last_release)
+                    else last_release
+                end
         ),
 
         too_early as (
@@ -109,8 +127,12 @@
                 when act = 'withdraw' and note is null then 'A withdrawal needs a note that tells readers why.'
                 when act = 'withdraw' and status = 'withdrawn' then printf('Release %d of %s is withdrawn already.', release, study)
                 when act <> 'approve' then null
-                when {{ text.at }} is not null and not coalesce(isfinite(wanted_at), false)
-                    then printf('"%s" is no time. Write it as 2030-06-30 09:30, in UTC, or add a zone such as +01:00.', {{ text.at }})
+                when given_at is not null and wanted_at is null
+                    then printf('"%s" is no time. {{ intercensal.how_to_write_a_time() }}', given_at)
+                when wanted_at < acted_at
+                    then printf('%s UTC has passed. Give a later time, or  now  to make it public at once.', wanted_at::varchar)
+                when {{ text.release }} is null and (select releases from pending) > 1
+                    then printf('In %s, %s. Name the release that you mean.', study, (select described from pending))
                 when is_retired then printf('%s is retired. Build it again first.', study)
                 when status = 'approved' and is_embargoed and wanted_at is null
                     then printf('Release %d of %s is approved already, from %s UTC. Give a time to move that.', release, study, public_from::varchar)
@@ -122,7 +144,7 @@
                     (select min(refusal) from too_late),
                     (
                         select printf('Release %d of %s cannot be approved. %s Build it again.', flagged.release, flagged.study, caveat)
-                        from ({{ intercensal.described_releases('states', history ~ '.sources') }}) as flagged
+                        from {{ intercensal.resting_on_withdrawn('states', history ~ '.sources') }} as flagged
                         where flagged.study = chosen.study and flagged.release = chosen.release
                     )
                 )
@@ -135,19 +157,48 @@
 {# The statements that record it, and bring the last build's problems up to date. #}
 {% macro append_act(asked, study, history, public) -%}
     insert into {{ history }}.acts by name select * exclude (is_repeat, refusal) from {{ asked }} where not is_repeat;
+    {{ intercensal.withdraw_undermined_embargoes(history) }}
     delete from {{ public }}.input_problems
-    where code = 'source_withdrawn' or study in (select study from {{ intercensal.states_in(history) }} where is_retired);
+    where code in ('source_withdrawn', 'held_as_draft') or study in (select study from {{ intercensal.states_in(history) }} where is_retired);
     insert into {{ public }}.input_problems by name {{ intercensal.withdrawn_source_problems(history) }};
+    insert into {{ public }}.input_problems by name {{ intercensal.held_draft_problems(history) }};
+{%- endmacro %}
+
+
+{# The statement that withdraws each embargoed release which rests on a withdrawn one, whose figures it would take out. #}
+{% macro withdraw_undermined_embargoes(history) -%}
+    insert into {{ history }}.acts by name
+    with states as (select * from {{ intercensal.states_in(history) }})
+
+    select
+        study, release, last_position + row_number() over (partition by study order by release) as position, 'withdraw' as act,
+        {{ intercensal.utc_now() }} as acted_at, {{ intercensal.utc_now() }} as effective_at, caveat as note
+    from {{ intercensal.resting_on_withdrawn('states', history ~ '.sources') }}
+    semi join (select * from states where status = 'approved' and is_embargoed) using (study, release)
+    inner join (select study, max(position) as last_position from {{ history }}.acts group by study) using (study);
+{%- endmacro %}
+
+
+{# A select of a warning for each draft that a study without `review` did not ask for. #}
+{% macro held_draft_problems(history) -%}
+    select
+        study, 'warning' as severity, 'held_as_draft' as code,
+        printf('%s: release %d is a draft, because %s. Approve it if readers should have it.', study, release, note) as message
+    from {{ history }}.acts
+    semi join (select * from {{ intercensal.states_in(history) }} where is_awaiting and not is_retired) using (study, release)
+    where act = 'draft' and note is not null
 {%- endmacro %}
 
 
 {# A select of a warning for each current release that rests on a withdrawn one. #}
 {% macro withdrawn_source_problems(history) -%}
+    with states as (select * from {{ intercensal.states_in(history) }})
+
     select
         study, 'warning' as severity, 'source_withdrawn' as code,
         printf('%s: release %d is in doubt. %s Build it again, or withdraw it too.', study, release, caveat) as message
-    from ({{ intercensal.described_releases(intercensal.states_in(history), history ~ '.sources') }})
-    where is_current and caveat is not null
+    from {{ intercensal.resting_on_withdrawn('states', history ~ '.sources') }}
+    semi join (select * from states where is_current) using (study, release)
 {%- endmacro %}
 
 
@@ -162,7 +213,7 @@
     ),
 
     later as (
-        select distinct sources.study, (settings ->> 'review') = 'true' as has_review, source_release
+        select distinct sources.study, {{ intercensal.has_review('settings') }} as has_review, source_release
         from {{ history }}.sources semi join own on source_study = own.study
         inner join states on sources.study = states.study and sources.release = states.release
         where states.is_standing and not states.is_retired
@@ -179,6 +230,9 @@
             )
         end || ' Publish again to change what people read.' as line
         from last_act inner join own using (study, release)
+        union all
+        select 2, printf('Release %d of %s was under embargo, and is withdrawn too. %s', states.release, states.study, states.note)
+        from states inner join last_act on states.withdrawn_at = last_act.acted_at and states.study <> last_act.study
         union all
         select 2, 'warning: ' || message from ({{ intercensal.withdrawn_source_problems(history) }})
         union all

@@ -16,11 +16,13 @@
 {%- endmacro %}
 
 
-{# The columns cv and quality, from the figures and `is_outlying`. An area whose sample is outlying is not graded good. #}
+{# The columns cv and quality, from the figures and `is_outlying`. A figure is not graded good if its area's sample is
+   outlying, or if it is a mean with one or two respondents. Only a mean has no share. #}
 {% macro grades(figures) -%}
     case when estimate is null then share_rmse / nullif({{ figures }}.share, 0) else estimate_rmse / nullif(abs(estimate), 0) end as cv,
     case
-        when cv <= 0.165 and (cv = 0 or is_outlying is not true) then 'good'
+        when cv = 0 then 'good'
+        when cv <= 0.165 and is_outlying is not true and not coalesce({{ figures }}.share is null and sample_size in (1, 2), false) then 'good'
         when cv <= 0.333 then 'caution'
         when coalesce(estimate_rmse, share_rmse) > 0 then 'unreliable'
     end as quality

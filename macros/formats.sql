@@ -29,6 +29,7 @@
                 ~ intercensal.format_version() ~ '. Nothing was changed. Upgrade intercensal.'
             ) }}
         {% endif %}
+        {% do adapter.ensure_transaction() %}
         {{ intercensal.migration(history, known, version) }}
     {% endif %}
 {% endmacro %}
@@ -51,9 +52,9 @@
     insert into {{ history }}.acts by name select * from {{ intercensal.acts_of_format_1(history ~ '.retirements') }};
     drop table {{ history }}.retirements;
     {%- endif %}
-    {%- if version < 2 %}
     {%- set states = intercensal.release_states('all_releases', 'acts') %}
-    create view {{ history }}.public_releases as select states.study, release from {{ states }} as states where is_public;
+    create or replace view {{ history }}.public_releases as select states.study, release from {{ states }} as states where is_public;
+    {%- if version < 2 %}
     {%- for table in intercensal.screened_tables() %}
     create view {{ history }}.{{ table }} as select * from all_{{ table }} semi join public_releases using (study, release);
     {%- endfor %}

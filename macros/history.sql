@@ -30,6 +30,8 @@
         'protected_cells': 'rule varchar, ' ~ cell ~ ', level varchar',
         'words': 'title varchar, description varchar, unit varchar, sources varchar',
         'protections': 'rule varchar',
+        'withheld': 'withhold_below double, withhold_cv_above double, level varchar, area varchar, stratum varchar,
+            category varchar, period integer',
         'sources': 'input varchar, source_study varchar, source_release integer',
         'draw_sets': 'method varchar, message varchar, ' ~ intercensal.draw_set_columns(),
         'packed_draws': 'area varchar, area_name varchar, stratum varchar, category varchar, period integer, estimate double,
@@ -65,12 +67,36 @@
             {%- for name in ['fingerprint', 'inputs_fingerprint', 'settings_fingerprint', 'code_fingerprint'] %}
             coalesce(refits.{{ name }}, states.{{ name }}) as {{ name }},
             {%- endfor %}
+            {{ intercensal.words_as_list() }} as words,
+            -- What a reviewer has seen changes only by a new draft.
+            {{ intercensal.has_review('settings') }} or not is_public as has_fixed_words,
             -- Only the newest releases keep their draws. One that stands again is refitted, to get them back.
             (study, release) in (select (study, release) from {{ history }}.draw_sets) as is_whole
         from {{ intercensal.states_in(history) }} as states
         left join {{ history }}.refits using (study, release)
+        left join {{ history }}.words using (study, release)
         where is_standing
     )
+{%- endmacro %}
+
+
+{# Whether a row of stg_studies asks for just what a row of standing_releases has. #}
+{% macro stands(study, standing) -%}
+    coalesce(
+        {{ study }}.fingerprint = {{ standing }}.fingerprint
+        and (not {{ standing }}.has_fixed_words or {{ study }}.words is not distinct from {{ standing }}.words),
+        false
+    )
+{%- endmacro %}
+
+
+{% macro word_names() %}
+    {{ return(intercensal.names_of(intercensal.history_columns()['words']).split(', ')) }}
+{% endmacro %}
+
+
+{% macro words_as_list() -%}
+    [{{ intercensal.word_names() | join(', ') }}]
 {%- endmacro %}
 
 

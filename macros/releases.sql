@@ -56,7 +56,9 @@
 
 {# Stores the fits that `this` lists. As a hook it shares the model's transaction: all of it lands, or none. #}
 {% macro append_releases() %}
-    {% set cut = '(select * exclude (is_repeat) from ' ~ this ~ ' where not is_repeat)' %}
+    {% if execute %}{% do adapter.ensure_transaction() %}{% endif %}
+    {% set cut = '(select * from ' ~ this ~ ' where not is_repeat)' %}
+    {% set standing = '(select * from ' ~ this ~ ' where not is_withdrawn)' %}
     {% for table, rows in intercensal.new_rows().items() %}
     insert into {{ intercensal.history(table) }} by name
     select found.*, cut.release from ({{ rows }}) as found inner join {{ cut }} as cut on found.study = cut.study;
@@ -66,23 +68,16 @@
     from {{ ref('intercensal', 'stg_intake') }} as found inner join {{ cut }} as cut on found.study = cut.study
     where found.outline is not null and md5(found.outline) not in (select shape from {{ intercensal.history('shapes') }});
     {{ intercensal.keep_inputs(cut) }}
-    insert into {{ intercensal.history('releases') }} by name select * exclude (input_fingerprints) from {{ cut }};
-    {#- The fingerprints of 1.0.0 cannot show whether a withdrawn release's inputs were mended, so a person must say. #}
-    {% set drafts %}
-    (
-        select * from {{ cut }}
-        where (settings ->> 'review') = 'true' or (study, release - 1) in (
-            select (study, release) from {{ intercensal.states_in(intercensal.history()) }}
-            where status = 'withdrawn' and package_version = '1.0.0'
-        )
-    )
-    {% endset %}
-    {{ intercensal.append_acts('draft', drafts) }}
-    {{ intercensal.replace_draws(this) }}
+    {{ intercensal.append_acts('draft', '(select study, release, why_held as note from ' ~ cut ~ ' where is_draft)') }}
+    insert into {{ intercensal.history('releases') }} by name
+    select study, release, {{ intercensal.names_of(intercensal.history_columns()['releases']) }} from {{ cut }};
+    {{ intercensal.append_acts('release', '(select study, release from ' ~ cut ~ ' where not is_draft)') }}
+    {{ intercensal.withdraw_undermined_embargoes(intercensal.history()) }}
+    {{ intercensal.replace_draws(standing) }}
     delete from {{ intercensal.history('refits') }} where (study, release) in (select (study, release) from {{ this }});
     insert into {{ intercensal.history('refits') }} by name
     select study, release, columns('fingerprint$') from {{ this }} where is_repeat;
-    {{ intercensal.replace_words(this) }}
+    {{ intercensal.replace_words(standing) }}
     {#- Building a retired study brings it back, unless the build refuses it. #}
     {% set returning %}
     (
@@ -113,19 +108,18 @@
     {% endset %}
     delete from {{ intercensal.history('words') }} where (study, release) in (select (study, release) from {{ standing }});
     insert into {{ intercensal.history('words') }} by name
-    select study, release
-        {%- for name in intercensal.names_of(intercensal.history_columns()['words']).split(', ') %}, message ->> '{{ name }}' as {{ name }}{% endfor %}
+    select study, release{% for name in intercensal.word_names() %}, words[{{ loop.index }}] as {{ name }}{% endfor %}
     from {{ standing }}
-    inner join (select study, message from {{ ref('intercensal', 'stg_intake') }} where record = 'study') using (study);
+    inner join {{ ref('intercensal', 'stg_studies') }} using (study);
 {%- endmacro %}
 
 
-{# The statement that records what a build did to some releases (study, release). #}
+{# The statement that records what a build did to some releases (study, release, and any note). #}
 {% macro append_acts(act, releases) -%}
     insert into {{ intercensal.history('acts') }} by name
     select
-        study, release, coalesce(last_position, 0) + 1 as position, '{{ act }}' as act,
+        acted_on.*, coalesce(last_position, 0) + 1 as position, '{{ act }}' as act,
         {{ intercensal.utc_now() }} as acted_at, {{ intercensal.utc_now() }} as effective_at
-    from {{ releases }}
+    from {{ releases }} as acted_on
     left join (select study, max(position) as last_position from {{ intercensal.history('acts') }} group by study) using (study);
 {%- endmacro %}

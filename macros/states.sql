@@ -4,7 +4,8 @@
 #}
 
 {#
-    Each release with its status. One that no build marked as a draft was approved when it was cut.
+    Each release with its status. It is a draft unless an act approves it: `approve` by a person, or `release` by the build
+    that cut it. Versions before 2 recorded no such act, and their releases without `review` were public as they were cut.
 
     is_public   Readers get its figures: it is approved, and past any embargo
     is_current  It is the latest public release of a study that is not retired
@@ -22,7 +23,10 @@
         from (
             select
                 cut.*, acted.note, acted.withdrawn_at, retired.last_retired_at,
-                case when acted.is_drafted then acted.approved_from else cut.released_at end as first_shown_at,
+                coalesce(acted.approved_from, case
+                    when cut.package_version like '1.%' and acted.is_drafted is not true and not {{ intercensal.has_review('cut.settings') }}
+                        then cut.released_at
+                end) as first_shown_at,
                 case
                     when withdrawn_at is not null then 'withdrawn'
                     when first_shown_at is null then 'draft'
@@ -37,7 +41,7 @@
                 select
                     acts.study, release,
                     bool_or(act = 'draft') as is_drafted,
-                    arg_max(effective_at, position) filter (act = 'approve') as approved_from,
+                    arg_max(effective_at, position) filter (act in ('approve', 'release')) as approved_from,
                     case when approved_from > max(acted_at) filter (act = 'approve') then approved_from end as embargo,
                     max(acted_at) filter (act = 'withdraw') as withdrawn_at,
                     coalesce(max(note) filter (act = 'withdraw'), arg_max(note, position) filter (act = 'approve')) as note
@@ -56,7 +60,12 @@
 {%- endmacro %}
 
 
-{# The same for the tables in the schema `history`. #}
+{% macro has_review(settings) -%}
+    coalesce(({{ settings }} ->> 'review') = 'true', false)
+{%- endmacro %}
+
+
+{# The states of the releases in the schema `history`. #}
 {% macro states_in(history) -%}
     {{ intercensal.release_states(history ~ '.all_releases', history ~ '.acts') }}
 {%- endmacro %}
@@ -64,72 +73,20 @@
 
 {# The rows of the public table `releases`. #}
 {% macro described_releases(states, sources, words=none) -%}
-    with recursive undermined as (
-        select sources.study, sources.release, sources.source_study, sources.source_release
-        from {{ sources }} as sources
-        semi join {{ states }} as earlier
-            on sources.source_study = earlier.study and sources.source_release = earlier.release and earlier.status = 'withdrawn'
-        union
-        select sources.study, sources.release, undermined.source_study, undermined.source_release
-        from {{ sources }} as sources
-        inner join undermined on sources.source_study = undermined.study and sources.source_release = undermined.release
-    )
+    with _states as (select * from {{ states }})
 
     select
         states.study, states.release, released_at, reason, published_method, fingerprint, package_version, settings, kind,
-        retired_at, made_from, status, note, public_from, withdrawn_at, is_current, caveat
+        retired_at, made_from, status, note, public_from, withdrawn_at, is_current,
+        nullif(concat_ws(' ', undermined.caveat, outdated.caveat), '') as caveat
         {%- if words %}, title, description, unit, words.sources{% endif %}
-    from {{ states }} as states
+    from _states as states
     {%- if words %}
     left join {{ words }} as words on states.study = words.study and states.release = words.release
     {%- endif %}
     left join {{ intercensal.made_from(sources) }} as made on states.study = made.study and states.release = made.release
-    left join (
-        select
-            undermined.study, release,
-            'It rests on ' || array_to_string(list_sort(list('release ' || source_release || ' of ' || source_study)), ' and ')
-            || ', which was withdrawn.' as caveat
-        from undermined
-        group by undermined.study, release
-    ) as flagged on states.study = flagged.study and states.release = flagged.release
-{%- endmacro %}
-
-
-{#
-    The disclosure rule of the releases in `shown`. Withdrawing a release lifts no rule, so that of any later one that
-    readers once had still holds, where it is the stricter.
-#}
-{% macro rules_of(states, shown) -%}
-    (
-        select
-            shown.study, shown.release,
-            max((later.settings ->> '$.disclosure.round_to')::integer) as round_to,
-            max((later.settings ->> '$.disclosure.withhold_below')::double) as withhold_below,
-            min((later.settings ->> '$.disclosure.withhold_cv_above')::double) as withhold_cv_above,
-            coalesce(bool_or((later.settings ->> '$.disclosure.protect')::boolean), false) as protect,
-            case when coalesce(round_to, withhold_below, withhold_cv_above) is not null
-                then [round_to, withhold_below, withhold_cv_above, protect::integer]::varchar
-            end as rule
-        from {{ shown }} as shown
-        inner join {{ states }} as later
-            on shown.study = later.study and (
-                later.release = shown.release
-                or later.release > shown.release and later.status = 'withdrawn' and later.public_from is not null
-            )
-        group by shown.study, shown.release
-    )
-{%- endmacro %}
-
-
-{% macro utc_now() -%}
-    make_timestamp(epoch_us(now()))
-{%- endmacro %}
-
-
-{# A text or a time as a timestamp in UTC. One with no zone is in UTC already. #}
-{% macro as_utc(moment) -%}
-    case
-        when regexp_matches({{ moment }}::varchar, ':[0-9.]+ ?[-+A-Za-z]') then make_timestamp(epoch_us({{ moment }}::timestamptz))
-        else {{ moment }}::timestamp
-    end
+    left join {{ intercensal.resting_on_withdrawn('_states', sources) }} as undermined
+        on states.study = undermined.study and states.release = undermined.release
+    left join {{ intercensal.resting_on_replaced('_states', sources) }} as outdated
+        on states.study = outdated.study and states.release = outdated.release
 {%- endmacro %}

@@ -63,11 +63,13 @@
     with _asked as (
         select least(
             case
-                when length(moment::varchar) <= 10 then moment::date + interval 1 day - interval 1 microsecond
-                else {{ intercensal.as_utc('moment') }}
+                when as_utc is null then error(printf('"%s" is no time. {{ intercensal.how_to_write_a_time() }}', moment::varchar))
+                when length(moment::varchar) <= 10 then as_utc + interval 1 day - interval 1 microsecond
+                else as_utc
             end,
             {{ intercensal.utc_now() }}
         ) as instant
+        from (select {{ intercensal.as_utc('moment') }} as as_utc)
         where moment is not null
     )
 
@@ -92,7 +94,7 @@
         select study, release, 'cut' as act, released_at as acted_at, released_at as effective_at, reason as note, 0 as position
         from {{ stored }}all_releases
         union all by name
-        select * from {{ stored }}acts where act <> 'draft'
+        select * from {{ stored }}acts where act not in ('draft', 'release')
     )
     where study = study_name
     order by acted_at, position

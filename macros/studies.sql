@@ -1,6 +1,6 @@
 {# The version that the Python package must match. #}
 {% macro package_version() %}
-    {{ return('1.2.0') }}
+    {{ return('2.0.0-dev') }}
 {% endmacro %}
 
 

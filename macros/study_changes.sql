@@ -49,6 +49,7 @@ select
     intake.study,
     intake.kind,
     intake.settings,
+    [{% for name in intercensal.word_names() %}intake.message ->> '{{ name }}', {% endfor %}] as words,
     inputs.inputs_fingerprint,
     inputs.input_fingerprints,
     intake.code_fingerprint,
@@ -72,23 +73,36 @@ compared as (
         earlier.study, earlier.release, earlier.status, settings.found as changed_settings,
         earlier.inputs_fingerprint = present.inputs_fingerprint as has_same_inputs,
         coalesce(len(settings.found) = 0, earlier.settings_fingerprint = present.settings_fingerprint) as has_same_settings,
-        coalesce(refits.code_fingerprint, earlier.code_fingerprint) = present.code_fingerprint as has_same_code
+        coalesce(refits.code_fingerprint, earlier.code_fingerprint) = present.code_fingerprint as has_same_code,
+        (refits.inputs_fingerprint, refits.settings_fingerprint) = (present.inputs_fingerprint, present.settings_fingerprint)
+            as gave_same_figures,
+        list_where(
+            {{ intercensal.word_names() }},
+            [{% for name in intercensal.word_names() %}kept.{{ name }} is distinct from present.words[{{ loop.index }}], {% endfor %}]
+        ) as changed_words,
+        {{ intercensal.has_review('present.settings') }} and len(changed_words) > 0 as has_words_to_review
     from {{ intercensal.states_in(history) }} as earlier
     inner join fingerprinted as present on earlier.study = present.study
     left join {{ history }}.refits on earlier.study = refits.study and earlier.release = refits.release
+    left join {{ history }}.words as kept on earlier.study = kept.study and earlier.release = kept.release
     left join (select study, label, found from {{ records }} where record = 'settings') as settings
         on earlier.study = settings.study and earlier.settings_fingerprint = settings.label
 ),
 
 withdrawn as (
     select study, max(release) as release from compared
-    where status = 'withdrawn' and has_same_inputs and has_same_settings
+    where status = 'withdrawn' and (has_same_inputs and has_same_settings or gave_same_figures) and len(changed_words) = 0
     group by study
 ),
 
 -- A reason is for readers, so it passes over drafts and withdrawn releases.
 approved as (
-    select * from compared
+    select
+        * replace (
+            has_same_settings and not has_words_to_review as has_same_settings,
+            list_concat(changed_settings, if(has_words_to_review, changed_words, [])) as changed_settings
+        )
+    from compared
     where status = 'approved'
     qualify release = max(release) over (partition by study)
 ),
@@ -108,10 +122,10 @@ changed_inputs as (
 
 select
     fingerprinted.*,
-    if(fingerprinted.fingerprint = standing.fingerprint, null, withdrawn.release) as withdrawn_release,
+    if({{ intercensal.stands('fingerprinted', 'standing') }}, null, withdrawn.release) as withdrawn_release,
     -- A study that intake refused, or left waiting, has no rows, and so no fingerprint.
     fingerprinted.fingerprint is not null and withdrawn_release is null
-    and not coalesce(fingerprinted.fingerprint = standing.fingerprint and standing.is_whole, false) as is_changed,
+    and not ({{ intercensal.stands('fingerprinted', 'standing') }} and standing.is_whole) as is_changed,
     case
         when approved.study is null then 'first release'
         when has_same_inputs and has_same_settings and has_same_code then 'nothing changed since release ' || approved.release

@@ -24,7 +24,12 @@ HOSTILE = [
 def pytest_collection_modifyitems(items):
     """Tests that share a slow fixture go to one worker, which builds it once. Slow tests of their own go anywhere."""
     for item in items:
-        if item.path.name not in ("test_interruptions.py", "test_docs.py", "test_compatibility.py"):
+        if item.path.name not in (
+            "test_interruptions.py",
+            "test_docs.py",
+            "test_compatibility.py",
+            "test_programmes.py",
+        ):
             shared = {"story", "atlas"}.intersection(item.fixturenames)
             item.add_marker(pytest.mark.xdist_group(min(shared, default=item.path.stem)))
 
@@ -71,7 +76,7 @@ def story(tmp_path_factory):
     studies = {
         "people": people | {"areas": names, "roll_up": ["zone"]},
         "guarded": made_up.composition(categories=7)
-        | {"disclosure": {"round_to": 5, "withhold_below": 300, "withhold_cv_above": 0.2}},
+        | {"disclosure": {"round_to": 5, "withhold_below": 300, "withhold_cv_above": 0.2, "protect": False}},
         "table": made_up.crosstab(disclosure={"round_to": 1}, columns={"period": "Census_Year"}),
         "hidden": made_up.coverage(failure=0.2, disclosure={"round_to": 10, "withhold_below": 1e9}),
         "thin": made_up.crosstab(disclosure={"withhold_below": 60}),

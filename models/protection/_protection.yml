@@ -1,29 +1,29 @@
 # Apart from models/releases, whose hooks begin a transaction that would hide a Python model's table from dbt.
 models:
   - name: int_protection__releases
-    description: One row per current or later release that has a disclosure rule, and whose figures are not yet stored under it.
+    description: One row per current or later release that the gate may round or withhold, and whose figures are not yet stored.
     config: {meta: {grain: [study, release]}}
     columns:
       - &study {name: study, description: "The study's name."}
       - &release {name: release, description: "The release."}
-      - {name: round_to, description: "The rule's setting of that name."}
-      - {name: withhold_below, description: "The rule's setting of that name."}
-      - {name: withhold_cv_above, description: "The rule's setting of that name."}
-      - {name: protect, description: "The rule's setting of that name."}
-      - &rule {name: rule, description: "The rule's settings as one text."}
+      - &rule {name: rule, description: "A hash of the disclosure rules that bear on it."}
+      - {name: stage, description: "What it is now: public, embargoed or draft."}
       - {name: history, description: "The schema of the private tables."}
 
   - name: int_protection__cells
     description: >-
-      One row per cell or total of those releases that is not withheld, and one with no area for each release. A Python model,
-      whose hook stores them for published_estimates and published_totals.
+      One row per figure of those releases that leaves or is withheld, and one for each release. A Python model, whose hook
+      stores them for published_estimates, published_totals and later editions.
     config:
-      meta: {grain: [study, release, level, area, stratum, category, period]}
+      meta: {grain: [record, study, release, level, area, stratum, category, period]}
       post_hook: "{{ intercensal.keep_protected_cells() }}"
     columns:
+      - {name: record, description: "The private table that keeps the row: protected_cells, withheld or protections."}
       - *study
       - *release
       - *rule
+      - {name: withhold_below, description: "Of the rule under which a figure is withheld."}
+      - {name: withhold_cv_above, description: "Of the rule under which a figure is withheld."}
       - {name: level, description: "As in totals. Null for a cell."}
       - {name: method, description: "As in estimates, after rounding."}
       - {name: area, description: "As in estimates, after rounding."}

@@ -2,6 +2,6 @@ from typing import Any
 
 
 def model(dbt: Any, session: Any) -> Any:
-    from intercensal.publishing.protected import protected_cells
+    from intercensal.gate.stored import records_to_store
 
-    return protected_cells(dbt.ref("intercensal", "int_protection__releases"), session)
+    return records_to_store(dbt.ref("intercensal", "int_protection__releases"), session)

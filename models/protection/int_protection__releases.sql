@@ -1,4 +1,4 @@
--- One row per current or later release that has a disclosure rule, and whose figures are not yet stored under it.
+-- One row per current or later release that the gate may round or withhold, and whose figures are not yet stored.
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 
 {{ config(pre_hook="{{ intercensal.open_history_if_left_out() }}") }}
@@ -8,12 +8,16 @@ with states as (
 ),
 
 wanted as (
-    select study, release from states
-    where is_latest_public or is_awaiting or (status = 'approved' and is_embargoed)
+    {% for stage, condition in {
+        'public': 'is_public', 'embargoed': "status = 'approved' and is_embargoed", 'draft': 'is_awaiting',
+    }.items() %}
+        {{ 'union all' if not loop.first }}
+        select *, '{{ stage }}' as stage
+        from {{ intercensal.releases_to_protect(intercensal.states_at_stage('states', stage), intercensal.history('sources')) }}
+        where (study, release) in (select (study, release) from states where {{ condition }} and not is_retired)
+    {% endfor %}
 )
 
-select rules.*, {{ intercensal.text_literal(intercensal.history()) }} as history
-from {{ intercensal.rules_of('states', 'wanted') }} as rules
-anti join {{ intercensal.history('protections') }} as done
-    on rules.study = done.study and rules.release = done.release and rules.rule = done.rule
-where rules.rule is not null
+select *, {{ intercensal.text_literal(intercensal.history()) }} as history
+from wanted
+anti join {{ intercensal.history('protections') }} using (study, release, rule)

@@ -2,7 +2,7 @@ models:
   - name: int_releases__new
     description: >-
       One row per study that this build fitted without error. Its hook appends each to the history in one transaction, unless
-      it repeats the latest release.
+      it repeats the standing release or a withdrawn one.
     config: {meta: {grain: [study]}}
     columns:
       - {name: study, description: "The study's name."}
@@ -16,8 +16,11 @@ models:
       - {name: reason, description: "As in releases."}
       - {name: published_method, description: "The method whose figures are published."}
       - {name: package_version, description: "The version of intercensal that fitted the study."}
-      - {name: is_repeat, description: "Whether the settings, warnings, areas and figures are those of the release that stands."}
-      - {name: release, description: "The new release's number. For a repeat, that of the release that stands."}
+      - {name: is_withdrawn, description: "Whether it repeats a withdrawn release."}
+      - {name: is_repeat, description: "Whether it repeats that, or the settings, warnings, areas and figures of the release that stands."}
+      - {name: release, description: "The new release's number, or that of the release which it repeats."}
+      - {name: why_held, description: "Why it is a draft, if the study has no review."}
+      - {name: is_draft, description: "Whether a new release needs approval."}
       - {name: released_at, description: "When this model ran, in UTC."}
 
   - name: int_releases__verdict

@@ -1,14 +1,19 @@
 -- One row per study that this build fitted without error. The hook appends each as a release, in this model's
--- transaction, unless it repeats the standing release's settings, sources, warnings, areas and figures.
+-- transaction, unless it repeats the standing release or a withdrawn one.
 {{ config(post_hook="{{ intercensal.append_releases() }}") }}
 
-with withdrawn as (
-    select study, fingerprint from {{ intercensal.states_in(intercensal.history()) }}
-    where status = 'withdrawn'
+with states as (
+    select * from {{ intercensal.states_in(intercensal.history()) }}
 ),
 
-last_releases as (
-    select study, max(release) as release from {{ intercensal.history('releases') }} group by study
+earlier as (
+    select
+        study,
+        max(release) as last_release,
+        max(release) filter (is_awaiting or (status = 'approved' and is_embargoed)) as pending_release,
+        arg_max(status = 'withdrawn' and package_version = '1.0.0', release) as follows_withdrawn_1_0
+    from states
+    group by study
 ),
 
 fitted as (
@@ -16,15 +21,15 @@ fitted as (
         studies.* exclude (is_changed, withdrawn_release),
         choices.method as published_method,
         standing.release,
-        studies.settings_fingerprint = standing.settings_fingerprint as has_same_settings
+        studies.settings_fingerprint = standing.settings_fingerprint
+        and (not standing.has_fixed_words or studies.words is not distinct from standing.words) as has_same_settings
     from {{ ref('intercensal', 'stg_studies') }} as studies
     inner join {{ ref('intercensal', 'int_results__choices') }} as choices
         on studies.study = choices.study and choices.method is not null
     left join {{ intercensal.standing_releases() }} as standing on studies.study = standing.study
     where
         -- Looked at afresh, so that running this model twice releases once.
-        not coalesce(studies.fingerprint = standing.fingerprint and standing.is_whole, false)
-        and (studies.study, studies.fingerprint) not in (select (study, fingerprint) from withdrawn)
+        not ({{ intercensal.stands('studies', 'standing') }} and standing.is_whole)
         and studies.study not in (select study from {{ ref('intercensal', 'int_results__problems') }} where severity = 'error')
         and studies.study not in {{ intercensal.read_from_replaced_releases() }}
 ),
@@ -55,14 +60,65 @@ same_censuses as ({{ intercensal.repeated_in('censuses', 'same_systems') }}),
 
 same_explanations as ({{ intercensal.repeated_in('explanations', 'same_censuses') }}),
 
-repeats as ({{ intercensal.repeated_in('diagnostics', 'same_explanations') }})
+repeats as ({{ intercensal.repeated_in('diagnostics', 'same_explanations') }}),
+
+-- Estimates that readers still have may be released again, though a withdrawn release had them too.
+compared as (
+    select study, release, status, is_public from states
+    where (status = 'withdrawn' or is_latest_public) and study in (select study from fitted)
+    qualify bool_or(status = 'withdrawn') over (partition by study)
+),
+
+with_same_estimates as (
+    {{ intercensal.with_same_estimates('compared') }}
+),
+
+alike as (
+    select
+        study,
+        max(release) filter (status = 'withdrawn') as release,
+        bool_or(is_public) as is_public
+    from compared
+    semi join with_same_estimates using (study, release)
+    group by study
+),
+
+-- A release may have been withdrawn for its rule, words, names, totals or intervals, so a change in any is a correction.
+withdrawn_with_same_rule as (
+    select alike.study, alike.release
+    from alike
+    inner join fitted on alike.study = fitted.study
+    inner join states on alike.study = states.study and alike.release = states.release
+    left join {{ intercensal.history('words') }} as kept on alike.study = kept.study and alike.release = kept.release
+    where
+        (fitted.settings -> 'disclosure') = (states.settings -> 'disclosure')
+        and fitted.words is not distinct from {{ intercensal.words_as_list() }}
+),
+
+withdrawn_with_same_sources as ({{ intercensal.repeated_in('sources', 'withdrawn_with_same_rule') }}),
+
+withdrawn_with_same_areas as ({{ intercensal.repeated_in('areas', 'withdrawn_with_same_sources') }}),
+
+withdrawn_with_same_totals as ({{ intercensal.repeated_in('totals', 'withdrawn_with_same_areas') }}),
+
+withdrawn_repeats as ({{ intercensal.repeated_in('estimates', 'withdrawn_with_same_totals') }})
 
 select
-    fitted.* exclude (release, has_same_settings),
+    fitted.* exclude (release, has_same_settings, words),
     '{{ intercensal.package_version() }}' as package_version,
-    repeats.study is not null as is_repeat,
-    if(is_repeat, fitted.release, coalesce(last_releases.release, 0) + 1) as release,
+    repeats.study is null and withdrawn_repeats.study is not null as is_withdrawn,
+    repeats.study is not null or is_withdrawn as is_repeat,
+    coalesce(repeats.release, withdrawn_repeats.release, earlier.last_release + 1, 1) as release,
+    case
+        when is_repeat or {{ intercensal.has_review('fitted.settings') }} then null
+        when not alike.is_public then 'it has the estimates of release ' || alike.release || ', which was withdrawn'
+        when earlier.pending_release is not null then 'release ' || earlier.pending_release || ' is not yet public'
+        when earlier.follows_withdrawn_1_0 then 'the inputs of the withdrawn release before it were not kept'
+    end as why_held,
+    {{ intercensal.has_review('fitted.settings') }} or why_held is not null as is_draft,
     {{ intercensal.utc_now() }} as released_at
 from fitted
-left join last_releases on fitted.study = last_releases.study
+left join earlier on fitted.study = earlier.study
 left join repeats on fitted.study = repeats.study
+left join alike on fitted.study = alike.study
+left join withdrawn_repeats on fitted.study = withdrawn_repeats.study

@@ -3,7 +3,7 @@
 
 with cells as (
     select
-        samples.* replace (
+        samples.* exclude (term) replace (
             nullif(samples.stratum, '') as stratum,
             coalesce(samples.category, {{ intercensal.category_of('samples.labels') }}) as category
         ),

@@ -101,6 +101,7 @@ models:
       - &study {name: study, description: "The study's name."}
       - *kind
       - *settings
+      - {name: words, description: "Its title, description, unit and sources."}
       - {name: inputs_fingerprint, description: "A hash of the staged inputs that does not depend on the order of their rows."}
       - *code_fingerprint
       - {name: settings_fingerprint, description: "A hash of the settings."}

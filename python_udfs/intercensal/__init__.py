@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from intercensal.notebook import build
     from intercensal.warehouse.functions import connect
 
-__version__ = "1.2.0"
+__version__ = "2.0.0-dev"
 __all__ = ["BuildError", "build", "connect", "rake"]
 
 _HOMES = {

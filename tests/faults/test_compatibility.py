@@ -13,15 +13,13 @@ from intercensal.settings import json_schema
 from intercensal.settings.traits import ROLES
 from intercensal.warehouse.definitions import descriptions, macro
 from support import made_up
-from support.builds import ROOT, Built, build, query, run, signalled, succeed, write_studies
+from support.builds import Built, build, query, run, signalled, succeed, write_studies
 from support.examples import examples, run_page
+from support.released import COMMITS, unpacked
 
 pytestmark = pytest.mark.faults
 
 HISTORIES = ["releases", "estimate_history", "total_history", "parameter_history", "diagnostic_history"]
-COMMITS = re.findall(
-    r"^\| \d+ \| `([0-9a-f]{7,40})`", (ROOT / "docs" / "reference" / "tables.md").read_text(), re.MULTILINE
-)
 # The pages whose examples a user could have copied.
 PAGES = [
     "README",
@@ -39,15 +37,19 @@ PAGES = [
     "surveys",
     "tutorial",
     "years",
+    "mean",
+    "chains",
+    "evidence",
+    "report",
+    "review",
 ]
+# The breaks that the changelog lists, with their upgrade steps.
+UPGRADE_STEPS = {"--at 2000-01-01": "--at now"}
 
 
-@pytest.fixture(scope="module", params=COMMITS, ids=lambda commit: commit[:7])
+@pytest.fixture(scope="module", params=COMMITS)
 def released(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
-    succeed("git", "archive", "--output", folder / "tree.tar", request.param, cwd=ROOT)
-    succeed("tar", "xf", "tree.tar", cwd=folder)
-    return folder
+    return unpacked(request.param, tmp_path_factory.mktemp("released"))
 
 
 def as_released(released, *arguments):
@@ -96,7 +98,8 @@ def test_a_release_of_an_earlier_version_can_be_withdrawn_and_does_not_come_back
     # The inputs of 1.0.0 cannot be recognised, so what follows them waits for a person.
     assert statuses["status"].to_list() == ["approved", "withdrawn", *["draft"] * (statuses[0, 1] == "1.0.0")]
     assert set(query(warehouse, "from estimates")["release"]) == {1}
-    assert "kept no inputs" in run("intercensal", "remake", "t", "--release", "1", "--warehouse", warehouse).stderr
+    remade = run("intercensal", "remake", "t", "--release", "1", "--warehouse", warehouse)
+    assert ("the same figures" in remade.stdout) if statuses[0, 1] == "1.2.0" else ("kept no inputs" in remade.stderr)
 
 
 def test_a_retirement_of_an_earlier_version_is_kept(released, twice_built, tmp_path):
@@ -216,10 +219,12 @@ def test_stray_columns_named_after_every_role_leave_the_papers_figures_as_releas
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_released_examples_of_commands_macros_and_functions_still_run(released, page, checkout, tmp_path):
-    if not (path := released / ("README.md" if page == "README" else f"docs/{page}.md")).exists():
-        pytest.skip("the page came with a later version")
-    text = path.read_text()
-    assert examples(text)
+    folders = (released, released / "docs", released / "docs" / "guides", released / "docs" / "reference")
+    paths = [path for folder in folders if (path := folder / f"{page}.md").exists()]
+    if not (text := paths[0].read_text() if paths else "") or not examples(text):
+        pytest.skip("the page, or its examples, came with a later version")
+    for old, new in UPGRADE_STEPS.items():
+        text = text.replace(old, new)
     run_page(f"{page}.md", text, checkout, tmp_path)
 
 

@@ -55,7 +55,10 @@ def atlas(tmp_path_factory, hostile):
     people |= {"survey": people["survey"].remove(area="012", category="c2"), "boundaries": {"file": "grid.zip"}}
     studies = {
         "people": people,
-        "guarded": made_up.composition(categories=7, disclosure={"round_to": 5, "withhold_below": 300}) | sea,
+        "guarded": made_up.composition(
+            categories=7, disclosure={"round_to": 5, "withhold_below": 300, "protect": False}
+        )
+        | sea,
         "path": made_up.trend(areas=24) | {"areas": places},
         "hidden": made_up.coverage(failure=0.2, disclosure={"withhold_below": 1e9}) | sea,
         "unplaced": made_up.crosstab(),

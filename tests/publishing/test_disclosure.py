@@ -1,8 +1,5 @@
 """A small count that is planted in a survey and in a census is in no file of any target, under any rule."""
 
-import base64
-import gzip
-import json
 import re
 
 import numpy as np
@@ -10,9 +7,10 @@ import openpyxl
 import polars as pl
 import pyogrio
 import pytest
-from intercensal.publishing import listed
+from intercensal.gate import listed
 from intercensal.warehouse.definitions import descriptions
 from support import made_up, shapes
+from support.auditor import report_studies
 from support.builds import Built, build_studies, query, succeed
 from support.made_up import setting
 from support.servers import postgres
@@ -127,19 +125,8 @@ def test_the_same_attack_succeeds_without_a_rule(figures, kind):
     assert recovered(figures[f"{kind}_open"], kind) == {IN_SURVEY, IN_CENSUS}
 
 
-def report_arrays(out):
-    for text in re.findall(r'<script type="application/json"[^>]*>(.*?)</script>', (out / "report.html").read_text()):
-        data = json.loads(text)
-        content, arrays = gzip.decompress(base64.b64decode(data["packed"]))[data["textBytes"] :], {}
-        for name, count, width in data["layout"]:
-            planes, content = np.frombuffer(content[: count * width], np.uint8), content[count * width :]
-            folded = 256 ** np.arange(width) @ planes.reshape(width, count) - 1
-            arrays[name] = np.where(folded < 0, np.nan, np.where(folded % 2, -(folded + 1) // 2, folded // 2))
-        yield data["study"], arrays
-
-
 def test_the_report_has_neither_the_counts_nor_the_rest_of_their_area(out):
-    studies = dict(report_arrays(out))
+    studies = {data["study"]: data["arrays"] for data in report_studies(out / "report.html")}
     assert len(studies) == len(KINDS) * len(RULES)
     for study, arrays in studies.items():
         kind, rule = study.split("_")

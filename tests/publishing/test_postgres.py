@@ -7,7 +7,7 @@ import duckdb
 import psycopg2
 import pytest
 import sqlalchemy
-from intercensal.publishing import listed
+from intercensal.gate import listed
 from intercensal.warehouse.definitions import descriptions
 from support.builds import BIN, build_studies, query, run, succeed
 from support.made_up import composition, mapped, relabelled

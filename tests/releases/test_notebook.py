@@ -12,7 +12,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from support import made_up
-from support.builds import KEYS, build_studies, query, write_studies
+from support.builds import KEYS, build_studies, on_one_stream, query, write_studies
 
 STUDY = made_up.composition(methods=["gspree", "hierarchical"])
 STUDY |= {"proxies": [STUDY["proxies"][0]["rows"]]}
@@ -47,7 +47,7 @@ def home(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def result(home):
-    return intercensal.build(FORMS)
+    return intercensal.build(on_one_stream(FORMS, like="files"))
 
 
 def test_any_kind_of_frame_gives_the_figures_that_the_command_line_gets_from_files(result, tmp_path):

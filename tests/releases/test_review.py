@@ -1,19 +1,30 @@
 """Drafts, approvals, withdrawals and kept inputs, with the studies that rest on one another."""
 
+import base64
 import json
 import shutil
+import time
+from datetime import UTC, datetime, timedelta
 
+import duckdb
 import openpyxl
 import polars as pl
 import pytest
-from support import made_up, shapes
-from support.builds import Built, build, build_studies, query, run, succeed, write_studies
+from support import browser, made_up, shapes
+from support.builds import Built, build, build_studies, need, query, run, succeed, write_studies, written
+from support.projects import repository, users_project
+from support.readers import Reader
 
 PEOPLE = made_up.composition(areas=8, methods=["hierarchical"], review=True)
 FIRST = PEOPLE | {"category_totals": None, "boundaries": {"file": "map.json"}}
 RESTING = PEOPLE | {"category_totals": {"study": "first", "sum_over": "area"}}
 STUDIES = {"first": FIRST, "second": RESTING, "unreviewed": RESTING | {"review": False}}
 MISTAKEN = FIRST | {"survey": made_up.setting(PEOPLE["survey"], {"count": 777}, area="001", category="c0"), "seed": 1}
+
+UNCLEAR_TIMES = [
+    *("", "30/06/27 09:30", "09:30", "2999-06-30 09:30 BST", "2999-06-30 09:30 CET", "2999-02-30", "infinity"),
+    *("2999-06-30 09:30 Etc/GMT+1", "2999-06-30 09:30 +25:00"),
+]
 
 
 def command(folder, *words, runner=succeed):
@@ -76,6 +87,85 @@ def test_a_study_is_not_approved_before_the_release_that_it_was_made_from(drafte
     assert "Move that embargo first" in refusal(drafted, "approve", "first", "--at", "2999-06-01")
 
 
+def test_each_way_of_writing_a_time_gives_that_time(drafted):
+    for text in (
+        *("2999-06-30 08:30", "2999-06-30T08:30:00Z", "2999-06-30 08:30 UTC", "2999-06-30 09:30 +01:00"),
+        *("2999-06-30T14:00+0530", "2999-06-30 5:00 -03:30", "2999-06-30 09:30 Europe/London"),
+        "2999-06-30 05:30 America/Argentina/Buenos_Aires",
+    ):
+        assert "until 2999-06-30 08:30:00 UTC" in command(drafted, "approve", "first", "--at", text).stdout, text
+    assert "is now current" in command(drafted, "approve", "first", "--at", "now").stdout
+    with pytest.raises(duckdb.Error, match="is no time"):
+        query(drafted / "w.duckdb", "from estimates_as_of('2999-06-30 09:30 BST')")
+
+
+def test_an_embargo_ends_by_itself(drafted):
+    end = datetime.now(UTC) + timedelta(seconds=15)
+    command(drafted, "approve", "first", "--at", end.isoformat())
+    assert query(drafted / "w.duckdb", "select public_from from releases where study = 'first'").item() == end.replace(
+        tzinfo=None
+    )
+    time.sleep(max((end - datetime.now(UTC)).total_seconds(), 0))
+    assert set(query(drafted / "w.duckdb", "from published_estimates")["study"]) == {"first"}
+
+
+def test_a_release_whose_record_is_missing_is_not_public(mistaken):
+    with duckdb.connect(mistaken / "w.duckdb") as connection:
+        connection.execute("delete from main_intercensal_history.acts")
+    assert set(query(mistaken / "w.duckdb", "from releases")["status"]) == {"draft"}
+    assert query(mistaken / "w.duckdb", "from estimate_history").is_empty()
+
+
+def test_withdrawn_estimates_with_other_intervals_wait_for_approval(tmp_path):
+    study = PEOPLE | {"review": False}
+    build_studies(tmp_path, {"s": study})
+    command(tmp_path, "withdraw", "s", "--release", "1", "--note", "Too few replicates.")
+    built = build_studies(tmp_path, {"s": study | {"replicates": 40}})
+    assert built.table("releases", "s")["status"].to_list() == ["withdrawn", "draft"]
+    assert "it has the estimates of release 1, which was withdrawn" in built.messages("s", "held_as_draft")
+
+
+def test_a_study_that_is_named_beside_a_map_file_is_the_only_one_in_every_target(mistaken):
+    command(mistaken, "build", "studies.yml", "--study", "first", "--publish", "out.geojson", "--publish", "out.csv")
+    assert set(pl.read_csv(mistaken / "out.csv")["study"]) == {"first"}
+
+
+def test_a_draft_is_marked_in_its_download_and_on_every_printed_page(mistaken, tmp_path):
+    need(browser.is_installed() and shutil.which("pdftotext"), "Chromium, its driver or pdftotext")
+    command(mistaken, "report", "--drafts", "--out", "drafts.html")
+    with browser.chromium() as page:
+        browser.load(page, (mistaken / "drafts.html").as_uri())
+        (tmp_path / "page.pdf").write_bytes(base64.b64decode(page.print_page()))
+        rows = Reader(page).download(tmp_path, "DRAFT first.csv")
+    assert {row["status"] for row in rows} == {"DRAFT: release 2 is not approved."}
+    printed = succeed("pdftotext", tmp_path / "page.pdf", "-").stdout.split("\f")[:-1]
+    assert len(printed) > 1
+    assert all("DRAFT" in text for text in printed)
+
+
+def test_in_a_dbt_project_a_failed_write_leaves_nothing_and_an_empty_time_is_refused(tmp_path):
+    (project := tmp_path / "shop").mkdir()
+    (package := tmp_path / "package").mkdir()
+    users_project(project, repository(package), {}, vars={"intercensal_studies": {"s": written(project, PEOPLE, "s")}})
+    profiles = project / "profiles.yml"
+    profiles.write_text(profiles.read_text().replace("type: duckdb", "type: duckdb\n      disable_transactions: true"))
+    warehouse, history = project / "shop.duckdb", "analytics_intercensal_history"
+    succeed("dbt", "run", "--select", "stg_request", cwd=project)
+    with duckdb.connect(warehouse) as connection:
+        connection.execute(f"alter table {history}.draw_sets drop column has_places")
+    assert run("dbt", "run", cwd=project).returncode
+    assert [query(warehouse, f"from {history}.{table}").height for table in ("all_releases", "all_estimates")] == [0, 0]
+    with duckdb.connect(warehouse) as connection:
+        connection.execute(f"alter table {history}.draw_sets add column has_places boolean")
+    succeed("dbt", "run", cwd=project)
+    for empty in ('""', "null"):
+        done = run("dbt", "run-operation", "intercensal.approve", "--args", f"{{study: s, at: {empty}}}", cwd=project)
+        assert '"" is no time' in done.stdout
+    assert query(warehouse, "select status from analytics_intercensal.releases").item() == "draft"
+    succeed("dbt", "run-operation", "intercensal.approve", "--args", "{study: s}", cwd=project)
+    assert query(warehouse, "select status from analytics_intercensal.releases").item() == "approved"
+
+
 def test_an_embargo_holds_in_a_scheduled_build_and_no_message_of_a_draft_leaves(drafted):
     command(drafted, "approve", "first", "--at", "2999-01-01")
     targets = ["--publish", "csv:out", "--publish", "map.geojson"]
@@ -92,6 +182,9 @@ def test_an_embargo_holds_in_a_scheduled_build_and_no_message_of_a_draft_leaves(
     [
         (["approve", "frist"], 'Did you mean "first"?'),
         (["approve", "first", "--at", "next week"], '"next week" is no time'),
+        *((["approve", "first", "--at", text], f'"{text}" is no time') for text in UNCLEAR_TIMES),
+        (["approve", "first", "--at", "2999-06-30 09:30 Europe/Londn"], "Europe/London"),
+        (["approve", "first", "--at", "2020-06-30 09:30"], "2020-06-30 09:30:00 UTC has passed"),
         (["approve", "first", "--release", "1"], "has no draft: its release 1 is approved"),
         (["approve", "unreviewed"], "has no draft"),
         (["withdraw", "first", "--release", "3", "--note", "x"], "from 1 to 2"),
@@ -135,7 +228,7 @@ def test_only_a_report_of_drafts_shows_them_and_it_is_marked(mistaken):
         pages[name] = (mistaken / f"{name}.html").read_text()
     assert "DRAFT" not in pages["public"]
     assert "Seen by the board." in pages["public"]
-    assert pages["drafts"].count("DRAFT: release 2 is not approved") == 2
+    assert pages["drafts"].count(">DRAFT: release 2 is not approved") == 2
     assert "<title>DRAFT" in pages["drafts"]
 
 

@@ -2,9 +2,8 @@
 
 import random
 import re
-import time
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import duckdb
 import openpyxl
@@ -46,13 +45,22 @@ class Model:
     def build(self, inputs):
         standing = sorted(self.having("public", "embargoed") + self.awaiting)[-1:]
         self.is_retired = False
-        if all(self.releases[number - 1][0] != inputs for number in standing + self.having("withdrawn")):
-            self.releases.append([inputs, "draft" if inputs[1] else "public"])
+        is_standing = any(self.releases[number - 1][0] == inputs for number in standing)
+        was_withdrawn = any(self.releases[number - 1][0][0] == inputs[0] for number in self.having("withdrawn"))
+        if not (is_standing or was_withdrawn):
+            self.releases.append([inputs, "draft" if inputs[1] or self.pending else "public"])
 
-    def approve(self, state, has_time):
-        if is_allowed := not self.is_retired and self.releases[-1][1] in ("draft", "embargoed" * has_time):
-            self.releases[-1][1] = state
-        return is_allowed
+    @property
+    def pending(self):
+        return self.having("embargoed") + self.awaiting
+
+    def approve(self, state, has_time, number=None):
+        """Without a number, it must be clear which release is meant."""
+        meant = [one for one in self.pending if number in (None, one)]
+        if self.is_retired or len(meant) != 1 or not (has_time or meant == self.awaiting):
+            return False
+        self.releases[meant[0] - 1][1] = state
+        return True
 
     def withdraw(self, number):
         was, self.releases[number - 1][1] = self.releases[number - 1][1], "withdrawn"
@@ -138,9 +146,8 @@ def test_readers_get_what_the_rules_say_and_nothing_else(seed, tmp_path):
         elif step == "embargo":
             assert act("approve", "s", "--at", FAR_OFF) == model.approve("embargoed", has_time=True)
         elif step == "end_embargo":
-            end = datetime.now(UTC) + timedelta(seconds=3)
-            assert act("approve", "s", "--at", end.isoformat()) == model.approve("public", has_time=True)
-            time.sleep(max((end - datetime.now(UTC)).total_seconds(), 0))
+            number = rng.choice(model.pending or [1])
+            assert act("approve", "s", "--at", "now", "--release", number) == model.approve("public", True, number)
         elif step == "withdraw":
             number = rng.choice([len(model.releases), *range(1, len(model.releases) + 1)])
             assert act("withdraw", "s", "--release", number, "--note", "wrong") == model.withdraw(number)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from support import made_up
-from support.builds import build, build_studies, query, shared
+from support.builds import build, build_studies, on_one_stream, query, shared
 from support.made_up import summed
 
 AREAS = 12
@@ -125,10 +125,7 @@ STUDIES = {
     "from_certain": crossed(margin("certain", "one"), OTHER),
     "guarded": OPEN | {"disclosure": {"round_to": 5, "withhold_below": 50}},
     "weaker": crossed(margin("guarded", "one"), OTHER, disclosure={"round_to": 10, "withhold_below": 20}),
-    "as_strict": crossed(margin("guarded", "one"), OTHER, disclosure={"round_to": 5, "withhold_below": 50}),
-    "reseeded": OPEN | {"seed": 1},
     "twins": crossed(margin("people", "one"), margin("guarded", "other")),
-    "strangers": crossed(margin("people", "one"), margin("reseeded", "other")),
 }
 REFUSED = {
     "hen": (OPEN | {"category_totals": {"study": "egg"}}, 'circular_studies.*"hen" reads "egg", which reads "hen"'),
@@ -151,7 +148,10 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    return build_studies(tmp_path_factory.mktemp("chains"), STUDIES | {name: one for name, (one, _) in REFUSED.items()})
+    twins = on_one_stream({"own_names": STUDIES["own_names"]}, like="nested")
+    twins |= on_one_stream({"by_group": STUDIES["by_group"]}, like="by_lookup")
+    refused = {name: one for name, (one, _) in REFUSED.items()}
+    return build_studies(tmp_path_factory.mktemp("chains"), STUDIES | twins | refused)
 
 
 def drawn(built, study, *keys, where="true"):
@@ -303,18 +303,17 @@ def test_a_study_serves_as_a_survey_as_truth_and_as_a_list_of_areas(built):
     assert built.table("area_lookup", "from_trend")["groups"].equals(built.table("area_lookup", "people")["groups"])
 
 
-def test_only_a_weaker_rule_gets_a_warning_and_only_twins_one_of_their_seed(built):
-    assert '"withhold_below: 50", and this' in built.messages("weaker", "weaker_disclosure")
-    new = "('weaker_disclosure', 'same_seed', 'no_draws', 'waiting')"
-    assert query(
-        built.warehouse, f"select study, code from input_problems where code in {new} order by all"
-    ).rows() == [
-        ("from_certain", "no_draws"),
-        ("from_undrawn", "no_draws"),
-        ("twins", "same_seed"),
-        ("twins", "weaker_disclosure"),
-        ("weaker", "weaker_disclosure"),
-    ]
+def test_a_later_study_has_the_strictest_of_its_own_rule_and_those_that_it_reads(built):
+    for study, step in (("weaker", 10), ("twins", 5)):
+        shown = built.table("published_estimates", study).join(built.cells(study), on=["area", "category"])
+        assert shown.height
+        assert (shown["estimate"] % step == 0).all()
+        assert shown["estimate_right"].min() >= 50
+
+
+def test_only_a_study_that_reads_one_without_draws_is_warned(built):
+    warned = "select study from input_problems where code in ('no_draws', 'waiting') order by all"
+    assert query(built.warehouse, warned)["study"].to_list() == ["from_certain", "from_undrawn"]
 
 
 def test_englands_neighbourhoods_add_up_to_its_districts_and_take_their_intervals(tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import build_studies
+from support.builds import build_studies, on_one_stream
 from support.made_up import area_lookup, codes, composition, long, mapped, relabelled, setting, summed
 
 BASE = composition()
@@ -194,7 +194,8 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     return build_studies(
-        tmp_path_factory.mktemp("composition"), STUDIES | {name: study for name, (study, _) in REFUSED.items()}
+        tmp_path_factory.mktemp("composition"),
+        on_one_stream(STUDIES) | {name: study for name, (study, _) in REFUSED.items()},
     )
 
 

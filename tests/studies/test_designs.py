@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import build_studies, need, real_study, run, succeed
+from support.builds import build_studies, need, on_one_stream, real_study, run, succeed
 from support.made_up import area_lookup, composition, crosstab, setting, trend
 
 BASE, TREND, TABLE = composition(fraction=0.005), trend(periods=3, sampled=60), crosstab()
@@ -183,7 +183,7 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     studies = STUDIES | {name: study for name, (study, _) in REFUSED.items()}
-    return build_studies(tmp_path_factory.mktemp("designs"), studies)
+    return build_studies(tmp_path_factory.mktemp("designs"), on_one_stream(studies))
 
 
 def in_r(path, design):

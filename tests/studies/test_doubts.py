@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import build_studies, query
+from support.builds import build_studies, on_one_stream, query
 from support.made_up import composition, setting, summed, trend
 
 BASE = composition(areas=60, replicates=200, methods=["spree", "hierarchical"])
@@ -74,7 +74,7 @@ STUDIES = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    result = build_studies(tmp_path_factory.mktemp("doubts"), STUDIES)
+    result = build_studies(tmp_path_factory.mktemp("doubts"), on_one_stream(STUDIES))
     assert result.done.returncode == 0, result.done.stdout
     return result
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import build, query, real_study, reference, shared, write_studies
+from support.builds import build, on_one_stream, query, real_study, reference, shared, write_studies
 
 # The GSPREE paper's Table 8, row "Mean".
 TABLE_8 = {"White": 1674, "Mixed": -1329, "Asian": -891, "Chinese": -344, "Black": -254, "Other": 1143}
@@ -30,7 +30,7 @@ def built(tmp_path_factory):
         real_study("england_msoa.yml", "ethnicity_2021_msoa"),
     )
     variants = {
-        "blind": study | {"truth": None},
+        **on_one_stream({"blind": study | {"truth": None}}, like="ethnicity_2011"),
         "threes": study | {"survey": in_threes(pl.read_csv(study["truth"]["file"]))},
         "threes_msoa": msoa | {"survey": in_threes(pl.read_csv(msoa["truth"]["file"]))},
         "swapped": study | {"survey": swapped(pl.read_csv(study["survey"]["file"])), "methods": ["hierarchical"]},

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from support import made_up
-from support.builds import KEYS, ROOT, build_studies, need, query, succeed
+from support.builds import KEYS, ROOT, build_studies, need, on_one_stream, query, succeed
 
 PLAIN = made_up.composition(areas=60, spread=0.3, fraction=0.01, methods=["census", "direct", "spree", "hierarchical"])
 STEADY = made_up.composition(
@@ -63,9 +63,9 @@ def studies():
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("evidence")
-    build_studies(folder, studies())
+    build_studies(folder, on_one_stream(studies()))
     more = made_up.setting(PLAIN["survey"], {"count": 400, "weighted": 40_000.0}, area="001", category="c1")
-    return build_studies(folder, {"plain": PLAIN, "mixed": studies()["mixed"] | {"survey": more}})
+    return build_studies(folder, on_one_stream({"plain": PLAIN, "mixed": studies()["mixed"] | {"survey": more}}))
 
 
 def scores(built, study, statistic="cross_validation"):

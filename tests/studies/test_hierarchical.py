@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from support.builds import build_studies, succeed
+from support.builds import build_studies, on_one_stream, succeed
 from support.made_up import area_lookup, composition, crosstab, mapped, setting, summed, trend
 
 BASE = composition(areas=60, replicates=400)
@@ -92,7 +92,7 @@ STUDIES = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    result = build_studies(tmp_path_factory.mktemp("hierarchical"), STUDIES)
+    result = build_studies(tmp_path_factory.mktemp("hierarchical"), on_one_stream(STUDIES))
     assert result.done.returncode == 0, result.done.stdout
     return result
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from support import made_up
-from support.builds import ROOT, build, build_studies, need, query, shared, succeed
+from support.builds import ROOT, build, build_studies, need, on_one_stream, query, shared, succeed
 
 PLAIN = made_up.mean()
 SURVEY, LOOKUP = PLAIN["survey"], made_up.area_lookup(40, zone=4)
@@ -79,7 +79,7 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     return build_studies(
-        tmp_path_factory.mktemp("means"), STUDIES | {name: study for name, (study, _) in REFUSED.items()}
+        tmp_path_factory.mktemp("means"), on_one_stream(STUDIES) | {name: study for name, (study, _) in REFUSED.items()}
     )
 
 

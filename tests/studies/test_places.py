@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy.special import softmax
 from support import made_up, shapes
-from support.builds import build_studies, real_study, run
+from support.builds import build_studies, on_one_stream, real_study, run
 
 SIDE = 20
 AREAS = SIDE**2
@@ -110,7 +110,7 @@ def built(tmp_path_factory):
     strata = made_up.composition(areas=AREAS, strata=2, fraction=0.002, methods=["hierarchical"]) | NESTED
     trend = made_up.trend(areas=AREAS, sampled=10, methods=["hierarchical"]) | NESTED | {"areas": AWKWARD}
     others = {"strata": strata, "trend": trend, "no_census": trend | {"census": None}}
-    return build_studies(folder, {name: PLAIN | settings for name, settings in studies.items()} | others)
+    return build_studies(folder, on_one_stream({name: PLAIN | one for name, one in studies.items()}) | others)
 
 
 def error(built, study):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from support import made_up
-from support.builds import KEYS, build_studies, query
+from support.builds import KEYS, build_studies, on_one_stream, query
 
 SEEDS = range(5)
 LABELS = [
@@ -77,7 +77,7 @@ STUDIES = {
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     every = {name + suffix: variant for name, study in STUDIES.items() for suffix, variant in variants(study).items()}
-    result = build_studies(tmp_path_factory.mktemp("properties"), every)
+    result = build_studies(tmp_path_factory.mktemp("properties"), on_one_stream(every))
     assert result.done.returncode == 0, result.done.stdout
     return result
 

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from intercensal.kernels.trend import local_trends
 from scipy.special import logit
-from support.builds import build, build_studies, reference, shared
+from support.builds import build, build_studies, on_one_stream, reference, shared
 from support.made_up import area_lookup, codes, long, setting, trend
 
 BASE = trend()
@@ -102,7 +102,7 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     return build_studies(
-        tmp_path_factory.mktemp("trend"), STUDIES | {name: study for name, (study, _) in REFUSED.items()}
+        tmp_path_factory.mktemp("trend"), on_one_stream(STUDIES) | {name: study for name, (study, _) in REFUSED.items()}
     )
 
 

@@ -11,6 +11,7 @@ import duckdb
 import polars as pl
 import pytest
 import yaml
+from intercensal.kinds.results import stream_of
 
 from support.forks import forked
 
@@ -136,6 +137,14 @@ def write_studies(folder, studies):
 
 def build_studies(folder, studies, **options):
     return build(folder, write_studies(folder, studies), **options)
+
+
+def on_one_stream(studies, like=""):
+    """With seeds that give them all the random numbers of the study `like`, so that their intervals can be compared."""
+    return {
+        name: study | {"seed": study.get("seed", 0) ^ stream_of(name) ^ stream_of(like)}
+        for name, study in studies.items()
+    }
 
 
 def real_study(file, name, folder="studies"):

@@ -79,10 +79,10 @@ class Reader:
     def press(self, text):
         self.section.find_element("xpath", f".//button[.='{text}']").send_keys(Keys.ENTER)
 
-    def download(self, folder):
+    def download(self, folder, name=None):
         self.page.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
         self.press("Download CSV")
-        path = folder / f"{self.section.get_attribute('data-study')}.csv"
+        path = folder / (name or f"{self.section.get_attribute('data-study')}.csv")
         browser.until(self.page, path.exists)
         with path.open(encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))

@@ -329,7 +329,7 @@ models:
       - {name: public_from, data_type: timestamp, description: "When readers first get it, in UTC. Null if they never do."}
       - {name: withdrawn_at, data_type: timestamp, description: "When it was withdrawn, in UTC."}
       - {name: is_current, data_type: boolean, description: "Whether its figures are those in estimates."}
-      - {name: caveat, data_type: varchar, description: "Names any withdrawn release of another study that this one rests on."}
+      - {name: caveat, data_type: varchar, description: "Names any withdrawn or replaced release of another study that this one rests on."}
       - {name: title, data_type: varchar, description: "The study's title for readers."}
       - {name: description, data_type: varchar, description: "What its figures are."}
       - {name: unit, data_type: varchar, description: "What they count or measure."}

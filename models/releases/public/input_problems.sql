@@ -1,5 +1,4 @@
 -- What this build found. A study that was not refitted keeps the warnings of the release that stands.
--- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 {{ config(materialized='table') }}
 
 with standing as (
@@ -28,11 +27,24 @@ union all by name
 
 select
     study, 'warning' as severity, 'withdrawn_inputs' as code,
-    study || ': its inputs and settings are those of release ' || withdrawn_release
+    study || ': its figures would be those of release ' || release
     || ', which was withdrawn, so no release is cut. Correct an input or a setting.' as message
-from {{ ref('intercensal', 'stg_studies') }}
-where withdrawn_release is not null
+from (
+    select study, withdrawn_release as release from {{ ref('intercensal', 'stg_studies') }}
+    where withdrawn_release is not null
+    union all
+    select study, release from {{ ref('intercensal', 'int_releases__new') }}
+    where is_withdrawn
+)
+
+union all by name
+
+({{ intercensal.kept_rule_problems(intercensal.history()) }})
 
 union all by name
 
 ({{ intercensal.withdrawn_source_problems(intercensal.history()) }})
+
+union all by name
+
+({{ intercensal.held_draft_problems(intercensal.history()) }})

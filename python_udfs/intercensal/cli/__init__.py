@@ -124,11 +124,12 @@ def _parser() -> argparse.ArgumentParser:
         command[name].add_argument("--tables", metavar="A,B", help="publish only these. draws must be named to leave")
     for name in _ON_A_STUDY:
         command[name].add_argument("study", metavar="STUDY")
-    for name, text in (("approve", "refuse unless this is the latest draft"), ("withdraw", None), ("remake", None)):
-        command[name].add_argument("--release", type=int, required=text is None, metavar="N", help=text)
+    for name in ("withdraw", "remake"):
+        command[name].add_argument("--release", type=int, required=True, metavar="N")
+    command["approve"].add_argument("--release", type=int, metavar="N", help="the draft or embargoed release to act on")
     for name in ("approve", "withdraw", "retire"):
         command[name].add_argument("--note", required=name == "withdraw", metavar="TEXT", help="kept with the act")
-    command["approve"].add_argument("--at", metavar="TIME", help="embargo it until then, in UTC unless a zone is given")
+    command["approve"].add_argument("--at", metavar="TIME", help="embargo it until this ISO time, or now")
     command["remake"].add_argument("--out", type=Path, metavar="FILE.duckdb", help="keep the results in this new file")
     command["report"].add_argument("--drafts", action="store_true", help="show what is not yet public, marked as such")
     command["build"].add_argument("--kind", action="append", choices=KIND_NAMES, help="build only studies of this kind")

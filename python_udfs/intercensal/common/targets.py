@@ -38,11 +38,7 @@ def targets(texts: Sequence[str], studies: Sequence[str], bom: bool, tables: str
     names = () if tables is None else tuple(dict.fromkeys(name.strip() for name in tables.split(",")))
     forms, chosen = [_form(text) for text in texts], tuple(dict.fromkeys(studies))
     has_map = any(form in _MAP_FILES for form in forms)
-    # Beside a map file, 1.1.0 gave the other targets every study.
-    found = [
-        Target(text, form, chosen if form in _MAP_FILES or not has_map else (), bom, names)
-        for text, form in zip(texts, forms, strict=True)
-    ]
+    found = [Target(text, form, chosen, bom, names) for text, form in zip(texts, forms, strict=True)]
     if (names or chosen) and not found:
         raise UsageError("--study and --tables choose what is published. Name a target with --publish.")
     if has_map and len(chosen) > 1:

@@ -37,7 +37,7 @@ def read_study(catalog: Catalog, folder: Path, study: Study, chain: Chain) -> tu
             read.append((given, reading))
     if len(read) < len(study.inputs()):
         return [], problems
-    problems += [*_unused_roles(study, read), *chain.doubts(study)]
+    problems += _unused_roles(study, read)
     try:
         _reconcile_labels(read)
         _check_study(study, read)

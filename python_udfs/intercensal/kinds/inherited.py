@@ -1,6 +1,5 @@
 """The rows of stg_draws as arrays: the errors of each input that another study gave."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,12 +8,6 @@ import polars as pl
 
 from intercensal.kernels.inherited import Errors
 from intercensal.kinds.grid import positions
-from intercensal.settings import Study
-
-
-def stream_of(settings: Study) -> int:
-    """Added to the seed, so that a study's own random numbers are not those behind the draws that it starts from."""
-    return zlib.crc32("\n".join(sorted(set(settings.earlier_studies().values()))).encode()) << 32
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a fit returns, whatever its kind: cells, parameters, diagnostics and problems in one table."""
 
+import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from statistics import NormalDist
@@ -54,6 +55,11 @@ class CheckedError(Exception):
     """Ends a study's turn where its fitting would begin, for `intercensal check`."""
 
 
+def stream_of(study: str) -> int:
+    """Mixed into the seed. Studies with the same random numbers would seem to err together in one that reads both."""
+    return zlib.crc32(study.encode()) << 32
+
+
 class Results:
     def __init__(self, study: str, period: int | None, check_only: bool = False) -> None:
         self._check_only = check_only
@@ -64,8 +70,6 @@ class Results:
         self.meets_margins = True
         # Whether the replicates know that neighbours err together.
         self.has_places = False
-        # Added to every seed.
-        self.stream = 0
         self.workers: Workers = IN_TURN
         self._parts: list[Iterable[pa.Table]] = []
         self._problems: list[Problem] = []
@@ -157,7 +161,8 @@ class Results:
 
     def run(self, job: Job, count: int, seed: int, what: str = "replicates") -> Tally | None:
         """Run replicates and report those that failed. None if too few worked to trust."""
-        tally = replicate(job, count, seed + self.stream, self.workers, counter(f"{self.study}: {what}", count))
+        progress = counter(f"{self.study}: {what}", count)
+        tally = replicate(job, count, seed ^ stream_of(self.study), self.workers, progress)
         self.diagnostic(self.published, what, tally.used)
         self.diagnostic(self.published, f"failed_{what}", tally.failed)
         too_many = tally.failed > _MOST_FAILED * count

@@ -17,7 +17,6 @@ from intercensal.common.problems import RefusalError, unexpected
 from intercensal.common.progress import announce
 from intercensal.common.records import stream
 from intercensal.kernels.workers import Threads, Workers, quietly
-from intercensal.kinds.inherited import stream_of
 from intercensal.kinds.results import SCHEMA, CheckedError, Rest, Results
 from intercensal.settings import restore
 from intercensal.warehouse.files import empty_cache
@@ -113,7 +112,7 @@ def _attempt(fit: _Fit, workers: Workers, task: _Task) -> Results:
     try:
         tidy()
         settings = restore(study["settings"])
-        results.workers, results.stream = workers, stream_of(settings)
+        results.workers = workers
         if rest := fit(results, settings, **frames):
             frames.clear()
             tidy()

@@ -6,10 +6,10 @@ from pathlib import Path
 import duckdb
 
 from intercensal.common import sql
-from intercensal.publishing import listed
+from intercensal.gate import listed
+from intercensal.gate.tables import STORED
 from intercensal.publishing.outgoing import REGISTER, Outgoing
 from intercensal.publishing.replacing import replacing
-from intercensal.publishing.sources import STORED
 from intercensal.warehouse.definitions import macro
 
 _OBJECTS = """

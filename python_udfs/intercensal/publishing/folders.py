@@ -49,8 +49,8 @@ def publish(figures: Outgoing, folder: Path, suffix: str, write: Callable[[Outgo
     # Two publishers take turns, so that neither clears away the other's unfinished edition.
     with FileLock(home / "lock"):
         refuse_others_files()
-        ending = figures.restrictions and f"-{figures.restrictions}"
-        edition, ours = home / f"{suffix}-{time.time_ns()}{ending}", list(filter(is_ours, folder.glob(f"*.{suffix}")))
+        edition = home / f"{suffix}-{time.time_ns()}-{figures.restrictions}"
+        ours = list(filter(is_ours, folder.glob(f"*.{suffix}")))
         previous = _current(home, suffix)
         links = not note.exists() and _can_link(home)
         try:
@@ -88,7 +88,7 @@ def _clear_old_editions(home: Path, suffix: str, previous: str, restrictions: st
     """The previous edition stays, for a reader that has just found it, unless it may show what is now kept back."""
     for form in _FORMS:
         for old in home.glob(f"{form}-*"):
-            is_outdated = bool(restrictions) and not old.name.endswith(f"-{restrictions}")
+            is_outdated = not old.name.endswith(f"-{restrictions}")
             if old.name != _current(home, form) and (is_outdated or (form == suffix and old.name != previous)):
                 shutil.rmtree(old, ignore_errors=True)
                 if is_outdated and old.exists():

@@ -1,4 +1,4 @@
-"""The public tables as they may leave the warehouse: with each study's disclosure rules applied."""
+"""An edition that has passed the gate, as the targets and the report read it."""
 
 import hashlib
 import json
@@ -12,8 +12,9 @@ import duckdb
 
 from intercensal.common import sql
 from intercensal.common.problems import UsageError, suggestion
-from intercensal.publishing import listed
-from intercensal.publishing.sources import choose_releases, derived_tables, described_releases, listed_tables
+from intercensal.gate import listed
+from intercensal.gate.edition import Edition, Stage, pass_gate
+from intercensal.gate.tables import described_releases, listed_tables
 from intercensal.settings import Disclosure
 from intercensal.warehouse.definitions import Description, descriptions, macro, view_sql
 from intercensal.warehouse.files import Warehouse
@@ -46,15 +47,18 @@ class Outgoing(Warehouse):
 
     @property
     def restrictions(self) -> str:
-        """A digest of all that keeps figures back, or "" if nothing does. An edition with another may show more."""
+        """A digest of all that keeps figures back. An edition with another may show more."""
         rules = {study: rule.model_dump() for study, rule in self.rules.items() if rule != Disclosure()}
         gone = self.rows(
             "select study, release from states "
             "where retired_at is not null or status = 'withdrawn' and public_from is not null order by all"
         )
-        if not (rules or gone or any(self.selection)):
-            return ""
-        return hashlib.sha256(json.dumps([rules, gone, self.selection]).encode()).hexdigest()[:8]
+        withheld = self.rows("select count(*) as figures from (select distinct * from withheld)")
+        return hashlib.sha256(json.dumps([rules, gone, withheld, self.selection]).encode()).hexdigest()[:8]
+
+    @property
+    def caveats(self) -> list[str]:
+        return [f"{release['study']}: {release['caveat']}" for release in self.releases if release["caveat"]]
 
     @property
     def names(self) -> list[str]:
@@ -77,6 +81,12 @@ class Outgoing(Warehouse):
         return self.connection.sql(f"select * from {sql.name(name)}")
 
     def describe(self, name: str) -> Description:
+        """With the caveats, where the table `releases` is not there to give them."""
+        described = self._description(name)
+        caveats = [] if "releases" in self.names else self.caveats
+        return replace(described, text=" ".join([described.text, *caveats]))
+
+    def _description(self, name: str) -> Description:
         known = descriptions()
         if name in known:
             return Description(known[name].text, {one: known[name].columns[one] for one in self.relation(name).columns})
@@ -113,21 +123,22 @@ def outgoing(warehouse: Warehouse, studies: Sequence[str] = (), *, with_drafts: 
         connection.execute("attach ':memory:' as outgoing; use outgoing")
         try:
             own = Warehouse(connection, warehouse.path, warehouse.history)
-            choose_releases(own, studies, with_drafts)
+            problems = f"from warehouse.{sql.name(warehouse.schema)}.input_problems"
+            stage: Stage = "draft" if with_drafts else "public"
+            pass_gate(connection, Edition(own.stored, studies, stage, _last_settings(own), problems))
             releases = own.rows(
                 f"from ({described_releases(own)}) semi join shown using (study) where is_current order by study"
             )
-            # The latest rules hold for every release of the study.
+            settings = ", ".join(Disclosure.model_fields)
             rules = {
-                row["study"]: Disclosure(**{name: row[name] for name in Disclosure.model_fields})
+                row.pop("study"): Disclosure.model_construct(**row)
                 for row in own.rows(
-                    f"from {macro('rules_of', 'states', '(from shown where is_current)')} order by study"
+                    f"select study, {settings} from rules "
+                    "semi join (from shown where is_current) using (study, release) order by study"
                 )
             }
             views = {name: view_sql(name) for name in listed.VIEWS} | _study_views(releases)
-            for name, query in (
-                listed_tables(own, warehouse.schema, rules, with_drafts) | views | derived_tables(own)
-            ).items():
+            for name, query in listed_tables(own, views).items():
                 connection.execute(f"create view {sql.name(name)} as {query}")
             selection = (tuple(sorted(studies)), ())
             yield Outgoing(
@@ -137,6 +148,16 @@ def outgoing(warehouse: Warehouse, studies: Sequence[str] = (), *, with_drafts: 
             # After a failed write, an error here would hide the cause.
             with suppress(duckdb.Error):
                 connection.execute("use warehouse; detach outgoing")
+
+
+def _last_settings(warehouse: Warehouse) -> str:
+    """A select of each study's in the last build. If that refused it, its messages still need guarding."""
+    homes = warehouse.rows(
+        "select schema_name from duckdb_tables() where database_name = 'warehouse' and table_name = 'stg_studies' "
+        "intersect select schema_name from duckdb_columns() where column_name = 'settings_fingerprint'"
+    )
+    tables = (f"warehouse.{sql.name(home['schema_name'])}.stg_studies" for home in homes)
+    return " union all ".join([Edition.last_build, *(f"select study, settings from {table}" for table in tables)])
 
 
 def _study_views(releases: list[dict[str, Any]]) -> dict[str, str]:

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from intercensal.common import sql
 from intercensal.common.problems import CommandError, listed
 from intercensal.common.progress import announce
-from intercensal.publishing.listed import TABLES
+from intercensal.gate.listed import TABLES
 from intercensal.publishing.outgoing import REGISTER, Outgoing
 from intercensal.publishing.replacing import not_ours
 

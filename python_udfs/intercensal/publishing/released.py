@@ -35,9 +35,11 @@ class Released:
     def settings(self) -> Study:
         return restore(self.release["settings"])
 
-    @property
+    @cached_property
     def withholds(self) -> bool:
-        return bool(self.rule.withhold_below or self.rule.withhold_cv_above)
+        """Whether a figure that is absent may have been withheld."""
+        own = f"from {self.own('figures')} where release = {self.release['release']} and is_withheld limit 1"
+        return bool(self.rule.withhold_below or self.rule.withhold_cv_above or self.figures.rows(own))
 
     @property
     def rule(self) -> Disclosure:

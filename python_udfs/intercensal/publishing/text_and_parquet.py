@@ -4,6 +4,7 @@ from codecs import BOM_UTF8
 from collections.abc import Callable
 from pathlib import Path
 
+import duckdb
 import pyarrow as pa
 import pyarrow.parquet as parquet
 
@@ -24,9 +25,9 @@ def write_parquet(figures: Outgoing, name: str, path: Path) -> None:
                 writer.write_batch(batch)
 
 
-def write_csv(figures: Outgoing, name: str, path: Path, *, bom: bool) -> None:
+def write_csv(figures: Outgoing, name: str, path: Path, *, bom: bool, with_caveats: bool) -> None:
     """A spreadsheet would run text that starts like a formula, so that gets an apostrophe in front."""
-    relation = figures.relation(name)
+    relation = _with_caveats(figures, name) if with_caveats else figures.relation(name)
     columns: list[str] = []
     for column, kind in zip(relation.columns, relation.types, strict=True):
         value = sql.name(column)
@@ -38,9 +39,18 @@ def write_csv(figures: Outgoing, name: str, path: Path, *, bom: bool) -> None:
             if str(kind) == "VARCHAR"
             else f"{value} as {header}"
         )
-    figures.connection.execute(
-        f"copy (select {', '.join(columns)} from {sql.name(name)}) to {sql.text(str(path))} (format csv, header)"
-    )
+    rows = f"select {', '.join(columns)} from ({relation.sql_query()})"
+    figures.connection.execute(f"copy ({rows}) to {sql.text(str(path))} (format csv, header)")
+
+
+def _with_caveats(figures: Outgoing, name: str) -> duckdb.DuckDBPyRelation:
+    """A CSV file has no room for notes, so a caveat is a last column."""
+    relation = figures.relation(name)
+    if "caveat" in relation.columns or not figures.caveats:
+        return relation
+    study = "own.study" if "study" in relation.columns else sql.text(name.removeprefix("study_"))
+    caveat = f"select caveat from releases where releases.study = {study} and is_current"
+    return figures.connection.sql(f"select *, ({caveat}) as caveat from {sql.name(name)} as own")
 
 
 def publish_table(figures: Outgoing, path: Path, write: Callable[[Outgoing, str, Path], None]) -> None:

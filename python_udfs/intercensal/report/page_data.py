@@ -47,6 +47,8 @@ def page_data(study: Reported) -> dict[str, Any]:
     return {
         "study": study.release["study"],
         "heading": study.title,
+        "mark": study.mark,
+        "caveat": study.release["caveat"],
         "unit": study.release["unit"],
         "released": f"{study.release['public_from'] or study.release['released_at']:%Y-%m-%d}",
         "earlierRelease": study.earlier_release,

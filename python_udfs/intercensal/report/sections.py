@@ -48,7 +48,7 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "has_names": study.areas["area_name"].count() > 0,
         "has_words": any(release[name] for name in ("title", "description", "unit")),
         "references": sorted(REFERENCES[key] for key in (*method.cites, *["brown"] * bool(found["checks"]))),
-        "mark": _mark(study),
+        "mark": study.mark,
         "notices": study.notices,
         "question": settings.question,
         "over_time": study.estimates["period"].n_unique() > 1,
@@ -88,15 +88,6 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "is_mapped": study.system is not None,
         "data": page_data(study),
     }
-
-
-def _mark(study: Reported) -> str | None:
-    """What a release is, if it is not public."""
-    release = study.release
-    if release["status"] == "draft":
-        return f"DRAFT: release {release['release']} is not approved."
-    embargoed = study.query(f"from {study.own('states')} where release = {release['release']} and is_embargoed")
-    return f"EMBARGOED until {release['public_from']:%Y-%m-%d %H:%M} UTC." if embargoed.height else None
 
 
 def _origin(source: Source) -> str:

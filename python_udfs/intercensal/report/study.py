@@ -20,6 +20,15 @@ class Reported(Released):
         name = self.release["study"].replace("_", " ")
         return self.release["title"] or name[:1].upper() + name[1:]
 
+    @property
+    def mark(self) -> str | None:
+        """What the release is, if it is not public."""
+        release = self.release
+        if release["status"] == "draft":
+            return f"DRAFT: release {release['release']} is not approved."
+        embargoed = self.query(f"from {self.own('states')} where release = {release['release']} and is_embargoed")
+        return f"EMBARGOED until {release['public_from']:%Y-%m-%d %H:%M} UTC." if embargoed.height else None
+
     def title_of(self, method: str) -> str:
         return self.settings.known_methods()[method].title
 

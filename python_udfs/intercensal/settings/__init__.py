@@ -13,7 +13,7 @@ from intercensal.settings.inputs import (
 )
 from intercensal.settings.kinds import KINDS, Composition, Coverage, Crosstab, Mean, Trend
 from intercensal.settings.studies import HIERARCHICAL, SURVEY_BIAS, Disclosure, Study, StudyInput, StudyOfPlaces
-from intercensal.settings.validation import json_schema, restore, validate
+from intercensal.settings.validation import as_stored, json_schema, restore, validate
 
 __all__ = [
     "HIERARCHICAL",
@@ -37,6 +37,7 @@ __all__ = [
     "StudyOfPlaces",
     "Trend",
     "Unquoted",
+    "as_stored",
     "json_schema",
     "restore",
     "validate",

@@ -48,7 +48,7 @@ class StudyInput:
 
 
 class Disclosure(Settings):
-    """What `publish` and `report` do to the figures of every release on the way out."""
+    """What `publish` and `report` do to a release's figures on the way out."""
 
     round_to: Annotated[int, Field(ge=1)] | None = Field(
         None, description="Round counts to multiples of this, keeping margins."
@@ -57,7 +57,13 @@ class Disclosure(Settings):
     withhold_cv_above: Positive | None = Field(
         None, le=2, description="Withhold cells whose CV is past this, as a fraction."
     )
-    protect: bool = Field(False, description="Withhold further cells, so that none can be had by subtraction.")
+    protect: bool = Field(
+        default_factory=lambda given: given.get("withhold_below") is not None,
+        description="Withhold further cells, so that none can be narrowed down. Default: true with withhold_below.",
+    )
+    min_respondents: int = Field(
+        10, ge=0, description="An area's own survey figures leave only if it has so many respondents. 0 for any."
+    )
 
     @model_validator(mode="after")
     def _protects_what_it_withholds(self) -> Self:

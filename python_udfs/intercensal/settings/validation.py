@@ -41,6 +41,12 @@ def restore(settings: str) -> Study:
     return KINDS[given["kind"]].model_validate(given)
 
 
+def as_stored(settings: str) -> Study:
+    """The same without validation, which those of an earlier version may fail. Inputs stay plain dictionaries."""
+    given = json.loads(settings)
+    return KINDS[given["kind"]].model_construct(**given)
+
+
 def json_schema() -> dict[str, Any]:
     """A schema of study files, for editors."""
     definitions: dict[str, Any] = {}

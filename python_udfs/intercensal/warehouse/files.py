@@ -43,8 +43,8 @@ class Warehouse:
     def stored(self, table: str) -> str:
         """A select of all the rows of a private table, in any format. One that the warehouse lacks has no rows."""
         known, schema = self.private_tables(), f"warehouse.{sql.name(self.history)}"
-        for name in (name for name in (macro("stored_name", table), table) if name in known):
-            return f"(from {schema}.{name})"
+        if names := [name for name in (macro("stored_name", table), table) if name in known]:
+            return f"(from {schema}.{names[0]})"
         if table == "acts" and "retirements" in known:
             return macro("acts_of_format_1", f"{schema}.retirements")
         columns = f"study varchar, release integer, {macro('history_columns')[table]}"

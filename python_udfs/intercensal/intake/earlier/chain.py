@@ -3,22 +3,21 @@
 A build reads the releases that stood when it began. A study therefore waits while one that it rests on has changed.
 """
 
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations, groupby
+from itertools import groupby
 from typing import Any
 
 import pyarrow as pa
 
-from intercensal.common.problems import Problem, listed, suggestion
+from intercensal.common.problems import Problem, suggestion
 from intercensal.common.records import stream
 from intercensal.intake.earlier.release import Release
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.reading import located
 from intercensal.intake.staged import SCHEMA
-from intercensal.settings import Disclosure, Study, StudyInput, restore
+from intercensal.settings import Study, restore
 from intercensal.warehouse.definitions import macro
 
 
@@ -73,27 +72,6 @@ class Chain:
             self._releases[key] = Release(catalog.connection, self.history, catalog.fresh_name(), *key, settings)
         return self._releases[key]
 
-    def doubts(self, study: Study) -> Iterator[Problem]:
-        """The warnings of a study whose earlier ones can all be read."""
-        inputs = [
-            (given, self.release(given.spec.study, study)) for given in study.inputs() if given.spec.study is not None
-        ]
-        for given, release in {release.study: (given, release) for given, release in inputs if _shows(given)}.values():
-            if rules := _stricter_rules(release.settings.disclosure, study.disclosure):
-                text = (
-                    f"has the disclosure rule {listed(rules)}, and this study's is weaker. Its sums would publish what "
-                    "that study keeps back. Give it the same rule."
-                )
-                yield located(Problem("warning", "weaker_disclosure", text), given.name, given.spec)
-        drawn = {release.study: release for given, release in inputs if given.traits.inherits_errors}
-        for first, second in combinations(drawn.values(), 2) if study.starts_from_draws else ():
-            if _stream(first.settings) == _stream(second.settings) and not (first.why_no_draws or second.why_no_draws):
-                text = (
-                    f'the studies "{first.study}" and "{second.study}" drew their replicates from the same random '
-                    "numbers, so their errors would seem to go together. Give one of them another  seed:"
-                )
-                yield Problem("warning", "same_seed", text)
-
     @cached_property
     def _states(self) -> dict[str, list[dict[str, Any]]]:
         """Each study's releases."""
@@ -137,25 +115,3 @@ class Chain:
                 "error", "study_unavailable", "has no release that is not withdrawn. Correct that study first."
             )
         return None
-
-
-def _shows(given: StudyInput) -> bool:
-    """Whether the input's figures may be seen again in what the later study publishes."""
-    return given.traits.inherits_errors or given.traits.shape.is_sample
-
-
-def _stricter_rules(earlier: Disclosure, later: Disclosure) -> list[str]:
-    is_kept = {
-        "round_to": (later.round_to or 0) >= (earlier.round_to or 0),
-        "withhold_below": (later.withhold_below or 0) >= (earlier.withhold_below or 0),
-        "withhold_cv_above": (later.withhold_cv_above or 3) <= (earlier.withhold_cv_above or 3),
-        "protect": later.protect >= earlier.protect,
-    }
-    return [
-        f"{rule}: {json.dumps(getattr(earlier, rule)).removesuffix('.0')}" for rule, kept in is_kept.items() if not kept
-    ]
-
-
-def _stream(settings: Study) -> tuple[object, ...]:
-    """Studies that agree in these use the same random numbers in the same way."""
-    return settings.kind, settings.seed, set(settings.earlier_studies().values())

@@ -43,12 +43,14 @@ function asCsv(study, cells) {
   const quoted = (text) => `"${(/^\s*[=+\-@]/.test(text) && !/^-?[0-9.]*$/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
   const keys = ["stratum", "category", "period"].filter((key) => study.keys.includes(key)), hasLarger = cells.some((cell) => study.isLarger(study.placeOf(cell)));
   const texts = [
+    study.mark && ["status", () => study.mark],
     ["area", (cell) => study.codes[study.placeOf(cell)]],
     ["area_name", (cell) => study.names[study.placeOf(cell)] ?? ""],
     hasLarger && ["level", (cell) => study.placeLevels[study.placeOf(cell)]],
     ...keys.map((key) => [study.headers[key], (cell) => study.label(key, study.choiceOf(cell)[key])]),
     study.has("quality") && ["grade", (cell) => study.grade(cell)],
     study.has("change_direction") && ["change_direction", (cell) => study.direction(cell) ?? ""],
+    study.caveat && ["caveat", () => study.caveat],
   ].filter(Boolean);
   const figures = ["estimate", "share", "change"].flatMap((name) => [name, `${name}_lower`, `${name}_upper`]).concat("cv").filter((name) => study.has(name));
   const line = (cell) => [...texts.map(([, text]) => quoted(text(cell))), ...figures.map((name) => study.value(name, cell)).map((value) => (known(value) ? value : ""))];
@@ -136,7 +138,8 @@ class Table {
 
   save() {
     const href = URL.createObjectURL(asCsv(this.study, this.cells));
-    element("a", { href, download: `${this.study.study}.csv` }).click();
+    const status = this.study.mark ? `${this.study.mark.match(/\w+/)} ` : "";
+    element("a", { href, download: `${status}${this.study.study}.csv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
 }

@@ -12,7 +12,7 @@ _CELL = (
 _PROBLEM = "input severity code message file line"
 _AREA = "study release area area_name larger_level larger_area groups longitude latitude x y"
 
-# Each published table, with the private table that it is read from, and its columns.
+# Each published table, with the private table that it comes from, and its columns.
 TABLES = {
     "releases": (
         "releases",
@@ -29,7 +29,7 @@ TABLES = {
     ),
     "parameter_history": ("parameters", "study release method stratum parameter term value std_error"),
     "diagnostic_history": ("diagnostics", "study release method area stratum category period statistic term value"),
-    "input_problems": (None, f"study {_PROBLEM}"),
+    "input_problems": ("input_problems", f"study {_PROBLEM}"),
     "area_lookup": (None, _AREA),
     "explanations": (None, "study release area stratum category period position step contribution"),
 }
@@ -56,10 +56,10 @@ ACTS = "study, position, act, acted_at"
 # Views read only the tables above, as they leave.
 VIEWS = ("candidate_estimates", "estimates", "totals", "changes", "parameters", "diagnostics", "revisions")
 
-# The rest of this module applies to a study that has a disclosure rule.
+# The gate's SQL reads the rest of this module from the table `listed`. It first has what may leave under a rule.
 
 # Beside the published method. These use no area's own sample. They do keep the census's odds ratios, so they leave
-# only where counts are rounded.
+# only where counts are rounded and none is withheld.
 ROUNDED_CANDIDATES = (
     *("spree", "gspree", "gspree_pooled", "gspree_combined", "gspree_glsm", "mspree"),
     *("independence", "national", "synthetic"),
@@ -125,13 +125,31 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
     *("awaiting_approval", "withdrawn_inputs", "source_withdrawn", "failed_check"),
     *("partial_survey", "survey_differs", "not_settled", "zero_variance", "groups_alike", "level_from_survey"),
     *("no_intervals", "replicates_failed", "covariate_filled", "covariate_unused"),
-    *(
-        "circular_studies",
-        "unknown_study",
-        "study_unavailable",
-        "waiting",
-        "no_draws",
-        "weaker_disclosure",
-        "same_seed",
-    ),
+    *("circular_studies", "unknown_study", "study_unavailable", "waiting", "no_draws", "rule_kept"),
 )
+
+# The rest is for `min_respondents`, which holds with or without another rule.
+
+WITHOUT_OWN_SAMPLE = (*ROUNDED_CANDIDATES, "census", "initial", "saep", "uprated")
+# Their figure for an area is its sample, scaled. macros/published.sql names them too.
+OWN_SAMPLE_METHODS = ("direct", "direct_area", "local")
+# Statistics that add up the samples of many areas.
+SUMS_OF_SAMPLES = ("calibration_ratio", "bias_intercept", "bias_slope", "goodness_of_fit", "goodness_of_fit_p_value")
+# Statistics that tell how far an estimate follows its area's sample.
+WEIGHTS_OF_SAMPLES = ("survey_weight", "mse", "smoothed_std_error")
+
+LISTS = {
+    "rounded_candidates": ROUNDED_CANDIDATES,
+    "keeping_odds_ratios": (*ROUNDED_CANDIDATES, "census", "uprated"),
+    "with_sample_size": WITH_SAMPLE_SIZE,
+    "statistics": STATISTICS,
+    "area_statistics": AREA_STATISTICS,
+    "with_whole_people": WITH_WHOLE_PEOPLE,
+    "parameters": PARAMETERS,
+    "area_parameters": AREA_PARAMETERS,
+    "messages": MESSAGES,
+    "without_own_sample": WITHOUT_OWN_SAMPLE,
+    "own_sample_methods": OWN_SAMPLE_METHODS,
+    "sums_of_samples": SUMS_OF_SAMPLES,
+    "weights_of_samples": WEIGHTS_OF_SAMPLES,
+}

@@ -1,0 +1,151 @@
+"""Withholds further figures of a stack, until none that its rule withholds can be narrowed down, and audits that."""
+
+import json
+
+import duckdb
+import polars as pl
+
+from intercensal.gate.faults import AuditError
+from intercensal.gate.stacked import Margin, Stacked
+from intercensal.gate.statements import frame, load, run, select
+from intercensal.gate.ties import tied_labels
+from intercensal.kernels.arrays import Flags
+from intercensal.kernels.suppression import suppress, unprotected
+from intercensal.settings import as_stored
+from intercensal.warehouse.definitions import label_separator
+
+_LABELS = ("level", "area", "stratum", "category", "period")
+
+
+def protect(connection: duckdb.DuckDBPyConnection, study: str, stack: int) -> None:
+    """Adds to the table `withheld`, and marks the figures. What a build has settled is only audited."""
+    releases = frame(
+        connection,
+        "select release, settings, has_dimensions, (study, release) in "
+        "(select (study, release) from kept_protections where not starts_with(rule, '[')) as is_settled "
+        "from guarded inner join states using (study, release) where stack = $stack order by release",
+        stack=stack,
+    )
+    ties = _ties(connection, stack, releases)
+    if ties["area"]:
+        tied = pl.DataFrame({"stack": stack, "area": ties["area"].keys(), "tie": ties["area"].values()})
+        load(connection, tied, "insert into tied_areas select * from loaded except select * from tied_areas")
+    needed = "select distinct is_vague and over_time from figures where stack = $stack and (is_small or is_vague)"
+    has_vague_periods = frame(connection, needed, stack=stack).to_series()
+    for by_period in [False, True][: len(has_vague_periods) and 1 + has_vague_periods.any()]:
+        stacked = _stacked(connection, study, stack, releases, ties, by_period=by_period)
+        if not len(wanted := stacked.sensitive):
+            continue
+        before = stacked.having("was_withheld")
+        is_withheld = before | stacked.having("protection_level") | stacked.is_unplaced
+        is_settled = releases["is_settled"][-1] and (before == is_withheld).all()
+        if not is_settled or unprotected(stacked.table, is_withheld, wanted) is not None:
+            is_withheld = suppress(stacked.table, is_withheld, wanted, _attempts(stacked, before))
+            if unprotected(stacked.table, is_withheld, wanted) is not None:
+                raise AuditError(study, releases["release"][-1], "has a withheld figure that is not protected")
+        chosen = stacked.rows.filter(is_withheld[stacked.figures] & ~stacked.rows["was_withheld"].to_numpy())
+        load(connection, chosen.select(*_LABELS).unique(), f"insert into withheld select {stack}, * from loaded")
+    run(connection, "withhold")
+
+
+def _attempts(stacked: Stacked, was_withheld: Flags) -> list[tuple[Flags, Flags]]:
+    """What readers may know besides this edition, from the most to the least, with the figures that it is held for.
+
+    A figure that an earlier edition withheld must not come to rest on one that it showed.
+    """
+    is_shown = stacked.table.revealed_by @ (stacked.having("was_shown") & ~was_withheld) > 0
+    is_old = was_withheld[stacked.figures_of(stacked.sensitive)] & is_shown.any()
+    is_cell = stacked.sensitive.sums < stacked.table.room.size
+    is_given, is_empty = stacked.is_given, stacked.is_empty
+    return [
+        (is_shown | is_given | is_empty, is_old & is_cell),
+        (is_shown | is_given, is_old & is_cell),
+        (is_shown, is_old),
+        (is_given | is_empty, is_cell),
+        (is_given, is_cell),
+    ]
+
+
+def _axes(rows: pl.DataFrame, dimensions: int) -> pl.DataFrame:
+    """With a column for each axis. A crosstab has one for each dimension, and a cell has '' on any that it lacks."""
+    parts = pl.col("category").str.split(label_separator())
+    labels = [
+        pl.when("has_dimensions").then(parts.list.get(k, null_on_oob=True)).otherwise(None if k else "category")
+        for k in range(dimensions)
+    ]
+    is_cell, has_category = pl.col("level").is_null(), pl.col("category").is_not_null()
+    return rows.with_columns(
+        pl.when(is_cell).then(pl.col("stratum").fill_null("")).otherwise("stratum").alias("stratum label"),
+        *(pl.when(is_cell | has_category).then(one.fill_null("")).alias(f"label {k}") for k, one in enumerate(labels)),
+    )
+
+
+def _axis_names(releases: pl.DataFrame) -> list[str]:
+    dimensions = max(len(as_stored(settings).dimension_names()) for settings in releases["settings"])
+    return ["stratum label", *(f"label {k}" for k in range(max(dimensions, 1)))]
+
+
+def _ties(connection: duckdb.DuckDBPyConnection, stack: int, releases: pl.DataFrame) -> dict[str, dict[str, str]]:
+    axes = ["area", *_axis_names(releases)]
+    if releases.height == 1:
+        return {axis: {} for axis in axes}
+    counts = select(connection, "stack_signatures", stack=stack)
+    counts = counts.join(releases.select("release", "has_dimensions"), on="release").with_columns(level=None)
+    counts = _axes(counts, len(axes) - 2)
+    return {axis: tied_labels(counts, axis, [other for other in axes if other != axis]) for axis in axes}
+
+
+def _stacked(
+    connection: duckdb.DuckDBPyConnection,
+    study: str,
+    stack: int,
+    releases: pl.DataFrame,
+    ties: dict[str, dict[str, str]],
+    *,
+    by_period: bool,
+) -> Stacked:
+    """Each period's areas are areas of their own, since nothing is added up over periods."""
+
+    def in_period(label: pl.Expr) -> pl.Expr:
+        return pl.concat_str(pl.col("period").fill_null(0), label, separator=" ") if by_period else label
+
+    def tied_if(is_area: pl.Expr, column: str) -> pl.Expr:
+        return pl.when(is_area).then(pl.col(column).replace(ties["area"])).otherwise(column)
+
+    axes = _axis_names(releases)
+    rows = select(connection, "stack_figures", study=study, stack=stack, by_period=by_period)
+    rows = _axes(rows, len(axes) - 1).with_columns(
+        *(pl.col(axis).replace(ties[axis]) for axis in axes),
+        pl.col("has_share").fill_null(False),
+        place=in_period(tied_if(pl.col("level").fill_null("area") == "area", "area")),
+    )
+    areas = rows.filter(pl.col("level").is_null()).select("release", "area", "period").unique()
+    larger = "select release, area, level, place from homes where study = $study and level not in ('area', 'all')"
+    homes = pl.concat(
+        [
+            areas.with_columns(level=pl.lit("area"), place="area"),
+            areas.with_columns(level=pl.lit("all"), place=pl.lit("all")),
+            areas.join(frame(connection, larger, study=study), on=["release", "area"]),
+        ]
+    ).with_columns(
+        area=in_period(pl.col("area").replace(ties["area"])),
+        place=in_period(tied_if(pl.col("level") == "area", "place")),
+    )
+    weights = select(connection, "stack_weights", stack=stack)
+    weights = weights.with_columns(pl.col("area").replace(ties["area"]))
+    return Stacked(rows, tuple(axes), homes, _given_margins(connection, study, releases, axes), weights)
+
+
+def _given_margins(
+    connection: duckdb.DuckDBPyConnection, study: str, releases: pl.DataFrame, axes: list[str]
+) -> frozenset[Margin]:
+    """The totals that the study was given. A release of 1.1.0 kept no inputs, so the study's others speak for it."""
+    inputs = frame(connection, "select distinct described from kept_inputs where study = $study", study=study)
+    margins = set()
+    for settings in map(as_stored, releases["settings"].unique()):
+        declared, roles = settings.declared_inputs(), ["stratum", *(settings.dimension_names() or ["category"])]
+        for one in map(json.loads, inputs["described"]):
+            if one["setting"] in declared and declared[one["setting"]].is_met:
+                kept = tuple(axis for axis, role in zip(axes, roles, strict=False) if role in one["found"])
+                margins.add(Margin((one["level"] or "area") if "area" in one["found"] else "all", kept))
+    return frozenset(margins)

@@ -1,0 +1,19 @@
+"""Rounds the counts in the table `figures`, so that their margins are kept."""
+
+import duckdb
+
+from intercensal.gate.statements import frame, load, run, select
+from intercensal.kernels.rounding import round_keeping_margins
+
+
+def round_figures(connection: duckdb.DuckDBPyConnection) -> None:
+    releases = frame(connection, "select study, release from guarded where round_to is not null and not is_mean")
+    for study, release in releases.iter_rows():
+        cells = select(connection, "rounding_tables", study=study, release=release)
+        if cells.is_empty():
+            continue
+        arrays = (cells[name].to_numpy() for name in ("units", "table_number", "row_number", "column_number"))
+        rounded = cells.select("number", units=round_keeping_margins(*arrays))
+        update = "update figures set estimate = units * round_to from loaded where figures.number = loaded.number"
+        load(connection, rounded, update)
+    run(connection, "rounded")

@@ -1,0 +1,148 @@
+-- The cells, totals and changes that leave. The views `leaving_*` still have columns that listed.py keeps in.
+
+create temp view unguarded as
+select study, release from shown
+anti join guarded using (study, release);
+
+create temp view shown_figures as
+select * from figures
+semi join shown using (study, release)
+where not is_withheld;
+
+create temp view leaving_estimates as
+select cells.*
+from kept_estimates as cells
+semi join unguarded on cells.study = unguarded.study and cells.release = unguarded.release
+left join (
+    select study, release, area, list(level) as levels, bool_or(is_too_small and level = 'area') as is_too_small
+    from thin_areas
+    group by all
+) as thin on cells.study = thin.study and cells.release = thin.release and cells.area = thin.area
+where
+    cells.is_published
+    or (
+        (cells.study, cells.release) not in (select (study, release) from opaque_models)
+        and (
+            thin.area is null
+            -- Beside the published figure, any other shows which way a few respondents have pulled it.
+            or not (
+                thin.is_too_small
+                or list_contains(thin.levels, replace(cells.method, 'direct_', ''))
+                or (
+                    list_contains(thin.levels, 'area')
+                    and cells.method not in (select name from listed where list = 'without_own_sample')
+                )
+            )
+        )
+    )
+
+union all by name
+
+select * from shown_figures
+where level is null;
+
+create temp view leaving_totals as
+select * from kept_totals
+semi join unguarded using (study, release)
+
+union all by name
+
+select * from shown_figures
+where level is not null;
+
+create temp view leaving_censuses as
+select * from kept_censuses
+semi join unguarded using (study, release)
+
+union all by name
+
+select * from censuses
+semi join shown using (study, release);
+
+-- A change is withheld with either of its figures. It is their difference once they are rounded.
+create temp view leaving_changes as
+with ends as (
+    select * replace (coalesce(level, 'area') as level) from shown_figures
+    where is_published
+),
+
+measured as (
+    select
+        changes.*,
+        later.round_to as count_step,
+        1 / later.steps as share_step,
+        later.share - earlier.share as rounded_share_change,
+        if(
+            later.is_proportion and changes.since = 'census',
+            round(changes.change / later.round_to) * later.round_to,
+            later.estimate - earlier.estimate
+        ) as rounded_change,
+        -- A trend's change may be from a census that is not among its figures. It is then measured from the rounded one.
+        case
+            when not later.is_proportion then 0
+            when changes.since = 'census' and changes.level = 'area'
+                then coalesce(censuses.exact_share - censuses.count / nullif(censuses.total, 0), 0)
+            else coalesce(earlier.exact_share - earlier.share, 0)
+        end + if(later.is_proportion, coalesce(later.share - later.exact_share, 0), 0) as share_shift
+    from kept_changes as changes
+    inner join ends as later
+        on
+            changes.study = later.study and changes.release = later.release and changes.level = later.level
+            and changes.area = later.area and changes.period = later.period
+            and changes.stratum is not distinct from later.stratum and changes.category is not distinct from later.category
+    inner join ends as earlier
+        on
+            changes.study = earlier.study and changes.release = earlier.release and changes.level = earlier.level
+            and changes.area = earlier.area and changes.from_period = earlier.period
+            and changes.stratum is not distinct from earlier.stratum and changes.category is not distinct from earlier.category
+    left join (select * from censuses where category is null) as censuses
+        on changes.study = censuses.study and changes.release = censuses.release and changes.area = censuses.area
+),
+
+rounded as (
+    select
+        * replace (
+            if(count_step is null or change is null, change, rounded_change) as change,
+            if(count_step is null, change_rmse, printf('%.2g', change_rmse)::double) as change_rmse,
+            if(
+                count_step is null or change_lower is null,
+                change_lower, least(rounded_change, floor(change_lower / count_step) * count_step)
+            ) as change_lower,
+            if(
+                count_step is null or change_upper is null,
+                change_upper, greatest(rounded_change, ceil(change_upper / count_step) * count_step)
+            ) as change_upper,
+            if(share_step is null or share_change is null, share_change + share_shift, rounded_share_change) as share_change,
+            if(share_step is null, share_change_rmse, printf('%.2g', share_change_rmse)::double) as share_change_rmse,
+            if(
+                share_step is null or share_change_lower is null,
+                share_change_lower + share_shift,
+                least(rounded_share_change, floor(share_change_lower / share_step) * share_step)
+            ) as share_change_lower,
+            if(
+                share_step is null or share_change_upper is null,
+                share_change_upper + share_shift,
+                greatest(rounded_share_change, ceil(share_change_upper / share_step) * share_step)
+            ) as share_change_upper
+        )
+    from measured
+)
+
+select * from kept_changes
+semi join unguarded using (study, release)
+
+union all by name
+
+select
+    * replace (
+        if(
+            count_step is not null and 0 between change_lower and change_upper and change_direction in ('up', 'down'),
+            'unclear', change_direction
+        ) as change_direction,
+        if(
+            share_step is not null and 0 between share_change_lower and share_change_upper
+            and share_change_direction in ('up', 'down'),
+            'unclear', share_change_direction
+        ) as share_change_direction
+    )
+from rounded;

@@ -1,0 +1,52 @@
+-- All that follows from the rounded counts, which are in `figures` by now.
+
+-- Means do not add up, so each is rounded alone.
+update figures set estimate = round(estimate / round_to) * round_to
+where is_mean and round_to is not null;
+
+-- A trend's share in a census's period is a count over a count.
+update figures set
+    share = least(estimate / people, 1),
+    share_lower = floor(share_lower * people / round_to) * round_to / people,
+    share_upper = if(share_upper is null, null, least(ceil(share_upper * people / round_to) * round_to / people, 1))
+where is_proportion and is_count and round_to is not null and people > 0;
+
+-- An area's totals are the sums of its rounded cells.
+update figures set estimate = sums.estimate
+from (
+    select study, release, area, period, stratum, category, sum(estimate) as estimate
+    from figures
+    where level is null and is_published and round_to is not null
+    group by study, release, area, period, cube(stratum, category)
+) as sums
+where
+    figures.level = 'area'
+    and figures.study = sums.study and figures.release = sums.release and figures.area = sums.area
+    and figures.period is not distinct from sums.period
+    and figures.stratum is not distinct from sums.stratum
+    and figures.category is not distinct from sums.category;
+
+-- Shares, their intervals and the errors follow, or they would give the unrounded counts away.
+update figures set
+    steps = shares.steps,
+    share = estimate / round_to / shares.steps,
+    share_lower = floor(share_lower * shares.steps) / shares.steps,
+    share_upper = ceil(share_upper * shares.steps) / shares.steps
+from (
+    select
+        number,
+        nullif(sum(estimate) over (partition by study, release, method, level, area, stratum, period), 0) / round_to as steps
+    from figures
+    where round_to is not null and category is not null
+) as shares
+where figures.number = shares.number;
+
+update figures set
+    estimate_lower = if(estimate_lower is null, null, least(estimate, floor(estimate_lower / round_to) * round_to)),
+    estimate_upper = if(estimate_upper is null, null, greatest(estimate, ceil(estimate_upper / round_to) * round_to)),
+    share_lower = if(share_lower is null, null, least(share, share_lower)),
+    share_upper = if(share_upper is null, null, greatest(share, share_upper)),
+    estimate_rmse = printf('%.2g', estimate_rmse)::double,
+    share_rmse = printf('%.2g', share_rmse)::double,
+    cv = printf('%.2g', estimate_rmse)::double / nullif(abs(estimate), 0)
+where round_to is not null and estimate is not null;

@@ -1,0 +1,118 @@
+-- The disclosure rule of every release that readers have or once had.
+-- Reads `states` and the views `kept_*`, which have the warehouse's history.
+
+create temp table own_rules as
+select
+    study, release, status, is_public,
+    release > coalesce(max(release) filter (is_public) over (partition by study), 0) as is_after_current,
+    (settings ->> '$.disclosure.round_to')::integer as round_to,
+    (settings ->> '$.disclosure.withhold_below')::double as withhold_below,
+    (settings ->> '$.disclosure.withhold_cv_above')::double as withhold_cv_above,
+    -- Versions before 2 stored false as a default, which therefore says nothing.
+    case
+        when (settings ->> '$.disclosure.protect') = 'true' then true
+        when package_version not like '1.%' and withhold_below is not null then false
+    end as protect,
+    (settings ->> '$.disclosure.min_respondents')::integer as min_respondents
+from states
+where is_public or (status = 'withdrawn' and public_from is not null);
+
+-- A later release that has a figure of an earlier one would give back what the earlier rule kept in.
+create temp table repeating as
+with pairs as (
+    select later.study, later.release, earlier.release as earlier_release
+    from own_rules as later
+    inner join own_rules as earlier on later.study = earlier.study and later.release > earlier.release
+    where
+        later.is_public
+        and (
+            earlier.status = 'withdrawn'
+            or (earlier.study, earlier.release) in (select (study, release) from kept_sources)
+            or earlier.round_to > coalesce(later.round_to, 0)
+            or earlier.withhold_below > coalesce(later.withhold_below, 0)
+            or earlier.withhold_cv_above < coalesce(later.withhold_cv_above, 'infinity')
+            or earlier.protect > later.protect
+            or earlier.min_respondents > later.min_respondents
+        )
+),
+
+cells as (
+    select study, release, area, stratum, category, coalesce(estimate, share) as figure
+    from kept_estimates
+    where is_published and study in (select study from pairs)
+)
+
+select distinct pairs.study, pairs.release, pairs.earlier_release
+from pairs
+inner join cells as later on pairs.study = later.study and pairs.release = later.release
+inner join cells as earlier
+    on
+        pairs.study = earlier.study and pairs.earlier_release = earlier.release and later.area = earlier.area
+        and later.stratum is not distinct from earlier.stratum and later.category is not distinct from earlier.category
+where abs(later.figure - earlier.figure) < 1e-6 * abs(earlier.figure);
+
+-- Each release with all those whose rules it keeps, itself among them.
+create temp table ruling as
+with recursive steps as (
+    -- A later rule holds for earlier releases too. That of a withdrawn release holds until the next one is public.
+    select own.study, own.release, later.study as ruling_study, later.release as ruling_release
+    from own_rules as own
+    inner join own_rules as later on own.study = later.study and own.release < later.release
+    where later.is_public or later.is_after_current
+
+    union all
+
+    select repeating.study, repeating.release, earlier.study as ruling_study, earlier.release as ruling_release
+    from repeating
+    inner join own_rules as earlier on repeating.study = earlier.study and repeating.earlier_release = earlier.release
+    where earlier.is_public
+
+    union all
+
+    select study, release, source_study, source_release from kept_sources
+),
+
+reached as (
+    select study, release, study as ruling_study, release as ruling_release from own_rules
+    union
+    select reached.study, reached.release, steps.ruling_study, steps.ruling_release
+    from reached
+    inner join steps on reached.ruling_study = steps.study and reached.ruling_release = steps.release
+)
+
+select * from reached;
+
+-- The strictest value of each setting.
+create temp table rules as
+with strictest as (
+    select
+        ruling.study, ruling.release,
+        max(given.round_to) as round_to,
+        max(given.withhold_below) as withhold_below,
+        min(given.withhold_cv_above) as withhold_cv_above,
+        bool_or(given.protect) as protect,
+        max(given.min_respondents) as min_respondents,
+        count(given.withhold_below) filter (given.study = ruling.study) > 0 as has_own_threshold,
+        count(given.withhold_cv_above) filter (given.study = ruling.study) > 0 as has_own_limit
+    from ruling
+    inner join own_rules as given on ruling.ruling_study = given.study and ruling.ruling_release = given.release
+    group by ruling.study, ruling.release
+)
+
+select
+    * replace (
+        coalesce(protect, withhold_below is not null) as protect,
+        coalesce(min_respondents, (select min_respondents from defaults)) as min_respondents
+    ),
+    coalesce(round_to, withhold_below, withhold_cv_above) is not null as has_rule
+from strictest;
+
+-- Each area of a release in each of its places: itself, its larger areas, and the whole study.
+create temp view homes as
+select study, release, area, 'area' as level, area as place from kept_areas
+union all
+select study, release, area, 'all', 'all' from kept_areas
+union all
+select study, release, area, entry['key'], entry['value']
+from (select study, release, area, unnest(map_entries(groups::json::map (varchar, varchar))) as entry from kept_areas)
+where entry['value'] is not null;

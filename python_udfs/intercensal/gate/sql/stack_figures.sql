@@ -1,0 +1,62 @@
+-- One stack's figures as protection sees them: by period, or else with all periods taken as one.
+-- A small figure is protected in every period at once, because its neighbours in time are close to it.
+with own as (
+    select
+        *,
+        if(getvariable('by_period'), period, null) as own_period,
+        if(getvariable('by_period'), is_vague and over_time, is_small or (is_vague and not over_time)) as is_sensitive,
+        -- The least that a reader may take it for, once it is rounded.
+        if(is_mean, null, coalesce(floor(estimate / round_to) * round_to, estimate)) as lowest,
+        coalesce(small_count, (select small_count from defaults)) as threshold
+    from figures
+    where stack = getvariable('stack') and is_published
+),
+
+published as (
+    select
+        release, level, area, stratum, category, own_period as period,
+        true as is_published,
+        any_value(has_dimensions) as has_dimensions,
+        coalesce(min(lowest), 'infinity') as room,
+        -- The protection level: it must be able to reach the threshold, and to rise by half of it.
+        max(coalesce(greatest(threshold - lowest, threshold / 2), 1)) filter (is_sensitive) as protection_level,
+        coalesce(max(estimate) = 0 and not any_value(is_mean), false) as is_empty,
+        coalesce(max(if(is_mean, population, estimate)), 0) as size,
+        count(share) > 0 and category is not null as has_share
+    from own
+    group by release, level, area, stratum, category, own_period
+),
+
+-- A later release or study may publish the sums of any larger area, so protection keeps them still where it can.
+unpublished as (
+    select distinct
+        cells.release, homes.level, homes.place as area, cells.stratum, cells.category, cells.period, cells.has_dimensions,
+        false as is_published
+    from published as cells
+    inner join homes on homes.study = getvariable('study') and cells.release = homes.release and cells.area = homes.area
+    where cells.level is null and homes.level <> 'area'
+),
+
+listed_before as (
+    select distinct level, area, stratum, category, period from withheld
+    where stack = getvariable('stack')
+)
+
+select
+    found.*,
+    always.area is not null or in_period.area is not null as was_withheld,
+    found.is_published and not was_withheld
+    and found.release in (select release from kept_protections where study = getvariable('study')) as was_shown
+from (
+    select * from published
+    union all by name
+    select * from unpublished
+) as found
+left join (select * from listed_before where period is null) as always
+    on
+        found.level is not distinct from always.level and found.area = always.area
+        and found.stratum is not distinct from always.stratum and found.category is not distinct from always.category
+left join listed_before as in_period
+    on
+        found.level is not distinct from in_period.level and found.area = in_period.area and found.period = in_period.period
+        and found.stratum is not distinct from in_period.stratum and found.category is not distinct from in_period.category

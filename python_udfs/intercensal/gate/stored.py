@@ -1,0 +1,72 @@
+"""What a build stores of the gate's work: the figures behind `published_*`, and which figures are withheld."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+
+from intercensal.common.records import in_schema, stream
+from intercensal.warehouse.definitions import macro
+
+_WITHHELD = """
+    select distinct $rule as rule, withhold_below, withhold_cv_above, level, area, stratum, category, period
+    from withheld inner join guarded using (stack) where study = $study and release = $release
+"""
+
+
+def records_to_store(wanted: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection) -> pa.RecordBatchReader:
+    """`wanted` has the rows of int_protection__releases. A `record` is named after the table that will keep it."""
+    tables = macro("history_columns")
+    columns = f"record varchar, study varchar, release integer, {tables['protected_cells']}, "
+    columns += "withhold_below double, withhold_cv_above double"
+    schema = session.sql(macro("no_rows", columns)).to_arrow_table().schema
+    releases, parts = pl.DataFrame(wanted.to_arrow_table()), []
+    if releases.height:
+        parts = list(_through_the_gate(releases, session, schema))
+    return stream(parts, schema)
+
+
+def _through_the_gate(
+    releases: pl.DataFrame, session: duckdb.DuckDBPyConnection, schema: pa.Schema
+) -> Iterator[tuple[str, pa.Table]]:
+    from intercensal.gate.edition import Edition, Stage, pass_gate
+    from intercensal.gate.statements import frame
+
+    history, names = releases["history"][0], macro("names_of", macro("history_columns")["protected_cells"])
+    cells = f"""
+        select {names} from (
+            select *, $rule as rule from leaving_estimates where is_published
+            union all by name
+            select *, $rule as rule from leaving_totals
+        )
+        where study = $study and release = $release
+    """
+
+    def stored(table: str) -> str:
+        """With what the earlier stages of this build have found, which is not stored yet."""
+        kept = f"from {history}.{macro('stored_name', table)}"
+        columns = macro("names_of", macro("history_columns")[table])
+        more = f" union all by name select study, release, {columns} from found where record = '{table}'"
+        return f"({kept}{more if table in ('withheld', 'protections') else ''})"
+
+    found: list[tuple[str, pa.Table]] = []
+    for stage in get_args(Stage):
+        if (own := releases.filter(stage=stage)).is_empty():
+            continue
+        # A connection of its own, whose temporary tables go with it.
+        with session.cursor() as connection:
+            connection.register("found", stream(found, schema).read_all())
+            pass_gate(connection, Edition(stored, own["study"].to_list(), stage))
+            for study, release, rule in own.select("study", "release", "rule").iter_rows():
+                keys = {"study": study, "release": release, "rule": rule}
+                records = {
+                    "protected_cells": frame(connection, cells, **keys),
+                    "withheld": frame(connection, _WITHHELD, **keys),
+                    "protections": pl.DataFrame({"rule": [rule]}),
+                }
+                for record, rows in records.items():
+                    labelled = rows.with_columns(record=pl.lit(record), release=release)
+                    found.append((study, in_schema(labelled.to_arrow(), schema)))
+    yield from found

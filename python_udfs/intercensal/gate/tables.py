@@ -1,0 +1,41 @@
+"""The listed columns of all that has passed the gate, under the names that readers know."""
+
+from intercensal.gate import listed
+from intercensal.warehouse.definitions import macro
+from intercensal.warehouse.files import Warehouse
+
+_LISTED = listed.TABLES | listed.FOR_MAPS | listed.DRAWS | listed.STEPS
+# What stands before the names of the tables of draws.
+STORED = "intercensal_"
+
+
+def described_releases(warehouse: Warehouse) -> str:
+    return macro("described_releases", "states", warehouse.stored("sources"), warehouse.stored("words"))
+
+
+def listed_tables(warehouse: Warehouse, views: dict[str, str]) -> dict[str, str]:
+    """The select of each table, and of the `views` over them, in an order in which they can be created."""
+    queries = {name: f"from leaving_{kept}" for name, (kept, _) in _LISTED.items() if kept}
+    # These hold no figure.
+    for name in ("stored_areas", "stored_coordinate_systems"):
+        queries[name] = f"from {warehouse.stored(listed.FOR_MAPS[name][0])} semi join shown using (study, release)"
+    # Readers are told that a release was withdrawn, if they ever had it.
+    queries["releases"] = (
+        f"from ({described_releases(warehouse)}) semi join "
+        "(from chosen where is_public or status = 'withdrawn' and public_from is not null) using (study, release)"
+    )
+    current_steps = "(from stored_explanations semi join (from shown where is_current) using (study, release))"
+    return {
+        **{name: _listed_columns(name, query) for name, query in queries.items()},
+        **views,
+        "draws": macro("unpacked_draws", STORED),
+        "area_lookup": _listed_columns("area_lookup", macro("area_lookup", "stored_areas")),
+        "explanations": _listed_columns("explanations", macro("unpacked_steps", current_steps)),
+        "stored_shapes": f"select shape, outline from {warehouse.stored('shapes')}",
+        f"{STORED}acts": f"select {listed.ACTS} from {warehouse.stored('acts')} "
+        "where act in ('retire', 'restore') and study in (select study from shown)",
+    }
+
+
+def _listed_columns(name: str, query: str) -> str:
+    return f"select {', '.join(_LISTED[name][1].split())} from ({query})"

@@ -1,0 +1,75 @@
+"""Finds the labels that are merged, split or renamed from one release to the next.
+
+A merged area less one of its parts gives the other part. So such labels are tied, and are withheld together. They are
+recognised by their counts, since a user may merge them in a file and not in the settings.
+"""
+
+from itertools import chain, combinations, pairwise
+from math import comb
+
+import numpy as np
+import polars as pl
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+_MOST_PARTS, _MOST_SUMS = 6, 2_000_000
+# So many labels that nothing explains are tied even if their counts do not add up, as estimates do not.
+_FEW_LABELS = 100
+_SAME = 1e-12
+
+_Signatures = dict[str, float]
+
+
+def tied_labels(counts: pl.DataFrame, axis: str, other_axes: list[str]) -> dict[str, str]:
+    """Each tied label of the axis, to the first of those that it is tied to. `counts` has `release` and `value` too."""
+    # With a random weight for each cell, labels' sums agree only if all their cells do.
+    weight = 1 + pl.struct(other_axes).hash() % 2**40 / 2**40
+    sums = counts.group_by("release", axis).agg(signature=(pl.col("value") * weight).sum()).sort("release", axis)
+    releases = [dict(rows.select(axis, "signature").iter_rows()) for rows in sums.partition_by("release")]
+    groups = [group for earlier, later in pairwise(releases) for group in _regrouped(earlier, later)]
+    labels = sorted(set(chain(*groups)))
+    numbers = {label: number for number, label in enumerate(labels)}
+    links = np.array([(numbers[group[0]], numbers[label]) for group in groups for label in group], dtype=int)
+    if not len(links):
+        return {}
+    components = connected_components(coo_array((np.ones(len(links)), tuple(links.T)), shape=[len(labels)] * 2))[1]
+    first = np.unique(components, return_index=True)[1]
+    return {label: labels[first[component]] for label, component in zip(labels, components, strict=True)}
+
+
+def _regrouped(earlier: _Signatures, later: _Signatures) -> list[list[str]]:
+    """Groups of labels that have the same people in both releases."""
+    if earlier.keys() == later.keys():
+        return []
+    common = earlier.keys() & later.keys()
+    changed = {label for label in common if abs(earlier[label] - later[label]) > _SAME * abs(earlier[label])}
+    # A merged area may keep the name of a part. If most have changed, the counts are new, and show nothing.
+    kept = common if 2 * len(changed) > len(common) else common - changed
+    old, new = ({label: one[label] for label in one if label not in kept} for one in (earlier, later))
+    groups = []
+    for size in range(1, _MOST_PARTS + 1):
+        groups += _take_sums(old, new, size) + _take_sums(new, old, size)
+    adds_up = abs(sum(old.values()) - sum(new.values())) <= 1e-9 * sum(old.values())
+    if old and new and old.keys() != new.keys() and (adds_up or len(old) + len(new) <= _FEW_LABELS):
+        groups.append([*old, *new])
+    return groups
+
+
+def _take_sums(parts: _Signatures, wholes: _Signatures, size: int) -> list[list[str]]:
+    """Each whole that is the sum of so many parts, with those parts. They are removed from both."""
+    if not wholes or not 0 < comb(len(parts), size) <= _MOST_SUMS:
+        return []
+    labels = list(parts)
+    subsets = np.fromiter(chain.from_iterable(combinations(range(len(labels)), size)), dtype=int).reshape(-1, size)
+    sums = np.array(list(parts.values()))[subsets].sum(axis=1)
+    order = np.argsort(sums)
+    sums, groups = sums[order], []
+    for whole, signature in list(wholes.items()):
+        start, end = np.searchsorted(sums, [signature * (1 - _SAME), signature * (1 + _SAME)])
+        found = [labels[part] for part in subsets[order[start]]] if end - start == 1 else []
+        if found and all(label in parts for label in found):
+            groups.append([whole, *found])
+            del wholes[whole]
+            for label in found:
+                del parts[label]
+    return groups

@@ -1,0 +1,109 @@
+"""Chooses the further figures to withhold, and audits any such choice.
+
+Both try hypercubes first, because a hypercube that fits is a solution of the linear program. The program itself is
+solved only for the figures that have none.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from intercensal.kernels.arrays import Flags, Floats, Integers
+from intercensal.kernels.suppression.hypercubes import NO_CHANGE, cheapest_hypercubes, partner_areas
+from intercensal.kernels.suppression.programs import cheapest_move
+from intercensal.kernels.suppression.table import Sensitive, Table
+
+_PARTNERS, _MORE_PARTNERS = 4, 16
+# A published figure costs at least 1, so a cheaper move withholds none.
+_FREE = 0.5
+
+
+def suppress(table: Table, is_withheld: Flags, wanted: Sensitive, attempts: Sequence[tuple[Flags, Flags]]) -> Flags:
+    """The figures to withhold, so that all that are `wanted` are protected. The search is greedy.
+
+    Each attempt has the sums that should stay as they are, and the figures that it is for. Any figure that is left is
+    then protected from a reader who knows only what is published, which is always possible.
+    """
+    is_withheld, is_waiting = is_withheld.copy(), np.ones(len(wanted), dtype=bool)
+    for is_fixed, is_chosen in attempts:
+        if not (is_waiting & is_chosen).any():
+            continue
+        limits = _greatest_rises(table, is_fixed)[wanted.cells]
+        within_reach = np.flatnonzero(is_waiting & is_chosen & (wanted.levels <= limits))
+        is_waiting[within_reach] = _cover(table, is_withheld, wanted[within_reach], is_fixed, is_thorough=True)
+        # A known margin may itself be under the level. Its cells are then given some room within it.
+        modest = replace(wanted, levels=limits / table.cells_per_area)
+        is_bounded = is_waiting & is_chosen & (wanted.levels > limits) & (limits > NO_CHANGE)
+        _cover(table, is_withheld, modest[is_bounded], is_fixed, is_thorough=False)
+    _cover(table, is_withheld, wanted[is_waiting], np.zeros(table.sums.shape[0], dtype=bool), is_thorough=True)
+    return is_withheld
+
+
+def unprotected(table: Table, is_withheld: Flags, wanted: Sensitive) -> int | None:
+    """The first of the wanted sums that the published figures keep within its protection level, if any."""
+    costs = np.where(table.costs_of_sums(is_withheld) > _FREE, np.inf, 0.0)
+    for partners in (_PARTNERS, _MORE_PARTNERS):
+        if len(wanted):
+            wanted = wanted[np.isinf(cheapest_hypercubes(table, costs, wanted, partners).costs)]
+    for raised, level, nearby in _one_by_one(table, costs, wanted):
+        regions = nearby, np.arange(len(table.room))
+        if all(cheapest_move(table, costs, raised, level, areas) is None for areas in regions):
+            return raised
+    return None
+
+
+def _cover(table: Table, is_withheld: Flags, wanted: Sensitive, is_fixed: Flags, *, is_thorough: bool) -> Flags:
+    """Withholds what lets each figure rise, in place. Returns those that cannot while the fixed sums stay."""
+
+    def present_costs() -> Floats:
+        return np.where(is_fixed, np.inf, table.costs_of_sums(is_withheld))
+
+    # The cells that let a figure rise furthest also serve the others of its area.
+    waiting, has_failed = np.argsort(-wanted.levels, kind="stable"), np.zeros(len(wanted), dtype=bool)
+    for number in count():
+        if not len(waiting):
+            break
+        found = cheapest_hypercubes(table, present_costs(), wanted[waiting], _PARTNERS)
+        is_taken = found.costs < _FREE
+        costly = np.flatnonzero(~is_taken & np.isfinite(found.costs))
+        areas = wanted.cells[waiting[costly]] // table.cells_per_area
+        is_taken[costly[_next_few(table, areas, found.partner_costs[costly] > _FREE, 2 ** min(number // 2, 30))]] = True
+        is_withheld[table.figures_of(found.changes[is_taken].indices)] = True
+        has_failed[waiting[np.isinf(found.costs)]] = True
+        waiting = waiting[~is_taken & np.isfinite(found.costs)]
+    if is_thorough:
+        failed, costs = np.flatnonzero(has_failed), present_costs()
+        for figure, (raised, level, nearby) in zip(failed, _one_by_one(table, costs, wanted[failed]), strict=True):
+            if (changed := cheapest_move(table, costs, raised, level, nearby)) is not None:
+                is_withheld[table.figures_of(changed)], has_failed[figure] = True, False
+                costs[changed[np.isfinite(costs[changed])]] = 0.0
+    return has_failed
+
+
+def _next_few(table: Table, areas: Integers, needs_partner: Flags, per_group: int) -> Integers:
+    """One figure from each area. Few of a group may withhold cells elsewhere, since the rest can then share those."""
+    first = np.sort(np.unique(areas, return_index=True)[1])
+    opening = first[needs_partner[first]]
+    groups = table.groups[0][areas[opening]]
+    order = np.argsort(groups, kind="stable")
+    places = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return np.concatenate([first[~needs_partner[first]], opening[order[places < per_group]]])
+
+
+def _greatest_rises(table: Table, is_fixed: Flags) -> Floats:
+    """For each cell, the least room that the other cells of any of its fixed sums have."""
+    room, limits = np.nan_to_num(table.room.ravel(), posinf=1e100), np.full(table.room.size, np.inf)
+    fixed = table.sums[is_fixed]
+    totals = np.repeat(fixed @ room, np.diff(fixed.indptr))
+    np.minimum.at(limits, fixed.indices, totals / fixed.data - room[fixed.indices])
+    return limits
+
+
+def _one_by_one(table: Table, costs: Floats, wanted: Sensitive) -> Iterator[tuple[int, float, Integers]]:
+    """Each sum and its level, with its own area and the likeliest partners."""
+    if len(wanted):
+        own = wanted.cells[:, None] // table.cells_per_area
+        areas = np.hstack([own, *partner_areas(table, costs, wanted, _MORE_PARTNERS)])
+        yield from zip(wanted.sums.tolist(), wanted.levels.tolist(), areas, strict=True)

@@ -1,0 +1,16 @@
+"""The code of released commits, from this checkout's history."""
+
+import re
+
+from support.builds import ROOT, need, run, succeed
+
+_TABLES = (ROOT / "docs" / "reference" / "tables.md").read_text()
+# Each version's commit.
+COMMITS = {version: commit for commit, version in re.findall(r"^\| \d+ \| `(\w{40})` \| (\S+)", _TABLES, re.MULTILINE)}
+
+
+def unpacked(version, folder):
+    need(run("git", "cat-file", "-e", COMMITS[version], cwd=ROOT).returncode == 0, "this checkout's history")
+    succeed("git", "archive", "--output", folder / "tree.tar", COMMITS[version], cwd=ROOT)
+    succeed("tar", "xf", "tree.tar", cwd=folder)
+    return folder
