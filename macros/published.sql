@@ -62,7 +62,7 @@
     with states as (
         select
             study, release, is_public, is_standing and not is_retired as is_standing,
-            coalesce((settings ->> '$.disclosure.round_to')::integer, 0) as round_to,
+            coalesce((settings ->> '$.disclosure.round_to')::double, 0) as round_to,
             coalesce((settings ->> '$.disclosure.withhold_below')::double, 0) as withhold_below,
             coalesce((settings ->> '$.disclosure.withhold_cv_above')::double, 'infinity') as withhold_cv_above,
             (settings ->> '$.disclosure.protect')::boolean as protect,

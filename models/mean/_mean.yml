@@ -19,6 +19,7 @@ models:
       - {name: on_logs, description: "Whether the study sets transform: log."}
       - &smoothed_variance {name: smoothed_variance, description: "That variance, drawn toward what the area's size implies."}
       - &textbook_variance {name: textbook_variance, description: "What fay_herriot takes: a published variance, or else the smoothed one."}
+      - &precision {name: precision, description: "1 over the smoothed variance or, on logs, over the squared CV."}
 
   - name: int_mean__cells
     description: One row per study, area and period, with the survey, the census, the population and the benchmark.
@@ -30,6 +31,7 @@ models:
       - *direct
       - *smoothed_variance
       - *textbook_variance
+      - *precision
       - *fold_weights
       - *sample_size
       - {name: population, description: "The area's total, from the nearest period that has one."}
@@ -49,6 +51,20 @@ models:
       - *period
       - {name: value, description: "Its value."}
       - {name: is_filled, description: "Whether the input lacked it."}
+
+  - name: int_mean__scales
+    description: One row per survey of published means, and per benchmark, with the sizes that show a wrong unit.
+    config: {enabled: *when_used, meta: {grain: [study, input, period, benchmark, area]}}
+    columns:
+      - *study
+      - {name: input, description: "survey or benchmarks."}
+      - *period
+      - {name: benchmark, description: "The benchmark."}
+      - {name: area, description: "The first of its areas."}
+      - {name: level, description: "The survey's mean over those areas."}
+      - {name: error, description: "The standard error of the gap to the benchmark, or the survey's median standard error."}
+      - {name: spread, description: "The standard deviation of the survey's means between areas."}
+      - {name: fault, description: "What the sizes suggest, if anything."}
 
   - name: int_mean__problems
     description: One row per fault in the inputs of a mean study.

@@ -61,7 +61,7 @@ benchmarks as (
 
 select
     grid.study, grid.area, grid.period,
-    survey.direct, survey.smoothed_variance, survey.textbook_variance, survey.fold_weights,
+    survey.direct, survey.smoothed_variance, survey.textbook_variance, survey.precision, survey.fold_weights,
     if(survey.study is null, 0, survey.sample_size) as sample_size,
     populations.population,
     censuses.census,

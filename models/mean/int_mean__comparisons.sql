@@ -7,7 +7,7 @@ select
     cells.estimate,
     cells.estimate_rmse ** 2 as mse,
     survey.direct,
-    survey.smoothed_variance * if(survey.on_logs, (cells.estimate / survey.direct) ** 2, 1) as variance
+    if(survey.on_logs, cells.estimate ** 2, 1) / survey.precision as variance
 from {{ intercensal.cells_to_check('mean') }} as cells
 inner join {{ ref('intercensal', 'int_mean__survey') }} as survey
     on cells.study = survey.study and cells.area = survey.area and cells.period is not distinct from survey.period

@@ -16,6 +16,11 @@ cells as (
     select * from {{ ref('intercensal', 'int_mean__cells') }}
 ),
 
+scales as (
+    select *, printf('%.2g', error)::double as rough_error, printf('%.2g', spread)::double as rough_spread
+    from {{ ref('intercensal', 'int_mean__scales') }}
+),
+
 problems as (
     select
         study, 'survey' as input, 'error' as severity, 'thin_survey' as code,
@@ -31,7 +36,7 @@ problems as (
         || 'if a row is one person, set  records: true  Records need values that differ.',
         null
     from survey
-    where direct <> 0 or not on_logs
+    where direct > 0 or not on_logs
     group by study
     having not bool_and(coalesce(smoothed_variance > 0, false))
 
@@ -55,7 +60,53 @@ problems as (
         arg_min(line, (value, area))
     from given
     inner join studies using (study)
-    where (settings ->> 'transform') = 'log' and setting in ('survey', 'census', 'benchmarks') and value <= 0
+    where
+        (settings ->> 'transform') = 'log' and value <= 0
+        and (setting in ('census', 'benchmarks') or (setting = 'survey' and count is null))
+    group by study, input
+
+    union all
+
+    select
+        study, 'survey', if(2 * count(*) filter (direct <= 0) >= count(*), 'error', 'warning') as severity, 'not_positive',
+        'has a mean of zero or less for the area ' || {{ intercensal.listed('area', 'direct <= 0') }} || ', which has no log. '
+        || if(
+            severity = 'error', 'That is half of its means or more. Remove  transform: log',
+            'The method hierarchical takes it as a sample whose mean is zero, and the others as no sample.'
+        ),
+        min(line) filter (direct <= 0)
+    from survey
+    where on_logs and sample_size is not null
+    group by study
+    having bool_or(direct <= 0)
+
+    union all
+
+    select
+        study, input, if(fault = 'doubtful', 'warning', 'error'), 'invalid_variance',
+        printf('has standard errors of about %.10g, but its means differ by about %.10g. ', rough_error, rough_spread)
+        || case fault
+            when 'too large' then 'Errors so large would scatter them far more. If they are variances, name them as variance in columns.'
+            when 'not variances' then 'Its variances have the size of standard errors. If they are, name them as standard_error in columns.'
+            else 'Errors so small need a far larger sample. Check that they are in the unit of the means, and no variances.'
+        end
+        || ' If they are right, say so with  allow: errors',
+        null
+    from scales
+    where input = 'survey' and fault is not null
+
+    union all
+
+    select
+        study, input, 'error', 'benchmark_differs',
+        arg_min(
+            printf('has a mean of %.6g, where the survey has %.6g for the same areas, such as "%s"', benchmark, level, area),
+            (area, period)
+        )
+        || printf(' (%d in all). Give both in one unit, such as a year. If they are, say so with  allow: outliers', count(*)),
+        null
+    from scales
+    where input = 'benchmarks' and fault is not null
     group by study, input
 
     union all

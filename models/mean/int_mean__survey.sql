@@ -1,6 +1,20 @@
 -- Each direct mean with its variance: as the design or the publisher gives it, and smoothed toward all areas'.
 -- One respondent or one cluster shows no variance, and such a mean then takes what its size implies.
-with given as (
+with stated as (
+    select *, coalesce(error_variance, variance) as figure from {{ intercensal.of_kind('stg_rows', 'mean') }}
+    where setting = 'survey' and value is not null and coalesce(count > 0, true)
+),
+
+-- Software leaves a zero error as rounding noise: a millionth of the other errors, or the last digits of the mean.
+means as (
+    select
+        *,
+        if(figure < greatest(1e-12 * quantile_disc(figure, 0.9) over (partition by study), 1e-26 * value ** 2), 0, figure)
+            as published_variance
+    from stated
+),
+
+given as (
     select
         survey.study, survey.area, survey.line, survey.fold_weights, survey.variance_kept,
         coalesce(survey.period, (studies.settings ->> 'period')::integer) as period,
@@ -8,10 +22,9 @@ with given as (
         survey.count as sample_size,
         coalesce(sizes.derived_size, survey.count) as effective_size,
         sizes.study is not null as is_records,
-        nullif(if(
-            is_records, survey.design_variance / greatest(survey.variance_kept, 1e-9),
-            coalesce(survey.error_variance, survey.variance)
-        ), 0) as design_variance,
+        (studies.settings ->> 'transform') = 'log' as on_logs,
+        if(is_records, survey.design_variance / greatest(survey.variance_kept, 1e-9), survey.published_variance) as stated_variance,
+        if(on_logs and direct <= 0, null, nullif(stated_variance, 0)) as design_variance,
         case
             when not is_records then if(survey.count < 1, 0, survey.count - 1)
             when studies.settings ->> 'design_effect' is null
@@ -19,22 +32,20 @@ with given as (
             else 0
         end as freedom,
         -- The variance between an area's people, and the part of the whole that a sample of its size shows.
-        if(is_records, survey.variance, survey.count * coalesce(survey.error_variance, survey.variance)) as within,
-        if(is_records, greatest(1 - 1 / effective_size, 0), (within > 0)::double) as seen,
-        (studies.settings ->> 'transform') = 'log' as on_logs
-    from {{ intercensal.of_kind('stg_rows', 'mean') }} as survey
+        if(is_records, survey.variance, survey.count * survey.published_variance) as within,
+        if(is_records, greatest(1 - 1 / effective_size, 0), (within > 0)::double) as seen
+    from means as survey
     inner join {{ ref('intercensal', 'stg_studies') }} as studies on survey.study = studies.study
     semi join {{ ref('intercensal', 'stg_areas') }} as areas on survey.study = areas.study and survey.area = areas.area
     left join {{ ref('intercensal', 'stg_sample_sizes') }} as sizes
         on survey.study = sizes.study and survey.area = sizes.area and survey.period is not distinct from sizes.period
-    where survey.setting = 'survey' and survey.value is not null and coalesce(survey.count > 0, true)
 ),
 
 -- On logs a variance is relative to the squared mean. Sums are of parts of the largest, so that they are exact in any unit.
 scaled as (
     select
         *,
-        if(on_logs, direct ** 2, 1) as scale,
+        if(on_logs, greatest(direct, 0) ** 2, 1) as scale,
         nullif(greatest(max(within) over one_study, max(direct ** 2) over one_study * 1e-12), 0) as unit
     from given
     window one_study as (partition by study)
@@ -55,8 +66,10 @@ pooled as (
             if(bool_or(is_records), nullif(var_samp(direct order by direct), 0), null)
             / if(bool_or(on_logs), avg(direct order by direct) ** 2, 1)
         ) as unit_variance,
-        max(design_variance / nullif(scale, 0)) as largest_variance
+        max(design_variance / nullif(scale, 0)) as largest_variance,
+        quantile_disc(scale, 0.5) as usual_scale
     from scaled
+    where scale > 0
     group by study
 ),
 
@@ -64,17 +77,19 @@ smoothed as (
     select
         *,
         design_variance as own_variance,
-        scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
+        coalesce(nullif(scale, 0), usual_scale) as own_scale,
+        own_scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
         -- In a skewed sample a high mean comes with a high variance, and trusting that would bias the estimates down.
         -- So all areas' variance counts as 500 degrees of freedom. A published error without a count stands as it is.
         if(design_variance is null, 0, coalesce(freedom / (freedom + if(is_records, 500, 50)), 1)) as own_part
     from scaled
-    inner join pooled using (study)
+    left join pooled using (study)
 )
 
 select
     study, area, period, line, direct, sample_size, fold_weights, on_logs,
     own_variance * if(is_records, variance_kept, 1) as design_variance,
     own_part * coalesce(own_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
-    if(is_records, smoothed_variance, coalesce(own_variance, smoothed_variance)) as textbook_variance
+    if(is_records, smoothed_variance, coalesce(own_variance, smoothed_variance)) as textbook_variance,
+    own_scale / nullif(smoothed_variance, 0) as precision
 from smoothed

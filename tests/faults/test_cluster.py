@@ -59,3 +59,23 @@ def test_a_scheduler_that_does_not_answer_gets_a_plain_message(tmp_path):
         tmp_path, {"table": STUDIES["table"]}, options=["--scheduler", f"tcp://127.0.0.1:{free_port()}"]
     )
     assert "no Dask scheduler answers" in built.refusal("table")
+
+
+def test_a_scheduler_that_is_lost_midway_gets_a_plain_message(tmp_path):
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster:
+
+        def close_midway():
+            for _ in range(6000):
+                if cluster.scheduler.n_tasks > 5:
+                    cluster.sync(cluster.scheduler.close)
+                    return
+                time.sleep(0.02)
+
+        closer = threading.Thread(target=close_midway)
+        closer.start()
+        built = build_studies(
+            tmp_path, {"long": STUDIES["a_long_one"]}, options=["--scheduler", cluster.scheduler_address]
+        )
+        closer.join()
+    assert built.refusal("long").startswith("cluster_unavailable: long: the Dask scheduler was lost")

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+import shapefile
 import shapely
 from intercensal.common import limits
 from support import made_up, shapes
@@ -181,3 +182,25 @@ def test_a_system_that_is_named_by_a_path_is_not_looked_up(tmp_path):
     (tmp_path / "map").write_text(json.dumps(document))
     found, _, warnings = from_file(tmp_path / "map")
     assert (found.columns, warnings[:19]) == (["longitude", "latitude"], "invalid_coordinates")
+
+
+@pytest.mark.parametrize(
+    ("page", "encoding", "label"),
+    [
+        ("ANSI 1250", "cp1250", "Łódź"),
+        ("ANSI 1252", "cp1252", "Šœur"),
+        ("OEM 852", "cp852", "Łódź"),
+        ("65001", "utf-8", "Łódź"),
+        ("\ufeffUTF-8\r\n", "utf-8", "Łódź"),
+        ("", "utf-8", "Łódź"),
+        ("\n", "cp1252", "Šœur"),
+    ],
+)
+def test_a_shapefiles_names_are_read_in_the_code_page_that_it_states(tmp_path, page, encoding, label):
+    with shapefile.Writer(tmp_path / "map", encoding=encoding) as writer:
+        writer.field("AREA", "C")
+        writer.record(label)
+        writer.shape(square(10, 0).__geo_interface__)
+    (tmp_path / "map.cpg").write_text(page, "utf-8")
+    study = made_up.relabelled(STUDY, "area", {"001": label}) | {"boundaries": {"file": "map.shp"}}
+    assert set(staged(tmp_path, study).filter(record="row", setting="boundaries")["area"]) == {label}

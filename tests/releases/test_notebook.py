@@ -31,6 +31,23 @@ FORMS = {
     "indexed": STUDY | {"proxies": [as_pandas(CENSUS).set_index(["area", "category"])]},
     "categorical": STUDY | {"proxies": [as_pandas(CENSUS).astype({"area": "category", "count": "Int64"})]},
     "renamed": STUDY | {"area_totals": {"frame": TOTALS.rename({"count": "All"}), "columns": {"count": "All"}}},
+    "wide_integers": STUDY | {"area_totals": TOTALS.cast({"count": pl.Int128})},
+    "unnamed_levels": STUDY
+    | {
+        "proxies": [
+            {
+                "frame": as_pandas(CENSUS).set_index(["area", "category"]).rename_axis([None, None]),
+                "columns": {"area": "level_0", "category": "level_1"},
+            }
+        ]
+    },
+    "unnamed_categories": STUDY
+    | {
+        "area_totals": {
+            "frame": as_pandas(TOTALS).astype({"area": "category"}).set_index("area").rename_axis(None),
+            "columns": {"area": "index"},
+        }
+    },
     "numpy_settings": STUDY | {"replicates": np.int64(20), "methods": np.array(STUDY["methods"])},
 }
 
@@ -57,6 +74,28 @@ def test_any_kind_of_frame_gives_the_figures_that_the_command_line_gets_from_fil
         assert found.select(KEYS).equals(expected.select(KEYS))
         for column in ("estimate", "estimate_lower", "estimate_upper"):
             np.testing.assert_allclose(found[column], expected[column], rtol=1e-9, err_msg=form)
+
+
+def test_periods_bands_and_half_floats_are_read_as_they_are_shown(home):
+    study = made_up.mean(areas=12, replicates=0, evidence=False, census=None, truth=None, publish="direct")
+    survey, years = as_pandas(study["survey"]), pd.period_range("2022", "2024", freq="Y")
+    prices = study.pop("covariates")["rows"]
+    halves = pd.DataFrame({"area": prices["area"], "price": prices["price"].to_numpy().astype(np.float16)})
+    forms = {
+        "dated": {"survey": pd.concat(survey.assign(period=year) for year in years)},
+        "banded": {"covariates": {"frame": halves.assign(band=pd.cut(range(12), [-1, 6, 11])), "use": "band"}},
+        "halves": {"covariates": {"frame": halves, "use": "price"}},
+        "polars_halves": {"covariates": {"frame": prices.cast({"price": pl.Float16}), "use": "price"}},
+        "doubles": {"covariates": {"frame": halves.astype({"price": float}), "use": "price"}},
+    }
+    result = intercensal.build({name: study | form for name, form in forms.items()})
+    assert sorted(set(result.estimates.filter(study="dated")["period"])) == [2022, 2023, 2024]
+    slopes = result.parameters.filter(method="fay_herriot", parameter="coefficient")
+    assert slopes.filter(study="banded")["term"].to_list() == ["band: (6, 11]"]
+    for name in ("halves", "polars_halves"):
+        assert slopes.filter(study=name)["value"].item() == pytest.approx(
+            slopes.filter(study="doubles")["value"].item()
+        )
 
 
 def test_the_result_has_the_public_tables_and_macros(result):

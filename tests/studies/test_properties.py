@@ -40,6 +40,7 @@ def random_study(kind, seed):
             "sampled": int(rng.choice([4, 30, 500])),
             "step": float(rng.choice([0, 0.2])),
         },
+        "mean": lambda: {"transform": str(rng.choice(["none", "log"])), "roll_up": ["all"]},
         "coverage": lambda: {
             "clusters": between(1, 4),
             "failure": float(rng.choice([0, 0.2])),
@@ -69,7 +70,7 @@ def variants(study):
 
 STUDIES = {
     f"{kind}_{seed}": random_study(kind, seed)
-    for kind in ("composition", "crosstab", "trend", "coverage")
+    for kind in ("composition", "crosstab", "trend", "coverage", "mean")
     for seed in SEEDS
 }
 
@@ -93,7 +94,14 @@ def test_no_public_table_holds_nan_or_infinity_and_intervals_are_ordered(built):
             "or estimate_lower < 0"
         )
         assert query(built.warehouse, f"from {table} where {wrong}").is_empty()
-    assert query(built.warehouse, "from estimates where share_lower is null").is_empty()
+    lacking = "from estimates where if(study like 'mean%', estimate_lower, share_lower) is null"
+    assert query(built.warehouse, lacking).is_empty()
+
+
+@pytest.mark.parametrize("name", [name for name, study in STUDIES.items() if study["kind"] == "mean"])
+def test_the_mean_of_all_is_that_of_the_areas_weighted_by_their_people(built, name):
+    expected = np.average(built.cells(name)["estimate"], weights=STUDIES[name]["area_totals"].sort("area")["count"])
+    assert built.table("totals", name, level="all")["estimate"].item() == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -29,9 +29,10 @@ OnlyError = Literal[
     "duplicate_cell",
     "invalid_recode",
     "invalid_weights",
-    "invalid_variance",
+    "unnamed_weights",
+    "top_code",
+    "benchmark_differs",
     "invalid_rate",
-    "not_positive",
     "label_mismatch",
     "missing_area",
     "missing_group",
@@ -50,6 +51,8 @@ OnlyError = Literal[
 ]
 ErrorOrWarning = Literal[
     "percentages",
+    "invalid_variance",
+    "not_positive",
     "invalid_coordinates",
     "ambiguous_label",
     "not_a_count",

@@ -11,10 +11,11 @@ import duckdb
 from intercensal.common import limits, sql
 from intercensal.common.problems import Problem, RefusalError, listed, unreadable
 from intercensal.intake.checks import row_checks, totals, traps
+from intercensal.intake.checks.missing_codes import Holding, check_for_missing_codes
 from intercensal.intake.earlier.draws import trace_origins
 from intercensal.intake.earlier.release import Release
 from intercensal.intake.earlier.table import open_release
-from intercensal.intake.figures import coordinates, unknowns
+from intercensal.intake.figures import categories, coordinates, unknowns
 from intercensal.intake.figures.numbers import read_numbers
 from intercensal.intake.files.columns import Table
 from intercensal.intake.files.tables import Catalog
@@ -23,9 +24,9 @@ from intercensal.intake.labels.recoding import recode
 from intercensal.intake.labels.spelling import header_key
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.roles import keys, selection, unnamed, wide
-from intercensal.intake.surveys import designs, published_errors, replicate_weights
+from intercensal.intake.surveys import designs, published_errors, published_means, replicate_weights, weights
 from intercensal.settings import ClosingCensus, DatedInput, Input, Source, Study, StudyInput
-from intercensal.settings.traits import DESIGN_ROLES, OPTIONAL_NUMBERS, Shape, Traits
+from intercensal.settings.traits import DESIGN_ROLES, ERROR_ROLES, OPTIONAL_NUMBERS, Shape, Traits
 
 
 @contextmanager
@@ -80,17 +81,16 @@ def read_input(
                 whole=key in shape.values and key not in shape.rates,
                 optional=key in (*OPTIONAL_NUMBERS, *shape.covariates)
                 or (key in ("count", "total") and key in shape.optional_values),
-                signed=key in shape.rates,
+                signed=key in shape.rates or key in _holdings(reading, shape, spec),
             )
             for key, column in reading.values.items()
         ]
         numbers_read = passes(*numbers)
         if numbers_read:
             unknowns.leave_out(reading, shape, spec)
+            _check_for_codes(reading, shape, spec)
             published_errors.to_variances(reading, spec)
             replicate_weights.read(reading, shape, spec)
-            if "mean" in reading.values and "outliers" not in spec.allow:
-                traps.check_for_missing_codes(reading, reading.values["mean"])
             reading.holds_estimates = shape.is_sample and not spec.records and unnamed.holds_estimates(reading)
         if spec.records:
             if not numbers_read:
@@ -107,6 +107,27 @@ def read_input(
             _to_cells(reading, study, spec, shape)
             return reading, problems
     return None, problems
+
+
+def _holdings(reading: Reading, shape: Shape, spec: Input) -> dict[str, Holding]:
+    """The roles in which a code for a missing value could pass for a number, and what each holds."""
+    found: dict[str, Holding] = dict.fromkeys(shape.covariates, "covariates")
+    if "mean" in shape.values:
+        found["mean"] = "answers" if spec.records else "means"
+        found |= dict.fromkeys((*ERROR_ROLES, "variance"), "errors")
+    if spec.records and "weighted_total" not in reading.values:
+        found["weighted"] = "weights"
+    return {role: holding for role, holding in found.items() if role in reading.values}
+
+
+def _check_for_codes(reading: Reading, shape: Shape, spec: Input) -> None:
+    holdings, are_trusted = _holdings(reading, shape, spec), "outliers" in spec.allow
+    if holdings.get("mean") == "means" and not are_trusted:
+        published_means.check_for_bounds(reading)
+    checked = {role: one for role, one in holdings.items() if one == "errors" or not are_trusted}
+    check_for_missing_codes(reading, {reading.values[role]: holding for role, holding in checked.items()})
+    if holdings.get("weighted") == "weights":
+        weights.check_few_are_negative(reading)
 
 
 def _open(
@@ -157,6 +178,9 @@ def _open(
         keys.check_namesakes(reading, role, columns.get(role, [role]))
     unnamed.check_dimensions(reading, declared, mapped)
     unnamed.check_design(reading, spec, mapped)
+    if spec.records and spec.replicate_weights is None:
+        weights.check_none_is_left_out(reading, shape, study.columns | spec.columns)
+    shape = categories.with_levels_as_terms(reading, shape, spec)
     if isinstance(spec, DatedInput):
         _date(reading, spec)
     if declared.is_sample and study.over_time and "period" not in reading.keys:
@@ -201,9 +225,7 @@ def _table_checks(reading: Reading, traits: Traits, spec: Input, shape: Shape) -
         if "totals" not in spec.allow:
             totals.check_for_totals(reading, reading.measure)
 
-    covariates = [] if "outliers" in spec.allow else shape.covariates
-    codes = [partial(traps.check_for_missing_codes, reading, reading.values[name]) for name in covariates]
-    return [check_counts, partial(row_checks.check_within_total, reading), *codes]
+    return [check_counts, *[partial(row_checks.check_within_total, reading)] * (not spec.records)]
 
 
 def _tabulate_records(reading: Reading, shape: Shape) -> None:
@@ -243,10 +265,10 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
             _merge_attributes(reading)
         return
     if reading.summed or spec.recode or spec.records or "period" in reading.keys:
-        if (shape.rates and not spec.records) or "variance" in reading.values:
-            _check_nothing_merges(reading)
-        _add_up(reading)
+        _merge_rows(reading, shape, spec)
     designs.to_design_variances(reading, spec)
+    if spec.records and "weighted" in reading.roles:
+        weights.check_cells_are_positive(reading)
     if reading.fetch(f"select count(*) from {reading.rows}")[0][0] > limits.STUDY_CELLS:
         raise RefusalError("too_large", f"has more than {limits.STUDY_CELLS:,} cells, the limit. Split the study.")
 
@@ -271,12 +293,19 @@ def _merge_attributes(reading: Reading) -> None:
     reading.store(f"select {', '.join(columns)} from {reading.rows} group by {key}")
 
 
-def _check_nothing_merges(reading: Reading) -> None:
-    cell = ", ".join([*reading.keys.values(), *reading.design.values()]) or "0"
-    if not reading.fetch(f"select count(*) = count(distinct ({cell})) from {reading.rows}")[0][0]:
-        raise RefusalError(
-            "duplicate_cell", "has rates or variances, which cannot be added up. Give one row for each cell."
-        )
+def _merge_rows(reading: Reading, shape: Shape, spec: Input) -> None:
+    has_rates = (shape.rates and not spec.records) or "variance" in reading.values
+    cell = ", ".join([*reading.keys.values(), *reading.design.values()]) or "true"
+    merged = f"select min(line), {cell} from {reading.rows} group by {cell} having count(*) > 1 order by all limit 1"
+    if not has_rates or not (found := reading.fetch(merged)):
+        _add_up(reading)
+    elif "mean" in shape.values:
+        published_means.pool(reading, shape)
+    else:
+        line, *labels = found[0]
+        place = ", ".join(f'{role} "{label}"' for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
+        text = f"has several rows for {place}, with rates or variances, which cannot be added up."
+        raise RefusalError("duplicate_cell", f"{text} Give one row for each cell.", line=line)
 
 
 def _add_up(reading: Reading) -> None:

@@ -4,6 +4,7 @@ import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -46,7 +47,7 @@ class _Cluster:
     ) -> Iterator[_Result]:
         # A task, not scattered data: each worker fetches it once, and the scheduler can remake it if they die.
         shared = self._submit(_unpack, pickle.dumps(work), python_fingerprint())
-        ahead *= _FURTHER_AHEAD * max(1, sum(self._client.nthreads().values()))
+        ahead *= _FURTHER_AHEAD * max(1, self._threads())
         return in_order(lambda item: partial(self._wait, self._submit(_run, shared, pickle.dumps(item))), items, ahead)
 
     def for_each_of(self, pieces: int, needs: float) -> Workers:
@@ -57,8 +58,24 @@ class _Cluster:
         return Threads, ()
 
     def _submit(self, *task: object) -> Any:
-        with warnings.catch_warnings(action="ignore"):
+        with self._while_connected(), warnings.catch_warnings(action="ignore"):
             return self._client.submit(*task, pure=False)
+
+    def _threads(self) -> int:
+        with self._while_connected():
+            return sum(self._client.nthreads().values())
+
+    @contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        """Dask reports a lost scheduler by many kinds of error, according to what it was doing."""
+        from distributed.comm import CommClosedError
+
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+                raise
+            raise _unavailable("the Dask scheduler was lost during the build. Start it, and build again.") from None
 
     def _wait(self, future: Any) -> Any:
         """Dask would wait for ever on a cluster with no workers."""
@@ -67,9 +84,10 @@ class _Cluster:
         last_seen = time.monotonic()
         while not self._is_deserted:
             try:
-                return pickle.loads(future.result(timeout=2))
+                with self._while_connected():
+                    return pickle.loads(future.result(timeout=2))
             except TimeoutError:
-                last_seen = time.monotonic() if self._client.nthreads() else last_seen
+                last_seen = time.monotonic() if self._threads() else last_seen
                 self._is_deserted = time.monotonic() - last_seen > _PATIENCE_SECONDS
             except KilledWorker:
                 raise _unavailable("each Dask worker that took this study died. Give them more memory.") from None

@@ -28,11 +28,15 @@ def report_covariates(
 ) -> dict[str, str]:
     """The change for one unit of each, in a logit or in a category's log less their mean. Returns their labels."""
     centring, labels = np.eye(len(categories)) - (len(categories) > 1) / len(categories), {}
+    excess = features.beyond(covariates.values)
     for number, (name, scale) in enumerate(zip(covariates.names, features.scales(covariates.values), strict=True)):
         terms = pl.Series("term", [term_of(name, category, group) for category in categories])
         for family, parameter in (("covariate", "coefficient"), ("covariate_change", "change_coefficient")):
             labels[f"{family} {number}"] = term_of(family, name)
-            slopes, errors = posterior.combined({f"{family} {number}": ratio(centring, scale)})
+            weights = ratio(centring, scale)
+            if family == "covariate" and excess[number].any():
+                weights = np.hstack([weights, 0 * weights])
+            slopes, errors = posterior.combined({f"{family} {number}": weights})
             if errors.any():
                 results.parameter(HIERARCHICAL, parameter, unit * slopes, unit * errors, terms)
     return labels

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from typing import Any
 
@@ -76,7 +76,7 @@ def _is_frame(value: Any) -> bool:
 
 def _as_table(frame: Any, place: str) -> pa.Table:
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        table = frame.lazy().collect().to_arrow()
+        table = _from_polars(frame.lazy().collect())
     else:
         table = _from_pandas(frame) if _is_pandas(frame) else pa.table(frame)
     names = [name.casefold() for name in table.column_names]
@@ -89,24 +89,34 @@ def _as_table(frame: Any, place: str) -> pa.Table:
 
 
 def _without_nan(column: pa.ChunkedArray) -> pa.Array:
-    """DuckDB would take it for a number."""
+    """DuckDB would take it for a number. It has no half-precision floats either."""
+    column = column.cast(pa.float32()) if pa.types.is_float16(column.type) else column
     return pa.array(column.to_numpy(), from_pandas=True) if pa.types.is_floating(column.type) else column
 
 
+def _from_polars(frame: pl.DataFrame) -> pa.Table:
+    """Arrow has no integers of 128 bits. As text they keep every digit."""
+    return frame.with_columns(pl.col(pl.Int128, pl.UInt128).cast(pl.String)).to_arrow()
+
+
 def _from_pandas(frame: Any) -> pa.Table:
-    """An index holds keys if it is named, or is of text."""
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    if named:
-        frame = frame.reset_index(named)
-    elif frame.index.names == [None] and frame.index.inferred_type == "string":
-        frame = frame.reset_index()
-    names = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns]
-    return pa.table([_pandas_column(column) for _, column in frame.items()], names=names)
+    """A level of the index holds keys if it is named, or holds anything but row numbers."""
+    index, columns = frame.index, []
+    for number, name in enumerate(index.names):
+        level = index.get_level_values(number)
+        if name not in frame.columns and (name is not None or index.nlevels > 1 or level.dtype.kind not in "iuf"):
+            unnamed = f"level_{number}" if index.nlevels > 1 else "index"
+            columns.append((unnamed if name is None else name, level.to_series()))
+    columns += frame.items()
+    names = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name, _ in columns]
+    return pa.table([_pandas_column(column) for _, column in columns], names=names)
 
 
 def _pandas_column(column: Any) -> pa.Array:
-    """Numbers among marks such as ".." are read as text, as they are in a file."""
-    try:
-        return pa.array(column, from_pandas=True)
-    except pa.ArrowException:
-        return pa.array(column.astype(str).to_numpy(object), pa.string(), mask=column.isna().to_numpy())
+    """What Arrow has no plain type for is text, as in a file: periods, intervals, and numbers among marks."""
+    with suppress(pa.ArrowException):
+        array = pa.array(column, from_pandas=True)
+        kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+        if not isinstance(kind, pa.BaseExtensionType) and not pa.types.is_struct(kind):
+            return array
+    return pa.array([str(one) for one in column], pa.string(), mask=column.isna().to_numpy())

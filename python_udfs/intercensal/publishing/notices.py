@@ -32,7 +32,7 @@ def in_words(rule: Disclosure, release: dict[str, Any]) -> str:
     figures, whole = ("Means", "whole numbers") if is_mean else ("Counts", "whole people")
     small = "Means of populations" if is_mean else "Figures"
     parts = [
-        f"{figures} are rounded to {whole if rule.round_to == 1 else f'multiples of {rule.round_to}'}."
+        f"{figures} are rounded to {whole if rule.round_to == 1 else f'multiples of {rule.round_to:.15g}'}."
         if rule.round_to
         else "",
         f"{small} under {rule.withhold_below:g} are withheld." if rule.withhold_below else "",

@@ -159,7 +159,7 @@ class Input(Source):
         None, description="The level of margin_of_error, such as 0.9 or 0.95."
     )
     replicate_weights: ReplicateWeights | None = Field(None, description="A survey's replicate weights.")
-    allow: Several[Literal["totals", "percentages", "full_count", "outliers"]] = Field(
+    allow: Several[Literal["totals", "percentages", "full_count", "outliers", "errors"]] = Field(
         [], description="Checks that misjudge this table."
     )
 

@@ -50,8 +50,8 @@ class StudyInput:
 class Disclosure(Settings):
     """What `publish` and `report` do to a release's figures on the way out."""
 
-    round_to: Annotated[int, Field(ge=1)] | None = Field(
-        None, description="Round counts to multiples of this, keeping margins."
+    round_to: Annotated[int, Field(ge=1)] | Annotated[float, Field(ge=1e-9, le=1e15)] | None = Field(
+        None, description="Round counts to multiples of this, keeping margins. For means it may be a fraction."
     )
     withhold_below: Positive | None = Field(None, description="Withhold cells with an estimate under this.")
     withhold_cv_above: Positive | None = Field(
@@ -230,7 +230,7 @@ class Study(Settings):
         for role, given in columns.items():
             if role not in self.roles():
                 raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
-            if given is None and role in LATER_ROLES and role not in self.dimension_names():
+            if given is None and role in (*LATER_ROLES, "weighted") and role not in self.dimension_names():
                 continue
             if not given or not all(name.strip() for name in ([given] if isinstance(given, str) else given)):
                 raise ValueError(f"{setting} gives {role} an empty name.")
@@ -248,6 +248,8 @@ class Study(Settings):
                 )
             if needs.get(method):
                 raise ValueError(f"{setting} names {method}, which needs {needs[method]}.")
+        if not self.is_mean and (self.disclosure.round_to or 0) % 1:
+            raise ValueError("disclosure.round_to must be a whole number, because the figures are counts of people.")
         self._check_columns("columns", self.columns)
         for _, name, one in self._given():
             self._check_columns(f"{name}.columns", one.columns)

@@ -109,7 +109,7 @@ where is_small or is_vague;
 update figures set is_withheld = true
 where number in (
     select arg_min(number, (estimate, category)) filter (not is_withheld) from figures
-    where not protect and is_count and is_published and level is null and estimate > 0 and coalesce(round_to, 1) = 1
+    where not protect and is_count and is_published and level is null and estimate > 0 and coalesce(round_to, 1) <= 1
     group by study, release, area, stratum, period
     having count(*) filter (is_withheld) = 1
 );

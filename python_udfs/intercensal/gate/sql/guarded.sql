@@ -31,7 +31,7 @@ select
     coalesce(rules.withhold_below, rules.withhold_cv_above) is not null or exposed.study is not null as withholds,
     -- Where the rule would let any census count through, a small one is withheld all the same.
     coalesce(
-        rules.withhold_below, if(coalesce(rules.round_to, 1) = 1 and rules.has_rule, (select small_count from defaults), null)
+        rules.withhold_below, if(coalesce(rules.round_to, 1) <= 1 and rules.has_rule, (select small_count from defaults), null)
     ) as small_count,
     dense_rank() over (
         order by rules.study, rules.round_to, rules.withhold_below, rules.withhold_cv_above, rules.protect, exposed.study

@@ -21,7 +21,7 @@ with under_rules as (
         or (
             given.statistic in (select name from listed where list = 'with_whole_people')
             and coalesce(given.method, shown.published_method) = shown.published_method
-            and guarded.round_to = 1 and not guarded.withholds
+            and guarded.round_to <= 1 and not guarded.withholds
         )
 )
 

@@ -75,7 +75,7 @@ measured as (
         if(
             later.is_proportion and changes.since = 'census',
             round(changes.change / later.round_to) * later.round_to,
-            later.estimate - earlier.estimate
+            round(later.estimate - earlier.estimate, 9)
         ) as rounded_change,
         -- A trend's change may be from a census that is not among its figures. It is then measured from the rounded one.
         case
@@ -106,11 +106,11 @@ rounded as (
             if(count_step is null, change_rmse, printf('%.2g', change_rmse)::double) as change_rmse,
             if(
                 count_step is null or change_lower is null,
-                change_lower, least(rounded_change, floor(change_lower / count_step) * count_step)
+                change_lower, least(rounded_change, round(floor(change_lower / count_step) * count_step, 9))
             ) as change_lower,
             if(
                 count_step is null or change_upper is null,
-                change_upper, greatest(rounded_change, ceil(change_upper / count_step) * count_step)
+                change_upper, greatest(rounded_change, round(ceil(change_upper / count_step) * count_step, 9))
             ) as change_upper,
             if(share_step is null or share_change is null, share_change + share_shift, rounded_share_change) as share_change,
             if(share_step is null, share_change_rmse, printf('%.2g', share_change_rmse)::double) as share_change_rmse,

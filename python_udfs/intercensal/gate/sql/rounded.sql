@@ -1,7 +1,7 @@
 -- All that follows from the rounded counts, which are in `figures` by now.
 
 -- Means do not add up, so each is rounded alone.
-update figures set estimate = round(estimate / round_to) * round_to
+update figures set estimate = round(round(estimate / round_to) * round_to, 9)
 where is_mean and round_to is not null;
 
 -- A trend's share in a census's period is a count over a count.
@@ -42,8 +42,8 @@ from (
 where figures.number = shares.number;
 
 update figures set
-    estimate_lower = if(estimate_lower is null, null, least(estimate, floor(estimate_lower / round_to) * round_to)),
-    estimate_upper = if(estimate_upper is null, null, greatest(estimate, ceil(estimate_upper / round_to) * round_to)),
+    estimate_lower = if(estimate_lower is null, null, least(estimate, round(floor(estimate_lower / round_to) * round_to, 9))),
+    estimate_upper = if(estimate_upper is null, null, greatest(estimate, round(ceil(estimate_upper / round_to) * round_to, 9))),
     share_lower = if(share_lower is null, null, least(share, share_lower)),
     share_upper = if(share_upper is null, null, greatest(share, share_upper)),
     estimate_rmse = printf('%.2g', estimate_rmse)::double,

@@ -5,7 +5,7 @@ create temp table own_rules as
 select
     study, release, status, is_public,
     release > coalesce(max(release) filter (is_public) over (partition by study), 0) as is_after_current,
-    (settings ->> '$.disclosure.round_to')::integer as round_to,
+    (settings ->> '$.disclosure.round_to')::double as round_to,
     (settings ->> '$.disclosure.withhold_below')::double as withhold_below,
     (settings ->> '$.disclosure.withhold_cv_above')::double as withhold_cv_above,
     -- Versions before 2 stored false as a default, which therefore says nothing.

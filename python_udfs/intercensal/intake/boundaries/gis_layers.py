@@ -46,15 +46,26 @@ def read_shapefile(name: str, parts: Mapping[str, Path], folder: Path) -> Layer:
         raise RefusalError("unreadable_file", f"lacks {name}.dbf, which holds the Shapefile's ids.")
     check_size(sum(path.stat().st_size for path in parts.values()), parts[".shp"].stat().st_size // _BYTES_PER_POINT)
     path = _copied(parts, folder, ".shp", SHAPEFILE_START)
+    has_code_page = ".cpg" in parts and _restate_code_page(path.with_suffix(".cpg"))
     with _gdal({"SHAPE_RESTORE_SHX": ".shx" not in parts}) as pyogrio:
         # With no code page named, GDAL would take Latin-1 for what is mostly UTF-8.
-        is_stated = ".cpg" in parts or path.with_suffix(".dbf").read_bytes()[29:30] not in (b"\0", b"\x57")
+        is_stated = has_code_page or path.with_suffix(".dbf").read_bytes()[29:30] not in (b"\0", b"\x57")
         for encoding in [None] * is_stated + ["utf-8"]:
             try:
                 return _layer(pyogrio, path, "ESRI Shapefile", name, encoding=encoding)
             except UnicodeError:
                 continue
         return _layer(pyogrio, path, "ESRI Shapefile", name, encoding=FALLBACK)
+
+
+def _restate_code_page(copy: Path) -> bool:
+    """GDAL knows a Windows code page only by its bare number, and UTF-8 only by name. Returns whether one is named."""
+    name = re.sub(r"(?i)^(ansi|oem|cp|windows)[ _-]*(?=[0-9]+$)", "", copy.read_text("utf-8-sig", "ignore").strip())
+    if name:
+        copy.write_text("UTF-8" if name == "65001" else name, "utf-8")
+    else:
+        copy.unlink()
+    return bool(name)
 
 
 def read_geopackage(parts: Mapping[str, Path], folder: Path) -> list[Layer]:

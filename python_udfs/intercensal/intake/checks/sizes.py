@@ -1,6 +1,6 @@
 """Refuses a study that is too large, before any work is spent on it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from math import prod
 
 from intercensal.common import limits, resources
@@ -12,10 +12,14 @@ from intercensal.settings import Study, StudyInput
 _FIXED_BYTES = 450 << 20
 _BYTES_PER_CELL_OVER_TIME, _BYTES_PER_METHOD = 3000, 35
 _BYTES_PER_DRAW, _BYTES_FOR_EVIDENCE_OVER_TIME = 4, 400
+_MOST_PERIODS = 200
+_SPANNING = ("census", "survey", "area_totals", "category_totals", "closing_census")
 
 
-def check_size(study: Study, read: Iterable[tuple[StudyInput, Reading]]) -> None:
+def check_size(study: Study, read: Sequence[tuple[StudyInput, Reading]]) -> None:
     sizes = _sizes(read)
+    if study.over_time and (periods := _periods(study, read)) > 1:
+        sizes["period"] = periods
     cells, shape = prod(sizes.values()), " x ".join(f"{size:,} {key}" for key, size in sizes.items())
     if cells > limits.STUDY_CELLS:
         raise RefusalError(
@@ -43,7 +47,20 @@ def check_size(study: Study, read: Iterable[tuple[StudyInput, Reading]]) -> None
         )
 
 
-def _sizes(read: Iterable[tuple[StudyInput, Reading]]) -> dict[str, int]:
+def _periods(study: Study, read: Sequence[tuple[StudyInput, Reading]]) -> int:
+    """A series has every period from its first to its last, whether or not an input names it."""
+    named = [getattr(study, "census_period", None), getattr(study, "period", None), *getattr(study, "periods", [])]
+    for given, reading in read:
+        if "period" in reading.keys and given.setting in (("survey",) if study.is_mean else _SPANNING):
+            named += map(int, reading.labels[reading.keys["period"]])
+    known = [period for period in named if period is not None]
+    first = getattr(study, "census_period", None)
+    span = max(known) - (min(known) if first is None else first) + 1 if known else 0
+    # A longer series is refused for its length, with advice of its own.
+    return span if span <= _MOST_PERIODS else 0
+
+
+def _sizes(read: Sequence[tuple[StudyInput, Reading]]) -> dict[str, int]:
     """The labels of each key, in the inputs that define it if any does."""
     found: dict[str, tuple[bool, int]] = {}
     for given, reading in read:

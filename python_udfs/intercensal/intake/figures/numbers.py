@@ -11,8 +11,9 @@ from intercensal.intake.reading import Reading
 
 # Sums stay exact below 2^53, and no population comes near this.
 _LARGEST = 1e15
+_MOST_CODES = 6
 _SPACES = " \u00a0\u202f\u2009'\u2019"
-_NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "...", ":", "[x]", "[z]")
+NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "...", ":", "[x]", "[z]")
 _FLAG = rf"^(:|[-+]?[0-9][0-9 .,]*?)(?:{FLAG}|@[A-Z])$"
 # Letters after a number that may be a unit are no flag.
 _UNIT = r"(?i)(?:[0-9] *(?:k|m|t|x|mn|bn|mln|mio|mil|mrd|md|tsd|ths|th|pc|pct)|[0-9]b)$"
@@ -77,8 +78,16 @@ def read_numbers(
             raise _not_a_number(header, [""], rows, line)
         code: ErrorCode = "negative_count" if -_LARGEST < value < 0 else "not_a_number"
         fault = "cannot be negative" if code == "negative_count" else "is no usable number"
-        advice = f'Correct it or, if it is a code for a missing value, say so with  marks: {{"{value:.15g}": null}}'
-        raise RefusalError(code, f'has {value:.15g} in "{header}", which {fault} ({_rows(rows)}). {advice}', line=line)
+        faulty = reading.fetch(
+            f"select {column} from {reading.rows} where ({bad}) and {column} is not null "
+            f"group by all order by min(line), 1 limit {_MOST_CODES + 1}"
+        )
+        values, advice = [f"{one:.15g}" for (one,) in faulty], "Correct it"
+        if len(values) <= _MOST_CODES:
+            as_marks = ", ".join(f'"{one}": null' for one in values)
+            advice += f" or, if it is a code for a missing value, say so with  marks: {{{as_marks}}}"
+        text = f'has {", ".join(values)} in "{header}", which {fault} ({_rows(rows)}). {advice}'
+        raise RefusalError(code, text, line=line)
 
 
 def _is_plain(column: str) -> str:
@@ -97,7 +106,7 @@ def _has_plain_decimals(reading: Reading, column: str) -> bool:
 def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool, optional: bool) -> None:
     bare = f"translate(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '{_WIDE}', '{_NARROW}')"
     known = {mark.strip().lower().translate(str.maketrans(_WIDE, _NARROW)): number for mark, number in marks.items()}
-    known = dict.fromkeys(_NOT_GIVEN if optional else (), "null") | known
+    known = dict.fromkeys(NOT_GIVEN if optional else (), "null") | known
     if getattr(reading.source, "records", False):
         known = {word: str(number) for word, number in _BOOLEANS.items()} | known
     bare = _without_flags(reading, column, bare, known)
@@ -115,7 +124,7 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
     cases += "".join(
         f" when {plain} = {mark} then {number}"
         for mark, number in known.items()
-        if re.fullmatch(r"-?[1-9][0-9]*", mark)
+        if re.fullmatch(r"0|-?[1-9][0-9]*(\.[0-9]+)?", mark)
     )
     reading.change(column, f"(case{cases} when true then coalesce({plain}, try_cast({digits} as double)) end)::double")
 

@@ -23,6 +23,7 @@ _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _PADDING = re.compile(r'\x00+(?=[,;\t|"\r\n]|$)')
 # Each such line is read on to the end of its quote, so their number bounds the work.
 _MOST_MISQUOTED = 50
+_SHORTEST_RECORD = 6
 # Its default would refuse a field far inside the limit on a line.
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
@@ -74,11 +75,25 @@ def examine(path: Path, encoding: str | None, wanted: Wanted) -> TextFile:
     header = found[separator]
     if not header.names:
         raise RefusalError("no_rows", "is empty.")
+    if not header.score[0] and _is_fixed_width([row for _, row in readings[separator]]):
+        raise RefusalError(
+            "unreadable_file",
+            "has no header, and seems to hold fixed-width records, whose columns only a codebook tells apart. "
+            "Ask its publisher for a CSV or Stata extract, or convert it with the script that came with it.",
+        )
     last = next(csv.reader((tail.decode(errors="replace").splitlines() or [""])[-1:], delimiter=separator), [])
     clean = encoding in ("utf-8", "utf-8-sig") and header.last == 0 and b"\x1a" not in tail and not has_nul
     clean = clean and not is_blank(last) and not is_note(last, header, after_blank=True)
     first = tuple((line, tuple(row)) for line, row in readings[separator][: header.last + 1])
     return TextFile(path, encoding, separator, header, first, lines - tail.endswith(b"\n") if clean else None)
+
+
+def _is_fixed_width(rows: list[Row]) -> bool:
+    """Long lines without a separator, of which the first is mostly digits and so is no header."""
+    lines = ["".join(row).replace(" ", "") for row in rows if not is_blank(row)]
+    if len(lines) < 2 or any(len(row) > 1 for row in rows):
+        return False
+    return all(len(line) >= _SHORTEST_RECORD and 3 * sum(map(str.isdigit, line)) > len(line) for line in lines)
 
 
 def write_clean(rows: Iterable[list[str]], path: Path) -> None:

@@ -77,6 +77,8 @@ def _tried(catalog: Catalog, block: Mapping[str, Any]) -> tuple[str, list[Proble
     spec = Input.model_validate({key: value for key, value in block.items() if value} | level)
     is_sample = spec.records or "weighted" in roles
     shape = Shape((), tuple(_KEYS), COUNT, ("weighted",), is_sample=is_sample, errors_of="weighted", if_unknown="fill")
+    if "mean" in roles:
+        shape = Shape((), tuple(_KEYS), ("mean",), ("count", "weighted"), is_sample=True, if_unknown="drop_row")
     given = StudyInput("", "", spec, Traits("", shape))
     reading, problems = read_input(catalog, Path(), Study.model_construct(kind=""), given)
     if reading is None:
@@ -86,7 +88,8 @@ def _tried(catalog: Catalog, block: Mapping[str, Any]) -> tuple[str, list[Proble
     sizes = [(len(reading.labels[column]), role) for role, column in reading.keys.items()]
     facts = [f"{size:,} {_KEYS[role] if size > 1 else role}" for size, role in sizes]
     total = reading.fetch(f"select coalesce({sql.exact_sum(figure)}, 0) from {reading.rows}")[0][0]
-    return f"A study reads the input below as {', '.join([*facts, f'total {total:,.0f}'])}.", problems
+    study = "A study of  kind: mean " if "mean" in roles else "A study"
+    return f"{study} reads the input below as {', '.join([*facts, f'total {total:,.0f}'])}.", problems
 
 
 def _bare(problem: Problem) -> str:

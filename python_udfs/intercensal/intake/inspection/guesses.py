@@ -4,12 +4,14 @@ import re
 from typing import Any
 
 from intercensal.common.problems import RefusalError, listed
-from intercensal.intake.checks import totals, traps
+from intercensal.intake.checks import totals
+from intercensal.intake.checks.missing_codes import check_for_missing_codes
 from intercensal.intake.files.cells import is_year
 from intercensal.intake.inspection.profiles import Profile
 from intercensal.intake.reading import Reading
 
-_MOST_MARKS, _MOST_TOTALS = 10, 12
+_MOST_MARKS, _MOST_TOTALS, _MOST_ANSWERS = 10, 12, 20
+_AGE = re.compile(r"(?i)\d ?(years?|yrs?|ans|jahre|años)\b|^\d\d? ?(-|to) ?\d\d?$")
 _FIPS = ("state", "county", "tract", "block group", "place")
 
 
@@ -19,9 +21,15 @@ def input_block(reading: Reading, profiles: list[Profile], rows: int) -> tuple[d
     labels = [one for one in profiles if not one.numbers and any(one.values)]
     roles = _found(["count", "weighted"], figures)
     design = _found(["cluster", "design_stratum"], profiles) if roles.keys() == {"weighted"} else {}
-    keyed, further = _keys(reading, [one for one in labels if one not in design.values()])
+    labels = [one for one in labels if one not in design.values()]
+    # Beside weights and no count, a column that tells every row apart numbers the respondents.
+    if roles.keys() == {"weighted"}:
+        labels = [one for one in labels if not _numbers_respondents(one, labels, rows)]
+    keyed, further = _keys(reading, labels)
     every_key = [*keyed.values(), *further]
     is_records = "count" not in roles and ("weighted" in roles or not figures) and _cells(reading, every_key) < rows
+    if is_records and (amount := _amount([one for one in figures if one not in design.values()])):
+        roles, further = {"mean": amount, **roles}, []
     counts = [one for one in figures if not one.looks_like("no count")] or figures
     if "count" not in roles and len(counts) == 1 and not is_records and not is_year(counts[0].name):
         roles = {"count": counts[0]}
@@ -61,7 +69,8 @@ def _keys(reading: Reading, labels: list[Profile]) -> tuple[dict[str, Profile], 
     """The area and the period, and the further columns that tell rows apart."""
     dated = [one for one in labels if one.looks_like("period") or all(map(is_year, one.values))]
     undated = [one for one in labels if one not in dated]
-    places = [one for one in undated if one.looks_like("area")] or undated
+    places = [one for one in undated if one.looks_like("area")]
+    places = places or [one for one in undated if not _is_of_people(one)] or undated
     places += [one for one in undated if one.is_code and one.name.lower() in ("code", "id")]
     # An area's code is safer than its name, and a category's name is clearer than its code.
     roles = {"area": min(places, key=lambda one: (len(one.values) == 1, not one.is_code))} if places else {}
@@ -71,6 +80,23 @@ def _keys(reading: Reading, labels: list[Profile]) -> tuple[dict[str, Profile], 
         if _cells(reading, [*keyed, one]) > _cells(reading, keyed):
             keyed.append(one)
     return roles, keyed[len(roles) :]
+
+
+def _is_of_people(one: Profile) -> bool:
+    return one.looks_like("stratum") or sum(bool(_AGE.search(value)) for value in one.values) > len(one.values) / 2
+
+
+def _numbers_respondents(one: Profile, labels: list[Profile], rows: int) -> bool:
+    is_unique = len(one.values) == rows and not one.looks_like("area")
+    return len(labels) > 1 and (one.looks_like("identifier") or is_unique)
+
+
+def _amount(figures: list[Profile]) -> Profile | None:
+    """Of records: the column to take the mean of. Serial numbers and a question's few codes are none."""
+    others = [one for one in figures if not one.looks_like("weighted")]
+    amounts = [one for one in others if len(one.numbers) > _MOST_ANSWERS and one.numbers != sorted(one.numbers)]
+    amounts = [one for one in amounts if not one.looks_like("stratum")]
+    return next(iter([one for one in others if one.looks_like("mean")] or amounts), None)
 
 
 def _category_and_stratum(
@@ -115,7 +141,7 @@ def _suspects(
     remarks = []
     if len(measures) == 1:
         try:
-            traps.check_for_missing_codes(long, "figure")
+            check_for_missing_codes(long, {"figure": "covariates"})
         except RefusalError as refusal:
             remarks.append(refusal.problem.text)
     long.keep("figure between 0 and 1e15")

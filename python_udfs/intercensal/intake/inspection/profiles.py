@@ -8,13 +8,17 @@ from intercensal.intake.files.cells import is_number, is_year
 from intercensal.intake.labels.spelling import header_key
 from intercensal.intake.reading import Reading
 from intercensal.intake.roles.unnamed import TIME
+from intercensal.intake.surveys.weights import WEIGHT
 
 _LOOKS_LIKE = {
-    "area": r"area|geo|region|district|county|state|municip|authorit|place|tract|mnemonic|fips|dguid",
+    "area": r"area|geo|region|district|count(y|ies)|countr(y|ies)|state|provinc|commun[ae]|"
+    r"\b(wards?|towns?|cit(y|ies)|parish|puma)\b|municip|authorit|place|tract|mnemonic|fips|dguid",
     "period": rf"^({TIME.pattern}|period)$",
     "stratum": r"\b(age|sex|gender|stratum)\b",
     "count": r"^(count|value|obs value|observation|estimate|population|number|n)$",
-    "weighted": r"weight|^wgt|wgtp?$|^wt$",
+    "weighted": WEIGHT.pattern,
+    "identifier": r"^(serial|serialno|pernum|sporder|seqn|idno|caseid|hhid|pid|pidp|sample)$",
+    "mean": r"inc(ome|tot|wage)|[hp]incp|earn|wage|salary|\bpay\b|expend|consum|\brent\b|score|hours|wealth",
     "margin_of_error": r"^(margin|moe)\b",
     "standard_error": r"^(se|std error|standard error)$",
     "cluster": r"^(psu|cluster|sdmvpsu)\b",
@@ -78,7 +82,7 @@ def _holds_labels(one: Profile, figures: list[str], rows: int) -> bool:
     are_years = is_repeated and all(map(is_year, one.values))
     is_first_code = one.number == 0 and len(set(map(len, one.values))) == 1 and all(map(str.isdecimal, one.values))
     is_first_code &= one.values == sorted(one.values) and not one.looks_like("count")
-    is_named_so = one.looks_like("area") or one.looks_like("period") or one.is_code
+    is_named_so = one.looks_like("area") or one.looks_like("period") or one.is_code or one.looks_like("identifier")
     is_named_so &= not any(re.fullmatch(r"\d{1,3}(,\d{3})+", value) for value in figures)
     is_class = is_repeated and re.fullmatch(_LOOKS_LIKE["stratum"], header_key(one.name)) is not None
     has_zeros = any(re.match(r"0\d", value) for value in figures)

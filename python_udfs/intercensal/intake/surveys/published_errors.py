@@ -86,6 +86,7 @@ def _error_role(
         raise RefusalError("invalid_setting", "names both standard_error and margin_of_error. Keep one.")
     table = reading.table
     spoken_for = [*(names[key] for key in (*shape.keys, *shape.optional_keys)), *spec.sum_over, *spec.filter]
+    spoken_for += [names["variance"]] if "variance" in names and "variance" in named else []
     found = [
         role
         for role in shape.error_roles

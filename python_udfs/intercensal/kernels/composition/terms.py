@@ -166,7 +166,9 @@ class Terms:
         return (
             terms
             + self._surroundings()
-            + on_covariates("covariate", features.standardised(self.covariates), categories)
+            + on_covariates(
+                "covariate", features.standardised(self.covariates), categories, features.beyond(self.covariates)
+            )
         )
 
     def _surroundings(self) -> list[Coefficients]:
@@ -204,9 +206,13 @@ class Terms:
         return [*terms, AreaEffects("survey", np.ones((1, categories, 1)), COMPOSITION["survey"], survey_only=True)]
 
 
-def on_covariates(family: str, standardised: Floats, categories: int) -> list[Coefficients]:
+def on_covariates(
+    family: str, standardised: Floats, categories: int, excess: Floats | None = None
+) -> list[Coefficients]:
     """Covariates are (covariate, layer, area). Each has a slope for each category."""
-    return features.covariate_terms(family, standardised, np.eye(categories)[None, :, None], COMPOSITION["covariate"])
+    return features.covariate_terms(
+        family, standardised, np.eye(categories)[None, :, None], COMPOSITION["covariate"], excess
+    )
 
 
 def _term(name: str, feature: Floats, mapping: Floats, survey_only: bool = False) -> Coefficients:

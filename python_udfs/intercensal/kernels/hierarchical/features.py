@@ -32,15 +32,39 @@ def scales(values: Floats) -> Floats:
     return values.std(axis=-1).mean(axis=-1) * (np.ptp(values, axis=-1).max(axis=-1) > 0)
 
 
+def _scores(values: Floats) -> tuple[Floats, Floats]:
+    """Standard scores, and the same within the limit. A feature with two values has no slope for one area to set."""
+    scores = ratio(values - values.mean(axis=-1, keepdims=True), scales(values)[:, None, None])
+    at_an_end = (values == values.min(axis=(1, 2), keepdims=True)) | (values == values.max(axis=(1, 2), keepdims=True))
+    limit = np.where(at_an_end.all(axis=(1, 2), keepdims=True), np.inf, _FURTHEST)
+    return scores, np.clip(scores, -limit, limit)
+
+
 def standardised(values: Floats) -> Floats:
     """Features (feature, layer, area), centred in each layer."""
-    scale = scales(values)[:, None, None]
-    scores = np.clip(ratio(values - values.mean(axis=-1, keepdims=True), scale), -_FURTHEST, _FURTHEST)
-    return scores - scores.mean(axis=-1, keepdims=True)
+    clipped = _scores(values)[1]
+    return clipped - clipped.mean(axis=-1, keepdims=True)
 
 
-def covariate_terms(family: str, features: Floats, mapping: Floats, in_all: Prior) -> list[Coefficients]:
-    """A term for each feature (feature, layer, area). Together they explain about `in_all`, however many they are."""
+def beyond(values: Floats) -> Floats:
+    """How far each value lies past the limit at which `standardised` stops."""
+    return np.subtract(*_scores(values))
+
+
+def covariate_terms(
+    family: str, features: Floats, mapping: Floats, in_all: Prior, excess: Floats | None = None
+) -> list[Coefficients]:
+    """A term for each feature (feature, layer, area). Together they explain about `in_all`, however many they are.
+
+    Nothing shows that a line holds far out. So a feature's `excess` has coefficients of its own, which come after the
+    slopes and have their variance.
+    """
     varying = [(number, one) for number, one in enumerate(features) if one.any()]
-    prior = in_all.times(max(len(varying), 1) ** -0.5)
-    return [Coefficients(f"{family} {k}", one[:, None, None], mapping, prior, family=family) for k, one in varying]
+    prior, terms = in_all.times(max(len(varying), 1) ** -0.5), []
+    for number, feature in varying:
+        own, own_mapping = feature[:, None, None], mapping
+        if excess is not None and excess[number].any():
+            own = np.stack([feature, excess[number]], axis=1)[:, None]
+            own_mapping = np.block([[mapping, 0 * mapping], [0 * mapping, mapping]])
+        terms.append(Coefficients(f"{family} {number}", own, own_mapping, prior, family=family))
+    return terms

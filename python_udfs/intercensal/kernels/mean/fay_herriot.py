@@ -95,10 +95,10 @@ class EachPeriod:
         direct, variances = means.direct, ratio(1.0, means.precisions, np.inf)
         if means.on_logs:
             # The moments of the log of a log-normal estimate.
-            variances = np.log1p(variances)
-            direct = np.where(means.sampled, np.log(direct) + variances / 2, 0.0)
+            variances = np.where(means.usable, np.log1p(variances), np.inf)
+            direct = np.where(means.usable, np.log(direct) + variances / 2, 0.0)
         census = [] if means.filled_census is None else [means.scaled(means.filled_census)]
-        rows = np.flatnonzero(means.sampled.any(axis=1)).tolist()
+        rows = np.flatnonzero(means.usable.any(axis=1)).tolist()
         if not rows:
             raise NotEstimableError("no area has a sample")
         fits = [fit_fay_herriot(direct[t], variances[t], np.vstack([*census, means.covariates[:, t]])) for t in rows]
@@ -111,7 +111,7 @@ class EachPeriod:
         if self.means.on_logs:
             values = np.exp(values + np.stack([one.variance * (1 - one.weights * is_blended) for one in self.fits]) / 2)
         if family == "direct":
-            values = np.where(self.means.sampled[self.rows], self.means.direct[self.rows], values)
+            values = np.where(self.means.usable[self.rows], self.means.direct[self.rows], values)
         times = np.arange(len(self.means.direct))
         return np.stack([np.interp(times, self.rows, unit) for unit in np.eye(len(self.rows))], axis=1) @ values
 

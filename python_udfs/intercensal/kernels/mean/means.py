@@ -26,6 +26,11 @@ class Means:
         return self.precisions > 0
 
     @property
+    def usable(self) -> Flags:
+        """The direct means that can stand alone on the model's scale. A mean of zero has no log."""
+        return self.sampled & (self.direct > 0) if self.on_logs else self.sampled
+
+    @property
     def additive(self) -> Floats:
         """The survey in a form that adds up over its parts."""
         return np.stack([self.precisions, self.precisions * self.direct])

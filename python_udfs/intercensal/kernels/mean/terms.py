@@ -9,7 +9,7 @@ import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, NormalSample, PlaceStructure, Prior
-from intercensal.kernels.hierarchical.features import covariate_terms, standardised
+from intercensal.kernels.hierarchical.features import beyond, covariate_terms, standardised
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.hierarchical.priors import MEAN, of_dispersion
 from intercensal.kernels.mean.means import Means
@@ -75,7 +75,10 @@ def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) 
         # A census that varies far more or less than the survey may need a slope that is far from 1.
         gamma = MEAN["gamma"].times(max(1.0, abs(scale.spread / start.std() - 1) / MEAN["gamma"].median / 2))
         terms.append(along("gamma", (start - start.mean())[None, None, None], always, gamma))
-    terms += covariate_terms("covariate", standardised(means.covariates), _ONE, MEAN["covariate"].times(size))
+    # A mean follows the line all the way, and may bend from it by about half its slope.
+    excess = beyond(means.covariates)
+    lines = standardised(means.covariates) + excess
+    terms += covariate_terms("covariate", lines, _ONE, MEAN["covariate"].times(size), excess / 2)
     every = np.ones((1, 1, 1))
     effects = [AreaEffects("area", every, MEAN["area"].times(size), always if steps.size else None, heavy_tailed=True)]
     if steps.size:

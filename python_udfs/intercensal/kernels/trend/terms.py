@@ -13,6 +13,7 @@ from scipy.special import expit, logit
 from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, MultinomialSample, PlaceStructure, Prior
 from intercensal.kernels.hierarchical.features import (
+    beyond,
     covariate_terms,
     relative_variances,
     standardised,
@@ -140,7 +141,7 @@ def _national(series: Series, structure: Structure, survey_bias: float) -> list[
 def _predictors(series: Series, structure: Structure, places: Places) -> list[Coefficients]:
     timeline, standard = series.timeline, standardised(series.covariates)
     steps, by_level = timeline.steps, timeline.drift if series.anchors else _lasting(series)
-    terms = covariate_terms("covariate", standard, _on_logits(by_level), TREND["covariate"])
+    terms = covariate_terms("covariate", standard, _on_logits(by_level), TREND["covariate"], beyond(series.covariates))
     # The census already holds what a covariate said then, so its change may tell more than its level.
     changes, always = timeline.pinned(standard.swapaxes(0, 1)).swapaxes(0, 1), np.ones((timeline.periods, 1))
     terms += covariate_terms("covariate_change", changes, _on_logits(always), TREND["covariate"])

@@ -70,9 +70,8 @@ def _to_fits(settings: Mean, grid: Grid, cells: pl.DataFrame, covariates: Covari
         return grid.array(cells, name, null=null)[0]
 
     on_logs, direct, smoothed = settings.transform == "log", array("direct"), array("smoothed_variance")
-    precisions = ratio(direct**2 if on_logs else 1.0, smoothed)
     census = array("census", np.nan)[0] if cells["census"].count() else None
-    means = Means(direct, precisions, census, covariates.values, on_logs)
+    means = Means(np.maximum(direct, 0) if on_logs else direct, array("precision"), census, covariates.values, on_logs)
     groups = grid.groups((settings.benchmarks and settings.benchmarks.level) or "all")[1]
     one_of_each = np.unique(groups, return_index=True)[1]
     given = array("benchmark", np.nan)[:, one_of_each], array("benchmark_error")[:, one_of_each]

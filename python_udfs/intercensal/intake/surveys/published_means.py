@@ -1,0 +1,80 @@
+"""Published means with their errors: those that are only bounds, and those of rows that become one."""
+
+import re
+
+from intercensal.common import sql
+from intercensal.common.problems import RefusalError, listed
+from intercensal.intake.reading import Reading
+from intercensal.settings.traits import ERROR_ROLES, Shape
+
+# The US Census Bureau writes "250,000 or more" as 250001, and "under 2,500" as 2499.
+_ABOVE, _BELOW = re.compile(r"[1-9][0-9]*001|[1-9]501"), re.compile(r"[1-9][0-9]*[49]99")
+# It gives such a figure this margin of error.
+_OPEN_ENDED = -333333333
+
+
+def check_for_bounds(reading: Reading) -> None:
+    """A bound is the highest or lowest figure, one step past a round number, and has no error where others do."""
+    values = reading.values
+    error = next((values[role] for role in (*ERROR_ROLES, "variance") if role in values), None)
+    if error is None or "area" not in reading.keys:
+        return
+    mean, area = values["mean"], reading.keys["area"]
+    ((low, high),) = reading.fetch(f"select min({mean}), max({mean}) from {reading.rows} where {error} > 0")
+    if low is None:
+        return
+    without_error = reading.fetch(f"""
+        select {mean}, bool_or({error} = {_OPEN_ENDED}), list({area} order by line), min(line) from {reading.rows}
+        where {mean} > 0 and coalesce({error}, 0) <= 0
+            and ({error} = {_OPEN_ENDED} or {mean} not between {low!r} and {high!r})
+        group by {mean} order by {mean} desc
+    """)
+    bounds = [
+        (f"{value:.15g}", areas, line)
+        for value, is_flagged, areas, line in without_error
+        if (_ABOVE if value > low else _BELOW).fullmatch(f"{value:.15g}") or is_flagged
+    ]
+    if not bounds:
+        return
+    marks = [f'"{value}": ...' for value, _, _ in bounds]
+    marks += [f'"{_OPEN_ENDED}": null'] * any(one[1] for one in without_error)
+    found = " and ".join(f"{value} for {listed(areas, 4)}" for value, areas, _ in bounds)
+    raise RefusalError(
+        "top_code",
+        f"has {found}, with no error. That is a top code or a bottom code: a bound, and not an estimate. "
+        "Leave such areas out of every input with  exclude:  "
+        f"or give your best value with  marks: {{{', '.join(marks)}}}",
+        line=bounds[0][2],
+    )
+
+
+def pool(reading: Reading, shape: Shape) -> None:
+    """Rows of one cell become the mean of all their respondents. Their samples are taken to be independent."""
+    values, keys = reading.values, list(reading.keys.values())
+    cell, mean, count = ", ".join(keys) or "true", values["mean"], values.get("count")
+    is_weighable = f"bool_and({count} is not null)" if count else "false"
+    merged = f"from {reading.rows} group by {', '.join(keys) or '()'} having count(*) > 1"
+    if found := reading.fetch(f"select min(line), {cell} {merged} and not {is_weighable} order by all limit 1"):
+        line, *labels = found[0]
+        place = ", ".join(f'{role} "{label}"' for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
+        remedy = (
+            "Give each row its respondents as  columns: {count: ...}  to weight them by, or give"
+            if "count" in shape.roles
+            else "Give"
+        )
+        raise RefusalError(
+            "duplicate_cell",
+            f"has several means for {place}, and nothing to weight them by. {remedy} one row with their joint mean.",
+            line=line,
+        )
+    in_cell = f"over (partition by {cell})"
+    weight = f"coalesce({count} / nullif({sql.exact_sum(count, in_cell)}, 0), 1 / count(*) {in_cell})" if count else "1"
+    part = reading.add(weight, "weight")
+    sums = {mean: f"sum({part} * {mean} order by {mean}, {part})"}
+    sums |= {count: f"if(count({count}) = count(*), {sql.exact_sum(count)}, null)"} if count else {}
+    for variance in (values[role] for role in ("error_variance", "variance") if role in values):
+        # Without the error of every part, that of the whole comes from the other areas.
+        is_known = f"bool_and(coalesce({variance} > 0, false) or {part} = 0)"
+        sums[variance] = f"if({is_known}, sum({part} ** 2 * {variance} order by {variance}, {part}), 0)"
+    columns = [*keys, *(f"{total} as {column}" for column, total in sums.items()), "min(line) as line"]
+    reading.store(f"select {', '.join(columns)} from {reading.rows} group by all")

@@ -1,0 +1,76 @@
+"""Weights of records: a column of them that the study does not name, and those below zero."""
+
+import re
+from collections.abc import Mapping
+
+from intercensal.common.problems import RefusalError, listed
+from intercensal.intake.labels.spelling import header_key
+from intercensal.intake.reading import Reading
+from intercensal.settings.traits import Shape
+
+# Such as weight, PERWT, WGTP, pspwght, WTMEC2YR, and the word in some other languages.
+WEIGHT = re.compile(
+    r"^(?!.*(body|birth|over|under|kg|lb|gram|pound))"
+    r".*(weight|wgt|wght|gewicht|\bpond|\bpoids|\bpeso\b|\bfexp|factor de exp|\bvikt|\bpaino|\bwt|wt\d*\b|^pw$)"
+)
+# Calibration leaves a few weights below zero. A column with more is something else.
+_MOST_NEGATIVE = 0.25
+
+
+def check_none_is_left_out(reading: Reading, shape: Shape, columns: Mapping[str, object]) -> None:
+    """`columns` are the roles that the study sets. Equal weights would change no share."""
+    if columns.get("weighted", "") is None or "weighted" in reading.values:
+        return
+    table, spec = reading.table, reading.source
+    chosen = {table.find(name) for name in (*getattr(spec, "filter", ()), *getattr(spec, "exclude", ()))}
+    suspects = [
+        k
+        for k, header in enumerate(table.headers)
+        if k not in reading.used | chosen and WEIGHT.search(header_key(header)) and _could_be_weights(reading, k)
+    ]
+    if not suspects:
+        return
+    headers = [table.headers[k] for k in suspects]
+    remedy = f'set  columns: {{weighted: "{headers[0]}"}}'
+    if not shape.is_sample:
+        remedy = "add them up for each cell, and give those sums as counts."
+    raise RefusalError(
+        "unnamed_weights",
+        f"has {listed(headers, 4)} among its columns, but the study names no weights, so every record would count "
+        f"alike. If {'it holds' if len(headers) == 1 else 'one holds'} the survey's weights, {remedy}  "
+        "To leave the records unweighted, set  columns: {weighted: null}",
+    )
+
+
+def _could_be_weights(reading: Reading, number: int) -> bool:
+    value = f"try_cast(replace({reading.table.as_text(number, labelled=False)}, ',', '.') as double)"
+    given = f"(select {value} as value from {reading.rows} where value is distinct from 0)"
+    ((is_so,),) = reading.fetch(f"select 2 * count(value) > count(*) and min(value) < max(value) from {given}")
+    return bool(is_so)
+
+
+def check_few_are_negative(reading: Reading) -> None:
+    """Of records, before they are added up."""
+    weight = reading.values["weighted"]
+    ((part, line),) = reading.fetch(
+        f"select avg(({weight} < 0)::int), min(line) filter ({weight} < 0) from {reading.rows}"
+    )
+    if part > _MOST_NEGATIVE:
+        text = f'has a negative weight in {part:.0%} of the rows of "{reading.headers[weight]}".'
+        raise RefusalError("negative_count", f"{text} Check that it is the weight.", line=line)
+
+
+def check_cells_are_positive(reading: Reading) -> None:
+    """A negative weight is fine as long as the others of its cell outweigh it."""
+    values, keys = reading.values, reading.keys
+    part, whole = values["weighted"], values.get("weighted_total")
+    fault = f"{part} < 0" + (f" or {part} > {whole} * (1 + 1e-9)" if whole else "")
+    if found := reading.first_line(fault, *keys.values()):
+        line, cells, *labels = found
+        place = ", ".join(f'{role} "{label}"' for role, label in zip(keys, labels, strict=True))
+        raise RefusalError(
+            "negative_count",
+            f"has weights that add up to less than zero for {place} ({cells:,} in all). Merge it with another by  "
+            "recode:  or use weights that were calibrated within bounds.",
+            line=line,
+        )
