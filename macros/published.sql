@@ -19,7 +19,8 @@
 
 {#
     Each study whose current release the gate may round or withhold, with a `rule` that changes whenever a disclosure rule
-    which bears on it does. Those of the studies that it reads bear on it. These methods may publish an area's own sample.
+    which bears on it does. Those of the studies that it reads bear on it, and so do their new releases, which may withhold
+    more. These methods may publish an area's own sample.
 #}
 {% macro releases_to_protect(states, sources) -%}
     (
@@ -46,7 +47,9 @@
 
         select
             own.study, own.release,
-            md5(list_sort(list(distinct ruling.study || ruling.disclosure) filter (ruling.is_in_force))::varchar) as rule
+            md5(list_sort(list(
+                distinct concat(ruling.study, ruling.disclosure, if(ruling.study <> own.study and ruling.may_withhold, ruling.release, null))
+            ) filter (ruling.is_in_force))::varchar) as rule
         from counted as own
         inner join upstream on own.study = upstream.study
         inner join counted as ruling on upstream.ruling_study = ruling.study

@@ -102,6 +102,7 @@ def _releases_by_kind(connection: duckdb.DuckDBPyConnection) -> pl.DataFrame:
         "is_mean": [one.is_mean for one in settings],
         "corrects_census": [one.corrects_census for one in settings],
         "has_dimensions": [bool(one.dimension_names()) for one in settings],
+        "has_structural_zeros": [bool(getattr(one, "structural_zeros", None)) for one in settings],
         "over_time": [one.over_time for one in settings],
         "starts_at_census": [
             getattr(one, "census" if one.is_proportion else "census_period", None) is not None for one in settings

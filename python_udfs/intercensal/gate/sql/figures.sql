@@ -65,6 +65,8 @@ judged as (
         -- A figure that cannot be judged is withheld, unless the rule is only that of another study.
         coalesce(if(is_mean, population, estimate) < withhold_below, has_own_threshold)
         or (is_count and small_count is not null and coalesce(estimate > 0 and estimate < small_count, not is_first))
+        -- In a trend's census, those who answer no may be the small cell.
+        or (is_count and is_proportion and coalesce(people - estimate > 0.5 and people - estimate < small_count, false))
         or (level is null and (study, release, area) in (select (study, release, area) from exposed_areas)) as is_small,
         -- A total with no interval is a margin that the user gave.
         withhold_cv_above is not null and not coalesce(
@@ -83,6 +85,8 @@ select
             and bool_or(is_vague) over (partition by study, release, level, area, stratum, category)
         ) as is_small
     ),
+    -- Readers know a cell that cannot occur in any area, so it needs no cover.
+    has_structural_zeros and max(estimate) over (partition by study, release, level, stratum, category) = 0 as is_impossible,
     false as is_withheld,
     row_number() over (order by study, release, level, area, stratum, category, period, method) as number,
     null::double as steps
@@ -103,7 +107,10 @@ where
     );
 
 update figures set is_withheld = true
-where is_small or is_vague;
+where
+    is_small or is_vague
+    -- A census's share cannot be rounded without its count.
+    or (is_proportion and is_count and round_to is not null and estimate is null);
 
 -- Even without `protect`, an area's total would give a lone withheld census count away, so the next smallest goes too.
 update figures set is_withheld = true

@@ -11,6 +11,12 @@ counted as (
     union
     select study, earlier_release from repeating
     where (study, release) in (select (study, release) from shown)
+    union
+    -- So that a study loses the same figures when it is published alone.
+    select ruling_study, ruling_release from ruling
+    where
+        ruling_study in (select study from shown) and ruling_study <> study
+        and (study, release) in (select (study, release) from states where is_public and not is_retired)
 ),
 
 needed as (

@@ -1,7 +1,7 @@
 -- Finds the samples that are too thin to leave, under `min_respondents`.
 
 -- A sample is that of an area, or of a crosstab's larger area, in one stratum and period.
-create temp table thin_samples as
+create temp table samples as
 with surveys as (
     select inputs.study, inputs.release, inputs.input, inputs.fingerprint, inputs.described ->> 'level' as level
     from kept_inputs as inputs
@@ -50,25 +50,73 @@ worked_out as (
         shares.statistic = 'direct_share' and sizes.statistic = 'effective_size'
         and (shares.study, shares.release) not in (select (study, release) from kept_inputs)
         and (shares.study, shares.release) not in (select (study, release) from kept_estimates where method = 'direct')
-),
-
-samples as (
-    select
-        study, release, level, area, nullif(stratum, '') as stratum, period,
-        sum(respondents + coalesce(others, 0)) as sample_size,
-        min(least(nullif(respondents, 0), nullif(others, 0))) as smallest_cell
-    from (
-        select * from counted
-        union all by name
-        select * from worked_out
-    )
-    group by all
 )
 
+select
+    study, release, level, area, nullif(stratum, '') as stratum, period,
+    sum(respondents + coalesce(others, 0)) as sample_size,
+    min(least(nullif(respondents, 0), nullif(others, 0))) as smallest_cell
+from (
+    select * from counted
+    union all by name
+    select * from worked_out
+)
+group by all;
+
+create temp table thin_samples as
 select samples.*, samples.sample_size < rules.min_respondents as is_too_small, samples.sample_size < 2.5 as is_one_or_two
 from samples
 inner join rules on samples.study = rules.study and samples.release = rules.release
 where rules.min_respondents > 0 and samples.sample_size > 0 and (is_too_small or samples.smallest_cell < 2.5);
+
+-- Where the sum of a larger area's samples leaves, subtraction would give back a lone thin one. The smallest other covers it.
+insert into thin_samples by name
+with links as (
+    select study, source_study as other from kept_sources
+    union
+    select source_study, study from kept_sources
+),
+
+summed_levels as (
+    -- A composition without category totals takes them from its survey.
+    select study, release, 'all' as level from states
+    where (settings ->> 'kind') = 'composition' and (settings ->> 'category_totals') is null
+
+    union
+
+    select study, release, level from samples
+    where level <> 'area'
+
+    union
+
+    -- Another study of the chain may have the same survey by larger areas.
+    select study, release, level from homes
+    where
+        level <> 'area' and study in (select study from thin_samples)
+        and study in (select study from links where other in (select study from samples))
+),
+
+in_places as (
+    select samples.*, homes.level as place_level, homes.place, thin.study is not null as is_thin, rules.min_respondents
+    from samples
+    inner join rules on samples.study = rules.study and samples.release = rules.release
+    inner join homes on samples.study = homes.study and samples.release = homes.release and samples.area = homes.area
+    semi join summed_levels as summed on homes.study = summed.study and homes.release = summed.release and homes.level = summed.level
+    left join thin_samples as thin
+        on
+            samples.study = thin.study and samples.release = thin.release and samples.level = thin.level and samples.area = thin.area
+            and samples.stratum is not distinct from thin.stratum and samples.period is not distinct from thin.period
+    where samples.level = 'area' and samples.sample_size > 0
+)
+
+select distinct
+    study, release, level, stratum, period, false as is_too_small, false as is_one_or_two,
+    arg_min(area, (sample_size, area)) filter (not is_thin) as area
+from in_places
+group by study, release, level, stratum, period, place_level, place
+having
+    not bool_and(is_thin)
+    and (count(*) filter (is_thin) = 1 or sum(sample_size) filter (is_thin) < min(min_respondents));
 
 -- The areas that those samples are of.
 create temp table thin_areas as

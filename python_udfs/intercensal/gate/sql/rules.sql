@@ -13,20 +13,24 @@ select
         when (settings ->> '$.disclosure.protect') = 'true' then true
         when package_version not like '1.%' and withhold_below is not null then false
     end as protect,
-    (settings ->> '$.disclosure.min_respondents')::integer as min_respondents
+    (settings ->> '$.disclosure.min_respondents')::integer as min_respondents,
+    -- Such a release may have figures that are withheld only to cover a thin sample.
+    published_method in (select name from listed where list = 'own_sample_methods') or published_method = 'fay_herriot'
+        as shows_samples
 from states
 where is_public or (status = 'withdrawn' and public_from is not null);
 
 -- A later release that has a figure of an earlier one would give back what the earlier rule kept in.
 create temp table repeating as
 with pairs as (
-    select later.study, later.release, earlier.release as earlier_release
+    select later.study, later.release, earlier.release as earlier_release, earlier.shows_samples
     from own_rules as later
     inner join own_rules as earlier on later.study = earlier.study and later.release > earlier.release
     where
         later.is_public
         and (
             earlier.status = 'withdrawn'
+            or earlier.shows_samples
             or (earlier.study, earlier.release) in (select (study, release) from kept_sources)
             or earlier.round_to > coalesce(later.round_to, 0)
             or earlier.withhold_below > coalesce(later.withhold_below, 0)
@@ -37,9 +41,14 @@ with pairs as (
 ),
 
 cells as (
-    select study, release, area, stratum, category, coalesce(estimate, share) as figure
+    select study, release, area, stratum, category, is_published, coalesce(estimate, share) as figure
     from kept_estimates
-    where is_published and study in (select study from pairs)
+    where study in (select study from pairs)
+
+    union all
+
+    select study, release, area, stratum, category, true, value from kept_diagnostics
+    where statistic in ('direct_share', 'direct_mean') and study in (select study from pairs where shows_samples)
 )
 
 select distinct pairs.study, pairs.release, pairs.earlier_release
@@ -49,7 +58,7 @@ inner join cells as earlier
     on
         pairs.study = earlier.study and pairs.earlier_release = earlier.release and later.area = earlier.area
         and later.stratum is not distinct from earlier.stratum and later.category is not distinct from earlier.category
-where abs(later.figure - earlier.figure) < 1e-6 * abs(earlier.figure);
+where earlier.is_published and abs(later.figure - earlier.figure) < 1e-6 * abs(earlier.figure);
 
 -- Each release with all those whose rules it keeps, itself among them.
 create temp table ruling as

@@ -4,7 +4,8 @@ with own as (
     select
         *,
         if(getvariable('by_period'), period, null) as own_period,
-        if(getvariable('by_period'), is_vague and over_time, is_small or (is_vague and not over_time)) as is_sensitive,
+        if(getvariable('by_period'), is_vague and over_time, is_small or (is_vague and not over_time))
+        and is_impossible is not true as is_sensitive,
         -- The least that a reader may take it for, once it is rounded.
         if(is_mean, null, coalesce(floor(estimate / round_to) * round_to, estimate)) as lowest,
         coalesce(small_count, (select small_count from defaults)) as threshold
