@@ -86,8 +86,10 @@ problems as (
         study, input, if(fault = 'doubtful', 'warning', 'error'), 'invalid_variance',
         printf('has standard errors of about %.10g, but its means differ by about %.10g. ', rough_error, rough_spread)
         || case fault
-            when 'too large' then 'Errors so large would scatter them far more. If they are variances, name them as variance in columns.'
-            when 'not variances' then 'Its variances have the size of standard errors. If they are, name them as standard_error in columns.'
+            when 'too large'
+                then 'Errors so large would scatter them far more. If they are variances, name them as variance in columns.'
+            when 'not variances'
+                then 'Its variances have the size of standard errors. If they are, name them as standard_error in columns.'
             else 'Errors so small need a far larger sample. Check that they are in the unit of the means, and no variances.'
         end
         || ' If they are right, say so with  allow: errors',

@@ -11,7 +11,10 @@ studies as (
 ),
 
 spreads as (
-    select study, stddev_samp(direct) as spread, (quantile_cont(direct, 0.75) - quantile_cont(direct, 0.25)) / 1.349 as usual_spread
+    select
+        study,
+        stddev_samp(direct) as spread,
+        (quantile_cont(direct, 0.75) - quantile_cont(direct, 0.25)) / 1.349 as usual_spread
     from survey
     group by study
 ),

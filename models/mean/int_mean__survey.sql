@@ -23,7 +23,8 @@ given as (
         coalesce(sizes.derived_size, survey.count) as effective_size,
         sizes.study is not null as is_records,
         (studies.settings ->> 'transform') = 'log' as on_logs,
-        if(is_records, survey.design_variance / greatest(survey.variance_kept, 1e-9), survey.published_variance) as stated_variance,
+        if(is_records, survey.design_variance / greatest(survey.variance_kept, 1e-9), survey.published_variance)
+            as stated_variance,
         if(on_logs and direct <= 0, null, nullif(stated_variance, 0)) as design_variance,
         case
             when not is_records then if(survey.count < 1, 0, survey.count - 1)

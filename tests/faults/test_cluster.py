@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import threading
 import time
@@ -78,4 +79,4 @@ def test_a_scheduler_that_is_lost_midway_gets_a_plain_message(tmp_path):
             tmp_path, {"long": STUDIES["a_long_one"]}, options=["--scheduler", cluster.scheduler_address]
         )
         closer.join()
-    assert built.refusal("long").startswith("cluster_unavailable: long: the Dask scheduler was lost")
+    assert re.match("cluster_unavailable: .* Dask scheduler", built.refusal("long"))

@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. They run the same pure functions as threads do."""
 
+import logging
 import pickle
 import time
 import warnings
@@ -33,8 +34,19 @@ def on_cluster(address: str) -> Iterator[Workers]:
         client = Client(address, timeout=_PATIENCE_SECONDS / 3, set_as_default=False)
     except (OSError, ValueError):
         raise _unavailable(f"no Dask scheduler answers at {address}. Start it, or build without one.") from None
-    with client:
+    with _without_client_log(), client:
         yield _Cluster(client)
+
+
+@contextmanager
+def _without_client_log() -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reconnect, where the study's own message says enough."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 class _Cluster:

@@ -101,22 +101,26 @@ in_places as (
     from samples
     inner join rules on samples.study = rules.study and samples.release = rules.release
     inner join homes on samples.study = homes.study and samples.release = homes.release and samples.area = homes.area
-    semi join summed_levels as summed on homes.study = summed.study and homes.release = summed.release and homes.level = summed.level
+    semi join summed_levels as summed
+        on homes.study = summed.study and homes.release = summed.release and homes.level = summed.level
     left join thin_samples as thin
         on
-            samples.study = thin.study and samples.release = thin.release and samples.level = thin.level and samples.area = thin.area
+            samples.study = thin.study and samples.release = thin.release and samples.level = thin.level
+            and samples.area = thin.area
             and samples.stratum is not distinct from thin.stratum and samples.period is not distinct from thin.period
     where samples.level = 'area' and samples.sample_size > 0
+),
+
+covers as (
+    select study, release, level, stratum, period, arg_min(area, (sample_size, area)) filter (not is_thin) as area
+    from in_places
+    group by study, release, level, stratum, period, place_level, place
+    having
+        not bool_and(is_thin)
+        and (count(*) filter (is_thin) = 1 or sum(sample_size) filter (is_thin) < min(min_respondents))
 )
 
-select distinct
-    study, release, level, stratum, period, false as is_too_small, false as is_one_or_two,
-    arg_min(area, (sample_size, area)) filter (not is_thin) as area
-from in_places
-group by study, release, level, stratum, period, place_level, place
-having
-    not bool_and(is_thin)
-    and (count(*) filter (is_thin) = 1 or sum(sample_size) filter (is_thin) < min(min_respondents));
+select distinct *, false as is_too_small, false as is_one_or_two from covers;
 
 -- The areas that those samples are of.
 create temp table thin_areas as
