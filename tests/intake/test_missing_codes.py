@@ -95,6 +95,12 @@ def test_one_message_names_every_code_and_its_advice_gives_the_means_without_the
     assert read(tmp_path, rows, allow="outliers")[:2] == ("", "")
 
 
+@pytest.mark.parametrize("form", ["{:,.0f}", "{:.2f}", "{:,.1f}"])
+def test_a_mark_finds_its_code_however_the_file_writes_numbers(tmp_path, form):
+    rows = records([form.format(one) for one in with_codes(AMOUNTS, {99999: 30})])
+    assert read(tmp_path, rows, **advice(read(tmp_path, rows)[0]))[2]["count"].sum() == 570
+
+
 def test_a_code_that_is_also_somebodys_weight_loses_nobody_else(tmp_path):
     rows = records(with_codes(HOURS, {99: 40}), weighted=np.resize([98, 99, 150], 600))
     found = read(tmp_path, rows, **advice(read(tmp_path, rows)[0]))[2]

@@ -49,8 +49,9 @@ def _terms(reading: Reading, name: str, spec: Input) -> dict[str, str] | None:
     spellings: dict[str, list[str]] = {}
     sizes: dict[str, int] = {}
     for level, _, rows in sorted(found, key=lambda one: (-one[2], one[0])):
-        spellings.setdefault(fold(level), []).append(level)
-        sizes[fold(level)] = sizes.get(fold(level), 0) + rows
+        key = fold(level).rstrip(".")
+        spellings.setdefault(key, []).append(level)
+        sizes[key] = sizes.get(key, 0) + rows
     if len(sizes) > _MOST_LEVELS or len(sizes) == sum(sizes.values()) > 2:
         raise RefusalError(
             "not_a_number",

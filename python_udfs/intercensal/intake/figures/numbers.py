@@ -120,13 +120,14 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
     digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"
     cases = "".join(f" when lower({bare}) = {sql.text(mark)} then {number}" for mark, number in known.items())
     plain = f"try_cast({column} as double)" if decimal == "." else "null"
-    # A numeric mark also stands for that number written with decimals.
+    parsed = f"coalesce({plain}, try_cast({digits} as double))"
+    # A numeric mark stands for that number however it is written.
     cases += "".join(
-        f" when {plain} = {mark} then {number}"
+        f" when {parsed} = {mark} then {number}"
         for mark, number in known.items()
         if re.fullmatch(r"0|-?[1-9][0-9]*(\.[0-9]+)?", mark)
     )
-    reading.change(column, f"(case{cases} when true then coalesce({plain}, try_cast({digits} as double)) end)::double")
+    reading.change(column, f"(case{cases} when true then {parsed} end)::double")
 
 
 def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str, str]) -> str:

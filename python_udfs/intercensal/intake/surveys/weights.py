@@ -43,9 +43,11 @@ def check_none_is_left_out(reading: Reading, shape: Shape, columns: Mapping[str,
 
 
 def _could_be_weights(reading: Reading, number: int) -> bool:
-    value = f"try_cast(replace({reading.table.as_text(number, labelled=False)}, ',', '.') as double)"
-    given = f"(select {value} as value from {reading.rows} where value is distinct from 0)"
-    ((is_so,),) = reading.fetch(f"select 2 * count(value) > count(*) and min(value) < max(value) from {given}")
+    text = f"trim({reading.table.as_text(number, labelled=False)})"
+    ((is_so,),) = reading.fetch(f"""
+        select avg(regexp_full_match(value, '-?[0-9.,][0-9., eE+-]*')::int) > 0.5 and min(value) < max(value)
+        from (select {text} as value from {reading.rows}) where regexp_matches(value, '[1-9]')
+    """)
     return bool(is_so)
 
 
