@@ -41,7 +41,9 @@
     create schema if not exists {{ history }};
     create table {{ history }}.format as select 0 as version;
     {%- endif %}
+    {%- set lacking = [] %}
     {%- for table, columns in intercensal.history_columns().items() if intercensal.stored_name(table) not in known %}
+        {%- do lacking.append(table) %}
         {%- if table in known %}
     alter table {{ history }}.{{ table }} rename to {{ intercensal.stored_name(table) }};
         {%- else %}
@@ -53,7 +55,10 @@
     drop table {{ history }}.retirements;
     {%- endif %}
     {%- set states = intercensal.release_states('all_releases', 'acts') %}
+    {#- Models run this at the same time, so it must change nothing in a warehouse that is up to date. #}
+    {%- if lacking %}
     create or replace view {{ history }}.public_releases as select states.study, release from {{ states }} as states where is_public;
+    {%- endif %}
     {%- if version < 2 %}
     {%- for table in intercensal.screened_tables() %}
     create view {{ history }}.{{ table }} as select * from all_{{ table }} semi join public_releases using (study, release);

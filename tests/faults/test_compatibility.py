@@ -63,6 +63,8 @@ def test_a_warehouse_from_a_released_commit_opens_whole(released, tmp_path):
     warehouse = tmp_path / "w.duckdb"
     as_released(released, "-m", "intercensal", "build", write_studies(tmp_path, studies), "--warehouse", warehouse)
     before = {table: query(warehouse, f"from {table} order by all") for table in HISTORIES}
+    # The next release takes that over.
+    before["releases"] = before["releases"].drop("is_current", strict=False)
 
     succeed("intercensal", "publish", tmp_path / "copy.duckdb", "--warehouse", warehouse)
     succeed("intercensal", "report", "--warehouse", warehouse, "--out", tmp_path / "report.html")

@@ -114,7 +114,7 @@ def test_the_operations_approve_and_withdraw_a_draft(project):
         "approve", "{study: reviewed, at: 2999-01-01 09:30:00+01:00}"
     )
     assert cells() == 0
-    assert "now current" in operation("approve", "{study: reviewed, at: 2000-01-01, note: It's fine.}")
+    assert "now current" in operation("approve", "{study: reviewed, at: now, note: It's fine.}")
     assert cells() == 24 * 12
     rounded = "select distinct estimate % 5 from analytics_intercensal.published_estimates where study = 'reviewed'"
     assert project.rows(rounded) == [(0,)]
