@@ -89,4 +89,7 @@ def _are_categories(found: list[tuple[str, str]], labels: dict[str, str], spec: 
         is_all_labelled = all(code in labels and not is_number(level) for level, code in found)
         return not are_numbers or (is_all_labelled and len(found) > 2)
     levels = [level for level, _ in found]
+    # Classes such as 1a and 1b, where a flag after a figure would be the same letter throughout.
+    if all(re.fullmatch("[0-9]{1,2}[a-zA-Z]", level) for level in levels) and len({one[-1] for one in levels}) > 1:
+        return True
     return any(_WORD_OR_BAND.search(level) for level in levels) and not any(map(is_number, levels))
