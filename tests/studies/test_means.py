@@ -56,14 +56,28 @@ STUDIES = {
     "benchmarked": ZONED
     | {"benchmarks": {"level": "zone", "rows": pl.DataFrame({"zone": ["zone0", "zone1"], "mean": [111, 93]})}},
     "waves": waves(),
+    "lone_zero": of_records(made_up.setting(RECORDS, {"mean": 0.0}, area="001"), transform="log", publish="direct"),
+    "precise": PLAIN | {"survey": SURVEY.with_columns(pl.col("standard_error") / 1000)},
     "bare": {"kind": "mean", "survey": made_up.setting(SURVEY, {"standard_error": 0.0}, area="003"), "replicates": 20},
     "gap": PLAIN | {"covariates": PLAIN["covariates"] | {"rows": PLAIN["covariates"]["rows"].remove(area="005")}},
     "guarded": ZONED | {"disclosure": {"round_to": 5, "withhold_below": 1500, "protect": True}},
 }
 REFUSED = {
     "no_log": (
-        PLAIN | {"transform": "log", "survey": made_up.setting(SURVEY, {"mean": 0.0}, area="004")},
+        PLAIN
+        | {
+            "transform": "log",
+            "survey": {"rows": made_up.setting(SURVEY, {"mean": 0.0}, area="004"), "allow": "outliers"},
+        },
         'not_positive.*a mean of 0 for "004"',
+    ),
+    "all_negative": (
+        of_records(RECORDS.with_columns(mean=-pl.col("mean")), transform="log"),
+        "not_positive.*half of its means",
+    ),
+    "exact_people": (
+        PLAIN | {"survey": SURVEY.with_columns(pl.col("standard_error") / 100, count=40)},
+        "invalid_variance.*far larger sample",
     ),
     "negative_error": (
         PLAIN | {"survey": made_up.setting(SURVEY, {"standard_error": -1.0}, area="004")},
@@ -214,6 +228,15 @@ def test_a_series_has_every_period_and_its_changes(built):
     assert dict(changes.select("from_period", "change").iter_rows()) == pytest.approx(
         {k: cells["estimate"][1] - v for k, v in earlier.items()}
     )
+
+
+def test_on_logs_a_direct_mean_of_zero_gives_way_to_the_regression(built):
+    direct, synthetic = (built.cells("lone_zero", method).row(0, named=True) for method in (None, "synthetic"))
+    assert direct["estimate_lower"] < direct["estimate"] == synthetic["estimate"] < direct["estimate_upper"]
+
+
+def test_errors_that_only_a_vast_sample_could_have_are_questioned(built):
+    assert "far larger sample" in built.messages("precise", "invalid_variance")
 
 
 def test_a_missing_covariate_is_filled_and_named(built):
