@@ -72,6 +72,7 @@ def read_input(
         if release:
             trace_origins(reading, release, study, given)
         published_errors.drop_signs(reading)
+        holdings = _holdings(reading, shape, spec)
         numbers = [
             partial(
                 read_numbers,
@@ -81,14 +82,14 @@ def read_input(
                 whole=key in shape.values and key not in shape.rates,
                 optional=key in (*OPTIONAL_NUMBERS, *shape.covariates)
                 or (key in ("count", "total") and key in shape.optional_values),
-                signed=key in shape.rates or key in _holdings(reading, shape, spec),
+                signed=key in shape.rates or key in holdings,
             )
             for key, column in reading.values.items()
         ]
         numbers_read = passes(*numbers)
         if numbers_read:
             unknowns.leave_out(reading, shape, spec)
-            _check_for_codes(reading, shape, spec)
+            _check_for_codes(reading, holdings, are_trusted="outliers" in spec.allow)
             published_errors.to_variances(reading, spec)
             replicate_weights.read(reading, shape, spec)
             reading.holds_estimates = shape.is_sample and not spec.records and unnamed.holds_estimates(reading)
@@ -120,8 +121,7 @@ def _holdings(reading: Reading, shape: Shape, spec: Input) -> dict[str, Holding]
     return {role: holding for role, holding in found.items() if role in reading.values}
 
 
-def _check_for_codes(reading: Reading, shape: Shape, spec: Input) -> None:
-    holdings, are_trusted = _holdings(reading, shape, spec), "outliers" in spec.allow
+def _check_for_codes(reading: Reading, holdings: dict[str, Holding], *, are_trusted: bool) -> None:
     if holdings.get("mean") == "means" and not are_trusted:
         published_means.check_for_bounds(reading)
     checked = {role: one for role, one in holdings.items() if one == "errors" or not are_trusted}
@@ -179,7 +179,7 @@ def _open(
     unnamed.check_dimensions(reading, declared, mapped)
     unnamed.check_design(reading, spec, mapped)
     if spec.records and spec.replicate_weights is None:
-        weights.check_none_is_left_out(reading, shape, study.columns | spec.columns)
+        weights.check_none_is_left_out(reading, shape, spec, study.columns | spec.columns)
     shape = categories.with_levels_as_terms(reading, shape, spec)
     if isinstance(spec, DatedInput):
         _date(reading, spec)
@@ -303,7 +303,7 @@ def _merge_rows(reading: Reading, shape: Shape, spec: Input) -> None:
         published_means.pool(reading, shape)
     else:
         line, *labels = found[0]
-        place = ", ".join(f'{role} "{label}"' for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
+        place = reading.cell_named(labels)
         text = f"has several rows for {place}, with rates or variances, which cannot be added up."
         raise RefusalError("duplicate_cell", f"{text} Give one row for each cell.", line=line)
 

@@ -86,6 +86,10 @@ class Reading:
         found = self.fetch(f"select min(line), count(*){picked} from {self.rows} where {condition}")[0]
         return found if found[1] else None
 
+    def cell_named(self, labels: Sequence[str]) -> str:
+        """For a message. `labels` start with those of the keys."""
+        return ", ".join(f'{role} "{label}"' for role, label in zip(self.keys, labels, strict=False)) or "one cell"
+
     def distinct(self, column: str) -> list[str]:
         """A column's labels in order of first appearance, with "" for none."""
         query = f"select coalesce({column}, '') as label from {self.rows} group by all order by min(line), label"

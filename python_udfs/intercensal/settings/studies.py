@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from intercensal.common.problems import listed, suggestion
 from intercensal.settings.inputs import Boundaries, Columns, Covariates, Input, Label, Settings, Several
-from intercensal.settings.traits import AREAS, LATER_ROLES, NUMBER_ROLES, ROLES, Method, Score, Traits
+from intercensal.settings.traits import AREAS, NULLABLE_ROLES, NUMBER_ROLES, ROLES, Method, Score, Traits
 
 Positive = Annotated[float, Field(gt=0)]
 Words = Annotated[Label, Field(min_length=1, max_length=5000)]
@@ -230,7 +230,7 @@ class Study(Settings):
         for role, given in columns.items():
             if role not in self.roles():
                 raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
-            if given is None and role in (*LATER_ROLES, "weighted") and role not in self.dimension_names():
+            if given is None and role in NULLABLE_ROLES and role not in self.dimension_names():
                 continue
             if not given or not all(name.strip() for name in ([given] if isinstance(given, str) else given)):
                 raise ValueError(f"{setting} gives {role} an empty name.")

@@ -7,8 +7,8 @@ DESIGN_ROLES = ("design_stratum", "cluster")
 ERROR_ROLES = ("standard_error", "margin_of_error")
 COORDINATE_PAIRS = (("longitude", "latitude"), ("x", "y"))
 COORDINATE_ROLES = tuple(role for pair in COORDINATE_PAIRS for role in pair)
-# Roles that came after 1.0.0, so a column of an older study may have such a name by chance.
-LATER_ROLES = (*DESIGN_ROLES, *ERROR_ROLES, *COORDINATE_ROLES, "mean")
+# Roles that a study may set to null, because a column may have such a name by chance.
+NULLABLE_ROLES = (*DESIGN_ROLES, *ERROR_ROLES, *COORDINATE_ROLES, "mean", "weighted")
 # Numbers that may be empty.
 OPTIONAL_NUMBERS = ("variance", *ERROR_ROLES)
 # The numbers that are staged under their role's name.

@@ -8,6 +8,7 @@ from statistics import median
 from typing import Literal
 
 from intercensal.common.problems import RefusalError
+from intercensal.intake.figures.numbers import MOST_CODES
 from intercensal.intake.reading import Reading
 
 Holding = Literal["answers", "means", "covariates", "errors", "weights"]
@@ -28,7 +29,7 @@ _NO_ANSWER = re.compile(
 _BOUND = re.compile(
     r"[0-9] ?(\+|[a-z]+ (or|and|oder|und|ou|et|y|o) |(or|and|oder|und|ou|et|y|o) )|[<>≥]|over|more than", re.IGNORECASE
 )
-_TELLING_ROWS, _FEWEST_VALUES, _MOST_CODES = 3, 4, 6
+_TELLING_ROWS, _FEWEST_VALUES = 3, 4
 # A spike has so many times the rows of the values beside it, and this part of all rows.
 _SPIKE, _SPIKE_SHARE = 3, 0.005
 # Gaps from the other values, in units of their range.
@@ -125,7 +126,7 @@ def _codes_in(reading: Reading, column: str, holding: Holding) -> list[Code]:
     counts = tally.counts
     negatives = [value for value in counts if value < 0]
     if holding == "errors":
-        return [Code(column, value, counts[value]) for value in negatives[:_MOST_CODES]]
+        return [Code(column, value, counts[value]) for value in negatives[:MOST_CODES]]
     if holding == "weights":
         return [Code(column, value, counts[value]) for value in negatives if _looks_like_a_code(value)]
     named = {value: label for value, label in labels.items() if value in counts and _is_named(value, label, tally)}
@@ -142,7 +143,7 @@ def _labels(reading: Reading, column: str) -> dict[float, str]:
 
 
 def _tally(reading: Reading, column: str, labelled: list[float]) -> Tally:
-    ends, entry = 3 * _MOST_CODES, "[value, times]"
+    ends, entry = 3 * MOST_CODES, "[value, times]"
     is_never_heaped = (
         f"case when times >= {_TELLING_ROWS} then regexp_full_match(printf('%.15g', value), '{_NEVER_HEAPED}') end"
     )
@@ -222,7 +223,7 @@ def _of_lone_sign(tally: Tally, named: set[float]) -> dict[float, bool]:
     """Negative values that are few and repeated, among many that are not negative. True losses differ."""
     counts = tally.counts
     negatives = [value for value in counts if value < 0 and value not in named]
-    if not negatives or len(negatives) > _MOST_CODES or 2 * len(negatives) > tally.distinct:
+    if not negatives or len(negatives) > MOST_CODES or 2 * len(negatives) > tally.distinct:
         return {}
     if _continues_the_scale(tally):
         return {}

@@ -32,7 +32,7 @@ def with_levels_as_terms(reading: Reading, shape: Shape, spec: Input) -> Shape:
 
 def _terms(reading: Reading, name: str, spec: Input) -> dict[str, str] | None:
     table = reading.table
-    number = table.require(name, "") if table.has_one(name) else None
+    number = table.find(name) if table.has_one(name) else None
     if number is None or (table.is_numeric(number) and not table.columns[number].labels):
         return None
     column, code = table.columns[number], table.as_text(number, labelled=False)

@@ -11,7 +11,7 @@ from intercensal.intake.reading import Reading
 
 # Sums stay exact below 2^53, and no population comes near this.
 _LARGEST = 1e15
-_MOST_CODES = 6
+MOST_CODES = 6
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "...", ":", "[x]", "[z]")
 _FLAG = rf"^(:|[-+]?[0-9][0-9 .,]*?)(?:{FLAG}|@[A-Z])$"
@@ -80,10 +80,10 @@ def read_numbers(
         fault = "cannot be negative" if code == "negative_count" else "is no usable number"
         faulty = reading.fetch(
             f"select {column} from {reading.rows} where ({bad}) and {column} is not null "
-            f"group by all order by min(line), 1 limit {_MOST_CODES + 1}"
+            f"group by all order by min(line), 1 limit {MOST_CODES + 1}"
         )
         values, advice = [f"{one:.15g}" for (one,) in faulty], "Correct it"
-        if len(values) <= _MOST_CODES:
+        if len(values) <= MOST_CODES:
             as_marks = ", ".join(f'"{one}": null' for one in values)
             advice += f" or, if it is a code for a missing value, say so with  marks: {{{as_marks}}}"
         text = f'has {", ".join(values)} in "{header}", which {fault} ({_rows(rows)}). {advice}'

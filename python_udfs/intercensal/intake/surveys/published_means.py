@@ -56,7 +56,7 @@ def pool(reading: Reading, shape: Shape) -> None:
     merged = f"from {reading.rows} group by {', '.join(keys) or '()'} having count(*) > 1"
     if found := reading.fetch(f"select min(line), {cell} {merged} and not {is_weighable} order by all limit 1"):
         line, *labels = found[0]
-        place = ", ".join(f'{role} "{label}"' for role, label in zip(reading.keys, labels, strict=False)) or "one cell"
+        place = reading.cell_named(labels)
         remedy = (
             "Give each row its respondents as  columns: {count: ...}  to weight them by, or give"
             if "count" in shape.roles

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from intercensal.common.problems import RefusalError, listed
 from intercensal.intake.labels.spelling import header_key
 from intercensal.intake.reading import Reading
+from intercensal.settings import Input
 from intercensal.settings.traits import Shape
 
 # Such as weight, PERWT, WGTP, pspwght, WTMEC2YR, and the word in some other languages.
@@ -17,12 +18,12 @@ WEIGHT = re.compile(
 _MOST_NEGATIVE = 0.25
 
 
-def check_none_is_left_out(reading: Reading, shape: Shape, columns: Mapping[str, object]) -> None:
+def check_none_is_left_out(reading: Reading, shape: Shape, spec: Input, columns: Mapping[str, object]) -> None:
     """`columns` are the roles that the study sets. Equal weights would change no share."""
     if columns.get("weighted", "") is None or "weighted" in reading.values:
         return
-    table, spec = reading.table, reading.source
-    chosen = {table.find(name) for name in (*getattr(spec, "filter", ()), *getattr(spec, "exclude", ()))}
+    table = reading.table
+    chosen = {table.find(name) for name in (*spec.filter, *spec.exclude)}
     suspects = [
         k
         for k, header in enumerate(table.headers)
@@ -64,12 +65,12 @@ def check_few_are_negative(reading: Reading) -> None:
 
 def check_cells_are_positive(reading: Reading) -> None:
     """A negative weight is fine as long as the others of its cell outweigh it."""
-    values, keys = reading.values, reading.keys
+    values = reading.values
     part, whole = values["weighted"], values.get("weighted_total")
     fault = f"{part} < 0" + (f" or {part} > {whole} * (1 + 1e-9)" if whole else "")
-    if found := reading.first_line(fault, *keys.values()):
+    if found := reading.first_line(fault, *reading.keys.values()):
         line, cells, *labels = found
-        place = ", ".join(f'{role} "{label}"' for role, label in zip(keys, labels, strict=True))
+        place = reading.cell_named(labels)
         raise RefusalError(
             "negative_count",
             f"has weights that add up to less than zero for {place} ({cells:,} in all). Merge it with another by  "
