@@ -26,7 +26,7 @@ def rows(scratch: Path) -> Iterator[Row]:
 def england() -> Any:
     import numpy as np
     from datasets import array, table
-    from intercensal.kernels.composition.tables import Survey, Tables
+    from intercensal.kernels.composition.tables import CompositionSurvey, Tables
 
     frames = [table(f"england_2011/{name}.csv") for name in ("census_2001", "survey_2011_simulated", "census_2011")]
     census, counts, truth = (
@@ -36,7 +36,9 @@ def england() -> Any:
     logs += logs.mean() - logs.mean(axis=1, keepdims=True) - logs.mean(axis=2, keepdims=True)
     totals = truth.sum(axis=1, keepdims=True), truth.sum(axis=2, keepdims=True)
     nowhere, filled = census < 0, np.maximum(census, 0.5)
-    survey = Survey(counts, np.ones((6, 1)), np.full((1, 1, 324), 250.0), np.ones((1, 1, 324)), nowhere, nowhere)
+    survey = CompositionSurvey(
+        counts, np.ones((6, 1)), np.full((1, 1, 324), 250.0), np.ones((1, 1, 324)), nowhere, nowhere
+    )
     proxy = (logs[None], logs[0], census, filled / filled.sum(axis=1, keepdims=True), nowhere)
     return Tables(*proxy, ~nowhere, *totals, False, [np.arange(324)], survey)
 
@@ -48,25 +50,25 @@ def recipe(method: str) -> Any:
 
 
 def fit(method: str) -> Work:
-    from intercensal.kernels.composition.methods import Fitter
+    from intercensal.kernels.composition.methods import CompositionFitter
     from threadpoolctl import threadpool_limits
 
     tables, wanted = england(), recipe(method)
     threadpool_limits(1)
-    return lambda: Fitter(tables).fit(wanted)
+    return lambda: CompositionFitter(tables).fit(wanted)
 
 
 def replicates() -> Work:
     """Each one draws a sample, refits, rakes and is scored. The peer's loop only draws and refits."""
     from intercensal.common.resources import cores
     from intercensal.kernels.composition.bootstrap import FixedPopulation, draw_population
-    from intercensal.kernels.composition.methods import Fitter
+    from intercensal.kernels.composition.methods import CompositionFitter
     from intercensal.kernels.intervals import Estimand, Summing
     from intercensal.kernels.replicates import replicate
     from intercensal.kernels.workers import Threads
     from threadpoolctl import threadpool_limits
 
-    fitter = Fitter(tables := england())
+    fitter = CompositionFitter(tables := england())
     population, gspree = (
         draw_population(tables, [fitter.fit(recipe("mixed_gspree")).parts[0].fit], None, 0),
         fitter.fit(recipe("gspree")),

@@ -82,9 +82,9 @@ def fit(scratch: Path, copies: int = 1) -> Work:
     """From arrays to predictions. Further copies of the country lie beside it, with samples of their own."""
     import numpy as np
     import polars as pl
-    from intercensal.kernels.composition.hierarchy import Hierarchy
-    from intercensal.kernels.composition.tables import Survey, Tables
-    from intercensal.kernels.composition.terms import Structure, Terms
+    from intercensal.kernels.composition.hierarchy import CompositionHierarchy
+    from intercensal.kernels.composition.tables import CompositionSurvey, Tables
+    from intercensal.kernels.composition.terms import CensusFeatures, Terms
     from intercensal.kernels.hierarchical.places import Places
     from threadpoolctl import threadpool_limits
 
@@ -101,7 +101,7 @@ def fit(scratch: Path, copies: int = 1) -> Work:
         census < 0,
         np.maximum(census, 0.5),
     )
-    survey = Survey(counts, np.ones((2, 1)), 250 * ones, ones, nowhere, nowhere)
+    survey = CompositionSurvey(counts, np.ones((2, 1)), 250 * ones, ones, nowhere, nowhere)
     proxy = (np.log(filled)[None], np.log(filled[0]), census, filled / filled.sum(axis=1, keepdims=True), nowhere)
     totals = truth.sum(axis=1, keepdims=True), truth.sum(axis=2, keepdims=True)
     tables = Tables(*proxy, ~nowhere, *totals, False, [areas], survey)
@@ -109,12 +109,12 @@ def fit(scratch: Path, copies: int = 1) -> Work:
     *cells, root_share, growth, contrast = (
         np.tile(np.load(scratch / "structure.npz")[name], copies) for name in FEATURES
     )
-    structure = Structure(*cells, root_share[0], growth[0, 0], {}, {"district": contrast})
+    structure = CensusFeatures(*cells, root_share[0], growth[0, 0], {}, {"district": contrast})
     threadpool_limits(1)
 
     def work() -> None:
         terms = Terms(tables, structure, True, places=Places({"district": districts}, points))
-        logs = Hierarchy.fit(terms).parts[0].logs[0]
+        logs = CompositionHierarchy.fit(terms).parts[0].logs[0]
         if copies == 1:
             np.save(scratch / "intercensal", logs[0] - logs[1])
 

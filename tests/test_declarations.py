@@ -13,7 +13,7 @@ from support.builds import ROOT
 
 
 def returned_by(macro):
-    text = (ROOT / "macros" / "studies.sql").read_text()
+    text = (ROOT / "macros" / "studies" / "studies.sql").read_text()
     return yaml.safe_load(re.search(rf"macro {macro}\(\).*?return\((.*?)\) }}}}", text, re.DOTALL)[1])
 
 
@@ -45,7 +45,7 @@ def test_each_method_has_its_own_recipe_and_description_and_is_on_its_kinds_page
 
 
 def test_every_staged_column_is_in_the_fingerprint_of_the_inputs():
-    macro = (ROOT / "macros" / "study_changes.sql").read_text()
+    macro = (ROOT / "macros" / "studies" / "study_changes.sql").read_text()
     assert set(ROW.names) <= set(re.findall(r"\w+", macro[macro.index("contents as") : macro.index("group by study")]))
 
 
@@ -63,7 +63,7 @@ def test_the_page_of_problems_lists_exactly_the_declared_codes(heading, name):
 
 
 def test_sql_raises_only_declared_codes_and_each_declared_code_is_raised_somewhere():
-    sql = "".join(path.read_text() for path in [*(ROOT / "models").rglob("*.sql"), *(ROOT / "macros").glob("*.sql")])
+    sql = "".join(path.read_text() for path in [*(ROOT / "models").rglob("*.sql"), *(ROOT / "macros").rglob("*.sql")])
     for severity, name in (("error", "OnlyError"), ("warning", "OnlyWarning")):
         raised = set(re.findall(rf"'{severity}'(?: as severity)?,\s*'(\w+_\w+)'", sql))
         assert raised

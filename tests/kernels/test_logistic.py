@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from intercensal.kernels.coverage.found import Found
 from intercensal.kernels.coverage.logistic import fit_logistic
-from intercensal.kernels.coverage.sample import Frame, Survey, dual_system
+from intercensal.kernels.coverage.sample import CoverageSurvey, Frame, dual_system
 from scipy.special import expit, logit
 
 
@@ -15,7 +15,9 @@ def surveyed(people, clusters, spread=0.0, response_spread=0.0):
     matched, census_only, survey_only = rng.poisson(means[:, None], (3, 4, clusters)).astype(float)
     frame = Frame(1, np.arange(4), np.arange(10) % 2, units)
     estimated = dual_system(matched, census_only, survey_only, plain=False)
-    survey = Survey(frame, np.full((1, 4, 10), 1e5), matched + census_only, estimated, matched, matched + survey_only)
+    survey = CoverageSurvey(
+        frame, np.full((1, 4, 10), 1e5), matched + census_only, estimated, matched, matched + survey_only
+    )
     return survey, missed.sum() / (1 - missed).sum()
 
 
@@ -25,7 +27,7 @@ def with_logits(logits, estimation_areas):
     units = np.repeat(np.arange(strata * areas), 4)
     missed = rng.binomial(500, expit(logits).swapaxes(0, 1).reshape(categories, -1)[:, units]).astype(float)
     frame, people = Frame(strata, np.arange(categories) // 2, estimation_areas, units), np.full(missed.shape, 500.0)
-    return Survey(frame, np.round(1e5 * expit(-logits)), people - missed, people, people - missed, people)
+    return CoverageSurvey(frame, np.round(1e5 * expit(-logits)), people - missed, people, people - missed, people)
 
 
 @pytest.mark.parametrize(

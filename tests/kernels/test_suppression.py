@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from intercensal.kernels.suppression import Sensitive, Table, suppress, unprotected
+from intercensal.kernels.suppression import Sensitive, SuppressionTable, suppress, unprotected
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, eye_array
 
@@ -14,7 +14,9 @@ def two_way(counts):
     areas, categories = counts.shape
     rows, columns = np.kron(np.eye(areas), np.ones(categories)), np.kron(np.ones(areas), np.eye(categories))
     sums = np.vstack([np.eye(counts.size), rows, columns])
-    table = Table(counts, csr_array(sums), csr_array(eye_array(len(sums))), np.ones(len(sums)), [np.zeros(areas, int)])
+    table = SuppressionTable(
+        counts, csr_array(sums), csr_array(eye_array(len(sums))), np.ones(len(sums)), [np.zeros(areas, int)]
+    )
     small = np.flatnonzero(counts < THRESHOLD)
     return table, Sensitive(small, small, THRESHOLD - counts.flat[small]), np.isin(np.arange(len(sums)), small)
 

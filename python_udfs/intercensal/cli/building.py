@@ -49,10 +49,10 @@ def bring_up_to_date(
     tables: Mapping[str, str] | None = None,
     verbose: bool = False,
 ) -> Outcome:
-    """`tables` gives the SQL name behind each ref. A seal knows nothing of what they hold."""
+    """`tables` gives the SQL name behind each ref. The cache key does not cover their rows."""
     taken, before = taken_names(warehouse, found.studies), latest_releases(warehouse)
-    if not (is_sealed := not tables and last_build.is_sealed(warehouse, found)):
-        last_build.unseal(warehouse)
+    if not (is_unchanged := not tables and last_build.is_unchanged(warehouse, found)):
+        last_build.forget(warehouse)
         variables = study_vars(found) | {
             "intercensal_scheduler": scheduler or "",
             "intercensal_tables": tables or {},
@@ -62,8 +62,8 @@ def bring_up_to_date(
     active = {name for name, release in before.items() if not release["is_retired"]}
     entries = summarise(warehouse, found.studies, before)
     outcome = Outcome(entries, pending(warehouse), sorted(active - set(found.studies)), taken)
-    if outcome.is_current and not (is_sealed or tables):
-        last_build.seal(warehouse, found)
+    if outcome.is_current and not (is_unchanged or tables):
+        last_build.remember(warehouse, found)
     return outcome
 
 

@@ -17,19 +17,19 @@ from intercensal.warehouse.files import Warehouse
 _SEAL = "main_intercensal_work.last_build"
 
 
-def is_sealed(warehouse: Warehouse, found: StudyFiles) -> bool:
+def is_unchanged(warehouse: Warehouse, found: StudyFiles) -> bool:
     with suppress(duckdb.CatalogException, duckdb.BinderException):
         seals = warehouse.rows(f"from {_SEAL}")
         return bool(seals) and seals == [{"seal": _digest(warehouse, found)}]
     return False
 
 
-def unseal(warehouse: Warehouse) -> None:
+def forget(warehouse: Warehouse) -> None:
     with suppress(duckdb.CatalogException):
         warehouse.connection.execute(f"delete from {_SEAL}")
 
 
-def seal(warehouse: Warehouse, found: StudyFiles) -> None:
+def remember(warehouse: Warehouse, found: StudyFiles) -> None:
     warehouse.connection.execute(f"create table if not exists {_SEAL} (seal varchar)")
     digest = _digest(warehouse, found)
     # A file that has changed since it was opened is read again next time.

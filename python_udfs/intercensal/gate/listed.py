@@ -131,7 +131,7 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
 # The rest is for `min_respondents`, which holds with or without another rule.
 
 WITHOUT_OWN_SAMPLE = (*ROUNDED_CANDIDATES, "census", "initial", "saep", "uprated")
-# Their figure for an area is its sample, scaled. macros/published.sql names them too.
+# Their figure for an area is its sample, scaled. macros/history/published.sql names them too.
 OWN_SAMPLE_METHODS = ("direct", "direct_area", "local")
 # Statistics that add up the samples of many areas.
 SUMS_OF_SAMPLES = ("calibration_ratio", "bias_intercept", "bias_slope", "goodness_of_fit", "goodness_of_fit_p_value")

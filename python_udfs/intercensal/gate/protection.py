@@ -6,7 +6,7 @@ import duckdb
 import polars as pl
 
 from intercensal.gate.faults import AuditError
-from intercensal.gate.stacked import Margin, Stacked
+from intercensal.gate.stacked import Stacked, SummedFigures
 from intercensal.gate.statements import frame, load, run, select
 from intercensal.gate.ties import tied_labels
 from intercensal.kernels.arrays import Flags
@@ -138,7 +138,7 @@ def _stacked(
 
 def _given_margins(
     connection: duckdb.DuckDBPyConnection, study: str, releases: pl.DataFrame, axes: list[str]
-) -> frozenset[Margin]:
+) -> frozenset[SummedFigures]:
     """The totals that the study was given. A release of 1.1.0 kept no inputs, so the study's others speak for it."""
     inputs = frame(connection, "select distinct described from kept_inputs where study = $study", study=study)
     margins = set()
@@ -147,5 +147,5 @@ def _given_margins(
         for one in map(json.loads, inputs["described"]):
             if one["setting"] in declared and declared[one["setting"]].is_met:
                 kept = tuple(axis for axis, role in zip(axes, roles, strict=False) if role in one["found"])
-                margins.add(Margin((one["level"] or "area") if "area" in one["found"] else "all", kept))
+                margins.add(SummedFigures((one["level"] or "area") if "area" in one["found"] else "all", kept))
     return frozenset(margins)

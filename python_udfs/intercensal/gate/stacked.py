@@ -13,14 +13,14 @@ import polars as pl
 from scipy.sparse import csr_array, eye_array, vstack
 
 from intercensal.kernels.arrays import Flags, Floats, Integers
-from intercensal.kernels.suppression import Sensitive, Table
+from intercensal.kernels.suppression import Sensitive, SuppressionTable
 
 # What it costs to let a sum move that nobody is shown. A published figure costs 1 to 1.5.
 _UNPUBLISHED = 1e-3
 
 
 @dataclass(frozen=True)
-class Margin:
+class SummedFigures:
     """The figures of one level that keep these axes and sum over the others. The level of the cells is None."""
 
     level: str | None
@@ -38,17 +38,17 @@ class Stacked:
     rows: pl.DataFrame
     axes: tuple[str, ...]
     homes: pl.DataFrame
-    given: frozenset[Margin]
+    given: frozenset[SummedFigures]
     weights: pl.DataFrame
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> SuppressionTable:
         room = np.full(prod(self._shape), np.nan)
         np.fmin.at(room, self._cell_figures, self._cells["room"].to_numpy())
         sizes = np.log1p(np.maximum(self._largest("size"), 0.0))
         costs = np.where(self.having("is_published"), 1 + 0.5 * sizes / max(sizes.max(), 1e-9), _UNPUBLISHED)
         sums, figures = self._sums
-        return Table(room.reshape(self._shape), sums, self._revealing[figures], costs, self._groups)
+        return SuppressionTable(room.reshape(self._shape), sums, self._revealing[figures], costs, self._groups)
 
     @cached_property
     def figures(self) -> Integers:
@@ -120,12 +120,12 @@ class Stacked:
     def _shape(self) -> tuple[int, ...]:
         return len(self._places[None]), *map(len, self._labels.values())
 
-    def _margin(self, level: str | None, kept: tuple[str, ...]) -> Margin:
+    def _margin(self, level: str | None, kept: tuple[str, ...]) -> SummedFigures:
         """An axis of one label is the same kept or summed over."""
-        return Margin(level, tuple(axis for axis in self.axes if axis in kept or len(self._labels[axis]) == 1))
+        return SummedFigures(level, tuple(axis for axis in self.axes if axis in kept or len(self._labels[axis]) == 1))
 
     @cached_property
-    def _margins_of_rows(self) -> list[tuple[Margin, pl.DataFrame]]:
+    def _margins_of_rows(self) -> list[tuple[SummedFigures, pl.DataFrame]]:
         """Each margin with its rows, whose positions are in `index`."""
         is_kept = {f"by {axis}": pl.col(axis).is_not_null() for axis in self.axes}
         parts = self.rows.with_row_index().with_columns(**is_kept).partition_by("level", *is_kept, as_dict=True)
@@ -135,7 +135,7 @@ class Stacked:
         ]
 
     @cached_property
-    def _margins_of_shares(self) -> list[tuple[Margin, pl.DataFrame]]:
+    def _margins_of_shares(self) -> list[tuple[SummedFigures, pl.DataFrame]]:
         """A share reveals its row's sum over the categories."""
         return [
             (self._margin(margin.level or "area", margin.kept[:1] if self.axes[0] in margin.kept else ()), shares)
@@ -144,13 +144,13 @@ class Stacked:
         ]
 
     @cached_property
-    def _given_margins(self) -> set[Margin]:
+    def _given_margins(self) -> set[SummedFigures]:
         """Each category's overall sum is among them, because another release or study is likely to give it."""
-        margins = {self._margin(one.level, one.kept) for one in {*self.given, Margin("all", self.axes)}}
-        return {one for one in margins if one.level in self._places and one != Margin("area", self.axes)}
+        margins = {self._margin(one.level, one.kept) for one in {*self.given, SummedFigures("all", self.axes)}}
+        return {one for one in margins if one.level in self._places and one != SummedFigures("area", self.axes)}
 
     @cached_property
-    def _spans(self) -> dict[Margin, slice]:
+    def _spans(self) -> dict[SummedFigures, slice]:
         """Where each margin's figures are numbered. The cells come first."""
         margins = {margin for margin, _ in self._margins_of_rows + self._margins_of_shares} | self._given_margins
         spans, start = {}, 0
@@ -163,12 +163,12 @@ class Stacked:
     def _count(self) -> int:
         return max(span.stop for span in self._spans.values())
 
-    def _numbered(self, margin: Margin, places: Integers, labels: dict[str, Integers]) -> Integers:
+    def _numbered(self, margin: SummedFigures, places: Integers, labels: dict[str, Integers]) -> Integers:
         """Within the margin."""
         shape = len(self._places[margin.level]), *(len(self._labels[axis]) for axis in margin.kept)
         return np.asarray(np.ravel_multi_index((places, *(labels[axis] for axis in margin.kept)), shape))
 
-    def _figures_in(self, margins: list[tuple[Margin, pl.DataFrame]]) -> Integers:
+    def _figures_in(self, margins: list[tuple[SummedFigures, pl.DataFrame]]) -> Integers:
         """For each row, its figure in the margin that it is listed under, or -1."""
         figures = np.full(self.rows.height, -1)
         for margin, rows in margins:

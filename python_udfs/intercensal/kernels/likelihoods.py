@@ -40,7 +40,7 @@ class Cells:
     weights: Floats | float
 
 
-class Likelihood(Protocol):
+class CountLikelihood(Protocol):
     def value(self, linear: Floats) -> float:
         """The log-likelihood of all the counts."""
 

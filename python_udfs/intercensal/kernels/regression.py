@@ -6,7 +6,7 @@ import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, invert_information, safe_step
 from intercensal.kernels.design import Design
-from intercensal.kernels.likelihoods import Likelihood
+from intercensal.kernels.likelihoods import CountLikelihood
 
 EXACT = 1e-13
 # A replicate stops after a step shorter than half a standard error: the next would be far shorter.
@@ -28,7 +28,7 @@ class Regression:
 
 
 def regress(
-    likelihood: Likelihood,
+    likelihood: CountLikelihood,
     design: Design,
     start: Floats,
     *,
@@ -71,7 +71,7 @@ def _inverse(information: Floats, free: Flags | None) -> Floats:
 
 
 def regress_non_negative(
-    likelihood: Likelihood, design: Design, start: Floats, bounded: Flags, *, tolerance: float = EXACT
+    likelihood: CountLikelihood, design: Design, start: Floats, bounded: Flags, *, tolerance: float = EXACT
 ) -> Regression:
     """The same with the `bounded` coefficients kept at zero or above, by an active set."""
     fit = regress(likelihood, design, start, tolerance=tolerance)

@@ -1,4 +1,4 @@
-"""Packs the populations behind a study's intervals into rows, in the form that macros/draws.sql describes."""
+"""Packs the populations behind a study's intervals into rows, in the form that macros/questions/draws.sql describes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

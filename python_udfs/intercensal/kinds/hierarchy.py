@@ -9,7 +9,7 @@ import polars as pl
 from intercensal.kernels.arrays import Floats, centred, ratio, softmax
 from intercensal.kernels.hierarchical import AreaEffects, Posterior, features
 from intercensal.kernels.hierarchical.model import Term
-from intercensal.kinds.places import Covariates
+from intercensal.kinds.places import CovariateValues
 from intercensal.kinds.results import Results, term_of
 from intercensal.settings import HIERARCHICAL, Input
 
@@ -21,7 +21,7 @@ _BY_CATEGORY = {"area": "variance", "stratum": "stratum_variance"}
 def report_covariates(
     results: Results,
     posterior: Posterior,
-    covariates: Covariates,
+    covariates: CovariateValues,
     categories: list[str],
     group: str = "",
     unit: float = 1.0,

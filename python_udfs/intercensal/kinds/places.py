@@ -71,20 +71,20 @@ def _groups(grid: Grid, level: str) -> Integers:
 
 
 @dataclass(frozen=True)
-class Covariates:
+class CovariateValues:
     """`values` is (covariate, layer, area), in the order of the study's `use`."""
 
     names: list[str]
     values: Floats
 
     @classmethod
-    def of(cls, grid: Grid, rows: pl.DataFrame) -> "Covariates":
+    def of(cls, grid: Grid, rows: pl.DataFrame) -> "CovariateValues":
         """Layers are periods, if those are the grid's cells."""
         parts = sorted(rows.partition_by("term"), key=lambda part: part["position"][0])
         layers = len(grid.cells) if grid.cells.name == "period" else 1
         values = np.array([grid.array(part, "value")[0] for part in parts]).reshape(-1, layers, len(grid.areas))
         return cls([part["term"][0] for part in parts], values)
 
-    def without(self, numbers: Iterable[int]) -> "Covariates":
+    def without(self, numbers: Iterable[int]) -> "CovariateValues":
         kept = sorted(set(range(len(self.names))) - set(numbers))
-        return Covariates([self.names[number] for number in kept], self.values[kept])
+        return CovariateValues([self.names[number] for number in kept], self.values[kept])

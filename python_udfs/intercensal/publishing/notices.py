@@ -28,7 +28,7 @@ def what_is_outdated(figures: Outgoing) -> list[str]:
 
 
 def in_words(rule: Disclosure, release: dict[str, Any]) -> str:
-    is_mean = KINDS[release["kind"]].is_mean
+    is_mean = not KINDS[release["kind"]].measure.is_additive
     figures, whole = ("Means", "whole numbers") if is_mean else ("Counts", "whole people")
     small = "Means of populations" if is_mean else "Figures"
     parts = [

@@ -32,7 +32,7 @@ _FIVE = ("minimum", "lower_quartile", "median", "upper_quartile", "maximum")
 
 
 def charts(study: Reported) -> list[Chart]:
-    own = _shares if study.settings.has_categories else _proportions
+    own = _shares if study.settings.measure.has_categories else _proportions
     drawn = (own, _odds_ratios, _undercount, _closure, _precision, _errors_by_category)
     return [one for draw in drawn for one in draw(study)]
 

@@ -12,7 +12,7 @@ from intercensal.publishing.released import KEYS, in_reading_order
 from intercensal.report.cautions import flagged_areas
 from intercensal.report.outlines import outlines
 from intercensal.report.packing import as_arrays, packed
-from intercensal.report.places import REVISIONS, STEPS, Places
+from intercensal.report.places import REVISIONS, STEPS, PlaceFigures
 from intercensal.report.study import Reported
 
 _GRADES = ["good", "caution", "unreliable"]
@@ -23,7 +23,7 @@ _FRACTION = 10_000
 
 
 def page_data(study: Reported) -> dict[str, Any]:
-    settings, places = study.settings, Places(study)
+    settings, places = study.settings, PlaceFigures(study)
     cells = places.cells().with_columns(
         pl.col("quality").cast(pl.Enum(_GRADES)).to_physical(),
         pl.col("change_direction").cast(pl.Enum(_DIRECTIONS)).to_physical(),

@@ -16,7 +16,7 @@ _ENDS = ("", "_lower", "_upper")
 
 
 @dataclass(frozen=True)
-class Places:
+class PlaceFigures:
     study: Reported
 
     @cached_property
@@ -100,20 +100,20 @@ class Places:
             left join (from {study.own("changes")} where since = 'census') as changes
                 on {same_keys("totals", "changes", *keys)}
             where totals.level <> 'area'
-                and (totals.category is not null or {not settings.has_categories or settings.corrects_census})
+                and (totals.category is not null or {not settings.measure.has_categories or settings.corrects_census})
         """)
         # A sum of the cells that may be shown is not the larger area's.
         if settings.is_mean or study.withholds:
             return with_direction(totals).with_columns(is_cell=False)
         people = (pl.col("estimate") / pl.col("share")).fill_nan(None).max().over("area", "stratum", "period")
-        members = cells.with_columns(people=people.fill_null(0) if settings.has_categories else people)
+        members = cells.with_columns(people=people.fill_null(0) if settings.measure.has_categories else people)
         names = ("estimate", "people", "census_count", "census_total", "sample_size", *STEPS, *REVISIONS)
         whole = {name: pl.when(pl.col(name).null_count() == 0).then(pl.col(name).sum()) for name in names}
         if cells["estimate"].null_count():
             whole = {name: one for name, one in whole.items() if name not in (*STEPS, *REVISIONS)}
         sums = members.join(self.homes.drop_nulls(), on="area").group_by("level", *KEYS, area="label").agg(**whole)
         sums = sums.with_columns(
-            share=pl.when(pl.col("category").is_not_null() | (not settings.has_categories)).then(
+            share=pl.when(pl.col("category").is_not_null() | (not settings.measure.has_categories)).then(
                 pl.col("estimate") / pl.col("people")
             ),
             census_share=pl.col("census_count") / pl.col("census_total"),

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from intercensal.common.problems import listed, suggestion
 from intercensal.settings.inputs import Boundaries, Columns, Covariates, Input, Label, Settings, Several
+from intercensal.settings.measures import COUNTS, Measure
 from intercensal.settings.traits import AREAS, NULLABLE_ROLES, NUMBER_ROLES, ROLES, Method, Score, Traits
 
 Positive = Annotated[float, Field(gt=0)]
@@ -80,10 +81,7 @@ class Study(Settings):
     score: ClassVar[Score]
     criterion: ClassVar[str] = "aic"
     without_criterion: ClassVar[str] = "It makes the most use of the inputs that were given."
-    # Its cells are one proportion in each period, not categories.
-    is_proportion: ClassVar[bool] = False
-    # Its cells are means, which may be negative, have no shares, and are averaged where counts are added.
-    is_mean: ClassVar[bool] = False
+    measure: ClassVar[Measure] = COUNTS
     # Its estimates are of the census's own date, so they differ from it in their counts more than in shares.
     corrects_census: ClassVar[bool] = False
     declared_methods: ClassVar[tuple[Method[Any], ...]]
@@ -127,8 +125,12 @@ class Study(Settings):
         return False
 
     @property
-    def has_categories(self) -> bool:
-        return not (self.is_proportion or self.is_mean)
+    def is_mean(self) -> bool:
+        return self.measure.name == "mean"
+
+    @property
+    def is_proportion(self) -> bool:
+        return self.measure.name == "proportion"
 
     def words(self) -> dict[str, str | None]:
         sources = "\n".join(" ".join(one.split()) for one in self.sources)
@@ -248,7 +250,7 @@ class Study(Settings):
                 )
             if needs.get(method):
                 raise ValueError(f"{setting} names {method}, which needs {needs[method]}.")
-        if not self.is_mean and (self.disclosure.round_to or 0) % 1:
+        if self.measure.rounding_keeps and (self.disclosure.round_to or 0) % 1:
             raise ValueError("disclosure.round_to must be a whole number, because the figures are counts of people.")
         self._check_columns("columns", self.columns)
         for _, name, one in self._given():

@@ -85,7 +85,7 @@ class _Macros(dict[str, Callable[..., Any]]):
     """Compiles each macro when it is first called, since compiling them all would slow every command."""
 
     def __init__(self) -> None:
-        text = "".join(path.read_text(encoding="utf-8") for path in (project_folder() / "macros").glob("*.sql"))
+        text = "".join(path.read_text(encoding="utf-8") for path in (project_folder() / "macros").rglob("*.sql"))
         self._sources = {found[1]: found[0] for found in _MACRO.finditer(text)}
 
     def __missing__(self, name: str) -> Callable[..., Any]:

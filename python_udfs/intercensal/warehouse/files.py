@@ -52,7 +52,7 @@ class Warehouse:
 
     @property
     def states(self) -> str:
-        """A select of each release with what it is now: see macros/states.sql."""
+        """A select of each release with what it is now: see macros/review/states.sql."""
         return macro("release_states", self.stored("releases"), self.stored("acts"))
 
     def private_tables(self) -> list[str]:

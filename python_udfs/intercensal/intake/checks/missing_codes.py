@@ -50,7 +50,7 @@ class Code:
 
 
 @dataclass(frozen=True)
-class Tally:
+class ValueCounts:
     """The rows that hold each of a column's lowest and highest values, and each of its suspects in between."""
 
     counts: dict[float, int]
@@ -142,7 +142,7 @@ def _labels(reading: Reading, column: str) -> dict[float, str]:
     return {float(code): label for code, label in given.items() if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", code)}
 
 
-def _tally(reading: Reading, column: str, labelled: list[float]) -> Tally:
+def _tally(reading: Reading, column: str, labelled: list[float]) -> ValueCounts:
     ends, entry = 3 * MOST_CODES, "[value, times]"
     is_never_heaped = (
         f"case when times >= {_TELLING_ROWS} then regexp_full_match(printf('%.15g', value), '{_NEVER_HEAPED}') end"
@@ -155,14 +155,14 @@ def _tally(reading: Reading, column: str, labelled: list[float]) -> Tally:
         from (select {column} as value, count(*) as times from {reading.rows} where value is not null group by value)
     """)
     entries = sorted([*(lowest or []), *(highest or []), *(suspects or [])])
-    return Tally({value: int(times) for value, times in entries}, distinct, rows)
+    return ValueCounts({value: int(times) for value, times in entries}, distinct, rows)
 
 
 def _looks_like_a_code(value: float) -> bool:
     return value in _SMALL_CODES or _CODE.fullmatch(f"{value:.15g}") is not None
 
 
-def _is_named(value: float, label: str, tally: Tally) -> bool:
+def _is_named(value: float, label: str, tally: ValueCounts) -> bool:
     """In any language, a label on a usual code that is off the scale says so too. "95 or more" is a true value."""
     if _NO_ANSWER.search(label):
         return True
@@ -175,7 +175,7 @@ def _is_named(value: float, label: str, tally: Tally) -> bool:
     return value > max(scale) and not all(value - step in tally.counts for step in (1, 2, 3, 4))
 
 
-def _by_shape(tally: Tally, holding: Holding, named: set[float]) -> dict[float, bool]:
+def _by_shape(tally: ValueCounts, holding: Holding, named: set[float]) -> dict[float, bool]:
     counts = tally.counts
     found = _of_lone_sign(tally, named)
     is_rating = holding == "answers" and tally.distinct < 10
@@ -210,7 +210,7 @@ def _gap(value: float, others: list[float]) -> float:
     return max(low - value, value - high) / (high - low)
 
 
-def _continues_the_scale(tally: Tally) -> bool:
+def _continues_the_scale(tally: ValueCounts) -> bool:
     """As -2 and -1 do on a scale from -2 to 2."""
     negatives = [value for value in tally.counts if value < 0 and value >= -10]
     steps = [float(-step) for step in range(len(negatives) + 1)]
@@ -219,7 +219,7 @@ def _continues_the_scale(tally: Tally) -> bool:
     return bool(negatives) and is_unbroken and max(positives, default=0) <= 4 * len(negatives)
 
 
-def _of_lone_sign(tally: Tally, named: set[float]) -> dict[float, bool]:
+def _of_lone_sign(tally: ValueCounts, named: set[float]) -> dict[float, bool]:
     """Negative values that are few and repeated, among many that are not negative. True losses differ."""
     counts = tally.counts
     negatives = [value for value in counts if value < 0 and value not in named]
@@ -236,7 +236,7 @@ def _of_lone_sign(tally: Tally, named: set[float]) -> dict[float, bool]:
     return {value: True} if counts[value] >= fewest else {}
 
 
-def _at_the_ends(tally: Tally, holding: Holding, plain: list[float]) -> dict[float, bool]:
+def _at_the_ends(tally: ValueCounts, holding: Holding, plain: list[float]) -> dict[float, bool]:
     """Values of no known pattern: a zero among years, a spike below all losses, or anything very far out."""
     found = {}
     for value in (plain[0], plain[-1]):

@@ -12,9 +12,9 @@ from intercensal.kernels.composition.terms import Terms
 from intercensal.kernels.hierarchical import Posterior, fit_screened, refit_for_intervals
 from intercensal.kernels.inherited import Errors, errors_in
 from intercensal.kernels.intervals import Estimand, draw_growth
-from intercensal.kernels.populations import (
+from intercensal.kernels.posterior_draws import (
     Allowance,
-    Populations,
+    PosteriorDraws,
     as_surveyed,
     further_bias,
     household_variances,
@@ -27,14 +27,14 @@ from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 
 
 @dataclass(frozen=True)
-class Hierarchy:
+class CompositionHierarchy:
     """A posterior for each group of areas."""
 
     terms: Terms
     parts: list[Posterior]
 
     @classmethod
-    def fit(cls, terms: Terms, workers: Workers = IN_TURN) -> "Hierarchy":
+    def fit(cls, terms: Terms, workers: Workers = IN_TURN) -> "CompositionHierarchy":
         fit = partial(fit_screened, periods=1, screens=terms.screens)
         whole = fit(terms.model())
         if len(terms.tables.groups) == 1:
@@ -120,8 +120,10 @@ def within_totals(
     return np.concatenate(cells) / inherited, np.concatenate(met), inherited * (1.0 if growth is None else growth)
 
 
-def populations(fitted: Hierarchy, given: Uncertainty, published: Floats, estimands: Sequence[Estimand]) -> Populations:
-    hierarchy = Hierarchy(fitted.terms, [refit_for_intervals(part) for part in fitted.parts])
+def composition_draws(
+    fitted: CompositionHierarchy, given: Uncertainty, published: Floats, estimands: Sequence[Estimand]
+) -> PosteriorDraws:
+    hierarchy = CompositionHierarchy(fitted.terms, [refit_for_intervals(part) for part in fitted.parts])
     terms, tables = hierarchy.terms, hierarchy.terms.tables
     unseen = np.zeros_like(terms.relative)
     if terms.variances is None:
@@ -134,7 +136,7 @@ def populations(fitted: Hierarchy, given: Uncertainty, published: Floats, estima
         distances = np.log(np.divide(*fitted.national_shares()))[None, :, None]
         sds.append(np.hypot(given.survey_bias, further_bias(given.survey_bias, distances)))
     allowances = [*map(Allowance, sds), misjudged_move(hierarchy.each(Posterior.shared_change))]
-    return Populations(hierarchy.parts, allowances, _OnePeriod(tables, given), published, estimands, published.size)
+    return PosteriorDraws(hierarchy.parts, allowances, _OnePeriod(tables, given), published, estimands, published.size)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 
 
 @dataclass(frozen=True)
-class Estimator:
+class CompositionEstimator:
     """A fitted method. `parts` has a structure for each group or one for all, and is empty where no survey is used."""
 
     recipe: CompositionRecipe
@@ -72,23 +72,23 @@ class Estimator:
 
 
 @dataclass
-class Fitter:
+class CompositionFitter:
     """Fits methods to one study. The `workers` fit its groups."""
 
     tables: Tables
     workers: Workers = IN_TURN
 
-    def fit(self, recipe: CompositionRecipe) -> Estimator:
+    def fit(self, recipe: CompositionRecipe) -> CompositionEstimator:
         """Raises NotEstimableError where the survey cannot support the recipe."""
         if not recipe.is_raked or self.tables.survey is None:
-            return Estimator(recipe, [])
+            return CompositionEstimator(recipe, [])
         if not recipe.uses_survey_structure and len(self.tables.groups) > 1:
             # Category effects by group would survive the raking, and change the proxy's structure.
             everywhere = [np.arange(self.tables.allowed.shape[-1])]
-            return Fitter(replace(self.tables, groups=everywhere)).fit(recipe)
+            return CompositionFitter(replace(self.tables, groups=everywhere)).fit(recipe)
         workers = self.workers if len(self._groups) > 1 else IN_TURN
         needs = BYTES_PER_FITTED_CELL * self.tables.cells_of_largest_group
-        return Estimator(recipe, list(workers.map(methodcaller("fit", recipe), self._groups, needs)))
+        return CompositionEstimator(recipe, list(workers.map(methodcaller("fit", recipe), self._groups, needs)))
 
     def forget(self) -> None:
         """Let go of the fits that were kept to be shared."""

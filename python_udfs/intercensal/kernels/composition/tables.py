@@ -16,7 +16,7 @@ REPLICATE_GAP = 1e-4
 
 
 @dataclass(frozen=True)
-class Survey:
+class CompositionSurvey:
     """counts are effective: sample size times weighted shares, over the category's design effect.
 
     weights is the people per respondent, and precision the effective sample size that the survey's own
@@ -70,7 +70,7 @@ class Tables:
     category_totals: Floats
     totals_from_survey: bool
     groups: list[Integers]
-    survey: Survey | None
+    survey: CompositionSurvey | None
     larger_areas: Integers | None = None
     proxy_has_strata: bool = True
 

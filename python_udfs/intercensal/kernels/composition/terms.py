@@ -26,7 +26,7 @@ _LARGEST_MATRIX = 12
 
 
 @dataclass(frozen=True)
-class Structure:
+class CensusFeatures:
     """What SQL derives of a census, as (stratum, category, area). The names are the columns of its dbt models.
 
     `growth` is by area, if the census counts each. `proxy_contrasts` is by the further proxy's number, and
@@ -52,7 +52,7 @@ class Terms:
     """
 
     tables: Tables
-    structure: Structure
+    structure: CensusFeatures
     estimates_dispersion: bool
     variances: Floats | None = None
     places: Places = field(default_factory=Places)

@@ -8,9 +8,9 @@ from scipy.sparse import csr_array, vstack
 
 from intercensal.kernels.arrays import Floats, Integers, NotEstimableError, ratio
 from intercensal.kernels.coverage.corrections import Corrections
-from intercensal.kernels.coverage.estimators import Estimator
-from intercensal.kernels.coverage.local_effects import AreaEffects, cluster_residuals
-from intercensal.kernels.coverage.sample import Frame, Survey
+from intercensal.kernels.coverage.estimators import CoverageEstimator
+from intercensal.kernels.coverage.local_effects import LocalEffects, cluster_residuals
+from intercensal.kernels.coverage.sample import CoverageSurvey, Frame
 from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.replicates import Tally
 
@@ -26,7 +26,7 @@ def rao_wu_weights(rng: np.random.Generator, frame: Frame, corrections: Floats, 
     return 1 + corrections * (own > 1) * (times.reshape(count, -1) * ratio(own, own - 1) - 1)
 
 
-def _chance_variances(survey: Survey) -> Floats:
+def _chance_variances(survey: CoverageSurvey) -> Floats:
     """What resampling cannot see in a cell: who happened to be missed, and a lucky sample.
 
     A ratio that many cells share does not follow the chance in any one of them, even in its sampled part.
@@ -53,8 +53,8 @@ class Resampled:
     by area effects too small to detect (`area_error`).
     """
 
-    survey: Survey
-    estimator: Estimator
+    survey: CoverageSurvey
+    estimator: CoverageEstimator
     centre: Floats
     estimands: Sequence[Estimand]
     weigher: csr_array
@@ -69,9 +69,9 @@ class Resampled:
     @classmethod
     def of(
         cls,
-        survey: Survey,
-        estimator: Estimator,
-        effects: AreaEffects,
+        survey: CoverageSurvey,
+        estimator: CoverageEstimator,
+        effects: LocalEffects,
         published: Floats,
         corrected: Corrections,
         estimands: Sequence[Estimand],

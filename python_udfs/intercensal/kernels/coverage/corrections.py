@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
-from intercensal.kernels.coverage.sample import Survey
+from intercensal.kernels.coverage.sample import CoverageSurvey
 from intercensal.kernels.inherited import Errors, errors_in, growth_of
 
 # A cell's response rate leans on its stratum's as much as on this many people of its own.
@@ -42,7 +42,7 @@ class Corrections:
 
     @classmethod
     def of(
-        cls, survey: Survey, overcount: Supplied, dependence: Supplied, census_errors: Errors | None = None
+        cls, survey: CoverageSurvey, overcount: Supplied, dependence: Supplied, census_errors: Errors | None = None
     ) -> "Corrections":
         matched, counted = survey.frame.by_unit(survey.matched), survey.sums[1]
         response = ratio(matched.sum(), counted.sum())

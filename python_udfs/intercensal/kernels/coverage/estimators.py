@@ -14,7 +14,7 @@ _CLOSE_ENOUGH = 1e-8
 
 
 @dataclass(frozen=True)
-class Estimator:
+class CoverageEstimator:
     """`local` marks the areas that get fixed effects: all for local_fixed, some for hybrid.
 
     `least` is the smallest sum of census counts that makes a ratio. Replicates raise it, since a
@@ -98,7 +98,7 @@ def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, to
     return ratios, np.asarray(moves < max(tolerance, _CLOSE_ENOUGH))
 
 
-def estimator(frame: Frame, recipe: CoverageRecipe, uneven: Flags) -> Estimator:
+def estimator(frame: Frame, recipe: CoverageRecipe, uneven: Flags) -> CoverageEstimator:
     """`uneven` marks the areas whose estimation area shows a local effect."""
     local = uneven if recipe.area_effects == "tested" else np.full(frame.areas, recipe.area_effects == "all")
-    return Estimator(frame, recipe.direct, local)
+    return CoverageEstimator(frame, recipe.direct, local)

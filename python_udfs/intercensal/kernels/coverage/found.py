@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
-from intercensal.kernels.coverage.sample import FEW_DEGREES, Survey
+from intercensal.kernels.coverage.sample import FEW_DEGREES, CoverageSurvey
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Found:
     dispersion: float
 
     @classmethod
-    def of(cls, survey: Survey) -> "Found":
+    def of(cls, survey: CoverageSurvey) -> "Found":
         frame = survey.frame
         for_matched, for_missed = _response_weights(survey)
         missed = (survey.surveyed - survey.matched) * for_missed
@@ -34,7 +34,7 @@ class Found:
         return cls(frame.by_unit(people), frame.by_unit(missed), concentration, *_clustering(survey))
 
 
-def _response_weights(survey: Survey) -> tuple[Floats, Floats]:
+def _response_weights(survey: CoverageSurvey) -> tuple[Floats, Floats]:
     """Each cluster's weight for its matched people, and for its missed ones: one over its response rate, shrunk.
 
     Without them, clusters that avoid both counts would be heard too little. A matched person is left out of the rate
@@ -55,7 +55,7 @@ def _response_weights(survey: Survey) -> tuple[Floats, Floats]:
     return weights(1), weights(0)
 
 
-def _clustering(survey: Survey) -> tuple[float | None, float]:
+def _clustering(survey: CoverageSurvey) -> tuple[float | None, float]:
     """By the moments of the differences between the clusters of a unit, and between the categories of a cluster."""
     frame, people = survey.frame, survey.surveyed
     units, missed = frame.cluster_units, survey.surveyed - survey.matched

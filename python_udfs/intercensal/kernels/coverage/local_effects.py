@@ -7,14 +7,14 @@ from scipy.special import fdtrc, stdtr
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
 from intercensal.kernels.coverage.estimators import fixed_effect_ratios, synthetic_ratios
-from intercensal.kernels.coverage.sample import FEW_DEGREES, Survey
+from intercensal.kernels.coverage.sample import FEW_DEGREES, CoverageSurvey
 
 # The chance of any false alarm in a study where no area differs.
 FALSE_ALARM_RATE = 0.05
 
 
 @dataclass(frozen=True)
-class AreaEffects:
+class LocalEffects:
     """Each area's adjustment ratio less that of the rest of its estimation area; NaN where it cannot be compared."""
 
     effects: Floats
@@ -36,12 +36,12 @@ class AreaEffects:
         return float(excess / weights.sum())
 
 
-def cluster_residuals(survey: Survey) -> Floats:
+def cluster_residuals(survey: CoverageSurvey) -> Floats:
     """(category, cluster) estimates less their synthetic prediction."""
     return survey.estimated - survey.frame.at_clusters(synthetic_ratios(survey.frame, *survey.sums)) * survey.counted
 
 
-def area_effects(survey: Survey) -> AreaEffects:
+def area_effects(survey: CoverageSurvey) -> LocalEffects:
     """Clusters are the units of this test. Their people are missed together, so a test on rows would cry wolf."""
     frame = survey.frame
     residuals, sizes = cluster_residuals(survey).sum(axis=0), survey.counted.sum(axis=0)
@@ -68,10 +68,10 @@ def area_effects(survey: Survey) -> AreaEffects:
     p_values = 2 * stdtr(np.maximum(freedom.sum(axis=0), 1), -np.abs(effects / errors))
     clear = p_values < FALSE_ALARM_RATE / max(np.isfinite(effects).sum(), 1)
     uneven = (frame.by_estimation_area(clear * 1.0) > 0)[frame.estimation_areas]
-    return AreaEffects(effects, errors, p_values, clear & (effects > 0), uneven)
+    return LocalEffects(effects, errors, p_values, clear & (effects > 0), uneven)
 
 
-def compare_models(survey: Survey) -> dict[tuple[str, str, str], Floats]:
+def compare_models(survey: CoverageSurvey) -> dict[tuple[str, str, str], Floats]:
     """Table 2 on cluster rows: (method, categories, statistic) -> (stratum, estimation area)."""
     frame = survey.frame
     # Rows with no census count have no variance under equation 1, so least squares leaves them out.

@@ -9,7 +9,7 @@ from intercensal.kernels.arrays import Floats, Integers, NotEstimableError
 from intercensal.kernels.caches import cached_property
 from intercensal.kernels.coverage.corrections import Corrections
 from intercensal.kernels.coverage.found import Found
-from intercensal.kernels.coverage.sample import Survey
+from intercensal.kernels.coverage.sample import CoverageSurvey
 from intercensal.kernels.coverage.terms import counts_of, model_of
 from intercensal.kernels.hierarchical import MultinomialSample, Posterior, fit_model
 from intercensal.kernels.intervals import Estimand, tally_errors
@@ -23,7 +23,7 @@ _LARGEST_ODDS, _LARGEST_ERROR = 99.0, 5.0
 class Logistic:
     """A fitted model. `layers` and `areas` give the order in which the `posterior` has them."""
 
-    survey: Survey
+    survey: CoverageSurvey
     found: Found
     posterior: Posterior
     layers: Integers
@@ -40,7 +40,7 @@ class Logistic:
     def cells_at(self, logs: Floats) -> Floats:
         return self.survey.census * (1 + self._odds_at(logs))
 
-    def refit(self, surveys: Sequence[Survey]) -> Floats:
+    def refit(self, surveys: Sequence[CoverageSurvey]) -> Floats:
         """The cells from each of some other surveys, with the variances held. They are NaN if they did not settle."""
         each = [Found.of(one) for one in surveys]
         counts = np.stack([counts_of(one, self.layers, self.areas) for one in each])
@@ -82,7 +82,7 @@ class Logistic:
 
 
 @dataclass(frozen=True)
-class Populations:
+class LogisticDraws:
     """Replicates of the true population, against the one published estimate."""
 
     model: Logistic
@@ -99,7 +99,7 @@ class Populations:
         return tally_errors(self.estimands, self.corrected(self.model.cells)[None], truths, np.ones(count, dtype=bool))
 
 
-def fit_logistic(survey: Survey) -> Logistic:
+def fit_logistic(survey: CoverageSurvey) -> Logistic:
     found = Found.of(survey)
     if not 0 < found.missed.sum() < found.people.sum():
         raise NotEstimableError("the survey found nobody whom the census missed, or nobody whom it counted")

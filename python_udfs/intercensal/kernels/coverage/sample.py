@@ -70,7 +70,7 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Survey:
+class CoverageSurvey:
     """census is (stratum, category, area). The rest, such as the paper's X and Y, are (category, cluster)."""
 
     frame: Frame
@@ -80,10 +80,10 @@ class Survey:
     matched: Floats
     surveyed: Floats
 
-    def of(self, clusters: Flags) -> "Survey":
+    def of(self, clusters: Flags) -> "CoverageSurvey":
         frame = replace(self.frame, cluster_units=self.frame.cluster_units[clusters])
         arrays = (one[:, clusters] for one in (self.counted, self.estimated, self.matched, self.surveyed))
-        return Survey(frame, self.census, *arrays)
+        return CoverageSurvey(frame, self.census, *arrays)
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio, 
 from intercensal.kernels.coverage.estimators import estimator
 from intercensal.kernels.coverage.local_effects import area_effects
 from intercensal.kernels.coverage.logistic import fit_logistic
-from intercensal.kernels.coverage.sample import Frame, Survey, dual_system
+from intercensal.kernels.coverage.sample import CoverageSurvey, Frame, dual_system
 from intercensal.kernels.recipes import CoverageRecipe
 from intercensal.kernels.replicates import Tally
 
@@ -28,7 +28,9 @@ class Simulation:
     plain: bool
 
     @classmethod
-    def like(cls, survey: Survey, truth: Floats, recipes: Sequence[CoverageRecipe], plain: bool) -> "Simulation":
+    def like(
+        cls, survey: CoverageSurvey, truth: Floats, recipes: Sequence[CoverageRecipe], plain: bool
+    ) -> "Simulation":
         """The real survey's design and response rates, and the real census's misses with their noise smoothed out."""
         frame, units, matched = survey.frame, survey.frame.cluster_units, survey.matched
         missed = truth - survey.census
@@ -57,12 +59,12 @@ class Simulation:
         census = rng.binomial(people, self.coverage) / people * self.truth
         matched, census_only, survey_only = rng.poisson(self.expected).astype(float)
         estimated = dual_system(matched, census_only, survey_only, plain=self.plain)
-        survey = Survey(self.frame, census, matched + census_only, estimated, matched, matched + survey_only)
+        survey = CoverageSurvey(self.frame, census, matched + census_only, estimated, matched, matched + survey_only)
         uneven = area_effects(survey).uneven
         return np.stack([_estimate(survey, recipe, uneven) for recipe in self.recipes]) - self.truth
 
 
-def _estimate(survey: Survey, recipe: CoverageRecipe, uneven: Flags) -> Floats:
+def _estimate(survey: CoverageSurvey, recipe: CoverageRecipe, uneven: Flags) -> Floats:
     if not recipe.is_logistic:
         return estimator(survey.frame, recipe, uneven).estimate(survey.census, *survey.sums)
     try:

@@ -16,7 +16,7 @@ from intercensal.kernels.hierarchical.model import AreaEffects, Model
 from intercensal.kernels.hierarchical.monte_carlo import Simulated, simulate
 from intercensal.kernels.hierarchical.posterior import Posterior
 from intercensal.kernels.hierarchical.priors import ALL
-from intercensal.kernels.hierarchical.working_model import Design, Solution, WorkingModel, find_mode
+from intercensal.kernels.hierarchical.working_model import ModelMatrices, Solution, WorkingModel, find_mode
 
 _MOST_ROUNDS = 200
 # The last step of θ, and of the linear predictor.
@@ -56,7 +56,7 @@ def fit_model(model: Model) -> Posterior:
     A search from the prior may settle on much dispersion and little change, where one from the other end finds the
     reverse. If they part, θ is put between the two, and its covariance spans them.
     """
-    search = _Search(Design.of(model))
+    search = _Search(ModelMatrices.of(model))
     if search.dispersion < _MARKED_DISPERSION or not model.dispersion.log_sd:
         return search.posterior()
     other = _Search(search.design, from_change=True)
@@ -92,7 +92,9 @@ def refit_for_intervals(posterior: Posterior) -> Posterior:
         if term.name != "survey_gap"
     ]
     dispersion = ALL["interval_dispersion"].root if model.dispersion.log_sd else model.dispersion
-    search = _Search(Design.of(replace(model, area_effects=terms, dispersion=dispersion)), from_change=is_dispersed)
+    search = _Search(
+        ModelMatrices.of(replace(model, area_effects=terms, dispersion=dispersion)), from_change=is_dispersed
+    )
     return replace(search.posterior(), outliers=posterior.outliers)
 
 
@@ -102,7 +104,7 @@ class _Search:
     It starts at the prior's mean or, `from_change`, with no dispersion and areas that moved far.
     """
 
-    def __init__(self, design: Design, *, from_change: bool = False) -> None:
+    def __init__(self, design: ModelMatrices, *, from_change: bool = False) -> None:
         self.design, self.model, self.likelihood = design, design.model, design.model.likelihood
         self.log_sds = design.prior.mean.copy()
         if from_change:

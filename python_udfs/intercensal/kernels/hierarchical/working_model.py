@@ -30,7 +30,7 @@ def _sampling_error(model: Model, information: Floats) -> AreaEffects:
 
 
 @dataclass(frozen=True)
-class Design:
+class ModelMatrices:
     """What stays the same throughout a fit."""
 
     model: Model
@@ -39,7 +39,7 @@ class Design:
     prior: VariancePrior
 
     @classmethod
-    def of(cls, model: Model) -> "Design":
+    def of(cls, model: Model) -> "ModelMatrices":
         shape, places = model.offset.shape, model.places
         area_effects = [*model.area_effects, _sampling_error(model, model.offset)]
         prior = VariancePrior.of(model.coefficients, places.terms if places else [], area_effects)
@@ -65,7 +65,7 @@ class WorkingModel:
     `response` is z less the offset. The last of the `terms` is the sampling error.
     """
 
-    def __init__(self, design: Design, linear: Floats, log_sds: Floats, scales: list[Floats]) -> None:
+    def __init__(self, design: ModelMatrices, linear: Floats, log_sds: Floats, scales: list[Floats]) -> None:
         self.design, self.log_sds, self.scales = design, log_sds, scales
         model = design.model
         response, information = model.likelihood.linearised(linear)

@@ -18,7 +18,7 @@ from intercensal.kernels.replicates import Tally
 
 
 @dataclass(frozen=True)
-class Hierarchy:
+class MeanHierarchy:
     """`posterior` allows for an error of the survey's own in each area, and `at_face_value` does not.
 
     No survey can tell the two apart. The estimate is of the first, and replicates come from both.
@@ -30,7 +30,7 @@ class Hierarchy:
     survey_bias: float
 
     @classmethod
-    def fit(cls, means: Means, places: Places, survey_bias: float, *, is_estimated: bool) -> "Hierarchy":
+    def fit(cls, means: Means, places: Places, survey_bias: float, *, is_estimated: bool) -> "MeanHierarchy":
         scale = Scale.of(means)
         model = model_of(means, scale, places, is_estimated=is_estimated)
         plain = fit_model(model)
@@ -63,10 +63,10 @@ class Hierarchy:
 
 
 @dataclass(frozen=True)
-class Populations:
+class MeanDraws:
     """A job of replicates. Cells are (1, period, area)."""
 
-    hierarchy: Hierarchy
+    hierarchy: MeanHierarchy
     posteriors: Sequence[Posterior]
     benchmarks: Benchmarks
     published: Floats
@@ -74,8 +74,8 @@ class Populations:
 
     @classmethod
     def of(
-        cls, hierarchy: Hierarchy, benchmarks: Benchmarks, published: Floats, estimands: Sequence[Estimand]
-    ) -> "Populations":
+        cls, hierarchy: MeanHierarchy, benchmarks: Benchmarks, published: Floats, estimands: Sequence[Estimand]
+    ) -> "MeanDraws":
         posteriors = [hierarchy.posterior, refit_for_intervals(hierarchy.at_face_value)]
         return cls(hierarchy, posteriors, benchmarks, published, estimands)
 

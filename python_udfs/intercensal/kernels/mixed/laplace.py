@@ -12,7 +12,7 @@ import scipy
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, invert_information, safe_step
 from intercensal.kernels.design import Design
-from intercensal.kernels.likelihoods import Likelihood
+from intercensal.kernels.likelihoods import CountLikelihood
 from intercensal.kernels.mixed.covariances import Covariance
 from intercensal.kernels.mixed.independent import AnyBlocks, blocks_for
 
@@ -64,7 +64,7 @@ class _Point:
 
 
 def maximise(
-    likelihood: Likelihood, design: Design, covariance: Covariance, start: Floats, highest: Floats
+    likelihood: CountLikelihood, design: Design, covariance: Covariance, start: Floats, highest: Floats
 ) -> MixedFit:
     """Fit coefficients from `start`, together with covariance parameters up to `highest`."""
     lowest, first, _ = covariance.limits()
@@ -122,7 +122,7 @@ def maximise(
 
 
 def _evaluate(
-    likelihood: Likelihood,
+    likelihood: CountLikelihood,
     design: Design,
     covariance: Covariance,
     values: Floats,

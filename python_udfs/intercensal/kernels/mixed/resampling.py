@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, safe_step
-from intercensal.kernels.likelihoods import Likelihood
+from intercensal.kernels.likelihoods import CountLikelihood
 from intercensal.kernels.mixed.independent import blocks_for
 from intercensal.kernels.mixed.laplace import MixedFit
 
@@ -41,7 +41,7 @@ def draw_effects(rng: np.random.Generator, matrices: Floats, strata: int, areas:
     return effects
 
 
-def at_joint_mode(fit: MixedFit, likelihood: Likelihood) -> MixedFit:
+def at_joint_mode(fit: MixedFit, likelihood: CountLikelihood) -> MixedFit:
     """The fit with its coefficients at their joint mode with the effects, where restricted likelihood puts them."""
     fit = replace(fit, skew_score=np.zeros_like(fit.skew_score))
     coefficients, fixed, linear, left = _settle(fit, likelihood, fit.linear[None], steps=200, enough=1e-40, patience=50)
@@ -50,7 +50,7 @@ def at_joint_mode(fit: MixedFit, likelihood: Likelihood) -> MixedFit:
     return replace(fit, coefficients=coefficients[0], fixed=fixed[0], linear=linear[0])
 
 
-def refit(fit: MixedFit, likelihood: Likelihood) -> tuple[Floats, Floats, Flags]:
+def refit(fit: MixedFit, likelihood: CountLikelihood) -> tuple[Floats, Floats, Flags]:
     """Coefficients and effects for a batch of samples, with the covariance held at the full fit's.
 
     Returns the linear predictor (replicate, stratum, cell, area) without and with the effects, and which settled.
@@ -60,7 +60,7 @@ def refit(fit: MixedFit, likelihood: Likelihood) -> tuple[Floats, Floats, Flags]
 
 
 def _settle(
-    fit: MixedFit, likelihood: Likelihood, linear: Floats, *, steps: int, enough: float, patience: int
+    fit: MixedFit, likelihood: CountLikelihood, linear: Floats, *, steps: int, enough: float, patience: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Coefficients, the predictor without and with the effects, and the size of each replicate's last step."""
     blocks_at = blocks_for(fit.covariance, fit.parameters)

@@ -9,7 +9,7 @@ import scipy
 
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.design import Design
-from intercensal.kernels.likelihoods import Likelihood
+from intercensal.kernels.likelihoods import CountLikelihood
 from intercensal.kernels.mixed.covariances import LARGEST_VARIANCE, Covariance
 from intercensal.kernels.mixed.independent import blocks_for
 from intercensal.kernels.mixed.laplace import MixedFit, maximise
@@ -19,7 +19,7 @@ _SAFE_VARIANCE = 0.25
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
-def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, start: Floats) -> MixedFit:
+def fit_mixed(likelihood: CountLikelihood, design: Design, covariance: Covariance, start: Floats) -> MixedFit:
     """The maximum of the approximation, unless a fit with a ceiling on its variances is truly more likely."""
     _, first, highest = covariance.limits()
     # How much each parameter adds to the largest variance of a cell. Zero for a correlation.
@@ -42,7 +42,7 @@ def fit_mixed(likelihood: Likelihood, design: Design, covariance: Covariance, st
     return best
 
 
-def _corrected(likelihood: Likelihood, fit: MixedFit) -> float:
+def _corrected(likelihood: CountLikelihood, fit: MixedFit) -> float:
     """The log-likelihood, with what the approximation leaves out of each cell integrated over that cell's effect."""
     curvature = likelihood.derivatives(fit.linear)[1]
     blocks = blocks_for(fit.covariance, fit.parameters)(curvature)

@@ -6,6 +6,6 @@ rule out the higher value. The best move solves a linear program, which sdcTable
 """
 
 from intercensal.kernels.suppression.search import suppress, unprotected
-from intercensal.kernels.suppression.table import Sensitive, Table
+from intercensal.kernels.suppression.table import Sensitive, SuppressionTable
 
-__all__ = ["Sensitive", "Table", "suppress", "unprotected"]
+__all__ = ["Sensitive", "SuppressionTable", "suppress", "unprotected"]

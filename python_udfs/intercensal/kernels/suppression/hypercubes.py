@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from intercensal.kernels.arrays import Floats, Integers
-from intercensal.kernels.suppression.table import Sensitive, Table
+from intercensal.kernels.suppression.table import Sensitive, SuppressionTable
 
 _COSTS_AT_ONCE = 2_000_000
 # Less than this is rounding error.
@@ -30,7 +30,7 @@ class Hypercubes:
     changes: csr_array
 
 
-def partner_areas(table: Table, costs: Floats, wanted: Sensitive, count: int) -> list[Integers]:
+def partner_areas(table: SuppressionTable, costs: Floats, wanted: Sensitive, count: int) -> list[Integers]:
     """For each level, (figure, partner): the areas of its group in which the same cell could best fall.
 
     Half of them can fall by any protection level. The others are the cheapest, however far they can fall.
@@ -54,7 +54,7 @@ def partner_areas(table: Table, costs: Floats, wanted: Sensitive, count: int) ->
     return found
 
 
-def cheapest_hypercubes(table: Table, costs: Floats, wanted: Sensitive, count: int) -> Hypercubes:
+def cheapest_hypercubes(table: SuppressionTable, costs: Floats, wanted: Sensitive, count: int) -> Hypercubes:
     """`costs` are those of changing each sum. About `count` partner areas of each sort are tried at each level."""
     partners = partner_areas(table, costs, wanted, count)
     step = max(_COSTS_AT_ONCE // (2 * count * table.cells_per_area), 1)
@@ -67,7 +67,7 @@ def cheapest_hypercubes(table: Table, costs: Floats, wanted: Sensitive, count: i
     )
 
 
-def _cheapest(table: Table, costs: Floats, wanted: Sensitive, partners: list[Integers]) -> Hypercubes:
+def _cheapest(table: SuppressionTable, costs: Floats, wanted: Sensitive, partners: list[Integers]) -> Hypercubes:
     """Of each shape, the hypercube with the cheapest cells is a candidate. Those are then costed in full."""
     areas, *corner = np.unravel_index(wanted.cells, table.room.shape)
     shape, figures = table.room.shape[1:], np.arange(len(wanted))
@@ -106,7 +106,7 @@ def _cheapest(table: Table, costs: Floats, wanted: Sensitive, partners: list[Int
     return Hypercubes(lowest, choice @ partner_cost, choice @ changes)
 
 
-def _face_costs(table: Table, costs: Floats, wanted: Sensitive, areas: Integers) -> tuple[Floats, Floats]:
+def _face_costs(table: SuppressionTable, costs: Floats, wanted: Sensitive, areas: Integers) -> tuple[Floats, Floats]:
     """(figure, area, opposite corner): the cost of the corners in each area, if the figure's own rises or falls."""
     room, cell_costs = table.room[areas], costs[: table.room.size].reshape(table.room.shape)[areas]
     by_figure = (-1, *[1] * (room.ndim - 1))
@@ -122,7 +122,7 @@ def _face_costs(table: Table, costs: Floats, wanted: Sensitive, areas: Integers)
     return rising.reshape(*areas.shape, -1), falling.reshape(*areas.shape, -1)
 
 
-def _corners(table: Table, cells: Integers, opposites: Integers) -> csr_array:
+def _corners(table: SuppressionTable, cells: Integers, opposites: Integers) -> csr_array:
     """(hypercube, cell): 1 at the corners that rise, and -1 at those that fall."""
     own, other = (np.array(np.unravel_index(one, table.room.shape)) for one in (cells, opposites))
     rows, columns, signs = [], [], []

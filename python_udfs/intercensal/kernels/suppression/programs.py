@@ -5,14 +5,16 @@ import scipy
 from scipy.sparse import csr_array, eye_array, hstack
 
 from intercensal.kernels.arrays import Floats, Integers
-from intercensal.kernels.suppression.table import Table
+from intercensal.kernels.suppression.table import SuppressionTable
 
 # As a part of the protection level. The solver meets its constraints more closely.
 _NO_CHANGE = 1e-6
 _INFEASIBLE = 2
 
 
-def cheapest_move(table: Table, costs: Floats, raised: int, level: float, areas: Integers) -> Integers | None:
+def cheapest_move(
+    table: SuppressionTable, costs: Floats, raised: int, level: float, areas: Integers
+) -> Integers | None:
     """The sums that change if the sum `raised` rises by `level`, or None if no move within the areas does that.
 
     The move d, in units of the level, minimises  Σ costs |sums d|  where no cell falls by more than its room.

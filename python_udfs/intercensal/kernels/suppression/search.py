@@ -13,14 +13,16 @@ import numpy as np
 from intercensal.kernels.arrays import Flags, Floats, Integers
 from intercensal.kernels.suppression.hypercubes import NO_CHANGE, cheapest_hypercubes, partner_areas
 from intercensal.kernels.suppression.programs import cheapest_move
-from intercensal.kernels.suppression.table import Sensitive, Table
+from intercensal.kernels.suppression.table import Sensitive, SuppressionTable
 
 _PARTNERS, _MORE_PARTNERS = 4, 16
 # A published figure costs at least 1, so a cheaper move withholds none.
 _FREE = 0.5
 
 
-def suppress(table: Table, is_withheld: Flags, wanted: Sensitive, attempts: Sequence[tuple[Flags, Flags]]) -> Flags:
+def suppress(
+    table: SuppressionTable, is_withheld: Flags, wanted: Sensitive, attempts: Sequence[tuple[Flags, Flags]]
+) -> Flags:
     """The figures to withhold, so that all that are `wanted` are protected. The search is greedy.
 
     Each attempt has the sums that should stay as they are, and the figures that it is for. Any figure that is left is
@@ -41,7 +43,7 @@ def suppress(table: Table, is_withheld: Flags, wanted: Sensitive, attempts: Sequ
     return is_withheld
 
 
-def unprotected(table: Table, is_withheld: Flags, wanted: Sensitive) -> int | None:
+def unprotected(table: SuppressionTable, is_withheld: Flags, wanted: Sensitive) -> int | None:
     """The first of the wanted sums that the published figures keep within its protection level, if any."""
     costs = np.where(table.costs_of_sums(is_withheld) > _FREE, np.inf, 0.0)
     for partners in (_PARTNERS, _MORE_PARTNERS):
@@ -54,7 +56,9 @@ def unprotected(table: Table, is_withheld: Flags, wanted: Sensitive) -> int | No
     return None
 
 
-def _cover(table: Table, is_withheld: Flags, wanted: Sensitive, is_fixed: Flags, *, is_thorough: bool) -> Flags:
+def _cover(
+    table: SuppressionTable, is_withheld: Flags, wanted: Sensitive, is_fixed: Flags, *, is_thorough: bool
+) -> Flags:
     """Withholds what lets each figure rise, in place. Returns those that cannot while the fixed sums stay."""
 
     def present_costs() -> Floats:
@@ -82,7 +86,7 @@ def _cover(table: Table, is_withheld: Flags, wanted: Sensitive, is_fixed: Flags,
     return has_failed
 
 
-def _next_few(table: Table, areas: Integers, needs_partner: Flags, per_group: int) -> Integers:
+def _next_few(table: SuppressionTable, areas: Integers, needs_partner: Flags, per_group: int) -> Integers:
     """One figure from each area. Few of a group may withhold cells elsewhere, since the rest can then share those."""
     first = np.sort(np.unique(areas, return_index=True)[1])
     opening = first[needs_partner[first]]
@@ -92,7 +96,7 @@ def _next_few(table: Table, areas: Integers, needs_partner: Flags, per_group: in
     return np.concatenate([first[~needs_partner[first]], opening[order[places < per_group]]])
 
 
-def _greatest_rises(table: Table, is_fixed: Flags) -> Floats:
+def _greatest_rises(table: SuppressionTable, is_fixed: Flags) -> Floats:
     """For each cell, the least room that the other cells of any of its fixed sums have."""
     room, limits = np.nan_to_num(table.room.ravel(), posinf=1e100), np.full(table.room.size, np.inf)
     fixed = table.sums[is_fixed]
@@ -101,7 +105,7 @@ def _greatest_rises(table: Table, is_fixed: Flags) -> Floats:
     return limits
 
 
-def _one_by_one(table: Table, costs: Floats, wanted: Sensitive) -> Iterator[tuple[int, float, Integers]]:
+def _one_by_one(table: SuppressionTable, costs: Floats, wanted: Sensitive) -> Iterator[tuple[int, float, Integers]]:
     """Each sum and its level, with its own area and the likeliest partners."""
     if len(wanted):
         own = wanted.cells[:, None] // table.cells_per_area

@@ -10,7 +10,7 @@ from intercensal.kernels.caches import cached_property
 
 
 @dataclass(frozen=True)
-class Table:
+class SuppressionTable:
     """`room` is (area, *dimensions): how far each cell can fall, or NaN where there is no cell.
 
     `sums` is (sum, cell), and its first rows are the cells themselves. `revealed_by` is (sum, figure): a reader knows a

@@ -23,7 +23,7 @@ _FEWEST_PERIODS = {"linear": 2, "ar1": 3}
 Name = tuple[str, int | None]
 
 
-class Estimator(Protocol):
+class TrendEstimator(Protocol):
     @property
     def logits(self) -> Floats:
         """(period, area)."""

@@ -10,9 +10,9 @@ from intercensal.kernels.arrays import Flags, Floats
 from intercensal.kernels.hierarchical import Posterior
 from intercensal.kernels.inherited import Errors, Shift, errors_in, growth_of
 from intercensal.kernels.intervals import Estimand, draw_growth
-from intercensal.kernels.populations import (
+from intercensal.kernels.posterior_draws import (
     Allowance,
-    Populations,
+    PosteriorDraws,
     as_surveyed,
     bias_kept,
     further_bias,
@@ -51,12 +51,14 @@ def bias_of_level(series: Series, survey_bias: float, posterior: Posterior) -> F
     return np.sqrt(kept * (mean**2 + variance) + (1 - kept) * prior) * series.on_survey_terms()
 
 
-def populations(kind: "Paths", survey_bias: float, published: Floats, estimands: Sequence[Estimand]) -> Populations:
+def trend_draws(kind: "Paths", survey_bias: float, published: Floats, estimands: Sequence[Estimand]) -> PosteriorDraws:
     series = kind.series
     bias = Allowance(bias_of_level(series, survey_bias, kind.posterior)[:, None], shape=(1, 1))
     cells = series.sizes.size * min(len(series.sizes), 12)
     shifts = kind.inherited.shifts(series)
-    return Populations([kind.posterior], [bias], kind, published, estimands, cells, unseen_places=False, shifts=shifts)
+    return PosteriorDraws(
+        [kind.posterior], [bias], kind, published, estimands, cells, unseen_places=False, shifts=shifts
+    )
 
 
 @dataclass(frozen=True)

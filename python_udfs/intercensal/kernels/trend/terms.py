@@ -32,7 +32,7 @@ _FIRST = np.array([1.0, 0.0])[:, None]
 
 
 @dataclass(frozen=True)
-class Structure:
+class TrendFeatures:
     """What SQL derives of each area. The names are the columns of its dbt models, and `group_contrasts` is by level."""
 
     centred_logit: Floats
@@ -41,7 +41,7 @@ class Structure:
     group_contrasts: Mapping[str, Floats]
 
 
-def model_of(series: Series, structure: Structure, places: Places, survey_bias: float, is_estimated: bool) -> Model:
+def model_of(series: Series, structure: TrendFeatures, places: Places, survey_bias: float, is_estimated: bool) -> Model:
     """`is_estimated` is said of the dispersion."""
     start = np.broadcast_to(_start(series), series.sizes.shape)
     if series.closing is not None:
@@ -120,7 +120,7 @@ def _step_priors(series: Series) -> list[Prior]:
     return [replace(prior, median=max(prior.median, step)) for prior, step in zip(priors, steps, strict=True)]
 
 
-def _national(series: Series, structure: Structure, survey_bias: float) -> list[Coefficients]:
+def _national(series: Series, structure: TrendFeatures, survey_bias: float) -> list[Coefficients]:
     one, steps, lasting, anchored = np.ones((1, 1, 1, 1)), series.timeline.steps, _lasting(series), bool(series.anchors)
     bias = TREND["survey_level"].times(2**0.5 * survey_bias)
     drift = Prior(TREND["survey_drift"].median * bias.median)
@@ -138,7 +138,7 @@ def _national(series: Series, structure: Structure, survey_bias: float) -> list[
     return terms
 
 
-def _predictors(series: Series, structure: Structure, places: Places) -> list[Coefficients]:
+def _predictors(series: Series, structure: TrendFeatures, places: Places) -> list[Coefficients]:
     timeline, standard = series.timeline, standardised(series.covariates)
     steps, by_level = timeline.steps, timeline.drift if series.anchors else _lasting(series)
     terms = covariate_terms("covariate", standard, _on_logits(by_level), TREND["covariate"], beyond(series.covariates))

@@ -16,7 +16,7 @@ from intercensal.kinds.composition.uncertainty import check_bootstrap, large_sam
 from intercensal.kinds.evidence import fold_weights
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, allowed_cells
-from intercensal.kinds.places import Covariates, to_places
+from intercensal.kinds.places import CovariateValues, to_places
 from intercensal.kinds.results import Rest, Results
 from intercensal.settings import Composition
 
@@ -59,7 +59,7 @@ def fit(
     tables = to_tables(settings, grid, allowed[peopled], margins, proxies, survey)
     tables = without_impossible_respondents(results, grid, tables)
     check_margins_can_be_met(settings, grid, tables)
-    covariate_values, structures = Covariates.of(grid, covariates), derived.arrays(grid, has_closing=False)
+    covariate_values, structures = CovariateValues.of(grid, covariates), derived.arrays(grid, has_closing=False)
     fits = Fits(settings, grid, tables, places, covariate_values, structures, inheritance, results.workers)
     errors = standard_errors(settings, grid, margins)
     uncertainty = Uncertainty(settings.survey_bias, settings.household_size, *errors, inheritance.totals())

@@ -7,8 +7,8 @@ import polars as pl
 
 from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Flags, Floats, ratio, shares
-from intercensal.kernels.composition.tables import Survey, Tables
-from intercensal.kernels.composition.terms import Structure
+from intercensal.kernels.composition.tables import CompositionSurvey, Tables
+from intercensal.kernels.composition.terms import CensusFeatures
 from intercensal.kernels.raking import Margin, worst_miss
 from intercensal.kinds.grid import Grid, check_labels, in_stratum
 from intercensal.settings import Composition
@@ -22,16 +22,16 @@ class StructureRows:
     areas: pl.DataFrame
     contrasts: pl.DataFrame
 
-    def arrays(self, grid: Grid, *, has_closing: bool) -> dict[bool, Structure]:
+    def arrays(self, grid: Grid, *, has_closing: bool) -> dict[bool, CensusFeatures]:
         """By whether they are of the closing census."""
         return {is_closing: self._of_census(grid, is_closing) for is_closing in {False, has_closing}}
 
-    def _of_census(self, grid: Grid, is_closing: bool) -> Structure:
+    def _of_census(self, grid: Grid, is_closing: bool) -> CensusFeatures:
         cells, areas, contrasts = (
             one.filter(is_closing=is_closing) for one in (self.cells, self.areas, self.contrasts)
         )
         parts = contrasts.sort("position").partition_by("position", "level", as_dict=True)
-        return Structure(
+        return CensusFeatures(
             grid.array(cells, "is_seen") > 0,
             grid.array(cells, "zero_gap"),
             grid.array(cells, "centred_interaction"),
@@ -135,7 +135,7 @@ def standard_errors(settings: Composition, grid: Grid, margins: pl.DataFrame) ->
     return np.sqrt(by_area), np.sqrt(_by_category(settings, grid, margins, "error_variance"))
 
 
-def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame) -> Survey:
+def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame) -> CompositionSurvey:
     given = settings.design_effect
     if isinstance(given, dict):
         check_labels("design_effect", list(given), grid.cells, every=True)
@@ -149,4 +149,4 @@ def _to_survey(settings: Composition, grid: Grid, survey: pl.DataFrame) -> Surve
     implied = grid.array(survey, "implied_size", without=["category"])
     precision = np.where(implied > 0, ratio(implied, counts.sum(axis=1, keepdims=True)), 1.0)
     suppressed, unbounded = (grid.array(survey, flag) > 0 for flag in ("is_suppressed", "is_unbounded"))
-    return Survey(counts, design_effects, weights, precision, suppressed, unbounded)
+    return CompositionSurvey(counts, design_effects, weights, precision, suppressed, unbounded)

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio, shares, softmax
-from intercensal.kernels.composition.hierarchy import Hierarchy
-from intercensal.kernels.composition.methods import Estimator
-from intercensal.kernels.composition.tables import Survey, Tables
+from intercensal.kernels.composition.hierarchy import CompositionHierarchy
+from intercensal.kernels.composition.methods import CompositionEstimator
+from intercensal.kernels.composition.tables import CompositionSurvey, Tables
 from intercensal.kernels.folds import brier_losses, by_area
 from intercensal.kinds.composition.fits import Fits
 from intercensal.kinds.evidence import Refitters, folds_of, where_it_worked
@@ -21,9 +21,9 @@ from intercensal.settings import Composition
 class OnePeriod:
     """`given` is the study's survey, and `tables` have it as the papers' methods do, with no cell suppressed."""
 
-    given: Survey
+    given: CompositionSurvey
     tables: Tables
-    fitted: Mapping[str, Estimator | Hierarchy]
+    fitted: Mapping[str, CompositionEstimator | CompositionHierarchy]
     cluster_weights: Floats | None
 
     @property
@@ -42,13 +42,13 @@ class OnePeriod:
 
     def trusting(self, method: str, factor: float) -> Floats:
         estimator = self.fitted[method]
-        if isinstance(estimator, Hierarchy):
+        if isinstance(estimator, CompositionHierarchy):
             return estimator.trusting(factor)
         return self._cells(estimator, factor * self.survey[None])[0]
 
-    def _cells(self, estimator: Estimator | Hierarchy, samples: Floats) -> Floats:
+    def _cells(self, estimator: CompositionEstimator | CompositionHierarchy, samples: Floats) -> Floats:
         totals = np.stack([self.tables.with_counts(one).category_totals for one in samples])
-        if isinstance(estimator, Hierarchy):
+        if isinstance(estimator, CompositionHierarchy):
             samples = self.given.counts * ratio(samples, self.survey, 1.0)
         return where_it_worked(*estimator.repeat(self.tables, samples, totals))
 
@@ -69,14 +69,14 @@ def from_census(settings: Composition, tables: Tables, area_totals: Floats) -> d
     return {"census": np.broadcast_to(counts * (counts > 1e-6), grown.shape), "growth": grown}
 
 
-def stages(fits: Fits, estimator: Estimator | Hierarchy, cells: Floats) -> Stages:
+def stages(fits: Fits, estimator: CompositionEstimator | CompositionHierarchy, cells: Floats) -> Stages:
     tables = fits.papers.tables
     found = from_census(fits.settings, tables, tables.area_totals)
 
     def people(logs: Floats) -> Floats:
         return shares(softmax(logs) * tables.allowed) * tables.area_totals
 
-    if isinstance(estimator, Hierarchy):
+    if isinstance(estimator, CompositionHierarchy):
         parts = [logs_after_each_step(part) for part in estimator.parts]
         found |= {step: people(tables.side_by_side([part[step] for part in parts])) for step in parts[0]}
     elif estimator.recipe.is_raked:

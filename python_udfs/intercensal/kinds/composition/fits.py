@@ -8,16 +8,16 @@ import numpy as np
 from intercensal.common.problems import listed
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.caches import Memo, cached_property
-from intercensal.kernels.composition.hierarchy import Hierarchy
-from intercensal.kernels.composition.methods import Estimator, Fitter
+from intercensal.kernels.composition.hierarchy import CompositionHierarchy
+from intercensal.kernels.composition.methods import CompositionEstimator, CompositionFitter
 from intercensal.kernels.composition.tables import Tables
-from intercensal.kernels.composition.terms import Structure, Terms
+from intercensal.kernels.composition.terms import CensusFeatures, Terms
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kernels.workers import IN_TURN, Workers
 from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.grid import Grid
-from intercensal.kinds.places import Covariates
+from intercensal.kinds.places import CovariateValues
 from intercensal.kinds.survey_doubts import screens
 from intercensal.settings import Composition
 
@@ -30,8 +30,8 @@ class Fits:
     grid: Grid
     tables: Tables
     places: Places
-    covariates: Covariates
-    structures: Mapping[bool, Structure]
+    covariates: CovariateValues
+    structures: Mapping[bool, CensusFeatures]
     inheritance: Inheritance
     workers: Workers = IN_TURN
     memo: Memo = field(default_factory=Memo, init=False)
@@ -48,20 +48,20 @@ class Fits:
         )
 
     @property
-    def hierarchy(self) -> Hierarchy:
-        return self.memo.once("hierarchy", lambda: Hierarchy.fit(self.terms(), self.workers))
+    def hierarchy(self) -> CompositionHierarchy:
+        return self.memo.once("hierarchy", lambda: CompositionHierarchy.fit(self.terms(), self.workers))
 
     @cached_property
-    def papers(self) -> Fitter:
+    def papers(self) -> CompositionFitter:
         """The papers' methods need a whole table, so the hierarchical model fills its suppressed cells."""
         survey = self.tables.survey
         if survey is None or not survey.suppressed.any():
-            return Fitter(self.tables, self.workers)
-        return Fitter(self.tables.with_counts(self.hierarchy.completed()), self.workers)
+            return CompositionFitter(self.tables, self.workers)
+        return CompositionFitter(self.tables.with_counts(self.hierarchy.completed()), self.workers)
 
-    def fit(self, recipe: CompositionRecipe) -> tuple[Estimator | Hierarchy, Floats]:
+    def fit(self, recipe: CompositionRecipe) -> tuple[CompositionEstimator | CompositionHierarchy, Floats]:
         """The fitted method and its cells. Raises NotEstimableError where the survey cannot support it."""
-        estimator: Estimator | Hierarchy
+        estimator: CompositionEstimator | CompositionHierarchy
         if recipe.family == "hierarchical":
             estimator, tables = self.hierarchy, self.tables
         else:

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Flags, Floats, ratio
-from intercensal.kernels.composition.hierarchy import Hierarchy, InheritedTotals
-from intercensal.kernels.composition.year_populations import YearHierarchy
+from intercensal.kernels.composition.hierarchy import CompositionHierarchy, InheritedTotals
+from intercensal.kernels.composition.year_draws import YearHierarchy
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical import Coefficients, Posterior
 from intercensal.kernels.inherited import Errors, Shift, in_logs, is_uncertain
@@ -28,7 +28,7 @@ class Inheritance:
     def totals(self) -> InheritedTotals:
         return InheritedTotals(self._area_totals([]), self._category_totals([]))
 
-    def shifts(self, hierarchy: Hierarchy) -> list[Shift]:
+    def shifts(self, hierarchy: CompositionHierarchy) -> list[Shift]:
         """The survey sets each category's level, and corrects the census as far as an area's own sample is trusted."""
         shifts = list(self._of_further_proxies(lambda number: hierarchy.each(lambda part: _slopes(part, number))))
         if (errors := self._in_logs(0)) is not None:

@@ -6,8 +6,8 @@ from functools import partial
 
 from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Floats, NotEstimableError
-from intercensal.kernels.composition.hierarchy import Hierarchy, Uncertainty
-from intercensal.kernels.composition.methods import Estimator
+from intercensal.kernels.composition.hierarchy import CompositionHierarchy, Uncertainty
+from intercensal.kernels.composition.methods import CompositionEstimator
 from intercensal.kernels.workers import IN_TURN
 from intercensal.kinds.composition.evidence import OnePeriod, stages
 from intercensal.kinds.composition.fits import Fits
@@ -52,7 +52,9 @@ def fit_one_period(
         figures.candidate(method, cells.pop(method))
 
 
-def _fit_methods(results: Results, fits: Fits) -> tuple[dict[str, Estimator | Hierarchy], dict[str, Floats]]:
+def _fit_methods(
+    results: Results, fits: Fits
+) -> tuple[dict[str, CompositionEstimator | CompositionHierarchy], dict[str, Floats]]:
     """Each method's fit and its cells. It also chooses the one to publish."""
     settings, tables = fits.settings, fits.tables
     # With fit_by, each method has the workers for its groups.
@@ -67,7 +69,7 @@ def _fit_methods(results: Results, fits: Fits) -> tuple[dict[str, Estimator | Hi
             f"survey cannot support {method}, because {why}. Any survey will do for  publish: hierarchical",
             input="survey",
         )
-    estimators = {method: one for method, one in fitted.items() if isinstance(one, Estimator)}
+    estimators = {method: one for method, one in fitted.items() if isinstance(one, CompositionEstimator)}
     scores = {method: one.akaike for method, one in estimators.items() if one.parts and not one.recipe.by_variances}
     results.meets_margins = recipes[results.choose(settings, scores, fitted)].is_raked
     warn_of_partial_totals(results, tables, [method for method in estimators if recipes[method].is_raked])

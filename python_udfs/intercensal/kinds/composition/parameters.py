@@ -9,7 +9,7 @@ import scipy
 from intercensal.common.problems import listed
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.composition.designs import matrix_entries
-from intercensal.kernels.composition.methods import Estimator, mix_of_proxies
+from intercensal.kernels.composition.methods import CompositionEstimator, mix_of_proxies
 from intercensal.kernels.composition.structures import Summary
 from intercensal.kernels.hierarchical import Posterior
 from intercensal.kernels.recipes import CompositionRecipe
@@ -31,7 +31,12 @@ _Rows = list[tuple[str, list[str], Floats, Floats]]
 
 
 def report_fit(
-    results: Results, settings: Composition, grid: Grid, method: str, estimator: Estimator, wave: int | None = None
+    results: Results,
+    settings: Composition,
+    grid: Grid,
+    method: str,
+    estimator: CompositionEstimator,
+    wave: int | None = None,
 ) -> None:
     """`term` names the group of `fit_by`, or the wave, after the category or proxy if the parameter has one."""
     recipe = estimator.recipe
@@ -87,7 +92,7 @@ def report_terms(
     report_variances(results, part, names, list(grid.cells), group)
 
 
-def report_tests(results: Results, estimators: Mapping[str, Estimator]) -> None:
+def report_tests(results: Results, estimators: Mapping[str, CompositionEstimator]) -> None:
     for larger, smaller in _NESTED:
         if larger in estimators and smaller in estimators:
             one, other = estimators[larger], estimators[smaller]

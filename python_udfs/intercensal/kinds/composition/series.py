@@ -31,7 +31,7 @@ from intercensal.kinds.evidence import fold_weights, report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid, in_stratum, sorted_labels
 from intercensal.kinds.hierarchy import report_assumption
-from intercensal.kinds.places import Covariates, job_for
+from intercensal.kinds.places import CovariateValues, job_for
 from intercensal.kinds.results import Results
 from intercensal.settings import HIERARCHICAL, Composition
 
@@ -140,7 +140,7 @@ def _to_series(
     _check_census(grid, tables[0], proxies.filter(position=0)["input"][0])
     areas, categories = map(np.stack, zip(*(standard_errors(settings, grid, rows) for rows in margins), strict=True))
     filled = np.stack([grid.array(rows.drop_nulls("area"), "is_filled", without=["category"]) > 0 for rows in margins])
-    covariates = Covariates.of(replace(grid, cells=periods), inputs.covariates)
+    covariates = CovariateValues.of(replace(grid, cells=periods), inputs.covariates)
     structures = inputs.structure.arrays(grid, has_closing=closed is not None)
     last = Fits(settings, grid, tables[-1], places, covariates, structures, inputs.inheritance)
     years = Years(tables, timeline, closed)

@@ -7,14 +7,14 @@ import numpy as np
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, softmax
 from intercensal.kernels.caches import Memo
 from intercensal.kernels.composition.hierarchy import Uncertainty
-from intercensal.kernels.composition.methods import Estimator
+from intercensal.kernels.composition.methods import CompositionEstimator
 from intercensal.kernels.composition.tables import Tables
-from intercensal.kernels.composition.year_populations import YearHierarchy, year_populations
+from intercensal.kernels.composition.year_draws import YearHierarchy, series_draws
 from intercensal.kernels.composition.year_terms import YearTerms
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.intervals import Estimand
-from intercensal.kernels.populations import Populations
+from intercensal.kernels.posterior_draws import PosteriorDraws
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kinds.composition.fits import Fits
 from intercensal.kinds.hierarchy import warn_if_unsettled
@@ -49,7 +49,7 @@ class SeriesFits:
         key = ("hierarchy", self.years.closed is None)
         return self.memo.once(key, lambda: YearHierarchy.fit(self.terms(self.last.places)))
 
-    def waves(self, recipe: CompositionRecipe) -> dict[int, tuple[Estimator, Floats]]:
+    def waves(self, recipe: CompositionRecipe) -> dict[int, tuple[CompositionEstimator, Floats]]:
         """A method of the papers as it was fitted to each wave, if it was."""
         return self.memo.get(recipe, {})
 
@@ -75,11 +75,11 @@ class SeriesFits:
             cells[period] = fitted.tables[0]
         return cells
 
-    def populations(self, results: Results, places: Places, cells: Floats, estimands: list[Estimand]) -> Populations:
+    def populations(self, results: Results, places: Places, cells: Floats, estimands: list[Estimand]) -> PosteriorDraws:
         if self.last.settings.survey is None:
             raise NotEstimableError("without a survey nothing shows how far areas have moved from the census")
         hierarchy = self.hierarchy if places is self.last.places else YearHierarchy.fit(self.terms(places))
-        job = year_populations(hierarchy, self.uncertainty, self.filled, cells, estimands)
+        job = series_draws(hierarchy, self.uncertainty, self.filled, cells, estimands)
         warn_if_unsettled(results, job.posteriors)
         return replace(job, shifts=self.last.inheritance.shifts_over_time(hierarchy))
 
@@ -91,14 +91,14 @@ class SeriesFits:
             tables = replace(tables, category_totals=tables.add_up(cells[period]), totals_from_survey=False)
         return tables
 
-    def _by_wave(self, recipe: CompositionRecipe) -> dict[int, tuple[Estimator, Floats]]:
+    def _by_wave(self, recipe: CompositionRecipe) -> dict[int, tuple[CompositionEstimator, Floats]]:
         """A wave that cannot support the method is passed over, unless none can."""
         found, reason = {}, NotEstimableError("the survey has no wave after the census")
         for period, tables in list(enumerate(self.years.tables))[1:]:
             try:
                 if tables.survey is not None:
                     estimator, cells = self.wave(period).fit(recipe)
-                    assert isinstance(estimator, Estimator)
+                    assert isinstance(estimator, CompositionEstimator)
                     found[period] = estimator, cells
             except NotEstimableError as failure:
                 reason = failure

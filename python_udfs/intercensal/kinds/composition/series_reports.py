@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from intercensal.kernels.composition.year_populations import YearHierarchy
-from intercensal.kernels.populations import national_shares
+from intercensal.kernels.composition.year_draws import YearHierarchy
+from intercensal.kernels.posterior_draws import national_shares
 from intercensal.kinds.composition.fits import Fits
 from intercensal.kinds.composition.parameters import report_terms
 from intercensal.kinds.hierarchy import (

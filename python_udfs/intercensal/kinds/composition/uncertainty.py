@@ -8,13 +8,13 @@ import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, sum_by
 from intercensal.kernels.composition import bootstrap
-from intercensal.kernels.composition.hierarchy import Hierarchy, Uncertainty, populations
-from intercensal.kernels.composition.methods import Fitter
+from intercensal.kernels.composition.hierarchy import CompositionHierarchy, Uncertainty, composition_draws
+from intercensal.kernels.composition.methods import CompositionFitter
 from intercensal.kernels.composition.structures import Mixed
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.intervals import Estimand
 from intercensal.kernels.mixed import MixedFit
-from intercensal.kernels.populations import Populations
+from intercensal.kernels.posterior_draws import PosteriorDraws
 from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kernels.replicates import Tally
 from intercensal.kinds.composition.arrays import proxy_array
@@ -60,10 +60,12 @@ def run_bootstrap(
     if not settings.replicates:
         return None
 
-    def job_with(places: Places, estimands: list[Estimand]) -> Populations:
+    def job_with(places: Places, estimands: list[Estimand]) -> PosteriorDraws:
         is_fitted = variances is None and places is fits.places
-        hierarchy = fits.hierarchy if is_fitted else Hierarchy.fit(replace(fits.terms(variances), places=places))
-        job = populations(hierarchy, uncertainty, cells, estimands)
+        hierarchy = (
+            fits.hierarchy if is_fitted else CompositionHierarchy.fit(replace(fits.terms(variances), places=places))
+        )
+        job = composition_draws(hierarchy, uncertainty, cells, estimands)
         warn_if_unsettled(results, job.posteriors)
         return replace(job, shifts=fits.inheritance.shifts(hierarchy))
 
@@ -109,7 +111,7 @@ def _as_in_the_paper(
     return tally
 
 
-def _mixed_fits(fitter: Fitter, published: CompositionRecipe, *, needed: bool) -> list[MixedFit]:
+def _mixed_fits(fitter: CompositionFitter, published: CompositionRecipe, *, needed: bool) -> list[MixedFit]:
     """The mixed model around the published structure, or around a simpler one if the survey is too thin for that."""
     reason = NotEstimableError(_NOTHING_SHOWN)
     with_slopes = CompositionRecipe(slopes="all", area_effects=True)

@@ -10,10 +10,10 @@ from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.coverage.bootstrap import Resampled
 from intercensal.kernels.coverage.corrections import Corrections, Supplied
-from intercensal.kernels.coverage.estimators import Estimator, estimator
-from intercensal.kernels.coverage.local_effects import AreaEffects, area_effects, compare_models
-from intercensal.kernels.coverage.logistic import Logistic, Populations, fit_logistic
-from intercensal.kernels.coverage.sample import Frame, Survey
+from intercensal.kernels.coverage.estimators import CoverageEstimator, estimator
+from intercensal.kernels.coverage.local_effects import LocalEffects, area_effects, compare_models
+from intercensal.kernels.coverage.logistic import Logistic, LogisticDraws, fit_logistic
+from intercensal.kernels.coverage.sample import CoverageSurvey, Frame
 from intercensal.kernels.coverage.simulation import Simulation, relative_errors
 from intercensal.kernels.recipes import CoverageRecipe
 from intercensal.kernels.replicates import Job
@@ -73,10 +73,10 @@ def fit(
 
 def _publish(
     figures: Figures,
-    fitted: Estimator | Logistic,
+    fitted: CoverageEstimator | Logistic,
     cells: Floats,
-    effects: AreaEffects,
-    survey: Survey,
+    effects: LocalEffects,
+    survey: CoverageSurvey,
     corrected: Corrections,
 ) -> None:
     results, settings, tally = figures.results, figures.settings, None
@@ -88,7 +88,7 @@ def _publish(
     try:
         if settings.replicates:
             job: Job = (
-                Populations(fitted, corrected, estimands)
+                LogisticDraws(fitted, corrected, estimands)
                 if isinstance(fitted, Logistic)
                 else Resampled.of(survey, fitted, effects, cells, corrected, estimands)
             )
@@ -127,7 +127,9 @@ def _report_model(results: Results, method: str, model: Logistic) -> None:
     warn_if_unsettled(results, [model.posterior])
 
 
-def _fit_method(survey: Survey, effects: AreaEffects, recipe: CoverageRecipe) -> tuple[Estimator | Logistic, Floats]:
+def _fit_method(
+    survey: CoverageSurvey, effects: LocalEffects, recipe: CoverageRecipe
+) -> tuple[CoverageEstimator | Logistic, Floats]:
     if recipe.is_logistic:
         model = fit_logistic(survey)
         return model, model.cells
@@ -138,7 +140,7 @@ def _fit_method(survey: Survey, effects: AreaEffects, recipe: CoverageRecipe) ->
     return one, cells
 
 
-def to_survey(grid: Grid, census: pl.DataFrame, clusters: pl.DataFrame) -> Survey:
+def to_survey(grid: Grid, census: pl.DataFrame, clusters: pl.DataFrame) -> CoverageSurvey:
     homes = clusters.unique("cluster").sort("cluster")
     groups = census.unique("category").sort("category")["category_group"]
     frame = Frame(
@@ -151,10 +153,10 @@ def to_survey(grid: Grid, census: pl.DataFrame, clusters: pl.DataFrame) -> Surve
     columns = ["counted", "estimated", "matched", "surveyed"]
     arrays = np.zeros((len(columns), len(grid.cells), homes.height))
     arrays[:, *index] = clusters.select(columns).to_numpy().T
-    return Survey(frame, grid.array(census, "count"), *arrays)
+    return CoverageSurvey(frame, grid.array(census, "count"), *arrays)
 
 
-def _report_comparison(results: Results, grid: Grid, survey: Survey) -> None:
+def _report_comparison(results: Results, grid: Grid, survey: CoverageSurvey) -> None:
     try:
         for (method, categories, name), values in compare_models(survey).items():
             results.diagnostic(method, name, values, grid.strata, grid.groups("estimation_area")[0], term=categories)
@@ -162,7 +164,7 @@ def _report_comparison(results: Results, grid: Grid, survey: Survey) -> None:
         results.warn("not_settled", f"local_fixed is not compared with synthetic in diagnostics, because {reason}.")
 
 
-def _report_effects(results: Results, grid: Grid, effects: AreaEffects, *, allowed_for: bool) -> None:
+def _report_effects(results: Results, grid: Grid, effects: LocalEffects, *, allowed_for: bool) -> None:
     places, numbers = grid.groups("estimation_area")
     results.parameter("local_fixed", "area_effect", effects.effects, effects.errors, grid.areas.rename("term"))
     results.diagnostic(None, "area_effect_p_value", effects.p_values, grid.areas)

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from intercensal.kernels.arrays import Flags, Floats, ratio
-from intercensal.kernels.coverage.estimators import Estimator, estimator, synthetic_ratios
+from intercensal.kernels.coverage.estimators import CoverageEstimator, estimator, synthetic_ratios
 from intercensal.kernels.coverage.local_effects import area_effects
 from intercensal.kernels.coverage.logistic import Logistic
-from intercensal.kernels.coverage.sample import Survey
+from intercensal.kernels.coverage.sample import CoverageSurvey
 from intercensal.kernels.folds import brier_losses, by_area, dealt
 from intercensal.kernels.recipes import CoverageRecipe
 from intercensal.kinds.evidence import Refitters, for_each
@@ -21,8 +21,8 @@ from intercensal.kinds.explanations import Stages, logs_after_each_step
 class Clusters:
     """The survey is a weight for each cluster. The loss is on whether the census counted those whom it found."""
 
-    given: Survey
-    fits: Mapping[str, tuple[Estimator | Logistic, Floats]]
+    given: CoverageSurvey
+    fits: Mapping[str, tuple[CoverageEstimator | Logistic, Floats]]
     recipes: Mapping[str, CoverageRecipe]
 
     @property
@@ -55,11 +55,11 @@ class Clusters:
         return fitted.cells_at(fitted.posterior.trusting(factor)) if isinstance(fitted, Logistic) else cells
 
 
-def _cells(recipe: CoverageRecipe, survey: Survey, uneven: Flags) -> Floats:
+def _cells(recipe: CoverageRecipe, survey: CoverageSurvey, uneven: Flags) -> Floats:
     return estimator(survey.frame, recipe, uneven).estimate(survey.census, *survey.sums)
 
 
-def stages(survey: Survey, fitted: Estimator | Logistic, cells: Floats, corrected: Floats) -> Stages:
+def stages(survey: CoverageSurvey, fitted: CoverageEstimator | Logistic, cells: Floats, corrected: Floats) -> Stages:
     if isinstance(fitted, Logistic):
         logs = logs_after_each_step(fitted.posterior)
         shared, nearby = (fitted.cells_at(logs[step]) for step in ("shared_pattern", "neighbours_and_covariates"))

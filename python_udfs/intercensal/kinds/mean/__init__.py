@@ -8,7 +8,7 @@ import polars as pl
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.intervals import Estimand
-from intercensal.kernels.mean.hierarchy import Populations
+from intercensal.kernels.mean.hierarchy import MeanDraws
 from intercensal.kernels.mean.means import Benchmarks, Means
 from intercensal.kernels.replicates import Tally
 from intercensal.kinds.evidence import fold_weights, report_evidence
@@ -19,7 +19,7 @@ from intercensal.kinds.mean.evidence import Samples, stages
 from intercensal.kinds.mean.figures import MeanFigures
 from intercensal.kinds.mean.fits import Fits
 from intercensal.kinds.mean.parameters import report_fay_herriot, report_hierarchy
-from intercensal.kinds.places import Covariates, job_for, to_places
+from intercensal.kinds.places import CovariateValues, job_for, to_places
 from intercensal.kinds.results import Results
 from intercensal.settings import HIERARCHICAL, Mean
 
@@ -36,7 +36,7 @@ def fit(
     # Arrays need a label for the one period of a study that has none.
     cells, covariates = (rows.with_columns(pl.col("period").fill_null(0)) for rows in (cells, covariates))
     grid = Grid.of(areas, cells["period"])
-    given = Covariates.of(grid, covariates)
+    given = CovariateValues.of(grid, covariates)
     fits = _to_fits(settings, grid, cells, given, to_places(grid, settings.nesting, centres))
     fitted, _ = results.fit_each(settings, fits.cells, fits.means.direct.size, fits.memo)
     published = results.choose(settings, {}, fitted)
@@ -65,7 +65,7 @@ def fit(
     report_evidence(results, settings, Samples(fits, recipes, *weights), grid.areas, own)
 
 
-def _to_fits(settings: Mean, grid: Grid, cells: pl.DataFrame, covariates: Covariates, places: Places) -> Fits:
+def _to_fits(settings: Mean, grid: Grid, cells: pl.DataFrame, covariates: CovariateValues, places: Places) -> Fits:
     def array(name: str, null: float = 0.0) -> Floats:
         return grid.array(cells, name, null=null)[0]
 
@@ -93,8 +93,8 @@ def _replicates(figures: MeanFigures, fits: Fits, cells: Floats) -> Tally | None
     return results.run(job, settings.replicates, settings.seed)
 
 
-def _populations(results: Results, fits: Fits, cells: Floats, places: Places, estimands: list[Estimand]) -> Populations:
+def _populations(results: Results, fits: Fits, cells: Floats, places: Places, estimands: list[Estimand]) -> MeanDraws:
     hierarchy = fits.hierarchy if places is fits.places else fits.with_places(places)
-    job = Populations.of(hierarchy, fits.benchmarks, cells, estimands)
+    job = MeanDraws.of(hierarchy, fits.benchmarks, cells, estimands)
     warn_if_unsettled(results, job.posteriors)
     return job

@@ -6,7 +6,7 @@ from intercensal.kernels.arrays import Floats
 from intercensal.kernels.caches import Memo
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.mean.fay_herriot import EachPeriod
-from intercensal.kernels.mean.hierarchy import Hierarchy
+from intercensal.kernels.mean.hierarchy import MeanHierarchy
 from intercensal.kernels.mean.means import Benchmarks, Means
 from intercensal.kernels.recipes import MeanRecipe
 from intercensal.settings import Mean
@@ -29,12 +29,12 @@ class Fits:
         return self.memo.once("regressions", lambda: EachPeriod.fit(means.seeing(means.additive * self.textbook)))
 
     @property
-    def hierarchy(self) -> Hierarchy:
+    def hierarchy(self) -> MeanHierarchy:
         return self.memo.once("hierarchy", lambda: self.with_places(self.places))
 
-    def with_places(self, places: Places) -> Hierarchy:
+    def with_places(self, places: Places) -> MeanHierarchy:
         settings = self.settings
-        return Hierarchy.fit(self.means, places, settings.survey_bias, is_estimated=settings.design_effect is None)
+        return MeanHierarchy.fit(self.means, places, settings.survey_bias, is_estimated=settings.design_effect is None)
 
     def cells(self, recipe: MeanRecipe) -> Floats:
         """`direct` stands as the survey has it. The others meet the benchmarks."""

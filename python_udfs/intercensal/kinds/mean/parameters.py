@@ -7,13 +7,13 @@ from intercensal.common.problems import listed
 from intercensal.kernels.mean.fay_herriot import EachPeriod
 from intercensal.kinds.hierarchy import report_covariates, report_variances, warn_if_unsettled
 from intercensal.kinds.mean.fits import Fits
-from intercensal.kinds.places import Covariates
+from intercensal.kinds.places import CovariateValues
 from intercensal.kinds.results import Results, term_of
 from intercensal.settings import HIERARCHICAL
 
 
 def report_fay_herriot(
-    results: Results, method: str, model: EachPeriod, covariates: Covariates, periods: pl.Series, areas: pl.Series
+    results: Results, method: str, model: EachPeriod, covariates: CovariateValues, periods: pl.Series, areas: pl.Series
 ) -> None:
     """With several periods, `term` ends in the period."""
     names = [("intercept", ""), *[("gamma", "")] * (model.means.census is not None)]
@@ -38,7 +38,7 @@ def report_fay_herriot(
         results.warn("covariate_unused", f"{text} It adds nothing, and is left out.", "covariates")
 
 
-def report_hierarchy(results: Results, fits: Fits, covariates: Covariates, areas: pl.Series) -> None:
+def report_hierarchy(results: Results, fits: Fits, covariates: CovariateValues, areas: pl.Series) -> None:
     posterior, unit = fits.hierarchy.posterior, fits.hierarchy.scale.unit
     report_variances(
         results, posterior, report_covariates(results, posterior, covariates, [""], unit=unit), [], unit=unit

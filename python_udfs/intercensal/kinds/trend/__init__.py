@@ -10,23 +10,23 @@ import polars as pl
 from intercensal.common.problems import listed
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
 from intercensal.kernels.intervals import Estimand, Summing
-from intercensal.kernels.populations import national_shares
+from intercensal.kernels.posterior_draws import national_shares
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.trend import diagnostics
-from intercensal.kernels.trend.models import Estimator, Hierarchical, Multilevel
+from intercensal.kernels.trend.models import Hierarchical, Multilevel, TrendEstimator
 from intercensal.kernels.trend.paths import shares_in
 from intercensal.kernels.trend.series import Series, collinear_covariates
-from intercensal.kernels.trend.terms import Structure
+from intercensal.kernels.trend.terms import TrendFeatures
 from intercensal.kinds.closure import interval_without_closing, report_closure
 from intercensal.kinds.evidence import fold_weights, report_evidence
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.hierarchy import report_assumption
-from intercensal.kinds.places import Covariates, job_for, to_places
+from intercensal.kinds.places import CovariateValues, job_for, to_places
 from intercensal.kinds.results import Results
 from intercensal.kinds.survey_doubts import warn_of_level, warn_of_outliers
 from intercensal.kinds.trend.evidence import Waves, stages
-from intercensal.kinds.trend.fits import Fitter
+from intercensal.kinds.trend.fits import TrendFitter
 from intercensal.kinds.trend.inherited import inherited_series
 from intercensal.kinds.trend.parameters import report_fit
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
@@ -44,7 +44,7 @@ def fit(
     draws: pl.DataFrame,
 ) -> None:
     grid = Grid.of(areas, cells["period"])
-    given = Covariates.of(grid, covariates)
+    given = CovariateValues.of(grid, covariates)
     series = _to_series(settings, grid, cells, given)
     kept = _without_collinear(results, given, series)
     series = replace(series, covariates=kept.values)
@@ -53,13 +53,13 @@ def fit(
             update={"covariates": settings.covariates.model_copy(update={"use": kept.names})}
         )
     by_level = contrasts.partition_by("level", as_dict=True)
-    structure = Structure(
+    structure = TrendFeatures(
         **{name: grid.array(features, name)[0, 0] for name in ("centred_logit", "size", "growth")},
         group_contrasts={level: grid.array(rows, "contrast")[0, 0] for (level,), rows in by_level.items()},
     )
     inherited = inherited_series(grid, draws, cells["closing_period"][0])
     errors = grid.array(cells, "total_error")[0], grid.array(cells, "benchmark_error")[0, :, 0], inherited
-    fitter = unclosed = Fitter(series, settings, to_places(grid, settings.nesting, centres), structure, errors)
+    fitter = unclosed = TrendFitter(series, settings, to_places(grid, settings.nesting, centres), structure, errors)
     if settings.closing_census:
         row, shares = cells["closing_period"][0] - grid.cells[0], grid.array(cells, "closing_share", null=np.nan)[0, 0]
         series = replace(
@@ -124,7 +124,7 @@ def _census_of(grid: Grid, cells: pl.DataFrame, series: Series, counted: Flags) 
     )
 
 
-def _without_collinear(results: Results, covariates: Covariates, series: Series) -> Covariates:
+def _without_collinear(results: Results, covariates: CovariateValues, series: Series) -> CovariateValues:
     names, found = [*covariates.names, "the census"], collinear_covariates(series)
     for number, others in found.items():
         text = f'covariates has "{names[number]}", which follows from {listed(names[k] for k in others)}.'
@@ -132,7 +132,7 @@ def _without_collinear(results: Results, covariates: Covariates, series: Series)
     return covariates.without(found)
 
 
-def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: Covariates) -> Series:
+def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: CovariateValues) -> Series:
     return Series(
         counts=grid.array(cells, "effective_count")[0],
         sizes=grid.array(cells, "effective_size")[0],
@@ -145,7 +145,7 @@ def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: Cov
     )
 
 
-def _bootstrap(figures: Figures, fitter: Fitter, estimator: Estimator, counts: Floats) -> Tally | None:
+def _bootstrap(figures: Figures, fitter: TrendFitter, estimator: TrendEstimator, counts: Floats) -> Tally | None:
     results, settings = figures.results, fitter.settings
     if not settings.replicates:
         return None
@@ -158,7 +158,9 @@ def _bootstrap(figures: Figures, fitter: Fitter, estimator: Estimator, counts: F
     return results.run(job, settings.replicates, settings.seed)
 
 
-def _report_closure(figures: Figures, unclosed: Fitter, series: Series, estimators: dict[str, Estimator]) -> None:
+def _report_closure(
+    figures: Figures, unclosed: TrendFitter, series: Series, estimators: dict[str, TrendEstimator]
+) -> None:
     results, grid, row, people = figures.results, figures.grid, max(series.anchors), series.populations
     estimators = {
         name: unclosed.hierarchical() if isinstance(one, Hierarchical) else one for name, one in estimators.items()
@@ -174,7 +176,7 @@ def _report_closure(figures: Figures, unclosed: Fitter, series: Series, estimato
     report_closure(results, grid.cells[row], [grid.areas], estimates, series.anchors[row], limits, are_shares=True)
 
 
-def _warn_of_survey(results: Results, grid: Grid, fitter: Fitter) -> None:
+def _warn_of_survey(results: Results, grid: Grid, fitter: TrendFitter) -> None:
     series, posterior = fitter.series, fitter.hierarchical().posterior
     warn_of_outliers(results, posterior, grid.areas, periods=grid.cells)
     last = int(np.flatnonzero(series.surveyed).max(initial=0))
@@ -184,7 +186,7 @@ def _warn_of_survey(results: Results, grid: Grid, fitter: Fitter) -> None:
         warn_of_level(results, [posterior], "benchmarks", None, shares_in(series, posterior, last), own)
 
 
-def _report_survey(results: Results, grid: Grid, fitter: Fitter) -> None:
+def _report_survey(results: Results, grid: Grid, fitter: TrendFitter) -> None:
     correlations = diagnostics.correlations_between_periods(fitter.series)
     results.diagnostic(None, "correlation", correlations, grid.cells, grid.cells.cast(pl.String).rename("term"))
     try:

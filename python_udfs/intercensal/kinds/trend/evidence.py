@@ -10,7 +10,7 @@ from scipy.special import expit
 from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.caches import cached_property
 from intercensal.kernels.folds import brier_losses, by_area
-from intercensal.kernels.trend.models import Estimator, Hierarchical
+from intercensal.kernels.trend.models import Hierarchical, TrendEstimator
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kinds.evidence import Refitters, folds_of
 from intercensal.kinds.explanations import Stages, logs_after_each_step
@@ -22,7 +22,7 @@ class Waves:
     """The survey is (period, answer, area), with yes and then no. So are the two `cluster_weights`' parts."""
 
     series: Series
-    estimators: Mapping[str, Estimator]
+    estimators: Mapping[str, TrendEstimator]
     cluster_weights: Floats | None
     total_weights: Floats | None
 
@@ -51,14 +51,14 @@ class Waves:
             return self._counts(estimator, estimator.posterior.trusting(factor)[:, 0])
         return self._cells(estimator, factor * self.survey[None])[0]
 
-    def _cells(self, estimator: Estimator, samples: Floats) -> Floats:
+    def _cells(self, estimator: TrendEstimator, samples: Floats) -> Floats:
         logits, settled = estimator.refit(samples[:, :, 0], samples.sum(axis=2))
         unknown = np.full(logits.shape[1:], np.nan)
         return np.stack(
             [self._counts(estimator, one) if own else unknown for one, own in zip(logits, settled, strict=True)]
         )
 
-    def _counts(self, estimator: Estimator, logits: Floats) -> Floats:
+    def _counts(self, estimator: TrendEstimator, logits: Floats) -> Floats:
         return shares_of(self.series, estimator, logits) * self.series.populations
 
 
@@ -66,7 +66,7 @@ def _by_answer(yes: Floats, everyone: Floats) -> Floats:
     return np.stack([yes, np.maximum(everyone - yes, 0.0)], axis=-2)
 
 
-def stages(series: Series, estimator: Estimator, census: tuple[Floats, Floats] | None, shares: Floats) -> Stages:
+def stages(series: Series, estimator: TrendEstimator, census: tuple[Floats, Floats] | None, shares: Floats) -> Stages:
     """`census` has its shares, and the people of whom they are shares in each period."""
     people, start = series.populations, np.zeros_like(shares) + (0.0 if series.census is None else series.census)
     if isinstance(estimator, Hierarchical):

@@ -10,33 +10,33 @@ from intercensal.kernels.hierarchical import fit_screened, refit_for_intervals
 from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.hierarchical.waves import allowing_for_overlap
 from intercensal.kernels.intervals import Estimand
-from intercensal.kernels.populations import Populations
+from intercensal.kernels.posterior_draws import PosteriorDraws
 from intercensal.kernels.recipes import Process, TrendRecipe
 from intercensal.kernels.trend import local_trends
 from intercensal.kernels.trend.models import (
     EachPeriodAlone,
-    Estimator,
     Hierarchical,
     Multilevel,
+    TrendEstimator,
     fit_each_period,
     fit_multilevel,
 )
-from intercensal.kernels.trend.paths import InheritedSeries, Paths, populations
+from intercensal.kernels.trend.paths import InheritedSeries, Paths, trend_draws
 from intercensal.kernels.trend.series import Series, benchmarked
-from intercensal.kernels.trend.terms import Structure, model_of
+from intercensal.kernels.trend.terms import TrendFeatures, model_of
 from intercensal.kinds.hierarchy import warn_if_unsettled
 from intercensal.kinds.results import Results
 from intercensal.kinds.survey_doubts import screens
 from intercensal.settings import Trend
 
 
-def shares_of(series: Series, estimator: Estimator, logits: Floats) -> Floats:
+def shares_of(series: Series, estimator: TrendEstimator, logits: Floats) -> Floats:
     """The estimator's logits as shares that meet the censuses and benchmarks, or NaN where they cannot."""
     logits = logits if isinstance(estimator, Hierarchical) else series.anchored(logits)
     return series.at_censuses(expit(benchmarked(logits, series.populations, series.benchmarks)))
 
 
-class Fitter:
+class TrendFitter:
     """Fits each model once. `errors` are the standard errors of the populations and benchmarks, and those inherited."""
 
     def __init__(
@@ -44,16 +44,16 @@ class Fitter:
         series: Series,
         settings: Trend,
         places: Places,
-        structure: Structure,
+        structure: TrendFeatures,
         errors: tuple[Floats, Floats, InheritedSeries],
     ) -> None:
         self.series, self.places, self.settings = series, places, settings
         self._structure, self._errors = structure, errors
         self._unclosed, self.memo = series, Memo()
 
-    def closed(self, series: Series) -> "Fitter":
+    def closed(self, series: Series) -> "TrendFitter":
         """For the same survey with a closing census, which only the hierarchical model is fitted with."""
-        fitter = Fitter(series, self.settings, self.places, self._structure, self._errors)
+        fitter = TrendFitter(series, self.settings, self.places, self._structure, self._errors)
         fitter._unclosed, fitter.memo = self.series, self.memo
         return fitter
 
@@ -67,7 +67,7 @@ class Fitter:
     def hierarchical(self) -> Hierarchical:
         return self.memo.once(("hierarchical", self.series is self._unclosed), lambda: self.with_places(self.places))
 
-    def shares(self, method: str, estimator: Estimator) -> Floats:
+    def shares(self, method: str, estimator: TrendEstimator) -> Floats:
         shares = shares_of(self.series, estimator, estimator.logits)
         if np.isnan(shares).any():
             raise RefusalError("impossible_margins", f"benchmarks cannot be met by {method}.", input="benchmarks")
@@ -80,17 +80,17 @@ class Fitter:
         return Hierarchical(fit_screened(model, len(self.series.times), screens=screens(settings.survey)), overlap)
 
     def populations(
-        self, results: Results, estimator: Estimator, counts: Floats, places: Places, estimands: list[Estimand]
-    ) -> Populations:
+        self, results: Results, estimator: TrendEstimator, counts: Floats, places: Places, estimands: list[Estimand]
+    ) -> PosteriorDraws:
         fitted = self.hierarchical() if places is self.places else self.with_places(places)
         posterior = refit_for_intervals(fitted.posterior)
         warn_if_unsettled(results, [posterior])
         paths = Paths(
             self.series, posterior, estimator if isinstance(estimator, EachPeriodAlone) else None, *self._errors
         )
-        return populations(paths, self.settings.survey_bias, counts, estimands)
+        return trend_draws(paths, self.settings.survey_bias, counts, estimands)
 
-    def fit(self, recipe: TrendRecipe) -> Estimator:
+    def fit(self, recipe: TrendRecipe) -> TrendEstimator:
         if recipe.family == "hierarchical":
             return self.hierarchical()
         if recipe.family == "multilevel":

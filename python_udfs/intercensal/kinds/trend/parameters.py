@@ -6,7 +6,7 @@ from scipy.special import softmax
 from intercensal.kernels.hierarchical import Posterior
 from intercensal.kernels.trend.diagnostics import extra_binomial_variance
 from intercensal.kernels.trend.local_trends import Uprated
-from intercensal.kernels.trend.models import EachPeriodAlone, Estimator, Hierarchical, Multilevel, Name
+from intercensal.kernels.trend.models import EachPeriodAlone, Hierarchical, Multilevel, Name, TrendEstimator
 from intercensal.kernels.trend.series import Series
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.hierarchy import (
@@ -17,7 +17,7 @@ from intercensal.kinds.hierarchy import (
     report_variances,
     warn_if_unsettled,
 )
-from intercensal.kinds.places import Covariates
+from intercensal.kinds.places import CovariateValues
 from intercensal.kinds.results import Results, term_of
 from intercensal.settings import HIERARCHICAL, Trend
 
@@ -32,7 +32,7 @@ _VARIANCES = {
 
 
 def report_fit(
-    results: Results, settings: Trend, grid: Grid, series: Series, method: str, estimator: Estimator
+    results: Results, settings: Trend, grid: Grid, series: Series, method: str, estimator: TrendEstimator
 ) -> None:
     if isinstance(estimator, Uprated):
         results.parameter(
@@ -60,7 +60,7 @@ def _report_hierarchy(results: Results, settings: Trend, grid: Grid, series: Ser
         gamma, error = posterior.combined({"gamma": 1.0, "gamma_step": series.timeline.steps[-1]})
         if error[0] > 0:
             results.parameter(HIERARCHICAL, "gamma", 1 + gamma[0], error[0])
-    covariates = Covariates(settings.covariates.use if settings.covariates else [], series.covariates)
+    covariates = CovariateValues(settings.covariates.use if settings.covariates else [], series.covariates)
     report_variances(results, posterior, report_covariates(results, posterior, covariates, [""]), [])
     results.diagnostic(HIERARCHICAL, "extra_binomial_variance", posterior.dispersion[0])
     if series.timeline.closing != series.timeline.periods - 1:

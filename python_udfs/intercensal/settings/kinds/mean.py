@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from intercensal.kernels.recipes import MeanRecipe as Recipe
 from intercensal.settings.inputs import Covariates, Input, Several
+from intercensal.settings.measures import MEANS
 from intercensal.settings.studies import HIERARCHICAL, PERIODS, TRUTH, DesignEffect, Period, StudyOfPlaces
 from intercensal.settings.traits import COUNT, COVARIATES, Method, Score, Shape, Traits, truth_of
 
@@ -69,7 +70,7 @@ class Mean(StudyOfPlaces):
 
     question = "The mean in each area"
     score = Score("rmse", title="Typical error in a mean", format="{:,.4g}")
-    is_mean = True
+    measure = MEANS
     declared_methods = _METHODS
 
     kind: Literal["mean"]

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from intercensal.kernels.recipes import TrendRecipe as Recipe
 from intercensal.settings.inputs import ClosingCensus, Covariates, Input, Several
+from intercensal.settings.measures import PROPORTIONS
 from intercensal.settings.studies import (
     CLOSING,
     HIERARCHICAL,
@@ -142,7 +143,7 @@ class Trend(StudyOfPlaces):
     question = "How a proportion has moved in each area"
     score = Score("share_rmse", title="Typical error in the last share", format="{:.2%}")
     criterion = "bic"
-    is_proportion = True
+    measure = PROPORTIONS
     declared_methods = _METHODS
 
     kind: Literal["trend"]

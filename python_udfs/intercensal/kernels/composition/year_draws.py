@@ -15,9 +15,9 @@ from intercensal.kernels.hierarchical import Posterior, fit_screened, refit_for_
 from intercensal.kernels.hierarchical.waves import allowing_for_overlap
 from intercensal.kernels.inherited import errors_in
 from intercensal.kernels.intervals import Estimand
-from intercensal.kernels.populations import (
+from intercensal.kernels.posterior_draws import (
     Allowance,
-    Populations,
+    PosteriorDraws,
     as_surveyed,
     bias_kept,
     further_bias,
@@ -57,9 +57,9 @@ class YearHierarchy:
         return cells[0]
 
 
-def year_populations(
+def series_draws(
     hierarchy: YearHierarchy, given: Uncertainty, filled: Flags, published: Floats, estimands: Sequence[Estimand]
-) -> Populations:
+) -> PosteriorDraws:
     """The errors of the area totals that were `filled` are alike in all periods."""
     terms, years = hierarchy.terms, hierarchy.terms.years
     # Three waves show the dispersion directly.
@@ -75,7 +75,9 @@ def year_populations(
     fading += further_bias(given.survey_bias, np.log(np.divide(*hierarchy.national_shares(first))))[:, None] ** 2
     allowances = [Allowance(np.sqrt(one), years.timeline, one.shape[-3:]) for one in (unseen, households, fading)]
     allowances.append(misjudged_move(hierarchy.by_period(posterior.shared_change())))
-    return Populations([posterior], allowances, _OverTime(years, given, filled), published, estimands, published.size)
+    return PosteriorDraws(
+        [posterior], allowances, _OverTime(years, given, filled), published, estimands, published.size
+    )
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,3 @@
-{# History table -> a select of this build's rows for it. #}
-{% macro new_rows() %}
-    {% set cells = ref('intercensal', 'int_results__cells') %}
-    {{ return({
-        'warnings': "select * from " ~ ref('intercensal', 'int_results__problems'),
-        'parameters': "select study, method, stratum, name as parameter, term, value, std_error from "
-            ~ ref('intercensal', 'int_results__fitted') ~ " where record = 'parameter'",
-        'totals': "select * exclude (is_published) from " ~ cells ~ " where level is not null",
-        'estimates': "select * exclude (level) from " ~ cells ~ " where level is null",
-        'changes': "select * from " ~ ref('intercensal', 'int_results__changes'),
-        'diagnostics': "select * from " ~ ref('intercensal', 'int_results__diagnostics'),
-        'areas': "select * from " ~ ref('intercensal', 'int_results__areas'),
-        'censuses': "select * from " ~ ref('intercensal', 'int_results__censuses'),
-        'explanations': "select study, area, stratum, category, period, " ~ intercensal.names_of(intercensal.step_columns()) ~ " from "
-            ~ ref('intercensal', 'int_results__fitted') ~ " where coalesce(" ~ intercensal.names_of(intercensal.step_columns()) ~ ") is not null",
-        'sources': "select study, input, source_study, source_release from " ~ ref('intercensal', 'stg_intake')
-            ~ " where source_release is not null",
-        'coordinate_systems': "select study, term = 'degrees' as in_degrees, label as definition from "
-            ~ ref('intercensal', 'stg_intake') ~ " where record = 'shape' and area is null",
-    }) }}
-{% endmacro %}
-
-
 {#
     Those of `releases` (study, release) whose rows in a history table this build gives again.
     Figures may differ by one part in 10^9, as parallel sums do. A warning may have moved to another line.

@@ -94,7 +94,7 @@ def bias_kept(periods: Floats | float) -> Floats:
     return np.power(ALL["bias_kept"].median, periods)
 
 
-class Kind(Protocol):
+class DrawsToCounts(Protocol):
     """What a kind of study does with draws."""
 
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
@@ -105,7 +105,7 @@ class Kind(Protocol):
 
 
 @dataclass(frozen=True)
-class Populations:
+class PosteriorDraws:
     """A job of replicates. With `unseen_places`, a part of the variance of place is drawn once more, unseen.
 
     `shifts` come from the inputs that earlier studies gave.
@@ -113,7 +113,7 @@ class Populations:
 
     posteriors: Sequence[Posterior]
     allowances: Sequence[Allowance]
-    kind: Kind
+    kind: DrawsToCounts
     published: Floats
     estimands: Sequence[Estimand]
     cells: int

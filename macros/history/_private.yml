@@ -1,0 +1,31 @@
+macros:
+  - &private {name: format_version, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: screened_tables}
+  - {<<: *private, name: open_history}
+  - {<<: *private, name: migration}
+  - {<<: *private, name: acts_of_format_1}
+  - {<<: *private, name: open_history_if_left_out}
+  - {<<: *private, name: history_columns}
+  - {<<: *private, name: history}
+  - {<<: *private, name: stored_name}
+  - {<<: *private, name: public_rows}
+  - {<<: *private, name: standing_releases}
+  - {<<: *private, name: stands}
+  - {<<: *private, name: word_names}
+  - {<<: *private, name: words_as_list}
+  - {<<: *private, name: public}
+  - {<<: *private, name: latest_releases}
+  - {<<: *private, name: latest}
+  - {<<: *private, name: area_lookup}
+  - {<<: *private, name: states_at_stage}
+  - {<<: *private, name: releases_to_protect}
+  - {<<: *private, name: kept_rule_problems}
+  - {<<: *private, name: keep_protected_cells}
+  - {<<: *private, name: published}
+  - {<<: *private, name: repeated_in}
+  - {<<: *private, name: append_releases}
+  - {<<: *private, name: replace_words}
+  - {<<: *private, name: append_acts}
+  - {<<: *private, name: verdict}
+  - {<<: *private, name: verdict_if_left_out}
+  - {<<: *private, name: with_same_estimates}

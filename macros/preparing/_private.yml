@@ -1,0 +1,12 @@
+macros:
+  - &private {name: comparison_columns, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: cells_to_check}
+  - {<<: *private, name: studies_with_evidence}
+  - {<<: *private, name: given_design_effects}
+  - {<<: *private, name: chi_squared_tail}
+  - {<<: *private, name: filled_covariates}
+  - {<<: *private, name: covariate_problems}
+  - {<<: *private, name: period_problems}
+  - {<<: *private, name: has_census_period}
+  - {<<: *private, name: series_of_tables}
+  - {<<: *private, name: oversized_survey}

@@ -1,0 +1,22 @@
+macros:
+  - &private {name: asked_study, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: drawn_figures}
+  - {<<: *private, name: packed_columns}
+  - {<<: *private, name: draw_set_columns}
+  - {<<: *private, name: replace_draws}
+  - {<<: *private, name: unpacked_draws}
+  - {<<: *private, name: stored_draws}
+  - {<<: *private, name: explanation_steps}
+  - {<<: *private, name: step_columns}
+  - {<<: *private, name: unpacked_steps}
+  - {<<: *private, name: select_explain_revision}
+  - {<<: *private, name: reach}
+  - {<<: *private, name: as_odds}
+  - {<<: *private, name: as_count}
+  - {<<: *private, name: limits}
+  - {<<: *private, name: question}
+  - {<<: *private, name: select_group_estimates}
+  - {<<: *private, name: select_compare_areas}
+  - {<<: *private, name: one_category}
+  - {<<: *private, name: select_area_ranks}
+  - {<<: *private, name: select_probability_above}

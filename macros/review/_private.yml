@@ -1,0 +1,20 @@
+macros:
+  - &private {name: all_sources, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: resting_on_withdrawn}
+  - {<<: *private, name: resting_on_replaced}
+  - {<<: *private, name: run_act}
+  - {<<: *private, name: asked_act}
+  - {<<: *private, name: append_act}
+  - {<<: *private, name: withdraw_undermined_embargoes}
+  - {<<: *private, name: held_draft_problems}
+  - {<<: *private, name: withdrawn_source_problems}
+  - {<<: *private, name: outcome_of_act}
+  - {<<: *private, name: copies_of_views}
+  - {<<: *private, name: copies_are_stale}
+  - {<<: *private, name: release_states}
+  - {<<: *private, name: has_review}
+  - {<<: *private, name: states_in}
+  - {<<: *private, name: described_releases}
+  - {<<: *private, name: utc_now}
+  - {<<: *private, name: as_utc}
+  - {<<: *private, name: how_to_write_a_time}

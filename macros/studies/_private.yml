@@ -1,0 +1,21 @@
+macros:
+  - &private {name: waiting_problems, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: read_from_replaced_releases}
+  - {<<: *private, name: made_from}
+  - {<<: *private, name: log_waiting_studies}
+  - {<<: *private, name: input_columns}
+  - {<<: *private, name: input_keys}
+  - {<<: *private, name: input_figures}
+  - {<<: *private, name: input_cell_columns}
+  - {<<: *private, name: keep_inputs}
+  - {<<: *private, name: select_compare_inputs}
+  - {<<: *private, name: new_rows}
+  - {<<: *private, name: package_version}
+  - {<<: *private, name: kinds}
+  - {<<: *private, name: input_settings}
+  - {<<: *private, name: studies}
+  - {<<: *private, name: relations_in}
+  - {<<: *private, name: from_kinds}
+  - {<<: *private, name: sources}
+  - {<<: *private, name: fingerprints}
+  - {<<: *private, name: study_changes}
