@@ -13,3 +13,4 @@ macros:
   - {<<: *private, name: category_of}
   - {<<: *private, name: stored_labels}
   - {<<: *private, name: stored_label}
+  - {<<: *private, name: direction}

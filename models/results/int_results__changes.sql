@@ -10,12 +10,7 @@ select
         changes.{{ fitted }}_rmse as {{ name }}_rmse,
         changes.{{ fitted }}_lower as {{ name }}_lower,
         changes.{{ fitted }}_upper as {{ name }}_upper,
-        case
-            when changes.{{ fitted }}_lower > 1e-6 then 'up'
-            when changes.{{ fitted }}_upper < -1e-6 then 'down'
-            when changes.{{ fitted }}_rmse = 0 then 'none'
-            when changes.{{ fitted }}_rmse > 0 then 'unclear'
-        end as {{ name }}_direction,
+        {{ intercensal.direction(fitted ~ '_lower', fitted ~ '_upper', fitted ~ '_rmse > 0') }} as {{ name }}_direction,
     {% endfor %}
     changes.term as since,
     changes.value::integer as from_period

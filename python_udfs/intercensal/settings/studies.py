@@ -125,6 +125,21 @@ class Study(Settings):
         return False
 
     @property
+    def is_series_of_tables(self) -> bool:
+        """Whether it estimates a table of categories for each period, as a composition with a `census_period` does."""
+        return self.over_time and self.measure.has_categories
+
+    @property
+    def starts_at_census(self) -> bool:
+        """Whether it is a series whose first period is that of a census. It need not agree with that census."""
+        return False
+
+    @property
+    def meets_census(self) -> bool:
+        """Whether it is a series whose figures in a census's period are that census's own."""
+        return False
+
+    @property
     def is_mean(self) -> bool:
         return self.measure.name == "mean"
 

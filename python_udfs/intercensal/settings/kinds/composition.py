@@ -212,6 +212,14 @@ class Composition(StudyOfPlaces):
     def over_time(self) -> bool:
         return self.census_period is not None
 
+    @property
+    def starts_at_census(self) -> bool:
+        return self.over_time
+
+    @property
+    def meets_census(self) -> bool:
+        return self.over_time
+
     def names(self, setting: str) -> list[str]:
         return [
             proxy.name or proxy.study or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1]

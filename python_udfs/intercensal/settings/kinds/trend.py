@@ -176,7 +176,15 @@ class Trend(StudyOfPlaces):
         return True
 
     @property
+    def starts_at_census(self) -> bool:
+        return self.census is not None
+
+    @property
     def is_anchored(self) -> bool:
+        return self.meets_census
+
+    @property
+    def meets_census(self) -> bool:
         return self.definition == "census" or self.closing_census is not None
 
     @model_validator(mode="after")
