@@ -1,4 +1,4 @@
-"""Numerical methods: arrays in, small frozen dataclasses out. Nothing here knows of labels."""
+"""The numerical methods. They take arrays and return small frozen dataclasses, and know nothing of labels."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The fixed part of a model, held so that no matrix has a row per cell and a column per parameter."""
+"""The design matrix X of a model's fixed effects, stored in factors so that X itself is never formed."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,11 @@ _CHUNK = 1 << 18
 
 @dataclass(frozen=True)
 class Design:
-    """Each cell is a weighted sum of a few features; `mapping` turns coefficients into the weights.
+    """A design in which each cell's linear predictor is an offset plus a weighted sum of a few features.
 
-    features is (stratum, cell, feature, area); mapping is (cell x feature, coefficient); offset is
-    (stratum, cell, area). Each stratum has its own coefficients, (..., stratum, coefficient).
+    `features` is (stratum, cell, feature, area). `mapping` is (cell x feature, coefficient), and turns coefficients
+    into the weights of the features. `offset` is (stratum, cell, area). A cell is a category in a composition, and a
+    period in a trend. Each stratum has its own coefficients, so coefficients are (..., stratum, coefficient).
     """
 
     features: Floats
@@ -24,39 +25,41 @@ class Design:
     offset: Floats
 
     def effect(self, coefficients: Floats) -> Floats:
+        """Return X b, as (..., stratum, cell, area)."""
         _, cells, features, _ = self.features.shape
         weights = (coefficients @ self.mapping.T).reshape(*coefficients.shape[:-1], cells, 1, features)
         return (weights @ self.features)[..., 0, :]
 
     def predict(self, coefficients: Floats) -> Floats:
+        """Return the linear predictor, which is X b plus the offset."""
         return self.effect(coefficients) + self.offset
 
     def score(self, residuals: Floats) -> Floats:
-        """X' r for residuals (..., stratum, cell, area)."""
+        """Return X' r for residuals r (..., stratum, cell, area)."""
         sums = self.features @ residuals[..., None]
         return sums.reshape(*residuals.shape[:-2], -1) @ self.mapping
 
     def information(self, curvature: Curvature) -> Floats:
-        """X' W X as (..., stratum, coefficient, coefficient)."""
+        """Return X' W X as (..., stratum, coefficient, coefficient), where W is the likelihood's curvature."""
         _, cells, features, areas = self.features.shape
-        own = taken = np.zeros(1)
-        step = max(512, _CHUNK // (curvature.diagonal.size // areas * features))
-        for chunk in (slice(start, start + step) for start in range(0, areas, step)):
+        diagonal_part = rank_one_part = np.zeros(1)
+        chunk_size = max(512, _CHUNK // (curvature.diagonal.size // areas * features))
+        for chunk in (slice(start, start + chunk_size) for start in range(0, areas, chunk_size)):
             values = self.features[..., chunk]
-            own = own + (values * curvature.diagonal[..., None, chunk]) @ values.swapaxes(-1, -2)
+            diagonal_part = diagonal_part + (values * curvature.diagonal[..., None, chunk]) @ values.swapaxes(-1, -2)
             if curvature.rank_one is not None:
-                spread = values * curvature.rank_one[..., None, chunk]
-                means = self.mapping.T @ spread.reshape(*spread.shape[:-3], cells * features, -1)
-                taken = taken + means @ means.swapaxes(-1, -2)
-        return self.of_coefficients(own) - taken
+                weighted = values * curvature.rank_one[..., None, chunk]
+                means = self.mapping.T @ weighted.reshape(*weighted.shape[:-3], cells * features, -1)
+                rank_one_part = rank_one_part + means @ means.swapaxes(-1, -2)
+        return self.of_coefficients(diagonal_part) - rank_one_part
 
     def of_coefficients(self, by_cell: Floats) -> Floats:
-        """Matrices (..., cell, feature, feature), summed over the cells as (..., coefficient, coefficient)."""
+        """Map matrices (..., cell, feature, feature) to (..., coefficient, coefficient), summed over the cells."""
         halves = by_cell @ self.mapping.reshape(*self.features.shape[1:3], -1)
         return self.mapping.T @ halves.reshape(*by_cell.shape[:-3], *self.mapping.shape)
 
     def weighted_information(self, weights: Floats) -> Floats:
-        """X' V X for full weights (stratum, cell, cell, area)."""
+        """Return X' V X for each stratum, where the weights V are full matrices (stratum, cell, cell, area)."""
         strata, cells, features, areas = self.features.shape
         rows = [
             self.features[:, cell]
@@ -66,6 +69,6 @@ class Design:
         return self.mapping.T @ np.concatenate(rows, axis=1) @ self.mapping
 
     def weighted_columns(self, weights: Floats, areas: slice) -> Floats:
-        """V X as (stratum, cell, coefficient, area), for some of the areas."""
-        spread = weights[..., None, areas] * self.features[:, None, ..., areas]
-        return self.mapping.T @ spread.reshape(*spread.shape[:2], -1, spread.shape[-1])
+        """Return V X for a slice of the areas, as (stratum, cell, coefficient, area)."""
+        weighted = weights[..., None, areas] * self.features[:, None, ..., areas]
+        return self.mapping.T @ weighted.reshape(*weighted.shape[:2], -1, weighted.shape[-1])

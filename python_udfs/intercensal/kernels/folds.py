@@ -1,46 +1,52 @@
-"""Splits a survey into folds, and scores predictions on the fold that they did not see."""
+"""Cross-validation: splits a survey into folds, and scores predictions on the fold that was held out."""
 
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
 
 FOLDS = 5
-# With fewer areas, each fold of each is a unit of the standard error.
+# With fewer sampled areas than this, the standard error treats each pair of fold and area as a unit.
 _FEWEST_AREAS = 5
 
 
 def thinned(rng: np.random.Generator, counts: Floats) -> Floats:
-    """Effective counts as (fold, ...). Thinning a Poisson count leaves independent parts.
+    """Split effective counts at random into folds, as (fold, ...). Thinning a Poisson count leaves independent parts.
 
-    A count that is not whole is cut into pieces whose mean size is 1, which keeps the parts uncorrelated.
+    A count that is not a whole number is cut into pieces whose mean size is 1, which keeps the parts uncorrelated.
     """
-    fewer = np.floor(counts)
-    pieces = fewer + (rng.random(counts.shape) * counts >= fewer * (fewer + 1 - counts))
-    dealt = rng.multinomial(pieces.astype(np.int64), np.full(FOLDS, 1 / FOLDS))
-    return np.moveaxis(dealt, -1, 0) * ratio(counts, pieces)
+    whole_part = np.floor(counts)
+    pieces = whole_part + (rng.random(counts.shape) * counts >= whole_part * (whole_part + 1 - counts))
+    pieces_by_fold = rng.multinomial(pieces.astype(np.int64), np.full(FOLDS, 1 / FOLDS))
+    return np.moveaxis(pieces_by_fold, -1, 0) * ratio(counts, pieces)
 
 
 def dealt(rng: np.random.Generator, homes: Integers) -> Floats:
-    """(fold, cluster), with 1 in each cluster's fold. The clusters of one home are spread evenly."""
-    turns = np.argsort(np.lexsort((rng.random(len(homes)), homes)))
-    return np.equal.outer(np.arange(FOLDS), turns % FOLDS).astype(float)
+    """Assign clusters to folds at random. Return indicators (fold, cluster), with 1 in each cluster's fold.
+
+    `homes` gives each cluster's area or other group. The clusters of a group are spread evenly over the folds.
+    """
+    ranks = np.argsort(np.lexsort((rng.random(len(homes)), homes)))
+    return np.equal.outer(np.arange(FOLDS), ranks % FOLDS).astype(float)
 
 
-def brier_losses(held_out: Floats, chances: Floats) -> Floats:
-    """Brier's score summed over the respondents of each area, for arrays (fold, ..., outcome, area)."""
+def brier_losses(held_out: Floats, probabilities: Floats) -> Floats:
+    """Return Brier's score summed over the held-out respondents, as (fold, area).
+
+    The held-out counts and the predicted probabilities are both (fold, ..., outcome, area).
+    """
     sizes = held_out.sum(axis=-2)
-    return by_area(sizes * (1 + (chances**2).sum(axis=-2)) - 2 * (held_out * chances).sum(axis=-2))
+    return by_area(sizes * (1 + (probabilities**2).sum(axis=-2)) - 2 * (held_out * probabilities).sum(axis=-2))
 
 
 def by_area(values: Floats) -> Floats:
-    """(fold, ..., area) added up to (fold, area)."""
+    """Add up values (fold, ..., area) to (fold, area)."""
     return values.reshape(len(values), -1, values.shape[-1]).sum(axis=1)
 
 
 def mean_loss(losses: Floats, sizes: Floats) -> tuple[float, float]:
-    """The loss for each respondent, and its standard error between areas. Arrays are (fold, area).
+    """Return the mean loss per respondent, and its standard error between areas.
 
-    A fold with a loss that is not known is left out.
+    The summed losses and the numbers of respondents are both (fold, area). A fold with an unknown loss is left out.
     """
     known = np.isfinite(losses).all(axis=1)
     losses, sizes = losses[known], sizes[known]

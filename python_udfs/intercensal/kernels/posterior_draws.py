@@ -1,7 +1,8 @@
-"""Draws the populations behind the intervals of compositions, series and trends.
+"""The posterior draws behind the intervals of compositions and trends.
 
-A replicate is a draw from the hierarchical posterior, plus allowances for what a survey cannot show. Its kind turns
-those logs into people who meet its totals, and the published figures are scored against them.
+A replicate is a draw of the log shares from the hierarchical model's posterior, plus allowances, which are extra noise
+for what a survey cannot show. The kind of study turns those logs into counts that meet its totals, and the published
+figures are scored against those counts. See "Intervals" in docs/methods/hierarchical.md.
 """
 
 from collections.abc import Sequence
@@ -20,15 +21,16 @@ from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.replicates import Tally
 from intercensal.kernels.timeline import Timeline
 
-# Cells count as small from this quantile of the sampled cells' relative variances.
+# A cell counts as small if its relative variance is above this quantile of the sampled cells'.
 _SMALL_CELLS = 0.9
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """Normal noise on the logs, with one draw for each entry of `shape`, by default that of `sd`.
+    """Normal noise that is added to the logs, with standard deviation `sd`.
 
-    With a `timeline` it builds up as a walk from the censuses, and reaches `sd` at the horizon.
+    There is one independent draw for each entry of `shape`, which defaults to the shape of `sd`. With a `timeline`, the
+    noise is a random walk that is zero at each census, and that reaches `sd` after the timeline's horizon.
     """
 
     sd: Floats
@@ -36,6 +38,7 @@ class Allowance:
     shape: tuple[int, ...] | None = None
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draw the noise of `count` replicates, with the replicates on the first axis."""
         shape, timeline = self.shape or self.sd.shape, self.timeline
         if timeline is None:
             return self.sd * rng.standard_normal((count, *shape))
@@ -44,71 +47,91 @@ class Allowance:
 
 
 def unseen_variances(variances: Floats, relative: Floats, sampled: Flags, gaps: NationalGaps | None) -> Floats:
-    """Change that a survey misses, as when it is a year old or weighted to an old result. Arrays are (..., area).
+    """Return the variance of the change that a survey misses, as when it is a year old or weighted to an old result.
 
-    Such a survey also misses the national totals, by its `gaps`. Census tables show that small cells vary more
-    steeply with size than the model has it.
+    `variances` are the fitted variances of the area effects, and `relative` their factors for the size of the cell.
+    Both are (..., area). The allowance grows with the survey's `gaps` from the national totals, since such a survey
+    misses those too. It is larger for the smallest cells, which vary more in census tables than the model assumes.
     """
-    smallest = np.quantile(relative[..., sampled] if sampled.any() else relative, _SMALL_CELLS, axis=-1, keepdims=True)
-    steeper = np.maximum(relative / smallest, 1.0) ** (ALL["unseen_size_power"].median / ALL["size_power"].median - 1)
-    part = ALL["unseen_part"].median + (ALL["unseen_gap"].median * gaps.overall if gaps else 0.0)
-    return variances * (steeper - 1 + part) + ALL["unseen_sd"].median ** 2
+    threshold = np.quantile(relative[..., sampled] if sampled.any() else relative, _SMALL_CELLS, axis=-1, keepdims=True)
+    steeper = np.maximum(relative / threshold, 1.0) ** (ALL["unseen_size_power"].median / ALL["size_power"].median - 1)
+    unseen_fraction = ALL["unseen_part"].median + (ALL["unseen_gap"].median * gaps.overall if gaps else 0.0)
+    return variances * (steeper - 1 + unseen_fraction) + ALL["unseen_sd"].median ** 2
 
 
 def misjudged_move(moves: Floats) -> Allowance:
-    """A real survey shows a pattern of change too strongly or too faintly, in all areas alike."""
+    """Return an allowance for a survey that shows a pattern of change too strongly or too faintly in all areas.
+
+    `moves` is the change that the regression terms predict. Each replicate rescales it by a single random factor.
+    """
     pattern = moves - moves.mean(axis=-1, keepdims=True)
     return Allowance(ALL["unseen_move"].median * pattern, shape=(1,) * pattern.ndim)
 
 
 def household_variances(census: Floats, expected: Floats, household: float, drawn: int, modelled: Floats) -> Floats:
-    """A count is at best a Poisson number of households, both in the census and today.
+    """Return the variance that whole households add to the log of each count, beyond the `modelled` variance.
 
-    This is what that adds to the `modelled` variance of its log. `drawn` is 1 where whole people are drawn afterwards.
+    A count is at best a Poisson number of households, both in the census and today. `household` is their size. `drawn`
+    is 1 if the replicate later draws Poisson counts of people, which adds part of this variance, and 0 if not.
     """
     return np.maximum(household / (census + household) + (household - drawn) / (expected + household) - modelled, 0.0)
 
 
 def national_shares(logs: Floats, people: Floats) -> Floats:
-    """For logs (..., stratum, category, area). Half a person keeps each above zero."""
+    """Return each category's share of all people, from logs (..., stratum, category, area) and the area totals.
+
+    Half a person is added, which keeps every share above zero.
+    """
     totals = (softmax(logs) * people).sum(axis=(-3, -1)) + 0.5
     return ratio(totals, totals.sum(axis=-1, keepdims=True))
 
 
 def as_surveyed(posterior: Posterior) -> Floats:
-    """The survey's fitted logs, moved so that in each layer they add up to its own counts."""
+    """Return the survey's fitted logs, shifted so that they reproduce its category totals in each stratum and
+    period.
+    """
     sample = posterior.model.likelihood
     assert isinstance(sample, MultinomialSample)
-    counts, expected = (one.sum(axis=-1, keepdims=True) + 0.5 for one in sample.observed_and_expected(posterior.linear))
+    counts, expected = (
+        cells.sum(axis=-1, keepdims=True) + 0.5 for cells in sample.observed_and_expected(posterior.linear)
+    )
     return posterior.linear + np.log(counts / expected)
 
 
 def further_bias(survey_bias: float, distances: Floats) -> Floats:
-    """The further a survey's national log shares stand from the census, the more of that may be bias."""
-    usual = np.minimum(ALL["bias_growth"].median * np.abs(distances), ALL["furthest_bias"].median)
-    return usual * survey_bias / ALL["usual_gap"].median
+    """Return the s.d. of a survey's further bias, which grows with its national log shares' distances from
+    the census.
+    """
+    at_default = np.minimum(ALL["bias_growth"].median * np.abs(distances), ALL["furthest_bias"].median)
+    return at_default * survey_bias / ALL["usual_gap"].median
 
 
 def bias_kept(periods: Floats | float) -> Floats:
-    """The squared correlation between a survey's bias now and so many periods ago."""
+    """Return the squared correlation between a survey's bias now and its bias this many periods ago."""
     return np.power(ALL["bias_kept"].median, periods)
 
 
 class DrawsToCounts(Protocol):
-    """What a kind of study does with draws."""
+    """How a kind of study turns posterior draws into counts."""
 
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
-        """Those of each posterior, as one array of logs to which its allowances apply."""
+        """Combine the draws from each posterior into one array of logs, in the shape that the allowances have."""
 
     def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
-        """True cells, which replicates meet their totals, and any factors by which those totals are off."""
+        """Turn the logs into counts.
+
+        Return the counts, which replicates met their totals, and the factors by which the area totals are in error
+        (None if they are exact).
+        """
 
 
 @dataclass(frozen=True)
 class PosteriorDraws:
-    """A job of replicates. With `unseen_places`, a part of the variance of place is drawn once more, unseen.
+    """A job that makes posterior draws, and scores the `published` cells against them.
 
-    `shifts` come from the inputs that earlier studies gave.
+    There is a posterior for each group of areas that was fitted alone. `cells` is the size of one replicate. With
+    `unseen_places`, each draw gains a further draw from the prior of the effects of groups and of the spatial field,
+    scaled down, for change that the survey cannot see. `shifts` are the errors inherited from earlier studies.
     """
 
     posteriors: Sequence[Posterior]
@@ -121,6 +144,7 @@ class PosteriorDraws:
     shifts: Sequence[Shift] = ()
 
     def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        """Draw one batch of replicates, and sum the estimands' errors over it."""
         count = len(replicates)
         rng = Balanced(rng, count)
         logs = self.kind.arranged(rng, [self._draw(posterior, rng, count) for posterior in self.posteriors])
@@ -131,9 +155,8 @@ class PosteriorDraws:
         return tally_errors(self.estimands, self.published[None], *self.kind.people(rng, logs, replicates))
 
     def _draw(self, posterior: Posterior, rng: np.random.Generator, count: int) -> Floats:
+        """Draw logs from one posterior, with the allowance for unseen change by place if there is one."""
         logs = posterior.draw(rng, count)
-        return (
-            logs + ALL["unseen_part"].root.median * posterior.draw_place_prior(rng, count)
-            if self.unseen_places
-            else logs
-        )
+        if not self.unseen_places:
+            return logs
+        return logs + ALL["unseen_part"].root.median * posterior.draw_place_prior(rng, count)

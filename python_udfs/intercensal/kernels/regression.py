@@ -1,4 +1,4 @@
-"""Maximum likelihood for models with no area effects, for a batch of samples at once."""
+"""Maximum likelihood for generalised linear models with no random effects, for a batch of samples at once."""
 
 from dataclasses import dataclass
 
@@ -8,18 +8,25 @@ from intercensal.kernels.arrays import Flags, Floats, invert_information, safe_s
 from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import CountLikelihood
 
+# Tolerances on the squared length of the last step, in standard errors.
 EXACT = 1e-13
-# A replicate stops after a step shorter than half a standard error: the next would be far shorter.
+# A replicate stops after a step shorter than half a standard error, since the next would be far shorter.
 ROUGH = 0.25
 _MOST_STEPS = 100
+# The steps that may use the covariance from a similar sample.
 _BORROWED_STEPS = 2
-# In a large sample a step of many standard errors may hardly move a cell, and the next one still less.
+# In a large sample, a step of many standard errors may hardly move a cell. So a step counts as at most this many
+# standard errors for each unit of its largest move on the log scale.
 _ERRORS_PER_LOG = 5
 
 
 @dataclass(frozen=True)
 class Regression:
-    """coefficients is (..., stratum, coefficient); linear is (..., stratum, cell, area)."""
+    """A fitted regression.
+
+    `coefficients` is (..., stratum, coefficient), and `covariance` has one more axis of coefficients. `linear` is the
+    linear predictor (..., stratum, cell, area), and `converged` is (..., stratum).
+    """
 
     coefficients: Floats
     covariance: Floats
@@ -36,25 +43,28 @@ def regress(
     free: Flags | None = None,
     covariance: Floats | None = None,
 ) -> Regression:
-    """Newton's method, which under these links is iteratively weighted least squares.
+    """Maximise the likelihood by Newton's method, which under these links is iteratively weighted least squares.
 
-    Coefficients that are not `free` stay at their start. `tolerance` is the squared length of the
-    last step, in standard errors. A `covariance` from a like sample serves for the first steps.
+    Each step is (X' W X)^-1 times the score, shortened if it would move a cell far. The search ends when the squared
+    length of a step, in standard errors, is below `tolerance`. The caller must check `converged`.
+
+    Coefficients that are not `free` stay at their start. If a `covariance` from a similar sample is given, it replaces
+    (X' W X)^-1 in the first steps.
     """
     coefficients, linear = start, design.predict(start)
-    borrowed = 0 if covariance is None else _BORROWED_STEPS
+    borrowed_steps = 0 if covariance is None else _BORROWED_STEPS
     for number in range(_MOST_STEPS):
         residuals, curvature = likelihood.derivatives(linear)
         score = design.score(residuals)
-        if covariance is None or number >= borrowed:
+        if covariance is None or number >= borrowed_steps:
             covariance = _inverse(design.information(curvature), free)
         step = (covariance @ score[..., None])[..., 0]
         move = design.effect(step)
         longest = np.maximum(move.max(axis=(-2, -1)), -move.min(axis=(-2, -1)))
         converged = np.minimum(np.abs((step * score).sum(axis=-1)), (_ERRORS_PER_LOG * longest) ** 2) < tolerance
-        part = safe_step(longest)
-        coefficients = coefficients + part[..., None] * step
-        move *= part[..., None, None]
+        fraction = safe_step(longest)
+        coefficients = coefficients + fraction[..., None] * step
+        move *= fraction[..., None, None]
         move += linear
         linear = move
         if converged.all():
@@ -64,16 +74,17 @@ def regress(
 
 
 def _inverse(information: Floats, free: Flags | None) -> Floats:
+    """Invert the information of the free coefficients. The others get a variance of zero."""
     if free is None:
         return invert_information(information)
-    both = free[..., :, None] & free[..., None, :]
-    return invert_information(np.where(both, information, np.eye(free.shape[-1]))) * both
+    both_free = free[..., :, None] & free[..., None, :]
+    return invert_information(np.where(both_free, information, np.eye(free.shape[-1]))) * both_free
 
 
 def regress_non_negative(
     likelihood: CountLikelihood, design: Design, start: Floats, bounded: Flags, *, tolerance: float = EXACT
 ) -> Regression:
-    """The same with the `bounded` coefficients kept at zero or above, by an active set."""
+    """Maximise the likelihood with the `bounded` coefficients kept at zero or above, by an active-set method."""
     fit = regress(likelihood, design, start, tolerance=tolerance)
     free = np.ones(fit.coefficients.shape, dtype=bool)
     for _ in range(4 * int(bounded.sum())):

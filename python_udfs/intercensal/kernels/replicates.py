@@ -1,4 +1,7 @@
-"""Runs replicates in batches. A batch is a pure function of the job, the seed and its own number."""
+"""Runs replicates, which are posterior draws or bootstrap replicates, in batches.
+
+A batch's result depends only on the job, the seed and the batch's number.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,16 +14,20 @@ from numpy.typing import NDArray
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.workers import IN_TURN, Workers
 
-# Smaller batches leave threads waiting for the interpreter.
+# A batch has about this many cells. Smaller batches would leave threads waiting for the interpreter's lock.
 _BATCH_CELLS = 1 << 17
 _LARGEST_BATCH = 50
-# What a thread holds while it draws.
+# The memory that a thread needs while it draws.
 _BYTES_PER_CELL = 200
 
 
 @dataclass(frozen=True)
 class Kept:
-    """A batch of populations: each cell's `errors` from the estimate, and any factors by which the totals are off."""
+    """A batch of replicates that is stored with the estimates.
+
+    `errors` is each cell's truth minus its estimate, as (replicate, ...). `growth` holds the factors by which the area
+    totals are in error, or None if they are exact.
+    """
 
     errors: NDArray[np.float32]
     growth: Floats | None
@@ -28,7 +35,11 @@ class Kept:
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over the replicates that worked, how many did and did not, and any that are kept."""
+    """The result of some replicates. Two tallies can be added.
+
+    `sums` has an array of summed errors for each estimand. `used` and `failed` count the replicates that did and did
+    not work, and `kept` holds the batches that are stored.
+    """
 
     sums: list[Floats]
     used: int
@@ -41,16 +52,22 @@ class Tally:
 
 
 class Job(Protocol):
+    """A source of replicates."""
+
     @property
     def cells(self) -> int:
-        """The size of one replicate, which sets how many make a batch."""
+        """The number of cells in one replicate, which sets the size of a batch."""
 
-    def draw(self, rng: np.random.Generator, replicates: range) -> Tally: ...
+    def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        """Draw the replicates with these numbers, and sum their errors."""
 
 
 @dataclass(frozen=True)
 class Amended:
-    """A job whose sums at `places` are those of another job. Its own draws are as they would be without the other."""
+    """A job in which the sums at the positions `places` are replaced by those of an `other` job.
+
+    The main job draws first, so its replicates are the same as they would be without the other.
+    """
 
     job: Job
     other: Job
@@ -61,21 +78,26 @@ class Amended:
         return self.job.cells
 
     def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
-        own, other = self.job.draw(rng, replicates), self.other.draw(rng, replicates)
-        if not (own.used and other.used):
+        main, other = self.job.draw(rng, replicates), self.other.draw(rng, replicates)
+        if not (main.used and other.used):
             return Tally([], 0, len(replicates))
-        taken = {place: sums * own.used / other.used for place, sums in zip(self.places, other.sums, strict=True)}
-        return replace(own, sums=[taken.get(place, sums) for place, sums in enumerate(own.sums)])
+        replacements = {
+            place: sums * main.used / other.used for place, sums in zip(self.places, other.sums, strict=True)
+        }
+        return replace(main, sums=[replacements.get(place, sums) for place, sums in enumerate(main.sums)])
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The replicates of one batch, and the two numbers that seed its random generator."""
+
     seed: int
     number: int
     replicates: range
 
 
 def _run_batch(job: Job, batch: Batch) -> Tally:
+    """Draw one batch. If it meets a singular matrix, all its replicates count as failed."""
     try:
         return job.draw(np.random.default_rng([batch.seed, batch.number]), batch.replicates)
     except np.linalg.LinAlgError:
@@ -85,7 +107,10 @@ def _run_batch(job: Job, batch: Batch) -> Tally:
 def replicate(
     job: Job, count: int, seed: int, workers: Workers = IN_TURN, progress: Callable[[int], None] = lambda done: None
 ) -> Tally:
-    """Add up `count` replicates. Batches depend on the job alone and are added in order, so any workers agree."""
+    """Run `count` replicates of the job, and return their tally. `progress` is told how many are done.
+
+    The batches depend on the job alone and are added in order, so the result is the same for any workers.
+    """
     size = int(np.clip(_BATCH_CELLS // job.cells, 1, _LARGEST_BATCH))
     starts = range(0, count, size)
     batches = [Batch(seed, number, range(start, min(start + size, count))) for number, start in enumerate(starts)]

@@ -1,4 +1,4 @@
-"""Controlled rounding of two-way tables (Cox and Ernst 1982), as a flow problem."""
+"""Controlled rounding of two-way tables (Cox and Ernst 1982), solved as a maximum flow problem."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -6,24 +6,26 @@ from scipy.sparse.csgraph import maximum_flow
 
 from intercensal.kernels.arrays import Flags, Floats, Integers
 
-# Cells this close to their row's cut are tried first, so that few are rounded the long way.
+# Cells whose fractions are this close to their row's threshold are tried first, so few are rounded the long way.
 _WINDOWS = (0.03, 0.1, 0.25, 0.5, np.inf)
 
 
 def round_keeping_margins(values: Floats, tables: Integers, rows: Integers, columns: Integers) -> Floats:
     """Round each value up or down so that every row sum, column sum and table total is also rounded up or down.
 
-    A whole margin is therefore kept exactly. Each cell has the number of its table, and of its row and
-    column; rows and columns are numbered from zero across all tables.
+    A margin that is a whole number is therefore kept exactly. All arguments have one entry per cell: its value, and the
+    numbers of its table, row and column. Rows and columns are numbered from zero across all tables.
+
+    Each row first rounds up its largest remainders. Swaps within rows, found as a flow, then put the columns right.
     """
     count = len(values)
-    # One slack cell per row makes row sums whole, and then one per column does the same for columns.
+    # A slack cell in each row makes the row sums whole. Rows and columns then swap roles, and the same is done again.
     for _ in range(2):
         sums = _snapped(np.bincount(rows, values).astype(float))
-        owners = np.zeros(len(sums), dtype=np.int64)
-        owners[rows] = tables
-        values, tables = np.append(values, np.ceil(sums) - sums), np.append(tables, owners)
-        columns, rows = np.append(rows, np.arange(len(sums))), np.append(columns, columns.max() + 1 + owners)
+        table_of_row = np.zeros(len(sums), dtype=np.int64)
+        table_of_row[rows] = tables
+        values, tables = np.append(values, np.ceil(sums) - sums), np.append(tables, table_of_row)
+        columns, rows = np.append(rows, np.arange(len(sums))), np.append(columns, columns.max() + 1 + table_of_row)
     floors = np.floor(values)
     fractions = values - floors
     wanted_by_row, wanted_by_column = (
@@ -52,12 +54,15 @@ def round_keeping_margins(values: Floats, tables: Integers, rows: Integers, colu
 
 
 def _snapped(sums: Floats) -> Floats:
-    """Raking leaves a whole margin off by a hair."""
+    """Round the sums that are within rounding error of a whole number, as raking leaves them."""
     return np.where(np.abs(sums - np.rint(sums)) < np.minimum(1e-7 + 2e-10 * sums, 0.1), np.rint(sums), sums)
 
 
 def _swaps(up: Flags, rows: Integers, columns: Integers, excess: Integers) -> Flags:
-    """The cells to flip: units flow from columns with too many, through rows, to columns with too few."""
+    """Return which cells to round the other way, so that each column loses its `excess` of cells rounded up.
+
+    Units flow from the columns with too many, through the rows, to the columns with too few.
+    """
     if len(up) == 0:
         return up
     rows = rows + len(excess)
@@ -66,8 +71,8 @@ def _swaps(up: Flags, rows: Integers, columns: Integers, excess: Integers) -> Fl
     uneven = np.flatnonzero(excess)
     starts = np.concatenate([tails, np.where(excess[uneven] > 0, source, uneven)])
     ends = np.concatenate([heads, np.where(excess[uneven] > 0, uneven, sink)])
-    room = np.concatenate([np.ones(len(up)), np.abs(excess[uneven])])
+    capacities = np.concatenate([np.ones(len(up)), np.abs(excess[uneven])])
     network = csr_array(
-        (room.astype(np.int32), (starts.astype(np.int32), ends.astype(np.int32))), shape=(sink + 1, sink + 1)
+        (capacities.astype(np.int32), (starts.astype(np.int32), ends.astype(np.int32))), shape=(sink + 1, sink + 1)
     )
     return np.asarray(maximum_flow(network, int(source), int(sink)).flow[tails, heads]).ravel() > 0

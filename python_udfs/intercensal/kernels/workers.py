@@ -1,4 +1,4 @@
-"""Does pieces of work side by side. Each is a pure function of its item, so any workers give the same figures."""
+"""Runs tasks in parallel. Each task is a pure function of its item, so any workers give the same figures."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,9 +8,9 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-# Work on smaller arrays holds the interpreter nearly all the time, and threads would only wait for each other.
+# Work on smaller arrays holds the interpreter's lock nearly all the time, so threads would only wait for each other.
 _LEAST_BYTES = 8 << 20
-# What one fit of a model holds at its peak.
+# The peak memory of one fit of a model.
 BYTES_PER_FITTED_CELL = 600
 
 _Item = TypeVar("_Item")
@@ -18,17 +18,24 @@ _Result = TypeVar("_Result")
 
 
 class Workers(Protocol):
+    """A pool of threads or processes."""
+
     def map(
         self, work: Callable[[_Item], _Result], items: Iterable[_Item], needs: float, ahead: int = 2
     ) -> Iterator[_Result]:
-        """Results in order. A piece `needs` so many bytes, and each worker may be `ahead` by so many pieces."""
+        """Apply `work` to each item, and yield the results in order.
+
+        `needs` is the memory of one task, in bytes. Each worker may run `ahead` of the consumer by that many tasks.
+        """
 
     def for_each_of(self, pieces: int, needs: float) -> "Workers":
-        """What each of so many pieces has for work of its own."""
+        """Return the workers that each of `pieces` parallel tasks may use for its subtasks. Each task `needs` bytes."""
 
 
 @dataclass(frozen=True)
 class Threads:
+    """Workers that are threads: at most one for each core, and no more than fit in `spare_bytes` of memory."""
+
     cores: int = 1
     spare_bytes: float = np.inf
 
@@ -46,6 +53,7 @@ class Threads:
         return Threads(self.cores // count, self.spare_bytes / count)
 
     def _count(self, needs: float) -> int:
+        """Return how many threads to use for tasks that each need this many bytes."""
         return 1 if needs < _LEAST_BYTES else int(np.clip(self.spare_bytes / needs, 1, self.cores))
 
 
@@ -53,13 +61,16 @@ IN_TURN = Threads()
 
 
 def quietly(work: Callable[[_Item], _Result], item: _Item) -> _Result:
-    """The kernels check their own results, so numpy's warnings say nothing."""
+    """Run a task with numpy's floating-point warnings turned off. The kernels check their own results."""
     with np.errstate(all="ignore"):
         return work(item)
 
 
 def in_order(start: Callable[[_Item], Callable[[], _Result]], items: Iterable[_Item], ahead: int) -> Iterator[_Result]:
-    """`start` returns what waits for a piece's result. At most `ahead` of them are in memory."""
+    """Start a task for each item, and yield the results in order, with at most `ahead` tasks pending at once.
+
+    `start` begins a task, and returns a function that waits for its result.
+    """
     waiting: deque[Callable[[], _Result]] = deque()
     for item in items:
         waiting.append(start(item))

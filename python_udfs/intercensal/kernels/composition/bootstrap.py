@@ -1,4 +1,8 @@
-"""The GSPREE paper's bootstrap: one synthetic population, many surveys drawn from it, and each method's errors."""
+"""The parametric bootstrap of Correa-Onel, Whitworth and Piller (2016), section 3.4.
+
+It draws one synthetic population and many surveys of it, and records each method's errors. Cells are (stratum,
+category, area).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,22 +17,25 @@ from intercensal.kernels.composition.tables import Tables
 from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.replicates import Tally
 
-# Keeps the population's draws apart from every batch's.
+# Seeds the synthetic population with a number that no batch of replicates has.
 _POPULATION_STREAM = 1 << 40
 
 
 class Repeatable(Protocol):
+    """A fitted method that can be refitted to other samples."""
+
     def repeat(self, tables: Tables, counts: Floats | None, category_totals: Floats) -> tuple[Floats, Flags]:
-        """Estimates from a batch of samples and their category totals, and which of them worked."""
+        """Refit to a batch of samples and their category totals. Return the estimates, and which of them worked."""
 
 
 def draw_population(
     tables: Tables, fits: list[mixed.MixedFit], variances: Floats | None, seed: int
 ) -> tuple[Floats, Floats]:
-    """Its shares on the survey's scale, and its people, each as a batch of one.
+    """Draw the synthetic population. Return the shares that surveys are drawn from, and its counts of people.
 
-    It lies around the fixed part of the mixed `fits`, one for each group, or around SPREE where there are none.
-    Their variances serve unless `variances` gives one for each category.
+    Both have a leading axis of length 1. The population is random area effects around the fixed part of the mixed
+    `fits`, of which each group of areas has one, or around SPREE if there are none. The effects have the fitted
+    variances, unless `variances` gives one for each category.
     """
     rng = np.random.default_rng([seed, _POPULATION_STREAM])
     strata, categories, areas = tables.allowed.shape
@@ -37,41 +44,47 @@ def draw_population(
         # The paper applies one set of variances to every age group. Sharing the effects too keeps sums honest.
         effects = np.sqrt(variances)[:, None] * rng.standard_normal((1, 1, categories, areas))
     else:
-        matrices = [fit.covariance.matrices(_paper_rule(fit.parameters))[None] for fit in fits]
+        matrices = [fit.covariance.matrices(_made_positive(fit.parameters))[None] for fit in fits]
         effects = tables.side_by_side(
             [
-                mixed.draw_effects(rng, one, strata, len(group))
-                for one, group in zip(matrices, tables.groups, strict=True)
+                mixed.draw_effects(rng, covariance, strata, len(group))
+                for covariance, group in zip(matrices, tables.groups, strict=True)
             ]
         )
     totals = tables.category_totals
     if tables.survey is not None and tables.totals_from_survey:
-        # That nobody in a category was sampled does not make it certain that there is nobody.
+        # A category in which nobody was sampled may still have people, so it gets half a respondent's worth.
         respondents = (tables.survey.counts * tables.survey.design_effects).sum(axis=(1, 2), keepdims=True)
         totals = tables.scaled_to_areas(np.maximum(totals, ratio(totals.sum(axis=1, keepdims=True), 2 * respondents)))
     return softmax(fixed + effects), softmax(fixed + effects + tables.shift_to(fixed, totals)) * tables.area_totals
 
 
 def variances_from_large_sample(counts: Floats, proxy: Floats) -> Floats:
-    """Section 3.4: treat a second proxy's counts (category, area) as a large sample, and fit the first to it."""
+    """Estimate each category's variance of area effects by treating a second proxy as a large sample (section 3.4).
+
+    `counts` are the second proxy's, and the mixed model on the first `proxy` is fitted to them. Both are (category,
+    area).
+    """
     logs = np.log(proxy)
     logs -= logs.mean(axis=0) + logs.mean(axis=1, keepdims=True) - logs.mean()
     fixed = fit_fixed(counts[None], logs[None, None], np.zeros((1, *logs.shape)))
     variances = fit_with_effects(counts[None], fixed).fit.parameters
     if not variances.any():
         raise NotEstimableError("the two proxies agree within sampling error, so every variance is zero")
-    return _paper_rule(variances)
+    return _made_positive(variances)
 
 
 @dataclass(frozen=True)
 class FixedPopulation:
-    """Many samples of one population, with its margins held, for every method. The first is the published one.
+    """A job that draws surveys of one synthetic population, and refits every method to each with the margins held.
 
-    After the estimands' sums come each method's summed errors and squared errors of shares, and its replicates.
+    `probabilities` are the shares that surveys are drawn from, and `truth` is the population. The first of the
+    `estimators` is the published one, which the estimands score. `poisson` asks for Poisson samples in place of
+    multinomial ones.
     """
 
     tables: Tables
-    chances: Floats
+    probabilities: Floats
     truth: Floats
     estimators: Sequence[Repeatable]
     estimands: Sequence[Estimand]
@@ -82,6 +95,11 @@ class FixedPopulation:
         return self.truth.size
 
     def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
+        """Draw one batch of replicates.
+
+        Two arrays follow the estimands' sums in the tally. The first is each method's summed errors and squared errors
+        of shares, as (method, 2, category, area). The second is the number of replicates that worked for each method.
+        """
         count = len(replicates)
         counts, tables = self._draw_survey(rng, count), replace(self.tables, totals_from_survey=False)
         totals = np.repeat(tables.add_up(self.truth), count, axis=0)
@@ -98,14 +116,25 @@ class FixedPopulation:
         return replace(tallies[0], sums=[*tallies[0].sums, np.array(moments), np.array(used, dtype=float)])
 
     def _draw_survey(self, rng: np.random.Generator, count: int) -> Floats | None:
+        """Draw samples of the real survey's sizes, as (replicate, stratum, category, area), or None if there
+        is none.
+        """
         if self.tables.survey is None:
             return None
-        sizes, chances = self.tables.survey.counts.sum(axis=1), np.repeat(self.chances, count, axis=0)
-        return rng.poisson(sizes[:, None] * chances).astype(float) if self.poisson else draw_counts(rng, sizes, chances)
+        sizes, probabilities = self.tables.survey.counts.sum(axis=1), np.repeat(self.probabilities, count, axis=0)
+        return (
+            rng.poisson(sizes[:, None] * probabilities).astype(float)
+            if self.poisson
+            else draw_counts(rng, sizes, probabilities)
+        )
 
 
 def finite_population_errors(tally: Tally, truth: Floats) -> dict[str, Floats]:
-    """Errors of shares as (method, category): averaged over areas as in Tables 4 and 7, and Figure 7's median CV."""
+    """Summarise the errors of shares in a tally of `FixedPopulation`, as arrays (method, category).
+
+    The bias and the root mean squared error are averaged over areas, as in the paper's Tables 4 and 7. The median
+    coefficient of variation is that of its Figure 7.
+    """
     moments, used = tally.sums[-2:]
     populated = truth.sum(axis=(0, 1)) > 0
     means = ratio(moments, used[:, None, None, None], np.nan)[..., populated]
@@ -114,7 +143,7 @@ def finite_population_errors(tally: Tally, truth: Floats) -> dict[str, Floats]:
     return {"fp_bias": bias.mean(axis=-1), "root_fp_mse": error.mean(axis=-1), "median_cv": np.median(cv, axis=-1)}
 
 
-def _paper_rule(variances: Floats) -> Floats:
-    """A variance that is not positive takes the smallest positive one."""
+def _made_positive(variances: Floats) -> Floats:
+    """Replace each variance that is not positive with the smallest positive one, as the paper does."""
     positive = variances > 0
     return np.where(positive, variances, variances[positive].min()) if positive.any() else variances

@@ -1,4 +1,8 @@
-"""Designs for the association structure. Coefficients are the category effects first, then the slopes."""
+"""Designs for the log-linear models of a composition's association structure.
+
+The features are the interactions of the proxies, which are older tables such as the census. The coefficients are the
+category effects, followed by the slopes on those interactions.
+"""
 
 from functools import cache
 
@@ -9,7 +13,10 @@ from intercensal.kernels.design import Design
 
 
 def proportional(interactions: Floats, offset: Floats) -> Design:
-    """Equation 2 with one slope for each of (proxy, stratum, category, area), which may be none."""
+    """Return GSPREE's design, with one slope for each proxy (Correa-Onel, Whitworth and Piller 2016, equation 2).
+
+    `interactions` is (proxy, stratum, category, area). With no proxy, the design has category effects alone.
+    """
     proxies, _, categories, _ = interactions.shape
     features = np.stack([np.ones_like(offset), *interactions], axis=2)
     mapping = np.zeros((categories, 1 + proxies, categories - 1 + proxies))
@@ -19,34 +26,42 @@ def proportional(interactions: Floats, offset: Floats) -> Design:
 
 
 def multivariate(interactions: Floats, offset: Floats) -> Design:
-    """MSPREE (Luna-Hernández 2016): a matrix for the first proxy, and a slope for each further one."""
+    """Return MSPREE's design (Luna-Hernández 2016): a matrix of slopes for the first proxy, and a slope for
+    each other.
+    """
     further = proportional(interactions[1:], offset)
-    strata, categories, own, areas = further.features.shape
+    strata, categories, slope_features, areas = further.features.shape
     free = categories - 1
     contrasts = _contrasts(categories)
     shared = np.broadcast_to((contrasts.T @ interactions[0])[:, None], (strata, categories, free, areas))
-    before = further.mapping.shape[1]
-    mapping = np.zeros((categories, own + free, before + free * free))
-    mapping[:, :own, :before] = further.mapping.reshape(categories, own, before)
-    mapping[:, own:, before:] = np.einsum("jm,kl->jklm", contrasts, np.eye(free)).reshape(categories, free, -1)
+    slope_coefficients = further.mapping.shape[1]
+    mapping = np.zeros((categories, slope_features + free, slope_coefficients + free * free))
+    mapping[:, :slope_features, :slope_coefficients] = further.mapping.reshape(
+        categories, slope_features, slope_coefficients
+    )
+    mapping[:, slope_features:, slope_coefficients:] = np.einsum("jm,kl->jklm", contrasts, np.eye(free)).reshape(
+        categories, free, -1
+    )
     features = np.concatenate([further.features, shared], axis=2)
     return Design(features, mapping.reshape(-1, mapping.shape[-1]), offset)
 
 
 def matrix_entries(categories: int) -> Floats:
-    """Turns MSPREE's free coefficients into its matrix, flattened as (proxy's category, estimated category)."""
+    """Return the linear map from MSPREE's free coefficients to its matrix, flattened as (old category, new
+    category).
+    """
     return np.kron(_contrasts(categories), _contrasts(categories)).astype(float)
 
 
 def preserving_slopes(categories: int, proxies: int, with_matrix: bool) -> Floats:
-    """The slopes at which a design gives SPREE."""
+    """Return the slopes that keep the first proxy's interactions as they are, which gives SPREE."""
     if with_matrix:
         return np.concatenate([np.zeros(proxies - 1), np.eye(categories - 1).ravel()])
     return np.eye(1, proxies)[0]
 
 
 def starting_point(design: Design, counts: Floats, slopes: Floats) -> Floats:
-    """The given slopes, with category effects that roughly reproduce the sample's totals."""
+    """Return starting coefficients: the given slopes, with category effects that roughly give the sample's totals."""
     strata, categories, _ = counts.shape
     start = np.concatenate([np.zeros((strata, categories - 1)), np.tile(slopes, (strata, 1))], axis=1)
     for _ in range(2):
@@ -58,7 +73,7 @@ def starting_point(design: Design, counts: Floats, slopes: Floats) -> Floats:
 
 @cache
 def _contrasts(categories: int) -> Floats:
-    """An orthonormal basis (Helmert's) of the vectors that sum to zero."""
+    """Return Helmert's orthonormal basis of the vectors that sum to zero, as (category, category - 1)."""
     steps = np.arange(1, categories)
     rows = np.arange(categories)[:, None]
     return np.where(rows < steps, 1.0, np.where(rows == steps, -steps, 0.0)) / np.sqrt(steps * (steps + 1))

@@ -1,4 +1,7 @@
-"""The hierarchical method for a composition, and what the populations behind its intervals take from the kind."""
+"""The hierarchical method for a composition with one survey wave: its fit, its estimate and its posterior draws.
+
+Cells are (stratum, category, area). "Logs" are log shares, up to a constant for each area and stratum.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,28 +31,32 @@ from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 
 @dataclass(frozen=True)
 class CompositionHierarchy:
-    """A posterior for each group of areas."""
+    """The fitted hierarchical model. `parts` has a posterior for each group of areas that is fitted separately."""
 
     terms: Terms
     parts: list[Posterior]
 
     @classmethod
     def fit(cls, terms: Terms, workers: Workers = IN_TURN) -> "CompositionHierarchy":
+        """Fit all areas together. If there are groups, then fit each alone around the overall category effects."""
         fit = partial(fit_screened, periods=1, screens=terms.screens)
-        whole = fit(terms.model())
+        overall = fit(terms.model())
         if len(terms.tables.groups) == 1:
-            return cls(terms, [whole])
-        effects = whole.combined({"category": np.eye(terms.offset.shape[1])})[0][:, None]
+            return cls(terms, [overall])
+        effects = overall.combined({"category": np.eye(terms.offset.shape[1])})[0][:, None]
         models = (terms.model(areas, effects) for areas in terms.tables.groups)
         return cls(terms, list(workers.map(fit, models, BYTES_PER_FITTED_CELL * terms.tables.cells_of_largest_group)))
 
     def each(self, function: Callable[[Posterior], Floats]) -> Floats:
+        """Apply a function to each group's posterior, and join the results along the axis of areas."""
         return self.terms.tables.side_by_side([function(part) for part in self.parts])
 
     def estimate(self, tables: Tables) -> Fitted:
+        """Return the estimated counts, which meet the margins, as a batch of one."""
         return _to_margins(tables, self.each(lambda part: part.logs)[None], tables.category_totals, 1e-10)
 
     def repeat(self, tables: Tables, counts: Floats | None, category_totals: Floats) -> tuple[Floats, Flags]:
+        """Refit to a batch of samples, with the variances held. Return the estimates, and which of them worked."""
         assert counts is not None and tables.survey is not None
         samples = replace(self.terms.sample, counts=counts * tables.survey.design_effects)
         refits = [part.refit(samples.of(areas)) for part, areas in zip(self.parts, tables.groups, strict=True)]
@@ -57,22 +64,26 @@ class CompositionHierarchy:
         return fitted.tables, fitted.met & np.all([settled for _, settled in refits], axis=0)
 
     def trusting(self, factor: float) -> Floats:
+        """Return the estimated counts if the sample were `factor` times as large, with the variances held."""
         tables, logs = self.terms.tables, self.each(lambda part: part.trusting(factor))
         return _to_margins(tables, logs[None], tables.category_totals, 1e-10).tables[0]
 
     def national_shares(self) -> Floats:
-        """Each category's share of all people by the survey, and by the census."""
+        """Return each category's share of all people, as (2, category): by the survey, and by the model's offset."""
         logs = np.stack([self.each(as_surveyed), self.terms.offset])
         return national_shares(logs, self.terms.tables.area_totals)
 
     def completed(self) -> Floats:
-        """The survey's effective counts, with what the model expects in each suppressed cell."""
+        """Return the survey's effective counts, with each suppressed cell filled in with what the model expects."""
         assert self.terms.tables.survey is not None
         return self.terms.tables.survey.completed(softmax(self.each(lambda part: part.linear)))
 
 
 def _to_margins(tables: Tables, logs: Floats, category_totals: Floats, gap: float) -> Fitted:
-    """Without given totals, the categories' are the sums of the model's predictions over all areas."""
+    """Turn a batch of logs into counts that meet the area totals, and the category totals if the user gave them.
+
+    `gap` is the relative tolerance of the raking.
+    """
     if not tables.totals_from_survey:
         return tables.rake(logs, category_totals, gap)
     cells = shares(softmax(logs) * tables.allowed) * tables.area_totals
@@ -81,7 +92,10 @@ def _to_margins(tables: Tables, logs: Floats, category_totals: Floats, gap: floa
 
 @dataclass(frozen=True)
 class InheritedTotals:
-    """The errors of the totals that earlier studies gave, and in a series those of its `censuses`, by period."""
+    """The errors, draw by draw, of the area totals and category totals that earlier studies gave.
+
+    In a series, `censuses` has the errors of any census that an earlier study gave, by its period.
+    """
 
     areas: Errors | None = None
     categories: Errors | None = None
@@ -91,12 +105,17 @@ class InheritedTotals:
         return self.areas is not None or self.categories is not None or bool(self.censuses)
 
     def each(self, replicates: range) -> list[tuple[Floats, Floats]]:
+        """Return a pair for each replicate: the errors of the area totals, and those of the category totals."""
         return list(zip(errors_in(self.areas, replicates), errors_in(self.categories, replicates), strict=True))
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The study's settings for its allowances, and the standard errors of the totals that it gives."""
+    """What widens a composition's intervals beyond its posterior.
+
+    `survey_bias` and `household` are the settings `survey_bias` and `household_size`. `area_totals` and
+    `category_totals` are the standard errors of those totals.
+    """
 
     survey_bias: float
     household: float
@@ -112,7 +131,11 @@ class Uncertainty:
 def within_totals(
     drawn: Sequence[tuple[Floats, Flags, Floats]], totals: Floats, growth: Floats | None, given: Uncertainty
 ) -> tuple[Floats, Flags, Floats | None]:
-    """Replicates that each have their own area totals, as cells within `totals` and the factors by which those err."""
+    """Join replicates that were raked to different draws of the area totals, and rescale them to the given `totals`.
+
+    Each entry of `drawn` has some replicates' cells, whether each met its margins, and the area totals that they were
+    raked to. Return the cells, those flags, and the factors by which the totals are in error, which include `growth`.
+    """
     cells, met, drawn_totals = zip(*drawn, strict=True)
     if given.inherited.areas is None:
         return np.concatenate(cells), np.concatenate(met), growth
@@ -123,6 +146,11 @@ def within_totals(
 def composition_draws(
     fitted: CompositionHierarchy, given: Uncertainty, published: Floats, estimands: Sequence[Estimand]
 ) -> PosteriorDraws:
+    """Return the job that makes the posterior draws behind a composition's intervals.
+
+    It adds allowances for change that the survey cannot see, for whole households, for the survey's bias if no category
+    totals are given, and for a pattern of change that the survey misjudges.
+    """
     hierarchy = CompositionHierarchy(fitted.terms, [refit_for_intervals(part) for part in fitted.parts])
     terms, tables = hierarchy.terms, hierarchy.terms.tables
     unseen = np.zeros_like(terms.relative)
@@ -141,44 +169,58 @@ def composition_draws(
 
 @dataclass(frozen=True)
 class _OnePeriod:
+    """Turns the posterior draws of a composition with one period into counts."""
+
     tables: Tables
     given: Uncertainty
 
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+        """Join the groups' draws along the axis of areas."""
         return self.tables.side_by_side(draws)
 
     def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+        """Draw Poisson counts from the logs, and rake them to a draw of the totals.
+
+        Return the counts, which replicates met their margins, and the factors by which the area totals are in error.
+        """
         tables, count = self.tables, len(logs)
         people = softmax(logs) * tables.area_totals
-        # The trace of the expectation keeps the margins within reach.
-        whole = np.log(rng.poisson(people) + 1e-3 * people + 1e-100) + tables.offset
+        # Adding a thousandth of the expected count keeps zeros from making the margins impossible to meet.
+        whole_logs = np.log(rng.poisson(people) + 1e-3 * people + 1e-100) + tables.offset
         if self.given.inherited:
-            each = zip(whole[:, None], self.given.inherited.each(replicates), strict=True)
-            drawn = [self._raked(rng, tables.as_drawn(*errors), own) for own, errors in each]
+            replicates_with_errors = zip(whole_logs[:, None], self.given.inherited.each(replicates), strict=True)
+            drawn = [
+                self._raked(rng, tables.as_drawn(*errors), replicate_logs)
+                for replicate_logs, errors in replicates_with_errors
+            ]
         else:
-            drawn = [self._raked(rng, tables, whole)]
+            drawn = [self._raked(rng, tables, whole_logs)]
         growth = draw_growth(rng, count, tables.area_totals, self.given.area_totals)
         return within_totals(drawn, tables.area_totals, growth, self.given)
 
     def _raked(self, rng: np.random.Generator, tables: Tables, logs: Floats) -> tuple[Floats, Flags, Floats]:
+        """Rake logs to a draw of the category totals. Return the cells, which met the margins, and the area totals."""
         totals = draw_category_totals(rng, len(logs), tables, self.given.category_totals)
         truths = _to_margins(tables, logs, totals, REPLICATE_GAP)
         return truths.tables, truths.met, tables.area_totals
 
 
 def draw_category_totals(rng: np.random.Generator, count: int, tables: Tables, standard_errors: Floats) -> Floats:
-    """Errors that add to zero, as the area totals demand, and have about the given variances."""
+    """Draw category totals with about these standard errors. The errors add to zero, as the area totals require.
+
+    If all the standard errors are zero, the given totals are returned, with no axis of replicates.
+    """
     variances = standard_errors**2
     if not variances.any():
         return tables.category_totals
-    # What one category has beyond all the others together, they must make up by their size.
+    # If one category's variance exceeds all the others' together, they offset that excess in proportion to their size.
     excess = np.maximum(2 * variances - variances.sum(axis=-2, keepdims=True), 0.0)
     errors = np.zeros((count, *variances.shape))
-    for own, parts in (
+    for variance, correction_shares in (
         (variances - excess, shares(variances - excess)),
         (excess, shares(tables.category_totals * (excess == 0))),
     ):
-        drawn = np.sqrt(own) * rng.standard_normal(errors.shape)
-        kept = 1 - (parts * shares(own)).sum(axis=-2, keepdims=True)
-        errors += (drawn - parts * drawn.sum(axis=-2, keepdims=True)) * np.sqrt(ratio(1.0, kept))
+        drawn = np.sqrt(variance) * rng.standard_normal(errors.shape)
+        variance_kept = 1 - (correction_shares * shares(variance)).sum(axis=-2, keepdims=True)
+        errors += (drawn - correction_shares * drawn.sum(axis=-2, keepdims=True)) * np.sqrt(ratio(1.0, variance_kept))
     return tables.scaled_to_areas(np.maximum(tables.category_totals + errors, 0.01 * tables.category_totals))

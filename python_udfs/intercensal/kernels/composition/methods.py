@@ -1,4 +1,8 @@
-"""The papers' composition methods: each is a structure for every group of areas, then raking."""
+"""The composition methods of Correa-Onel, Whitworth and Piller (2016), and their extensions.
+
+Each fits an association structure for every group of areas, and rakes it to the margins. A structure is a table of logs
+(stratum, category, area), built from the interactions of proxies such as the census.
+"""
 
 from dataclasses import dataclass, field, replace
 from operator import methodcaller
@@ -16,24 +20,29 @@ from intercensal.kernels.workers import BYTES_PER_FITTED_CELL, IN_TURN, Workers
 
 @dataclass(frozen=True)
 class CompositionEstimator:
-    """A fitted method. `parts` has a structure for each group or one for all, and is empty where no survey is used."""
+    """A fitted method.
+
+    `parts` has a structure for each group of areas, or a single one for all. It is empty if the method fits nothing.
+    """
 
     recipe: CompositionRecipe
     parts: list[Structure]
 
     def estimate(self, tables: Tables) -> Fitted:
-        """A batch of one, from the survey as observed."""
+        """Return the estimated counts from the survey as observed, as a batch of one."""
         counts = None if tables.survey is None else tables.survey.counts[None]
         logs = _joined(tables, [part.logs[None] for part in self.parts])
         return self._finish(tables, counts, logs, tables.category_totals, 1e-10)
 
     def logs(self, tables: Tables) -> Floats:
-        """The structure, and then the same without any area effects."""
-        pieces = [np.stack([one.logs, one.mode.fixed if isinstance(one, Mixed) else one.logs]) for one in self.parts]
+        """Return the structure's logs with and without any random area effects, as (2, stratum, category, area)."""
+        pieces = [
+            np.stack([part.logs, part.mode.fixed if isinstance(part, Mixed) else part.logs]) for part in self.parts
+        ]
         return np.broadcast_to(_joined(tables, pieces), (2, *tables.allowed.shape))
 
     def repeat(self, tables: Tables, counts: Floats | None, category_totals: Floats) -> tuple[Floats, Flags]:
-        """Estimates from a batch of samples and their category totals, and which of them worked."""
+        """Refit to a batch of samples and their category totals. Return the estimates, and which of them worked."""
         worked = np.ones(len(category_totals), dtype=bool)
         pieces = []
         for part, areas in zip(self.parts, tables.groups, strict=False):
@@ -59,6 +68,11 @@ class CompositionEstimator:
         return 2 * (self.parameters - self.log_likelihood)
 
     def _finish(self, tables: Tables, counts: Floats | None, logs: Floats, totals: Floats, gap: float) -> Fitted:
+        """Turn a batch of logs into counts, by raking them to within the relative `gap`.
+
+        A baseline that is not raked ignores the logs. It multiplies the proxy's or the survey's shares by the area
+        totals.
+        """
         if self.recipe.is_raked:
             return tables.rake(logs, totals, gap)
         within = shares(tables.proxy_counts * tables.allowed)
@@ -66,20 +80,20 @@ class CompositionEstimator:
             assert tables.survey is not None and counts is not None
             weighted = tables.survey.weighted(counts)
             overall = shares(weighted.sum(axis=-1, keepdims=True) * tables.allowed)
-            within = _first_known(shares(weighted), _first_known(overall, within))
-        cells = _first_known(within, shares(tables.allowed.astype(float))) * tables.area_totals
+            within = _shares_or(shares(weighted), _shares_or(overall, within))
+        cells = _shares_or(within, shares(tables.allowed.astype(float))) * tables.area_totals
         return Fitted(np.broadcast_to(cells, logs.shape), np.ones(len(logs), dtype=bool), 0)
 
 
 @dataclass
 class CompositionFitter:
-    """Fits methods to one study. The `workers` fit its groups."""
+    """Fits methods to one study. The `workers` fit its groups of areas in parallel."""
 
     tables: Tables
     workers: Workers = IN_TURN
 
     def fit(self, recipe: CompositionRecipe) -> CompositionEstimator:
-        """Raises NotEstimableError where the survey cannot support the recipe."""
+        """Fit one recipe. Raise NotEstimableError if the survey cannot support it."""
         if not recipe.is_raked or self.tables.survey is None:
             return CompositionEstimator(recipe, [])
         if not recipe.uses_survey_structure and len(self.tables.groups) > 1:
@@ -91,7 +105,7 @@ class CompositionFitter:
         return CompositionEstimator(recipe, list(workers.map(methodcaller("fit", recipe), self._groups, needs)))
 
     def forget(self) -> None:
-        """Let go of the fits that were kept to be shared."""
+        """Free the fits that were cached for other methods to start from."""
         vars(self).pop("_groups", None)
 
     @cached_property
@@ -101,7 +115,9 @@ class CompositionFitter:
 
 @dataclass(frozen=True)
 class _Group:
-    """The areas that share parameters. A mixed fit starts from the fixed one, which is made once."""
+    """The data of one group of areas that share parameters. Fits are cached, since a mixed fit starts from a
+    fixed one.
+    """
 
     counts: Floats
     precision: Floats
@@ -116,7 +132,7 @@ class _Group:
         assert survey is not None
         whole = (survey.counts, survey.precision, tables.interactions, tables.pooled_interactions, tables.offset)
         counts, precision, interactions, pooled, offset = (
-            one if len(tables.groups) == 1 else one.take(areas, -1) for one in whole
+            array if len(tables.groups) == 1 else array.take(areas, -1) for array in whole
         )
         return cls(counts, precision, interactions, pooled, offset)
 
@@ -144,7 +160,10 @@ class _Group:
 
 
 def mix_of_proxies(slopes: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """Model 3's beta and deltas (stratum, 1 + proxy) from its slopes, with delta-method standard errors."""
+    """Turn the slopes (stratum, proxy) of the paper's Model 3 into beta, their sum, and the deltas, their shares of it.
+
+    Return those as (stratum, 1 + proxy), with their standard errors by the delta method.
+    """
     beta = slopes.sum(axis=1, keepdims=True)
     deltas = ratio(slopes, beta, np.nan)
     by_slope = ratio(np.eye(slopes.shape[1]) - deltas[:, :, None], beta[:, :, None], np.nan)
@@ -154,10 +173,11 @@ def mix_of_proxies(slopes: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     return np.concatenate([beta, deltas], axis=1), np.where(errors > 1e-12, errors, np.nan)
 
 
-def _first_known(first: Floats, second: Floats) -> Floats:
-    return np.where(first.sum(axis=-2, keepdims=True) > 0, first, second)
+def _shares_or(preferred: Floats, fallback: Floats) -> Floats:
+    """Return the preferred shares in the areas that have any, and the fallback in the others."""
+    return np.where(preferred.sum(axis=-2, keepdims=True) > 0, preferred, fallback)
 
 
 def _joined(tables: Tables, pieces: list[Floats]) -> Floats:
-    """The groups' logs side by side. With none, the first proxy's structure as it stands."""
+    """Join the groups' logs along the axis of areas. If there are none, return the first proxy's structure."""
     return tables.side_by_side(pieces) if pieces else (tables.interactions[0] + tables.offset)[None]

@@ -1,6 +1,8 @@
-"""Fits of the association structure to the survey, for one group of areas.
+"""Fits a composition's association structure to the survey, for one group of areas.
 
-Each fit can repeat itself on a batch of samples, (replicate, stratum, category, area).
+The structure is a log-linear model on the interactions of proxies, such as the census. Equations and sections are those
+of Correa-Onel, Whitworth and Piller (2016). Counts are (stratum, category, area). Each fit can be repeated on a batch
+of samples, which has replicates on a further first axis.
 """
 
 from dataclasses import dataclass
@@ -15,16 +17,21 @@ from intercensal.kernels.design import Design
 from intercensal.kernels.likelihoods import Multinomial
 from intercensal.kernels.regression import EXACT, ROUGH, Regression, regress, regress_non_negative
 
-# Slopes whose error moves a typical cell by more than this, on the log scale, are not identified.
+# The slopes are not identified if their error moves a typical cell's log by more than this.
 _LARGEST_STRUCTURE_ERROR = 1.0
 _AREAS_PER_MATRIX_ROW = 3
-# The part of the sample that stands in for a category nobody reported: too little to move a slope.
+# The fraction of the sample that stands in for a category that nobody reported. It is too small to move a slope.
 _TRACE = 1e-9
 
 
 @dataclass(frozen=True)
 class Summary:
-    """slopes is (stratum, slope), with one row if pooled. variances is (layer, category)."""
+    """The statistics that are reported of a fit.
+
+    `slopes` is (stratum, slope), with a single row if the slope is pooled. `deviances` is by stratum, and `parameters`
+    is a count. A mixed fit has `variances`, with a column for each category: a row for the effects within a stratum,
+    and with strata a second row for the effects that they share.
+    """
 
     slopes: Floats
     slope_covariance: Floats
@@ -36,20 +43,26 @@ class Summary:
 
 
 class Structure(Protocol):
+    """A fitted association structure."""
+
     @property
     def logs(self) -> Floats:
-        """The fitted table's logs, up to area effects."""
+        """The fitted table's logs, up to a constant for each area."""
 
     @property
     def summary(self) -> Summary: ...
 
     def refit(self, counts: Floats) -> tuple[Floats, Flags]:
-        """The logs for each sample, and whether its fit worked."""
+        """Refit to a batch of samples. Return the logs for each, and whether its fit converged."""
 
 
 @dataclass(frozen=True)
 class Fixed:
-    """Equation 2 by maximum likelihood (Zhang and Chambers 2004). Counts are first multiplied by `precision`."""
+    """GSPREE or MSPREE with fixed effects alone, by maximum likelihood (equation 2; Zhang and Chambers 2004).
+
+    `bounded` marks the coefficients that cannot be negative. If there is a `precision`, counts are first multiplied by
+    it.
+    """
 
     design: Design
     coefficients: Floats
@@ -69,7 +82,10 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Pooled:
-    """One beta from the tables summed over strata, applied to each stratum's interactions."""
+    """Model 1: a single beta, fitted to the tables summed over strata and applied to each stratum's interactions.
+
+    `whole` is the fit to the summed tables. `effects` is the fit of each stratum's category effects, given that beta.
+    """
 
     whole: Fixed
     interactions: Floats
@@ -90,9 +106,10 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Mixed:
-    """The structure plus a normal effect per area and category (section 3.4's model).
+    """The structure plus a normal random effect for each area and category (the model of section 3.4).
 
-    `fit` maximises the likelihood, and is what populations are drawn from. `mode` predicts.
+    `fit` maximises the likelihood, and the bootstrap draws its synthetic population from it. `mode` is the joint mode
+    of the coefficients and the effects, which gives the estimates.
     """
 
     fit: mixed.MixedFit
@@ -116,7 +133,12 @@ def fit_fixed(
     non_negative: bool = False,
     precision: Floats | None = None,
 ) -> Fixed:
-    """Estimate how strongly each proxy's structure persists. interactions is (proxy, stratum, category, area)."""
+    """Estimate how strongly each proxy's structure persists, by multinomial maximum likelihood.
+
+    `interactions` is (proxy, stratum, category, area). `with_matrix` gives the first proxy MSPREE's matrix of slopes,
+    and `non_negative` keeps the slopes at zero or above. `precision` multiplies the counts. Raise NotEstimableError if
+    the survey cannot identify the slopes.
+    """
     strata, categories, _ = counts.shape
     scaled = counts if precision is None else counts * precision
     if with_matrix:
@@ -133,32 +155,33 @@ def fit_fixed(
         fit.coefficients[:, is_slope], covariance, deviances, -deviances.sum() / 2, strata * len(is_slope)
     )
     if not scaled.any(axis=-1).all():
-        # The slopes stand, but a category that nobody reported is not taken to be absent.
+        # Keep the slopes, and refit the category effects so that a category nobody reported is not taken to be absent.
         filled = Multinomial(_with_unsampled(scaled, fit.linear))
         fit = regress(filled, design, np.where(is_slope, fit.coefficients, start), free=~is_slope)
     return Fixed(design, fit.coefficients, fit.covariance, is_slope & non_negative, precision, fit.linear, summary)
 
 
 def fit_pooled(counts: Floats, interactions: Floats, pooled_interactions: Floats, offset: Floats) -> Pooled:
-    """Model 1. Its deviance is the stratified one at the pooled beta (Table 3's footnote)."""
-    whole = fit_fixed(counts.sum(axis=0)[None], pooled_interactions[None, None], offset.max(axis=0)[None])
-    effects = fit_fixed(counts, interactions[None][:0], offset + whole.summary.slopes[0, 0] * interactions)
+    """Fit Model 1. Its deviance is that of the stratified tables at the pooled beta (the footnote to Table 3)."""
+    summed = fit_fixed(counts.sum(axis=0)[None], pooled_interactions[None, None], offset.max(axis=0)[None])
+    effects = fit_fixed(counts, interactions[None][:0], offset + summed.summary.slopes[0, 0] * interactions)
     fitted = effects.summary
     summary = Summary(
-        whole.summary.slopes,
-        whole.summary.slope_covariance,
+        summed.summary.slopes,
+        summed.summary.slope_covariance,
         fitted.deviances,
         fitted.log_likelihood,
         fitted.parameters + 1,
     )
-    return Pooled(whole, interactions, effects, effects.logs, summary)
+    return Pooled(summed, interactions, effects, effects.logs, summary)
 
 
 def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
-    """Add area effects to a fixed fit. With strata they have a shared part and a part per stratum."""
+    """Add random area effects to a fixed fit. With strata, each is a shared part plus a part for each stratum."""
     strata, categories, _ = counts.shape
     if (counts.sum(axis=(0, 1)) > 0).sum() < 3:
         raise NotEstimableError("fewer than three areas have a sample, too few to estimate variances")
+    # Each category has a variance within strata and, if there are several, a variance that the strata share.
     layers = 1 if strata == 1 else 2
     patterns = np.zeros((layers, categories, layers, categories, categories))
     np.einsum("ljljj->lj", patterns)[...] = 1.0
@@ -185,13 +208,17 @@ def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
 def _regress(
     counts: Floats, design: Design, start: Floats, bounded: Flags, tolerance: float, covariance: Floats | None = None
 ) -> Regression:
+    """Fit a multinomial regression, with the `bounded` coefficients kept at zero or above."""
     if bounded.any():
         return regress_non_negative(Multinomial(counts), design, start, bounded, tolerance=tolerance)
     return regress(Multinomial(counts), design, start, tolerance=tolerance, covariance=covariance)
 
 
 def _with_unsampled(counts: Floats, logs: Floats, amount: Floats | float = 0.5) -> Floats:
-    """A category that nobody reported has no finite effect, so spread half a respondent of it over the areas."""
+    """Spread `amount` of a respondent over the areas for each category that nobody reported, in proportion to the logs.
+
+    Without it, the effect of such a category would be minus infinity.
+    """
     unsampled = counts.sum(axis=-1, keepdims=True) == 0
     if not unsampled.any():
         return counts
@@ -200,6 +227,7 @@ def _with_unsampled(counts: Floats, logs: Floats, amount: Floats | float = 0.5) 
 
 
 def _check_room_for_matrix(counts: Floats) -> None:
+    """Raise NotEstimableError if a stratum has too few sampled areas for MSPREE's matrix."""
     categories = counts.shape[1]
     sampled = int((counts.sum(axis=1) > 0).sum(axis=-1).min())
     if sampled < _AREAS_PER_MATRIX_ROW * categories:
@@ -210,13 +238,14 @@ def _check_room_for_matrix(counts: Floats) -> None:
 
 
 def _check_identified(fit: Regression, design: Design, covariance: Floats, categories: int, with_matrix: bool) -> None:
+    """Raise NotEstimableError if the proxy does not vary, or if the slopes, with this covariance, are too uncertain."""
     if covariance.shape[-1] == 0:
         return
     squares = design.features @ design.features.swapaxes(-1, -2) / design.features.shape[-1]
     typical = design.of_coefficients(squares)[:, categories - 1 :, categories - 1 :] / categories
     if np.einsum("spp->sp", typical).min() < 1e-12:
         raise NotEstimableError("the proxy has the same shares in every area, which leaves beta nothing to scale")
-    # Twin proxies make their own slopes uncertain but not the structure, so judge the structure.
+    # Nearly equal proxies make their slopes uncertain but not the structure, so it is the structure that is judged.
     error = np.sqrt(np.abs(np.einsum("spq,spq->s", typical, covariance)))
     if not (fit.converged.all() and error.max() < _LARGEST_STRUCTURE_ERROR):
         needed = "even the rarest category, in each stratum," if with_matrix else "several categories"

@@ -1,4 +1,7 @@
-"""The terms of the hierarchical model of a composition. docs/methods/hierarchical.md has the equations."""
+"""The terms of the hierarchical model of a composition. docs/methods/hierarchical.md has the equations.
+
+Cells are (stratum, category, area). Each term is true change since the census, or the survey's error (`survey_only`).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,17 +23,18 @@ from intercensal.kernels.hierarchical.places import Places
 from intercensal.kernels.hierarchical.priors import ALL, COMPOSITION, of_dispersion
 from intercensal.kernels.hierarchical.survey_errors import NationalGaps
 
+# A feature, or a mapping, that is 1 in every cell.
 ONE = np.ones((1, 1, 1, 1))
-# Terms with a coefficient for each pair of categories stop at this many.
+# Terms with a coefficient for each pair of categories are left out if there are more categories than this.
 _LARGEST_MATRIX = 12
 
 
 @dataclass(frozen=True)
 class CensusFeatures:
-    """What SQL derives of a census, as (stratum, category, area). The names are the columns of its dbt models.
+    """The features that SQL derives from the census, named as the columns of its dbt models.
 
-    `growth` is by area, if the census counts each. `proxy_contrasts` is by the further proxy's number, and
-    `group_contrasts` by level.
+    Most are (stratum, category, area). `growth` is by area, and is None if the census is given only for larger areas.
+    `proxy_contrasts` is keyed by a further proxy's number, and `group_contrasts` by the level of nesting.
     """
 
     is_seen: Flags
@@ -45,10 +49,12 @@ class CensusFeatures:
 
 @dataclass(frozen=True)
 class Terms:
-    """`variances` fixes those of the area effects, by category. `covariates` is (covariate, 1, area).
+    """Builds the hierarchical model of one survey wave.
 
-    `screens` is false if outlying samples are known to be right. `sizes` stand in for the area totals in how far
-    areas move.
+    - `variances`, if given, fixes the variance of the area effects in each category.
+    - `covariates` is (covariate, 1, area).
+    - `screens` is false if outlying samples are known to be right.
+    - `sizes`, if given, replace the area totals as the sizes that scale the variances of the area effects.
     """
 
     tables: Tables
@@ -62,14 +68,16 @@ class Terms:
 
     @cached_property
     def offset(self) -> Floats:
-        """SPREE's logs, or the first proxy's where category totals are not given."""
+        """The logs if nothing has changed: SPREE's, or the census's if no category totals are given."""
         tables = self.tables
         logs = np.log(tables.proxy_shares) + tables.offset
         return logs if tables.totals_from_survey else logs + tables.shift_to(logs, tables.category_totals)
 
     @cached_property
     def relative(self) -> Floats:
-        """(1, category, area): how far each cell moves for its size, over all strata."""
+        """The factor by which each cell's size, over all strata, scales its area effect's variance: (1, category,
+        area).
+        """
         people = self._people.sum(axis=0, keepdims=True)
         counts = (softmax(self.offset) * self._people).sum(axis=0, keepdims=True)
         return features.relative_variances(ratio(counts, people), people)
@@ -80,33 +88,41 @@ class Terms:
 
     @cached_property
     def gaps(self) -> NationalGaps | None:
+        """The survey's errors in the national shares, or None if no category totals show them."""
         return None if self.tables.totals_from_survey else NationalGaps.of(self.sample, self.offset)
 
     def model(self, areas: Integers | None = None, category_effects: Floats | float = 0.0) -> Model:
-        """For all areas, or for one group of them around the `category_effects` of all."""
+        """Return the model for all areas, or for one group of `areas` around the `category_effects` fitted to all."""
 
-        def own(values: Floats) -> Floats:
+        def select(values: Floats) -> Floats:
             return values if areas is None or values.shape[-1] == 1 else values.take(areas, -1)
 
         terms = self._coefficients + self.errors_in_patterns(self.gaps)
-        # Terms on the same features go on sharing them.
-        kept = {id(term.features): own(term.features) for term in terms}
-        terms = [replace(term, features=kept[id(term.features)]) for term in terms]
+        # Terms that share a feature array must still share one, because the design finds them by its identity.
+        selected = {id(term.features): select(term.features) for term in terms}
+        terms = [replace(term, features=selected[id(term.features)]) for term in terms]
         if areas is not None:
+            # Within a group, the category effects are change, and have a prior of their own.
             within = COMPOSITION["group_category"]
-            terms = [replace(one, prior=within, survey_only=False) if one.features is ONE else one for one in terms]
+            terms = [replace(term, prior=within, survey_only=False) if term.features is ONE else term for term in terms]
+        area_effects = [replace(term, relative=select(term.relative)) for term in self._area_effects]
+        if self.gaps:
+            area_effects.append(self.gaps.in_areas())
         return Model(
-            self.sample if areas is None else self.sample.of(areas),
-            own(self.offset) + category_effects,
-            terms,
-            [replace(term, relative=own(term.relative)) for term in self._area_effects]
-            + ([self.gaps.in_areas()] if self.gaps else []),
-            of_dispersion(is_estimated=self.estimates_dispersion),
-            self._place_structure(self.places if areas is None else self.places.of(areas)),
+            likelihood=self.sample if areas is None else self.sample.of(areas),
+            offset=select(self.offset) + category_effects,
+            coefficients=terms,
+            area_effects=area_effects,
+            dispersion=of_dispersion(is_estimated=self.estimates_dispersion),
+            places=self._place_structure(self.places if areas is None else self.places.of(areas)),
         )
 
     def errors_in_patterns(self, gaps: NationalGaps | None) -> list[Coefficients]:
-        """Miscoded answers flatten a category's own pattern, so its slope has a larger error than the rest."""
+        """Return the terms for the survey's errors in the patterns of change, which grow with its national `gaps`.
+
+        Miscoded answers flatten a category's pattern over areas, so each category's slope has a larger error than the
+        rest.
+        """
         if gaps is None:
             return []
         patterns = [term for term in self._coefficients if term.prior.part not in ("", "national_level", "area")]
@@ -115,15 +131,21 @@ class Terms:
         return [slopes, *gaps.in_patterns(term for term in patterns if term.name != "category_slope")]
 
     def _place_structure(self, places: Places) -> PlaceStructure | None:
+        """Return the random effects of the levels of nesting and of the spatial field, or None if there are none."""
         terms = places.effects(COMPOSITION["nesting"], COMPOSITION["spatial"]) if self.variances is None else []
         relative = self.relative[0].mean(axis=1, keepdims=True)
-        # Two categories differ by one number, so one effect with both their variances will do.
-        kept, both = (1, 2) if len(relative) == 2 else (len(relative), 1)
+        # Two categories differ by a single number, so one effect with twice the variance serves both.
+        kept, variance_factor = (1, 2) if len(relative) == 2 else (len(relative), 1)
         paths, error = np.ones((len(self.offset), 1)), COMPOSITION["survey_place"].median
-        return PlaceStructure(terms, paths, both * relative[:kept], both * error**2) if terms else None
+        return (
+            PlaceStructure(terms, paths, variance_factor * relative[:kept], variance_factor * error**2)
+            if terms
+            else None
+        )
 
     @cached_property
     def sample(self) -> MultinomialSample:
+        """The survey as a likelihood. Cells that are impossible, or of which nothing is known, get no weight."""
         tables, survey = self.tables, self.tables.survey
         if survey is None:
             return MultinomialSample(np.zeros(tables.allowed.shape), np.zeros(tables.allowed.shape))
@@ -138,11 +160,12 @@ class Terms:
 
     @cached_property
     def _coefficients(self) -> list[Coefficients]:
+        """The regression terms, apart from the survey's errors that grow with its national gaps."""
         (strata, categories, _), structure = self.offset.shape, self.structure
         x, has_matrix = structure.centred_interaction[:, :, None], categories <= _LARGEST_MATRIX
         by_category, by_stratum = np.eye(categories)[None, :, None], np.eye(strata)[:, None, None]
         by_pair = np.eye(categories**2).reshape(1, categories, categories, -1) if has_matrix else ONE
-        # Beside given totals, the survey's own levels can only be its error.
+        # If category totals are given, the survey's category effects can only be its error.
         given = not self.tables.totals_from_survey
         terms = [_term("category", ONE, by_category, given), _term("beta", x, ONE), _term("survey_beta", x, ONE, True)]
         if strata > 1:
@@ -150,10 +173,12 @@ class Terms:
             terms += [_term("stratum_category", ONE, by_cell, given), _term("stratum_beta", x, by_stratum)]
         if categories > 2:
             terms.append(_term("category_slope", x, by_category))
-            terms += [_term("matrix", structure.floored_interaction[:, None], by_pair)] * has_matrix
+            if has_matrix:
+                terms.append(_term("matrix", structure.floored_interaction[:, None], by_pair))
         if structure.zero_gap.any():
             terms.append(_term("zero", structure.zero_gap[:, :, None], ONE))
-        terms += [_term(f"proxy {k}", one[:, :, None], by_stratum) for k, one in structure.proxy_contrasts.items()]
+        for number, contrast in structure.proxy_contrasts.items():
+            terms.append(_term(f"proxy {number}", contrast[:, :, None], by_stratum))
         if structure.growth is not None:
             growth = structure.growth[None, None, None]
             terms += [_term("growth", growth, by_category), _term("growth_slope", growth * x, _slopes(categories, 1.0))]
@@ -161,27 +186,28 @@ class Terms:
             terms.append(
                 _term("make_up", features.standardised(structure.root_share[:, None])[None, None, :, 0], by_pair)
             )
-        if self.covariates is None:
-            return terms + self._surroundings()
-        return (
-            terms
-            + self._surroundings()
-            + on_covariates(
-                "covariate", features.standardised(self.covariates), categories, features.beyond(self.covariates)
-            )
-        )
+        terms += self._surroundings()
+        if self.covariates is not None:
+            standardised, excess = features.standardised(self.covariates), features.beyond(self.covariates)
+            terms += on_covariates("covariate", standardised, categories, excess)
+        return terms
 
     def _surroundings(self) -> list[Coefficients]:
-        """Areas grow more like their surroundings, or less. Like beta, that acts only where the census has people."""
+        """Return slopes on how an area's surroundings differ from it, since areas grow more like those, or less.
+
+        Each contrast is centred by category and by area, and is zero in the cells where the census saw nobody.
+        """
         terms, structure, seen = [], self.structure, self.structure.is_seen
         of_groups = {f"surroundings {level}": structure.group_contrasts[level] for level in self.places.groups}
-        for name, gaps in (of_groups | self.places.neighbour_contrasts(structure.floored_interaction)).items():
-            gaps = (gaps - ratio((gaps * seen).sum(axis=-1, keepdims=True), seen.sum(axis=-1, keepdims=True))) * seen
-            gaps = (gaps - (self.tables.proxy_shares * gaps).sum(axis=1, keepdims=True)) * seen
+        for name, contrast in (of_groups | self.places.neighbour_contrasts(structure.floored_interaction)).items():
+            contrast = (
+                contrast - ratio((contrast * seen).sum(axis=-1, keepdims=True), seen.sum(axis=-1, keepdims=True))
+            ) * seen
+            contrast = (contrast - (self.tables.proxy_shares * contrast).sum(axis=1, keepdims=True)) * seen
             terms.append(
                 Coefficients(
                     name,
-                    gaps[:, :, None],
+                    contrast[:, :, None],
                     _slopes(seen.shape[1], COMPOSITION["own_surroundings"].median),
                     COMPOSITION["surroundings"],
                 )
@@ -190,10 +216,13 @@ class Terms:
 
     @cached_property
     def _area_effects(self) -> list[AreaEffects]:
+        """The random effects of single areas: of the area, of its strata, of its census zeros, and the
+        survey's error.
+        """
         tables, (strata, categories, _), area = self.tables, self.offset.shape, COMPOSITION["area"]
         paths = np.ones((strata, 1)) if strata > 1 else None
         # With two categories, only the sum of their variances has a meaning.
-        by_category = ALL["between_categories"].median * (categories > 2)
+        by_category = ALL["between_categories"].median if categories > 2 else 0.0
         if self.variances is not None:
             terms = [AreaEffects("area", self.variances[None, :, None], replace(area, median=1.0, log_sd=0.0), paths)]
         else:
@@ -201,24 +230,28 @@ class Terms:
         if strata > 1 and self.variances is None:
             relative = features.relative_variances(softmax(self.offset), self._people)
             terms.append(AreaEffects("stratum", relative, COMPOSITION["stratum"], None, by_category, heavy_tailed=True))
-        if (gaps := self.structure.zero_gap + COMPOSITION["unknown_gap"].median * tables.proxy_unknown).any():
-            terms.append(AreaEffects("zero", gaps**2, COMPOSITION["zero"], heavy_tailed=True))
+        zero_gaps = self.structure.zero_gap + COMPOSITION["unknown_gap"].median * tables.proxy_unknown
+        if zero_gaps.any():
+            terms.append(AreaEffects("zero", zero_gaps**2, COMPOSITION["zero"], heavy_tailed=True))
         return [*terms, AreaEffects("survey", np.ones((1, categories, 1)), COMPOSITION["survey"], survey_only=True)]
 
 
 def on_covariates(
     family: str, standardised: Floats, categories: int, excess: Floats | None = None
 ) -> list[Coefficients]:
-    """Covariates are (covariate, layer, area). Each has a slope for each category."""
+    """Return a term for each standardised covariate (covariate, layer, area), with a slope for each category."""
     return features.covariate_terms(
         family, standardised, np.eye(categories)[None, :, None], COMPOSITION["covariate"], excess
     )
 
 
 def _term(name: str, feature: Floats, mapping: Floats, survey_only: bool = False) -> Coefficients:
+    """Return a regression term, with the prior that the first word of its name selects."""
     return Coefficients(name, feature, mapping, COMPOSITION[name.split()[0]], survey_only)
 
 
-def _slopes(categories: int, own: float) -> Floats:
-    """One slope for all categories, and one more for each, whose standard deviation is `own` times as large."""
-    return np.column_stack([np.ones(categories), own * np.eye(categories)])[None, :, None]
+def _slopes(categories: int, relative_sd: float) -> Floats:
+    """Return the mapping for a common slope plus a slope for each category, whose s.d. is `relative_sd` times
+    as large.
+    """
+    return np.column_stack([np.ones(categories), relative_sd * np.eye(categories)])[None, :, None]

@@ -1,4 +1,7 @@
-"""The hierarchical model of a composition over time, and what the series behind its intervals take from the kind."""
+"""The hierarchical method for a composition over time: its fit, its estimate and its posterior draws.
+
+Cells are (period, stratum, category, area). The solver sees the periods and strata as a single axis of layers.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +11,7 @@ import numpy as np
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio, softmax
 from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.hierarchy import Uncertainty, draw_category_totals, within_totals
-from intercensal.kernels.composition.tables import REPLICATE_GAP
+from intercensal.kernels.composition.tables import REPLICATE_GAP, Tables
 from intercensal.kernels.composition.year_terms import YearTerms
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical import Posterior, fit_screened, refit_for_intervals
@@ -30,7 +33,10 @@ from intercensal.kernels.posterior_draws import (
 
 @dataclass(frozen=True)
 class YearHierarchy:
-    """`overlap` is the correlation between the sampling errors of consecutive waves, where it was estimated."""
+    """The fitted hierarchical model of a composition over time.
+
+    `overlap` is the correlation between the sampling errors of consecutive waves, or None if it was not estimated.
+    """
 
     terms: YearTerms
     posterior: Posterior
@@ -42,15 +48,19 @@ class YearHierarchy:
         return cls(terms, fit_screened(model, terms.years.timeline.periods, screens=terms.last.screens), overlap)
 
     def by_period(self, cells: Floats) -> Floats:
+        """Split the axis of layers in (..., layer, category, area) into periods and strata."""
         return cells.reshape(*cells.shape[:-3], self.terms.years.timeline.periods, -1, *cells.shape[-2:])
 
     def national_shares(self, period: int) -> Floats:
-        """Each category's share of all people by the survey, and by the censuses and any totals."""
+        """Return each category's share of all people, as (2, category): by the survey, and by the censuses
+        and totals.
+        """
         logs = self.by_period(np.stack([as_surveyed(self.posterior), self.terms.offset]))
         return national_shares(logs[:, period], self.terms.years.area_totals[period])
 
     @cached_property
     def cells(self) -> Floats:
+        """The estimated counts, which meet the censuses and all the totals."""
         cells, met = self.terms.years.to_totals(self.by_period(self.posterior.logs)[None])
         if not met.all():
             raise NotEstimableError("its structure cannot be raked to the margins")
@@ -60,7 +70,11 @@ class YearHierarchy:
 def series_draws(
     hierarchy: YearHierarchy, given: Uncertainty, filled: Flags, published: Floats, estimands: Sequence[Estimand]
 ) -> PosteriorDraws:
-    """The errors of the area totals that were `filled` are alike in all periods."""
+    """Return the job that makes the posterior draws behind the intervals of a composition over time.
+
+    Its allowances for unseen change, whole households and the survey's bias build up from each census. `filled` marks
+    the area totals that were interpolated or extrapolated. An area's filled totals share one error across the periods.
+    """
     terms, years = hierarchy.terms, hierarchy.terms.years
     # Three waves show the dispersion directly.
     posterior = refit_for_intervals(hierarchy.posterior) if len(years.waves) < 3 else hierarchy.posterior
@@ -69,11 +83,13 @@ def series_draws(
     expected = softmax(hierarchy.by_period(posterior.logs)) * years.area_totals
     modelled = hierarchy.by_period(posterior.area_variances("area", "stratum", "zero"))[-1] + unseen
     households = household_variances(terms.last.tables.proxy_counts, expected, given.household, 0, modelled)
-    # The survey's difference from the census does not last exactly.
+    # The survey's bias drifts, so its difference from the census does not stay exactly as it was measured.
     fading = np.full((1, len(unseen[0]), 1), given.survey_bias**2 * (1 - bias_kept(years.timeline.horizon)))
     first = min(years.waves, default=0)
     fading += further_bias(given.survey_bias, np.log(np.divide(*hierarchy.national_shares(first))))[:, None] ** 2
-    allowances = [Allowance(np.sqrt(one), years.timeline, one.shape[-3:]) for one in (unseen, households, fading)]
+    allowances = [
+        Allowance(np.sqrt(variance), years.timeline, variance.shape[-3:]) for variance in (unseen, households, fading)
+    ]
     allowances.append(misjudged_move(hierarchy.by_period(posterior.shared_change())))
     return PosteriorDraws(
         [posterior], allowances, _OverTime(years, given, filled), published, estimands, published.size
@@ -82,42 +98,61 @@ def series_draws(
 
 @dataclass(frozen=True)
 class _OverTime:
+    """Turns the posterior draws of a composition over time into counts."""
+
     years: Years
     given: Uncertainty
     filled: Flags
 
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+        """Split the layers of the only posterior's draws into periods and strata."""
         return draws[0].reshape(len(draws[0]), self.years.timeline.periods, -1, *draws[0].shape[-2:])
 
     def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+        """Turn the logs into counts that meet a draw of the totals and the censuses.
+
+        Return the counts, which replicates met their margins, and the factors by which the area totals are in error.
+        """
         years, count, growth = self.years, len(logs), None
         if self.given.inherited:
-            each = zip(logs[:, None], replicates, strict=True)
-            drawn = [self._raked(rng, self._as_drawn(range(number, number + 1)), own) for own, number in each]
+            numbered = zip(logs[:, None], replicates, strict=True)
+            drawn = [
+                self._raked(rng, self._as_drawn(range(number, number + 1)), replicate_logs)
+                for replicate_logs, number in numbered
+            ]
         else:
             drawn = [self._raked(rng, years, logs)]
-        if (errors := ratio(self.given.area_totals, years.area_totals)).any():
-            alike, apart = (rng.standard_normal((count, *one)) for one in ((1, 1, 1, errors.shape[-1]), errors.shape))
-            growth = np.exp(np.sqrt(np.log1p(errors**2)) * np.where(self.filled, alike, apart))
+        errors = ratio(self.given.area_totals, years.area_totals)
+        if errors.any():
+            shared_noise = rng.standard_normal((count, 1, 1, 1, errors.shape[-1]))
+            independent_noise = rng.standard_normal((count, *errors.shape))
+            growth = np.exp(np.sqrt(np.log1p(errors**2)) * np.where(self.filled, shared_noise, independent_noise))
         return within_totals(drawn, years.area_totals, growth, self.given)
 
     def _raked(self, rng: np.random.Generator, years: Years, logs: Floats) -> tuple[Floats, Flags, Floats]:
+        """Rake logs to a draw of the category totals. Return the cells, which met the margins, and the area totals."""
         pairs = zip(years.tables, self.given.category_totals, strict=True)
         totals = [draw_category_totals(rng, len(logs), *pair) for pair in pairs]
         return *years.to_totals(logs, totals, REPLICATE_GAP), years.area_totals
 
     def _as_drawn(self, replicate: range) -> Years:
-        """The series with one draw of its totals and its censuses."""
+        """Return the series with one replicate's inherited errors added to its totals and its censuses."""
         years, inherited = self.years, self.given.inherited
-        ((areas, categories),) = inherited.each(replicate)
-        tables = [
-            one.as_drawn(areas[k] if areas.ndim else areas, categories[k] if categories.ndim and has else np.zeros(1))
-            for k, (one, has) in enumerate(zip(years.tables, years.has_totals, strict=True))
-        ]
+        area_errors, category_errors = inherited.each(replicate)[0]
+        tables = []
+        for period, (given, has_totals) in enumerate(zip(years.tables, years.has_totals, strict=True)):
+            # Totals that are exact have a single zero in place of an error for each period.
+            of_areas = area_errors[period] if area_errors.ndim else area_errors
+            of_categories = category_errors[period] if category_errors.ndim and has_totals else np.zeros(1)
+            tables.append(given.as_drawn(of_areas, of_categories))
         closed = years.closed
         for period, errors in inherited.censuses.items():
-            if census := closed if period else tables[0]:
-                counts = np.maximum(census.proxy_counts + errors_in(errors, replicate)[0], 0.0)
-                census = replace(census, proxy_counts=counts)
-                tables[0], closed = (tables[0], census) if period else (census, closed)
+            if period == 0:
+                tables[0] = _with_census_errors(tables[0], errors_in(errors, replicate)[0])
+            elif closed is not None:
+                closed = _with_census_errors(closed, errors_in(errors, replicate)[0])
         return Years(tables, years.timeline, closed)
+
+
+def _with_census_errors(tables: Tables, errors: Floats) -> Tables:
+    return replace(tables, proxy_counts=np.maximum(tables.proxy_counts + errors, 0.0))

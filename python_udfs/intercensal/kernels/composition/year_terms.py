@@ -1,7 +1,10 @@
-"""The terms of a composition over time. Layers are periods, and within each its strata.
+"""The terms of the hierarchical model of a composition over time. docs/methods/series.md has the equations.
 
-Each term of the model of one wave becomes a drift, and the area and national effects gain a walk. The survey's own
-errors last from wave to wave. docs/methods/series.md has the equations.
+Cells are (layer, category, area). The layers are the periods, and within each period its strata. A path gives an
+effect's weight in each period.
+
+Each term of change in the model of one wave becomes a drift, which is a straight line from the census. The area effects
+and the national effects also gain a random walk. The survey's errors last from wave to wave.
 """
 
 from dataclasses import dataclass, replace
@@ -17,17 +20,23 @@ from intercensal.kernels.hierarchical.priors import SERIES
 from intercensal.kernels.hierarchical.survey_errors import NationalGaps
 from intercensal.kernels.timeline import left_over, principal_paths
 
-_USUAL_MOVE, _LARGEST_BIAS, _WALK_OF_CHANGE = (
-    SERIES[one].median for one in ("usual_move", "largest_bias", "walk_part")
-)
-# An area's effects are solved together, at a cost of the cube of their number. Its walk has about so many, over all
-# categories. What those leave out of it is taken to pass with each period.
-_AREA_EFFECTS, _NATIONAL_PATHS, _PLACE_PATHS = 12, 20, 1
+_USUAL_MOVE = SERIES["usual_move"].median
+_LARGEST_BIAS = SERIES["largest_bias"].median
+_WALK_OF_CHANGE = SERIES["walk_part"].median
+# An area's effects are solved together, at a cost of the cube of their number, so its walk has about this many over all
+# categories. The variance that they leave out goes to effects that are independent between periods.
+_AREA_EFFECTS = 12
+# The principal components that are kept of a national walk, and of the walk of a group or a knot.
+_NATIONAL_PATHS, _PLACE_PATHS = 20, 1
 
 
 @dataclass(frozen=True)
 class YearTerms:
-    """`last` holds the terms of the last period, from the latest census. `covariates` is (covariate, period, area)."""
+    """Builds the hierarchical model of a composition over time.
+
+    `last` builds the model of one wave for the last period, from the latest census. `covariates` is (covariate, period,
+    area).
+    """
 
     years: Years
     last: Terms
@@ -36,34 +45,41 @@ class YearTerms:
 
     @cached_property
     def offset(self) -> Floats:
-        """The censuses, moved to the category totals that are given."""
+        """The logs if the survey shows no change: the censuses', shifted to any category totals that are given."""
         years = self.years
         logs = years.start[None]
         return (logs + years.shifts(logs, years.raked(logs, None, 1e-6)[0])).reshape(-1, *logs.shape[-2:])
 
     def model(self) -> Model:
-        single, timeline = self.last.model(), self.years.timeline
-        places = single.places
+        """Return the model over all periods, built from the terms of the model of one wave."""
+        one_wave, timeline = self.last.model(), self.years.timeline
+        places = one_wave.places
         if places is not None:
             paths = np.hstack([timeline.drift, _WALK_OF_CHANGE * principal_paths(timeline.bridges, _PLACE_PATHS)])
-            places = replace(places, paths=_over(paths, places.paths)) if paths.size else None
+            places = replace(places, paths=_over_layers(paths, places.paths)) if paths.size else None
         return Model(
-            self.sample, self.offset, self._coefficients(single), self._area_effects(single), single.dispersion, places
+            self.sample,
+            self.offset,
+            self._coefficients(one_wave),
+            self._area_effects(one_wave),
+            one_wave.dispersion,
+            places,
         )
 
     @cached_property
     def sample(self) -> MultinomialSample:
-        waves = [replace(self.last, tables=one).sample for one in self.years.tables]
-        pooled = [np.zeros_like(one.counts) if one.pooled is None else one.pooled for one in waves]
+        """All the waves as one likelihood."""
+        waves = [replace(self.last, tables=tables).sample for tables in self.years.tables]
+        pooled = [np.zeros_like(wave.counts) if wave.pooled is None else wave.pooled for wave in waves]
         return MultinomialSample(
-            np.concatenate([one.counts for one in waves]),
-            np.concatenate([one.weights for one in waves]),
-            np.concatenate(pooled) if any(one.pooled is not None for one in waves) else None,
+            np.concatenate([wave.counts for wave in waves]),
+            np.concatenate([wave.weights for wave in waves]),
+            np.concatenate(pooled) if any(wave.pooled is not None for wave in waves) else None,
         )
 
     @cached_property
     def gaps(self) -> NationalGaps | None:
-        """From the waves whose national shares are known, or lie between two that are."""
+        """The survey's errors in the national shares, from the waves up to the last period in which those are known."""
         timeline = self.years.timeline
         is_known = timeline.times <= timeline.times[self.years.has_totals | timeline.is_census].max()
         return NationalGaps.of(self.sample, self.offset, is_known.repeat(self._strata))
@@ -72,36 +88,42 @@ class YearTerms:
     def _strata(self) -> int:
         return len(self.last.offset)
 
-    def _coefficients(self, single: Model) -> list[Coefficients]:
-        timeline, (strata, categories, _) = self.years.timeline, single.offset.shape
+    def _coefficients(self, one_wave: Model) -> list[Coefficients]:
+        """Return the regression terms: the drifts, the national walks, the survey's errors, and changes in
+        the inputs.
+        """
+        timeline, (strata, categories, _) = self.years.timeline, one_wave.offset.shape
         always, by_category = np.ones((timeline.periods, 1)), np.eye(categories)[None, :, None]
-        # Terms on the same features go on sharing them.
+        # Terms that share a feature array must still share one, because the design finds them by its identity.
         tiled = {
-            id(one): np.tile(one, (timeline.periods, 1, 1, 1)) if len(one) > 1 else one
-            for one in (term.features for term in single.coefficients)
+            id(term.features): np.tile(term.features, (timeline.periods, 1, 1, 1))
+            for term in one_wave.coefficients
+            if len(term.features) > 1
         }
 
         def along(term: Coefficients, paths: Floats) -> Coefficients:
+            """Return the term with an independent copy of its coefficients for each path (period, path)."""
             mapping = np.einsum(
                 "tr,skfp->tskfrp", paths, np.broadcast_to(term.mapping, (strata, *term.mapping.shape[1:]))
             )
             flat = mapping.reshape(len(paths) * strata, *mapping.shape[2:4], -1)
             return replace(term, features=tiled.get(id(term.features), term.features), mapping=flat)
 
-        walk, named = (
-            principal_paths(timeline.bridges, _NATIONAL_PATHS),
-            {term.name: term for term in single.coefficients},
-        )
+        walk = principal_paths(timeline.bridges, _NATIONAL_PATHS)
+        named = {term.name: term for term in one_wave.coefficients}
         levels = [named[name] for name in ("category", "stratum_category") if name in named]
         changes = [replace(term, survey_only=False) for term in levels]
         changes += [
-            term for term in single.coefficients if not term.survey_only and all(term is not level for level in levels)
+            term
+            for term in one_wave.coefficients
+            if not term.survey_only and all(term is not level for level in levels)
         ]
-        terms = [along(term, timeline.drift) for term in changes if timeline.drift.size]
+        terms = [along(term, timeline.drift) for term in changes] if timeline.drift.size else []
         if walk.size:
             sized = by_category * self._national_walk()
             terms.append(along(Coefficients("national_walk", ONE, sized, SERIES["national_walk"]), walk))
             terms.append(along(replace(named["beta"], name="beta_walk", prior=SERIES["beta_walk"]), walk[:, :2]))
+        # The survey's errors last from wave to wave.
         terms += [along(term, always) for term in (named["survey_beta"], *self.last.errors_in_patterns(self.gaps))]
         for term, name in zip(levels, ("survey_level", "survey_stratum_level"), strict=False):
             bias = replace(term, name=name, prior=SERIES[name].times(self.survey_bias), survey_only=True)
@@ -116,14 +138,15 @@ class YearTerms:
         return terms + self._on_changing_inputs()
 
     def _surges(self) -> Floats:
-        """How far each category's log share has moved beyond what the priors allow, such as a new one's.
+        """Return how far each category's log share has moved beyond what the priors allow, as a new category's does.
 
-        Unless totals or a closing census show such a move, it would pass for the survey's difference from the census.
+        Such a move would otherwise pass for the survey's difference from the census. The result is zero if totals or a
+        closing census would show the move.
         """
         years, (_, categories, areas) = self.years, self.offset.shape
         counts, expected = (
-            one.reshape(years.timeline.periods, -1, categories, areas).sum(axis=(1, 3))
-            for one in self.sample.observed_and_expected(self.offset)
+            cells.reshape(years.timeline.periods, -1, categories, areas).sum(axis=(1, 3))
+            for cells in self.sample.observed_and_expected(self.offset)
         )
         waves = counts.sum(axis=1) > 1
         if years.has_totals.any() or years.closed is not None or not waves.any():
@@ -135,45 +158,59 @@ class YearTerms:
         return np.sqrt(np.maximum(np.maximum(moved, 0.0) ** 2 - _USUAL_MOVE**2, 0.0))
 
     def _on_changing_inputs(self) -> list[Coefficients]:
-        """Slopes on how the covariates and the further proxies have changed since the census."""
+        """Return slopes on how the covariates and the further proxies have changed since the census."""
         timeline, tables = self.years.timeline, self.years.tables
         changes = timeline.pinned(features.standardised(self.covariates).swapaxes(0, 1)).swapaxes(0, 1)
         terms = on_covariates("covariate_change", changes.repeat(self._strata, axis=1), self.offset.shape[1])
         for number in range(1, len(tables[0].interactions)):
-            if (moves := timeline.pinned(np.stack([one.interactions[number] for one in tables]))).any():
+            moves = timeline.pinned(np.stack([period.interactions[number] for period in tables]))
+            if moves.any():
                 feature = moves.reshape(self.offset.shape)[:, :, None]
                 terms.append(Coefficients(f"proxy_change {number}", feature, ONE, SERIES["proxy_change"]))
         return terms
 
-    def _area_effects(self, single: Model) -> list[AreaEffects]:
-        timeline, (strata, categories, _) = self.years.timeline, single.offset.shape
+    def _area_effects(self, one_wave: Model) -> list[AreaEffects]:
+        """Return the random effects of single areas: drifts, a walk, what that walk leaves out, and the survey's
+        errors.
+        """
+        timeline, (strata, categories, _) = self.years.timeline, one_wave.offset.shape
         together, terms = np.ones((strata, 1)), []
-        for term in (one for one in single.area_effects if not one.survey_only and timeline.drift.size):
-            paths = _over(timeline.drift, np.eye(strata) if term.paths is None else term.paths)
-            terms.append(replace(term, paths=paths))
+        if timeline.drift.size:
+            for term in one_wave.area_effects:
+                if not term.survey_only:
+                    paths = _over_layers(timeline.drift, np.eye(strata) if term.paths is None else term.paths)
+                    terms.append(replace(term, paths=paths))
         walk = principal_paths(timeline.bridges, max(_AREA_EFFECTS // categories, 1))
         relative, prior = self.last.relative, self._walk_prior()
         if walk.size:
-            terms.append(AreaEffects("walk", relative, prior, _over(walk, together), heavy_tailed=True))
+            terms.append(AreaEffects("walk", relative, prior, _over_layers(walk, together), heavy_tailed=True))
         if (transient := left_over(timeline.bridges, walk)).any():
             terms.append(AreaEffects("period", relative * transient.repeat(strata)[:, None, None], prior))
         always = np.ones((timeline.periods * strata, 1))
         terms.append(AreaEffects("survey", np.ones((1, categories, 1)), SERIES["survey"], always, survey_only=True))
-        return terms + ([self.gaps.in_areas(always)] if self.gaps else [])
+        if self.gaps:
+            terms.append(self.gaps.in_areas(always))
+        return terms
 
     def _walk_prior(self) -> Prior:
+        """Return the prior of an area's walk. With a closing census, its median follows from how far the
+        areas moved.
+        """
         closing = self.years.timeline.closing
         if closing is None:
             return SERIES["walk"]
         before, after = (self.years.census_cells(period).sum(axis=0) + 3 for period in (0, closing))
         weights = np.sqrt(before * after)
         moves = centred(np.log(after / before), weights) ** 2 / self.last.relative[0]
-        # Each area's mean takes one category's worth of its change.
+        # Centring each area uses up one of its categories' degrees of freedom.
         variance = (weights * moves).sum() / (weights * (1 - weights / weights.sum(axis=0))).sum()
         return replace(SERIES["walk"], median=max(float(self._per_horizon(variance)), 0.01))
 
     def _national_walk(self) -> Floats:
-        """Each category's, over the usual. One that moved far between two censuses may have wandered far too."""
+        """Return the factor on each category's national walk, which is at least 1.
+
+        A category that moved far between two censuses may also have wandered far on the way.
+        """
         closing = self.years.timeline.closing
         if closing is None:
             return np.ones(self.offset.shape[1])
@@ -182,8 +219,10 @@ class YearTerms:
         return np.maximum(self._per_horizon(moves**2) / SERIES["national_walk"].median, 1.0)
 
     def _per_horizon(self, variance: Floats) -> Floats:
+        """Turn the variance of a move between the censuses into the s.d. of a walk over the timeline's horizon."""
         return features.step_between_censuses(variance, self.years.timeline) * self.years.timeline.horizon**0.5
 
 
-def _over(in_time: Floats, in_strata: Floats) -> Floats:
+def _over_layers(in_time: Floats, in_strata: Floats) -> Floats:
+    """Combine paths over the periods with paths over the strata, into paths over the layers."""
     return np.kron(in_time, in_strata).astype(float)

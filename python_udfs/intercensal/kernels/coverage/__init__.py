@@ -1,1 +1,1 @@
-"""Census coverage adjustment for small areas (Baffour and others)."""
+"""Adjusts a census's small areas for undercount, from a coverage survey (Baffour and others 2018)."""

@@ -1,4 +1,8 @@
-"""The ratio estimators of section 3. Sums of the survey are (..., stratum, category, area)."""
+"""The ratio estimators of Baffour and others (2018), section 3.
+
+A ratio is the survey's `estimated` people, by dual-system estimation, over the people that the census `counted` in the
+same clusters. Both sums are (..., stratum, category, area). An estimation area is a group of areas that share ratios.
+"""
 
 from dataclasses import dataclass
 
@@ -9,16 +13,17 @@ from intercensal.kernels.coverage.sample import Frame
 from intercensal.kernels.recipes import CoverageRecipe
 
 _MOST_SWEEPS = 2000
-# After the last sweep, effects that move by less than this have settled for any purpose.
+# If the sweeps run out, effects that still move by less than this count as converged.
 _CLOSE_ENOUGH = 1e-8
 
 
 @dataclass(frozen=True)
 class CoverageEstimator:
-    """`local` marks the areas that get fixed effects: all for local_fixed, some for hybrid.
+    """A ratio estimator. Areas take the synthetic ratios, unless it is `direct` or they are marked `local`.
 
-    `least` is the smallest sum of census counts that makes a ratio. Replicates raise it, since a
-    cluster that was not drawn keeps a sliver of weight.
+    `local` marks the areas that get fixed effects: all of them for `local_fixed`, and some for `hybrid`. A ratio needs
+    a sum of census counts above `least`. The bootstrap raises that, since a cluster that was not drawn keeps a sliver
+    of weight.
     """
 
     frame: Frame
@@ -28,27 +33,30 @@ class CoverageEstimator:
     tolerance: float = 1e-13
 
     def estimate(self, census: Floats, estimated: Floats, counted: Floats, *, scaled: bool = True) -> Floats:
-        """The cells of each replicate, which are NaN if its area effects did not settle."""
+        """Return the census times the ratios. A replicate whose area effects did not converge is NaN.
+
+        If `scaled`, the estimates are scaled to the synthetic totals of each estimation area and category.
+        """
         frame = self.frame
         cells = synthetic_ratios(frame, estimated, counted, self.least) * census
         chosen = np.arange(frame.areas) if self.direct else np.flatnonzero(self.local)
         if len(chosen) == 0:
             return cells
         places = np.unique(frame.estimation_areas[chosen], return_inverse=True)[1]
-        top, bottom = (frame.by_group(sums.take(chosen, -1)) for sums in (estimated, counted))
-        bottom = bottom * (bottom > self.least)
+        numerators, denominators = (frame.by_group(sums.take(chosen, -1)) for sums in (estimated, counted))
+        denominators = denominators * (denominators > self.least)
         if self.direct:
-            own = ratio(top, bottom, np.nan)
+            ratios = ratio(numerators, denominators, np.nan)
         else:
-            own, settled = fixed_effect_ratios(top, bottom, places, self.tolerance)
+            ratios, settled = fixed_effect_ratios(numerators, denominators, places, self.tolerance)
             cells[~settled] = np.nan
-        own = own.take(frame.category_groups, -2)
+        ratios = ratios.take(frame.category_groups, -2)
         synthetic = cells.take(chosen, -1)
-        unscaled = np.where(np.isnan(own + synthetic), synthetic, np.maximum(own, 0.0) * census.take(chosen, -1))
+        unscaled = np.where(np.isnan(ratios + synthetic), synthetic, np.maximum(ratios, 0.0) * census.take(chosen, -1))
         if not scaled:
             cells[..., chosen] = unscaled
             return cells
-        # Calibration to the estimation area's total for each category.
+        # Scale the areas to their estimation area's synthetic total for each category.
         wanted, reached = (
             sum_by(part.sum(axis=-3, keepdims=True), places, places.max() + 1) for part in (synthetic, unscaled)
         )
@@ -59,11 +67,15 @@ class CoverageEstimator:
 
 
 def synthetic_ratios(frame: Frame, estimated: Floats, counted: Floats, least: float = 0.0) -> Floats:
-    """Equation 5. With no sampled census count: the category's group, the stratum, and then the same nationally."""
-    top, bottom = frame.by_estimation_area(estimated), frame.by_estimation_area(counted)
-    ratios = np.full(top.shape, np.nan)
+    """Return each area's synthetic ratios, which are those of its estimation area, stratum and category (equation 5).
+
+    Where the sample has no census count, the ratio is pooled over the category's group, and then over all categories.
+    Failing that, the same three are tried over all estimation areas, and then over all strata too.
+    """
+    numerators, denominators = frame.by_estimation_area(estimated), frame.by_estimation_area(counted)
+    ratios = np.full(numerators.shape, np.nan)
     for axes in ((), (-1,), (-3, -1)):
-        pooled = top.sum(axis=axes, keepdims=True), bottom.sum(axis=axes, keepdims=True)
+        pooled = numerators.sum(axis=axes, keepdims=True), denominators.sum(axis=axes, keepdims=True)
         for coarsen in (
             lambda sums: sums,
             lambda sums: frame.by_group(sums).take(frame.category_groups, -2),
@@ -76,11 +88,12 @@ def synthetic_ratios(frame: Frame, estimated: Floats, counted: Floats, least: fl
 
 
 def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, tolerance: float) -> tuple[Floats, Flags]:
-    """Equation 6: a group's ratio plus an area's effect, by least squares weighted by the census count.
+    """Fit each ratio as a category group's ratio plus an area's effect (equation 6), by least squares weighted by
+    `counted`.
 
-    Sums are (..., stratum, group, area), and `places` numbers each area's estimation area. The two sets of
-    effects are fitted in turn, which needs no column per area. NaN where the area or the group has no sample.
-    The flags say which replicates settled.
+    The sums are (..., stratum, group, area), and `places` numbers each area's estimation area. The two sets of effects
+    are fitted in turn, which needs no column for each area. Return the ratios, with NaN where the area or the group has
+    no sample, and which replicates converged.
     """
     count = int(places.max()) + 1
     estimated = estimated * (counted > 0)
@@ -99,6 +112,6 @@ def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, to
 
 
 def estimator(frame: Frame, recipe: CoverageRecipe, uneven: Flags) -> CoverageEstimator:
-    """`uneven` marks the areas whose estimation area shows a local effect."""
+    """Return the estimator for a recipe. `uneven` marks the areas whose estimation area shows a local effect."""
     local = uneven if recipe.area_effects == "tested" else np.full(frame.areas, recipe.area_effects == "all")
     return CoverageEstimator(frame, recipe.direct, local)

@@ -1,4 +1,7 @@
-"""The people whom the coverage survey found, by cell, and how much less their clusters say than as many strangers."""
+"""The people whom the coverage survey found in each cell, and how much their clustering inflates the variance.
+
+A unit is one stratum of one area.
+"""
 
 from dataclasses import dataclass
 
@@ -10,11 +13,14 @@ from intercensal.kernels.coverage.sample import FEW_DEGREES, CoverageSurvey
 
 @dataclass(frozen=True)
 class Found:
-    """`people` and those of them that the census `missed` are (stratum, category, area).
+    """The survey's counts, weighted for response, as the logistic model needs them.
 
-    The odds of being missed vary between clusters with `cluster_variance`, which is None if no unit has clusters to
-    compare. `concentration` is one over the effective number of clusters in each (stratum, area). `dispersion` is the
-    variance within a cluster and category over the binomial one, as when households are missed whole.
+    - `people`, and those of them whom the census `missed`, are (stratum, category, area).
+    - `concentration` is 1 over the effective number of clusters in each unit, as (stratum, area).
+    - `cluster_variance` is the variance of the log odds of being missed between clusters. It is None if too few units
+      have clusters to compare.
+    - `dispersion` is the variance within a cluster and category over the binomial variance. It exceeds 1 when
+      households are missed whole.
     """
 
     people: Floats
@@ -35,10 +41,11 @@ class Found:
 
 
 def _response_weights(survey: CoverageSurvey) -> tuple[Floats, Floats]:
-    """Each cluster's weight for its matched people, and for its missed ones: one over its response rate, shrunk.
+    """Return each cluster's weights for its matched people and for its missed people.
 
-    Without them, clusters that avoid both counts would be heard too little. A matched person is left out of the rate
-    that weights them, so that small clusters add no bias.
+    A weight is the stratum's response rate over the cluster's, which is shrunk toward it. Without weights, clusters
+    that avoid both the census and the survey would count too little. A matched person is left out of the rate that
+    weights them, so that small clusters add no bias.
     """
     strata = survey.frame.cluster_units // survey.frame.areas
     matched, counted = survey.matched.sum(axis=0), survey.counted.sum(axis=0)
@@ -46,17 +53,21 @@ def _response_weights(survey: CoverageSurvey) -> tuple[Floats, Floats]:
     binomial = counted * rate * (1 - rate)
     excess = ((matched - counted * rate) ** 2 - binomial).sum()
     correlation = float(np.clip(ratio(excess, (binomial * np.maximum(counted - 1, 0)).sum()), 1e-9, 0.3))
-    prior = 1 / correlation - 1
+    prior_size = 1 / correlation - 1
 
     def weights(left_out: int) -> Floats:
-        heard = np.maximum(matched - left_out, 0) + prior * rate + 1
-        return ratio(rate * (np.maximum(counted - left_out, 0) + prior) + 1, heard)
+        responses = np.maximum(matched - left_out, 0) + prior_size * rate + 1
+        return ratio(rate * (np.maximum(counted - left_out, 0) + prior_size) + 1, responses)
 
     return weights(1), weights(0)
 
 
 def _clustering(survey: CoverageSurvey) -> tuple[float | None, float]:
-    """By the moments of the differences between the clusters of a unit, and between the categories of a cluster."""
+    """Return the variance between clusters, or None if it cannot be estimated, and the dispersion.
+
+    Both come by the method of moments, from the differences between a unit's clusters and between a cluster's
+    categories.
+    """
     frame, people = survey.frame, survey.surveyed
     units, missed = frame.cluster_units, survey.surveyed - survey.matched
     rates = (missed.sum(axis=1, keepdims=True) + 0.5) / (people.sum(axis=1, keepdims=True) + 1)
@@ -65,17 +76,20 @@ def _clustering(survey: CoverageSurvey) -> tuple[float | None, float]:
     expected = expected * scale[units]
     binomial = expected * np.clip(1 - rates * scale[units], 0.05, 1.0)
 
-    # Each cell's clusters against each other, so that real differences between cells are left out.
-    parts = ratio(people, frame.at_clusters(frame.by_unit(people)))
-    residuals, left = missed - parts * frame.at_clusters(frame.by_unit(missed)), binomial * (1 - parts)
-    squares, noise, sizes = (residuals**2).sum(), left.sum(), binomial.sum(axis=0)
+    # Clusters are compared within each cell, so that real differences between cells are left out.
+    cluster_shares = ratio(people, frame.at_clusters(frame.by_unit(people)))
+    residuals, residual_variances = (
+        missed - cluster_shares * frame.at_clusters(frame.by_unit(missed)),
+        binomial * (1 - cluster_shares),
+    )
+    squares, noise, sizes = (residuals**2).sum(), residual_variances.sum(), binomial.sum(axis=0)
     if len(np.flatnonzero(sizes)) - len(np.unique(units[sizes > 0])) < FEW_DEGREES or noise <= 0:
         return None, 1.0
     shares = ratio(sizes, np.bincount(units, sizes)[units])
-    spread = 1 - 2 * shares + np.bincount(units, shares**2)[units]
-    # Products of different categories hold the cluster's effect and no sampling noise.
+    freedom = 1 - 2 * shares + np.bincount(units, shares**2)[units]
+    # The product of two categories' residuals has the cluster's variance as its mean, with no sampling noise.
     weights = ratio(1.0, 1 + 0.1 * sizes)
-    own = (binomial**2).sum(axis=0)
+    squared_sizes = (binomial**2).sum(axis=0)
     products = residuals.sum(axis=0) ** 2 - (residuals**2).sum(axis=0)
-    variance = max(float(ratio(weights @ products, weights @ ((sizes**2 - own) * spread))), 0.0)
-    return variance, max(float((squares - variance * own @ spread) / noise), 1.0)
+    variance = max(float(ratio(weights @ products, weights @ ((sizes**2 - squared_sizes) * freedom))), 0.0)
+    return variance, max(float((squares - variance * squared_sizes @ freedom) / noise), 1.0)

@@ -1,4 +1,7 @@
-"""Whether coverage differs between the areas of an estimation area: Table 2's comparison, and a test for each area."""
+"""Tests whether the census's coverage differs between the areas of an estimation area, the group that shares ratios.
+
+There is a test for each area, and the comparison of models in Table 2 of Baffour and others (2018).
+"""
 
 from dataclasses import dataclass
 
@@ -15,18 +18,24 @@ FALSE_ALARM_RATE = 0.05
 
 @dataclass(frozen=True)
 class LocalEffects:
-    """Each area's adjustment ratio less that of the rest of its estimation area; NaN where it cannot be compared."""
+    """Each area's adjustment ratio less that of the rest of its estimation area, with standard errors and p-values.
+
+    They are NaN for an area that cannot be compared.
+    """
 
     effects: Floats
     errors: Floats
     p_values: Floats
-    # Areas that the census missed more of, and all areas of an estimation area with any clear difference.
+    # `failed` marks the areas with a significantly higher ratio. `uneven` marks every area of an estimation area in
+    # which some area differs significantly.
     failed: Flags
     uneven: Flags
 
     @property
     def unexplained_variance(self) -> float:
-        """How much areas differ where no test could show it, by the moments of DerSimonian and Laird."""
+        """The variance of the area effects that no test detected, by DerSimonian and Laird's (1986) method of
+        moments.
+        """
         kept = np.isfinite(self.effects) & ~self.uneven
         if not kept.any():
             return 0.0
@@ -37,42 +46,53 @@ class LocalEffects:
 
 
 def cluster_residuals(survey: CoverageSurvey) -> Floats:
-    """(category, cluster) estimates less their synthetic prediction."""
+    """Return the dual-system estimates less their synthetic prediction, as (category, cluster)."""
     return survey.estimated - survey.frame.at_clusters(synthetic_ratios(survey.frame, *survey.sums)) * survey.counted
 
 
 def area_effects(survey: CoverageSurvey) -> LocalEffects:
-    """Clusters are the units of this test. Their people are missed together, so a test on rows would cry wolf."""
+    """Test each area against the rest of its estimation area, by t tests with Bonferroni's correction.
+
+    The observations are whole clusters. Their people are missed together, so a test on rows would raise false alarms.
+    """
     frame = survey.frame
     residuals, sizes = cluster_residuals(survey).sum(axis=0), survey.counted.sum(axis=0)
     excess, counted = (frame.by_unit(values[None])[:, 0] for values in (residuals, sizes))
     rates = ratio(excess, counted)
     scatter = ratio((residuals - rates.ravel()[frame.cluster_units] * sizes) ** 2, sizes)
     squares = frame.by_unit(scatter[None])[:, 0].sum(axis=1, keepdims=True)
-    freedom = np.maximum(frame.by_unit((sizes > 0)[None] * 1.0)[:, 0] - 1, 0).sum(axis=1, keepdims=True)
+    degrees_of_freedom = np.maximum(frame.by_unit((sizes > 0)[None] * 1.0)[:, 0] - 1, 0).sum(axis=1, keepdims=True)
     others_excess, others = (
         frame.by_estimation_area(part).take(frame.estimation_areas, -1) - part for part in (excess, counted)
     )
     weights, gaps = ratio(counted * others, counted + others), rates - ratio(others_excess, others)
-    if freedom.sum() < FEW_DEGREES:
-        # With lone clusters, the scatter of all the other areas stands in: the test for one outlier.
-        sums = [frame.by_estimation_area(part) for part in (excess, counted, np.sign(counted))]
-        between = (excess * rates).sum(axis=1) - ratio(sums[0] ** 2, sums[1]).sum(axis=1)
+    if degrees_of_freedom.sum() < FEW_DEGREES:
+        # With mostly lone clusters, the scatter between all the other areas stands in, as in the test for one outlier.
+        total_excess, total_counted, sampled_areas = (
+            frame.by_estimation_area(part) for part in (excess, counted, np.sign(counted))
+        )
+        between = (excess * rates).sum(axis=1) - ratio(total_excess**2, total_counted).sum(axis=1)
         squares = squares + np.maximum(between[:, None] - weights * gaps**2, 0.0)
-        freedom = freedom + np.maximum(sums[2] - 1, 0).sum(axis=1, keepdims=True) - (weights > 1e-9)
-    # A stratum with few clusters leans on the others' variance.
-    variances = ratio(squares + FEW_DEGREES * ratio(squares.sum(axis=0), freedom.sum(axis=0)), freedom + FEW_DEGREES)
-    precision = ratio(weights, variances * (variances > 1e-20) * (freedom.sum(axis=0) > 0))
+        between_freedom = np.maximum(sampled_areas - 1, 0).sum(axis=1, keepdims=True)
+        degrees_of_freedom = degrees_of_freedom + between_freedom - (weights > 1e-9)
+    # Each stratum's variance is shrunk toward the pooled one, which matters where it has few clusters.
+    pooled = ratio(squares.sum(axis=0), degrees_of_freedom.sum(axis=0))
+    variances = ratio(squares + FEW_DEGREES * pooled, degrees_of_freedom + FEW_DEGREES)
+    precision = ratio(weights, variances * (variances > 1e-20) * (degrees_of_freedom.sum(axis=0) > 0))
     effects = ratio((precision * gaps).sum(axis=0), precision.sum(axis=0), np.nan)
     errors = np.sqrt(ratio(1.0, precision.sum(axis=0), np.nan))
-    p_values = 2 * stdtr(np.maximum(freedom.sum(axis=0), 1), -np.abs(effects / errors))
-    clear = p_values < FALSE_ALARM_RATE / max(np.isfinite(effects).sum(), 1)
-    uneven = (frame.by_estimation_area(clear * 1.0) > 0)[frame.estimation_areas]
-    return LocalEffects(effects, errors, p_values, clear & (effects > 0), uneven)
+    p_values = 2 * stdtr(np.maximum(degrees_of_freedom.sum(axis=0), 1), -np.abs(effects / errors))
+    is_significant = p_values < FALSE_ALARM_RATE / max(np.isfinite(effects).sum(), 1)
+    uneven = (frame.by_estimation_area(is_significant * 1.0) > 0)[frame.estimation_areas]
+    return LocalEffects(effects, errors, p_values, is_significant & (effects > 0), uneven)
 
 
 def compare_models(survey: CoverageSurvey) -> dict[tuple[str, str, str], Floats]:
-    """Table 2 on cluster rows: (method, categories, statistic) -> (stratum, estimation area)."""
+    """Compare the synthetic and the local fixed effects models on the rows of clusters, as in the paper's Table 2.
+
+    Each key is (method, categories, statistic), where the categories are "full" or "collapsed" into their groups. Each
+    value is (stratum, estimation area).
+    """
     frame = survey.frame
     # Rows with no census count have no variance under equation 1, so least squares leaves them out.
     estimated, counted = frame.by_unit(survey.estimated * (survey.counted > 0)), survey.sums[1]
@@ -82,30 +102,33 @@ def compare_models(survey: CoverageSurvey) -> dict[tuple[str, str, str], Floats]
 
     rows = total(frame.by_unit((survey.counted > 0).astype(float)))
     squares = total(frame.by_unit(ratio(survey.estimated**2, survey.counted)))
-    top, bottom = frame.by_group(estimated), frame.by_group(counted)
+    group_estimated, group_counted = frame.by_group(estimated), frame.by_group(counted)
+    # For each model, its explained sum of squares and its number of parameters.
     fits = {}
-    for name, sums in {"full": (estimated, counted), "collapsed": (top, bottom)}.items():
+    for name, sums in {"full": (estimated, counted), "collapsed": (group_estimated, group_counted)}.items():
         over, under = map(frame.by_estimation_area, sums)
         fits["synthetic", name] = ratio(over**2, under).sum(axis=1), (under > 0).sum(axis=1)
-    local, settled = fixed_effect_ratios(top, bottom, frame.estimation_areas, 1e-13)
+    local, settled = fixed_effect_ratios(group_estimated, group_counted, frame.estimation_areas, 1e-13)
     if not settled:
         raise NotEstimableError("its area effects did not settle")
     local = np.nan_to_num(local)
-    extra = np.maximum(total((bottom.sum(axis=1, keepdims=True) > 0).astype(float)) - 1, 0)
-    fits["local_fixed", "collapsed"] = total(local * top), fits["synthetic", "collapsed"][1] + extra
+    area_parameters = np.maximum(total((group_counted.sum(axis=1, keepdims=True) > 0).astype(float)) - 1, 0)
+    fits["local_fixed", "collapsed"] = (
+        total(local * group_estimated),
+        fits["synthetic", "collapsed"][1] + area_parameters,
+    )
 
-    results, left = {}, {}
+    results, residual_squares = {}, {}
     for (method, name), (explained, parameters) in fits.items():
-        left[method] = np.where(
+        residual_squares[method] = np.where(
             (rows > parameters) & (squares - explained > 1e-9 * squares), squares - explained, np.nan
         )
-        results[method, name, "bic"] = rows * np.log(left[method] / rows) + parameters * np.log(rows)
-        results[method, name, "adjusted_r2"] = 1 - left[method] / (rows - parameters) / (squares / rows)
-    spare = rows - fits["local_fixed", "collapsed"][1]
-    f_statistic = ratio(np.maximum(left["synthetic"] - left["local_fixed"], 0.0), extra, np.nan) / (
-        left["local_fixed"] / spare
-    )
+        results[method, name, "bic"] = rows * np.log(residual_squares[method] / rows) + parameters * np.log(rows)
+        results[method, name, "adjusted_r2"] = 1 - residual_squares[method] / (rows - parameters) / (squares / rows)
+    residual_freedom = rows - fits["local_fixed", "collapsed"][1]
+    gain = np.maximum(residual_squares["synthetic"] - residual_squares["local_fixed"], 0.0)
+    f_statistic = ratio(gain, area_parameters, np.nan) / (residual_squares["local_fixed"] / residual_freedom)
     return results | {
         ("local_fixed", "collapsed", "f_statistic"): f_statistic,
-        ("local_fixed", "collapsed", "p_value"): fdtrc(extra, spare, f_statistic),
+        ("local_fixed", "collapsed", "p_value"): fdtrc(area_parameters, residual_freedom, f_statistic),
     }

@@ -1,4 +1,7 @@
-"""The method `logistic`: a hierarchical model of the chance that the census missed someone whom the survey found."""
+"""The method `logistic`: a hierarchical model of the probability that the census missed someone whom the survey found.
+
+Cells are (stratum, category, area). The solver sees each pair of stratum and category as a layer.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,13 +18,13 @@ from intercensal.kernels.hierarchical import MultinomialSample, Posterior, fit_m
 from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.replicates import Tally
 
-# The most people missed for each one counted, and the most that a draw adds to the log of that.
+# Caps on the odds of being missed, and on what a draw adds to their log.
 _LARGEST_ODDS, _LARGEST_ERROR = 99.0, 5.0
 
 
 @dataclass(frozen=True)
 class Logistic:
-    """A fitted model. `layers` and `areas` give the order in which the `posterior` has them."""
+    """The fitted model. `layers` and `areas` give the order in which the `posterior` holds them."""
 
     survey: CoverageSurvey
     found: Found
@@ -31,27 +34,35 @@ class Logistic:
 
     @cached_property
     def odds(self) -> Floats:
+        """The estimated odds of being missed in each cell."""
         return self._odds_at(self.posterior.logs)
 
     @property
     def cells(self) -> Floats:
+        """The estimated true population of each cell."""
         return self.survey.census * (1 + self.odds)
 
     def cells_at(self, logs: Floats) -> Floats:
+        """Return the population of each cell under another linear predictor."""
         return self.survey.census * (1 + self._odds_at(logs))
 
     def refit(self, surveys: Sequence[CoverageSurvey]) -> Floats:
-        """The cells from each of some other surveys, with the variances held. They are NaN if they did not settle."""
-        each = [Found.of(one) for one in surveys]
-        counts = np.stack([counts_of(one, self.layers, self.areas) for one in each])
-        logs, settled = self.posterior.refit(MultinomialSample(counts, np.ones(1)))
-        cells = np.stack([replace(self, found=one).cells_at(own) for one, own in zip(each, logs, strict=True)])
+        """Refit to other surveys, with the variances held, and return their cells. A fit that does not
+        converge is NaN.
+        """
+        samples = [Found.of(survey) for survey in surveys]
+        counts = np.stack([counts_of(found, self.layers, self.areas) for found in samples])
+        refitted, settled = self.posterior.refit(MultinomialSample(counts, np.ones(1)))
+        cells = np.stack(
+            [replace(self, found=found).cells_at(logs) for found, logs in zip(samples, refitted, strict=True)]
+        )
         return np.where(settled[:, None, None, None], cells, np.nan)
 
     def _odds_at(self, logs: Floats) -> Floats:
-        """Of being missed, at the level that gives the survey the number missed that it found.
+        """Return the odds of being missed, scaled so that they predict the number of misses that the survey found.
 
-        The posterior's logits leave out the effects of clusters, and a mean over clusters is higher than that.
+        The scaling is needed because the logits leave out the clusters' effects, and the mean over clusters is higher
+        than the typical cluster's.
         """
         odds = np.exp(self._as_cells(logs))
         expected = self.found.people * odds / (1 + odds)
@@ -59,31 +70,35 @@ class Logistic:
 
     @property
     def variances(self) -> dict[str, float]:
+        """The variance between clusters, and that of each term whose variance was estimated, by name."""
         known = {} if self.found.cluster_variance is None else {"cluster": self.found.cluster_variance}
         return known | {term.name: float(sds[0] ** 2) for term, sds, _ in self.posterior.deviations()}
 
     def truths(self, rng: np.random.Generator, count: int) -> Floats:
-        """Populations that could be the true one, given the survey."""
+        """Draw the true cells from their posterior, as (replicate, stratum, category, area).
+
+        Each is the census count plus an overdispersed Poisson number of people missed.
+        """
         census, errors = self.survey.census, self._as_cells(self.posterior.draw(rng, count) - self.posterior.logs)
-        # The clusters of an area and stratum are a finite number too.
+        # An area and stratum has a finite number of clusters, so the mean of their effects is not quite zero.
         sizes = self.survey.counted.sum(axis=0)
         clusters = np.maximum(census.sum(axis=1, keepdims=True) * sizes.sum() / (sizes @ sizes), 1.0)
         errors += np.sqrt(self.variances["cluster"] / clusters) * rng.standard_normal((count, *clusters.shape))
         odds = self.odds * np.exp(np.minimum(errors, _LARGEST_ERROR))
         # People are missed at these odds however few were counted, so a cell with none may still have some.
         expected = (census + 0.5 * census.any(axis=1, keepdims=True)) * odds
-        together = self.found.dispersion * (1 + self.odds)
-        return census + together * rng.poisson(expected / together)
+        clump_size = self.found.dispersion * (1 + self.odds)
+        return census + clump_size * rng.poisson(expected / clump_size)
 
     def _as_cells(self, logs: Floats) -> Floats:
-        """The logits of a linear predictor, as (..., stratum, category, area)."""
+        """Rearrange a linear predictor into logits (..., stratum, category, area), in the study's order."""
         logits = logs[..., 0, :].take(np.argsort(self.layers), -2).take(np.argsort(self.areas), -1)
         return logits.reshape(*logs.shape[:-3], *self.survey.census.shape)
 
 
 @dataclass(frozen=True)
 class LogisticDraws:
-    """Replicates of the true population, against the one published estimate."""
+    """A job that makes posterior draws of the true cells, and scores the published estimate against them."""
 
     model: Logistic
     corrected: Corrections
@@ -100,10 +115,12 @@ class LogisticDraws:
 
 
 def fit_logistic(survey: CoverageSurvey) -> Logistic:
+    """Fit the model. Raise NotEstimableError if the survey found nobody who was missed, or nobody who was counted."""
     found = Found.of(survey)
     if not 0 < found.missed.sum() < found.people.sum():
         raise NotEstimableError("the survey found nobody whom the census missed, or nobody whom it counted")
-    # The fit deals fixed random numbers to layers and areas. They go by size, so that renaming one moves no figure.
+    # The fit gives fixed random numbers to the layers and areas in order. Ordering them by size means that renaming one
+    # moves no figure.
     sizes = np.sqrt(survey.census + found.people).reshape(-1, survey.frame.areas)
     layers, areas = (np.argsort(sizes.sum(axis=axis), kind="stable") for axis in (1, 0))
     return Logistic(survey, found, fit_model(model_of(found, survey.frame, layers, areas)), layers, areas)

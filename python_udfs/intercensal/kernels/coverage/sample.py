@@ -1,4 +1,4 @@
-"""A census and its coverage survey, and the sums of the survey that ratios are made from."""
+"""A census and its coverage survey, and the sums of the survey from which ratios are made."""
 
 from dataclasses import dataclass, replace
 
@@ -8,19 +8,27 @@ from scipy.sparse import csr_array
 from intercensal.kernels.arrays import Flags, Floats, Integers, sum_by
 from intercensal.kernels.caches import cached_property
 
-# Degrees of freedom that are too few to estimate a variance from.
+# A variance is not estimated from fewer degrees of freedom than this.
 FEW_DEGREES = 5
 
 
 def dual_system(matched: Floats, census_only: Floats, survey_only: Floats, *, plain: bool) -> Floats:
-    """For simulated surveys. Real ones get the same from int_coverage__clusters, and a test holds the two together."""
-    unseen = census_only * survey_only / np.maximum(matched + (not plain), 1)
+    """Return the dual-system estimate of the population, in Chapman's form or the `plain` one.
+
+    It serves simulated surveys. Real ones get it from the dbt model int_coverage__clusters, and a test compares the
+    two.
+    """
+    unseen = census_only * survey_only / np.maximum(matched if plain else matched + 1, 1)
     return matched + census_only + survey_only + unseen
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Where everything belongs. A unit is one stratum of one area, numbered stratum x areas + area."""
+    """How categories, areas and clusters are grouped.
+
+    `category_groups` numbers each category's group, `estimation_areas` each area's estimation area, and `cluster_units`
+    each cluster's unit. A unit is one stratum of one area, and its number is stratum x areas + area.
+    """
 
     strata: int
     category_groups: Integers
@@ -33,29 +41,33 @@ class Frame:
 
     @cached_property
     def clusters_in(self) -> Floats:
-        """(stratum, area)."""
+        """The number of clusters in each unit, as (stratum, area)."""
         return (
             np.bincount(self.cluster_units, minlength=self.strata * self.areas).reshape(self.strata, -1).astype(float)
         )
 
     def by_unit(self, values: Floats) -> Floats:
-        """(..., category, cluster) added up to (..., stratum, category, area)."""
+        """Add up values (..., category, cluster) to (..., stratum, category, area)."""
         sums = sum_by(values, self.cluster_units, self.strata * self.areas)
         return sums.reshape(*sums.shape[:-1], self.strata, self.areas).swapaxes(-2, -3)
 
     def at_clusters(self, cells: Floats) -> Floats:
-        """(stratum, category, area) as (category, cluster): each cluster has the values of its unit."""
+        """Give each cluster the values of its unit, which turns (stratum, category, area) into (category, cluster)."""
         return cells.swapaxes(0, 1).reshape(cells.shape[1], -1)[:, self.cluster_units]
 
     def by_estimation_area(self, values: Floats) -> Floats:
+        """Add up values (..., area) to (..., estimation area)."""
         return (values.reshape(-1, self.areas) @ self._membership).reshape(*values.shape[:-1], -1)
 
     def by_group(self, values: Floats) -> Floats:
-        """(..., category, place) added up to (..., group, place)."""
+        """Add up values (..., category, place) to (..., category group, place)."""
         return np.equal.outer(np.arange(self.category_groups.max() + 1), self.category_groups).astype(float) @ values
 
     def weigher(self, values: Floats) -> csr_array:
-        """A matrix that takes cluster weights to the weighted `by_unit` of (category, cluster) values, flattened."""
+        """Return a sparse matrix that turns cluster weights into weighted sums of values (category, cluster).
+
+        The sums are those of `by_unit`, flattened.
+        """
         category, cluster = np.nonzero(values)
         stratum, area = np.divmod(self.cluster_units[cluster], self.areas)
         rows = (stratum * len(values) + category) * self.areas + area
@@ -71,7 +83,11 @@ class Frame:
 
 @dataclass(frozen=True)
 class CoverageSurvey:
-    """census is (stratum, category, area). The rest, such as the paper's X and Y, are (category, cluster)."""
+    """The `census` (stratum, category, area), and the survey's counts (category, cluster).
+
+    In each cluster, `counted` people were in the census, `surveyed` in the survey and `matched` in both. `estimated` is
+    the dual-system estimate. `counted` and `estimated` are X and Y in Baffour and others (2018).
+    """
 
     frame: Frame
     census: Floats
@@ -81,11 +97,12 @@ class CoverageSurvey:
     surveyed: Floats
 
     def of(self, clusters: Flags) -> "CoverageSurvey":
+        """Return the survey with only the marked clusters."""
         frame = replace(self.frame, cluster_units=self.frame.cluster_units[clusters])
-        arrays = (one[:, clusters] for one in (self.counted, self.estimated, self.matched, self.surveyed))
+        arrays = (values[:, clusters] for values in (self.counted, self.estimated, self.matched, self.surveyed))
         return CoverageSurvey(frame, self.census, *arrays)
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
-        """Estimated and counted people in the sample of each cell."""
+        """The estimated and the counted people in the sample of each cell, as (stratum, category, area)."""
         return self.frame.by_unit(self.estimated), self.frame.by_unit(self.counted)

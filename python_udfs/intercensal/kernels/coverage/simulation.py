@@ -1,4 +1,4 @@
-"""The simulation study of section 4: many censuses and surveys of one known population."""
+"""The simulation study of Baffour and others (2018), section 4: many censuses and surveys of one known population."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,8 +16,11 @@ from intercensal.kernels.replicates import Tally
 
 @dataclass(frozen=True)
 class Simulation:
-    """`coverage` is each cell's chance of being counted. `expected` is the people expected to be matched, in the
-    census only and in the survey only, as (3, category, cluster).
+    """A job that simulates a census and its survey, and scores each recipe's estimates against the `truth`.
+
+    `coverage` is the probability of being counted, as (stratum, category, area). `expected` is (3, category, cluster):
+    the expected numbers of people who are matched, in the census only, and in the survey only. `plain` selects the
+    plain dual-system estimate in place of Chapman's.
     """
 
     frame: Frame
@@ -31,7 +34,9 @@ class Simulation:
     def like(
         cls, survey: CoverageSurvey, truth: Floats, recipes: Sequence[CoverageRecipe], plain: bool
     ) -> "Simulation":
-        """The real survey's design and response rates, and the real census's misses with their noise smoothed out."""
+        """Set up a simulation with the real survey's design and response rates, and the real census's
+        smoothed misses.
+        """
         frame, units, matched = survey.frame, survey.frame.cluster_units, survey.matched
         missed = truth - survey.census
         rates = np.maximum(ratio(frame.by_estimation_area(missed), frame.by_estimation_area(truth)), 0.0)
@@ -40,21 +45,22 @@ class Simulation:
         coverage = 1 - np.clip(pattern * level, 0.0, 1.0)
         response = ratio(frame.by_unit(matched).sum(axis=(1, 2)), survey.sums[1].sum(axis=(1, 2)))[units // frame.areas]
         people, counted = frame.at_clusters(shares(truth)) * survey.estimated.sum(axis=0), frame.at_clusters(coverage)
-        chances = np.stack([counted * response, counted * (1 - response), (1 - counted) * response])
-        return cls(frame, truth, coverage, people * chances, recipes, plain)
+        probabilities = np.stack([counted * response, counted * (1 - response), (1 - counted) * response])
+        return cls(frame, truth, coverage, people * probabilities, recipes, plain)
 
     @property
     def cells(self) -> int:
         return self.expected.size
 
     def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
-        """Sums of errors and of their squares, as (2, method, ...), for cells and for area totals."""
+        """Simulate one batch. Sum the errors and their squares as (2, method, ...): first for cells, then for areas."""
         errors = np.stack([self._errors(rng) for _ in replicates])
         errors = errors[np.isfinite(errors.sum(axis=(1, 2, 3, 4)))]
         sums = [np.stack([part.sum(axis=0), (part**2).sum(axis=0)]) for part in (errors, errors.sum(axis=(2, 3)))]
         return Tally(sums, len(errors), len(replicates) - len(errors))
 
     def _errors(self, rng: np.random.Generator) -> Floats:
+        """Simulate one census and survey, and return the errors (method, stratum, category, area)."""
         people = np.maximum(np.round(self.truth), 1).astype(np.int64)
         census = rng.binomial(people, self.coverage) / people * self.truth
         matched, census_only, survey_only = rng.poisson(self.expected).astype(float)
@@ -65,6 +71,7 @@ class Simulation:
 
 
 def _estimate(survey: CoverageSurvey, recipe: CoverageRecipe, uneven: Flags) -> Floats:
+    """Return a recipe's estimates from a survey, or NaN if it cannot be fitted."""
     if not recipe.is_logistic:
         return estimator(survey.frame, recipe, uneven).estimate(survey.census, *survey.sums)
     try:
@@ -74,7 +81,9 @@ def _estimate(survey: CoverageSurvey, recipe: CoverageRecipe, uneven: Flags) -> 
 
 
 def relative_errors(sums: Floats, count: int, truth: Floats) -> dict[str, Floats]:
-    """Equation 7."""
+    """Return the relative bias and relative RMSE (equation 7), from errors and squares summed over `count`
+    replicates.
+    """
     return {
         "relative_bias": ratio(sums[0] / count, truth, np.nan),
         "rrmse": ratio(np.sqrt(sums[1] / count), truth, np.nan),

@@ -1,7 +1,8 @@
 """The terms of the method `logistic`, as a hierarchical model of two categories: missed by the census, and counted.
 
 A layer is one stratum and category of the census. Every term acts on the missed, so standard deviations are on the
-logit scale. docs/guides/coverage.md has the equations.
+logit scale. A term's paths are indicators (layer, level) of the layers that share an effect. docs/methods/coverage.md
+has the equations.
 """
 
 import numpy as np
@@ -21,13 +22,17 @@ from intercensal.kernels.hierarchical import (
 )
 from intercensal.kernels.hierarchical.priors import COVERAGE
 
+# Selects the first of the two categories.
 _MISSED = np.array([1.0, 0.0])[:, None]
 # Stands in for a variance of zero, which has no log.
 _NO_VARIANCE = 1e-12
 
 
 def model_of(found: Found, frame: Frame, layers: Integers, areas: Integers) -> Model:
-    """Layers are numbered stratum x categories + category. The model takes them, and the areas, in the order given."""
+    """Return the model, with its `layers` and `areas` in the order given.
+
+    A layer's number is stratum x categories + category.
+    """
     stratum, category = np.divmod(layers, len(frame.category_groups))
     group, every = frame.category_groups[category], np.zeros_like(layers)
     counts = counts_of(found, layers, areas)
@@ -39,28 +44,28 @@ def model_of(found: Found, frame: Frame, layers: Integers, areas: Integers) -> M
         estimation_area_category=category,
         estimation_area_stratum_category_group=group * frame.strata + stratum,
     )
+    coefficients = [
+        Coefficients(name, np.ones((1, 1, 1, 1)), paths[:, None, None] * _MISSED[:, :, None], _prior(name))
+        for name, paths in national.items()
+    ]
+    area_effects = [
+        AreaEffects(name, np.ones((1, 1, 1)), _prior(name), paths, heavy_tailed=name == "area")
+        for name, paths in of_areas.items()
+    ]
+    area_effects += [AreaEffects("cell", _MISSED[None], _prior("cell")), _cluster_effects(found, stratum, areas)]
     return Model(
-        MultinomialSample(counts, np.ones_like(counts)),
-        np.broadcast_to(np.log(counts[:, 0].sum() / counts[:, 1].sum()) * _MISSED, counts.shape),
-        [
-            Coefficients(name, np.ones((1, 1, 1, 1)), paths[:, None, None] * _MISSED[:, :, None], _prior(name))
-            for name, paths in national.items()
-        ],
-        [
-            *(
-                AreaEffects(name, np.ones((1, 1, 1)), _prior(name), paths, heavy_tailed=name == "area")
-                for name, paths in of_areas.items()
-            ),
-            AreaEffects("cell", _MISSED[None], _prior("cell")),
-            _cluster_effects(found, stratum, areas),
-        ],
-        Prior(found.dispersion**0.5),
-        _place_structure(frame.estimation_areas[areas], of_estimation_areas),
+        likelihood=MultinomialSample(counts, np.ones_like(counts)),
+        offset=np.broadcast_to(np.log(counts[:, 0].sum() / counts[:, 1].sum()) * _MISSED, counts.shape),
+        coefficients=coefficients,
+        area_effects=area_effects,
+        dispersion=Prior(found.dispersion**0.5),
+        places=_place_structure(frame.estimation_areas[areas], of_estimation_areas),
     )
 
 
 def counts_of(found: Found, layers: Integers, areas: Integers) -> Floats:
-    missed, people = (one.reshape(len(layers), -1)[layers][:, areas] for one in (found.missed, found.people))
+    """Return the people missed and counted, as (layer, 2, area), with the layers and areas in the order given."""
+    missed, people = (cells.reshape(len(layers), -1)[layers][:, areas] for cells in (found.missed, found.people))
     return np.stack([missed, np.maximum(people - missed, 0.0)], axis=1)
 
 
@@ -69,12 +74,14 @@ def _prior(name: str) -> Prior:
 
 
 def _indicators(levels: Integers) -> Floats:
-    """(row, level), with the levels in the order of their first rows."""
+    """Return indicators (row, level) of a factor, with the levels in the order in which they first appear."""
     return np.equal.outer(levels, list(dict.fromkeys(levels))).astype(float)
 
 
 def _terms(**factors: Integers) -> dict[str, Floats]:
-    """Each factor's indicators. One that repeats an earlier factor, as with a single stratum, is left out."""
+    """Return each factor's indicators by name. One that repeats an earlier factor, as with a single stratum, is
+    omitted.
+    """
     terms: dict[str, Floats] = {}
     for name, levels in factors.items():
         paths = _indicators(levels)
@@ -84,7 +91,7 @@ def _terms(**factors: Integers) -> dict[str, Floats]:
 
 
 def _cluster_effects(found: Found, stratum: Integers, areas: Integers) -> AreaEffects:
-    """The mean effect of the clusters that were sampled in each stratum of an area, which is sampling error."""
+    """Return the mean effect of the clusters that were sampled in each stratum of an area, which is sampling error."""
     paths, variance = _indicators(stratum), found.cluster_variance
     prior = COVERAGE["cluster"] if variance is None else Prior(max(variance, _NO_VARIANCE) ** 0.5)
     relative = found.concentration[stratum[paths.argmax(axis=0)]][:, None, areas]
@@ -92,16 +99,17 @@ def _cluster_effects(found: Found, stratum: Integers, areas: Integers) -> AreaEf
 
 
 def _place_structure(estimation_areas: Integers, terms: dict[str, Floats]) -> PlaceStructure | None:
+    """Return the random effects of the estimation areas, or None if there is only one or no term is left."""
     basis = scipy.sparse.csr_array(_indicators(estimation_areas))
     if basis.shape[1] == basis.shape[0]:
-        # It would repeat the effect of the area, and take the heavy tails from it.
+        # If each estimation area is a single area, this term would repeat the area's effect and blunt its heavy tails.
         terms = {name: paths for name, paths in terms.items() if name != "estimation_area"}
     if basis.shape[1] == 1 or not terms:
         return None
     # Each term has a variance on its own paths alone.
-    is_own = np.repeat(np.eye(len(terms)), [paths.shape[1] for paths in terms.values()], axis=0)
+    path_in_term = np.repeat(np.eye(len(terms)), [paths.shape[1] for paths in terms.values()], axis=0)
     return PlaceStructure(
         [PlaceEffects(name, basis, _prior(name)) for name in terms],
         np.hstack(list(terms.values())),
-        np.maximum(is_own, _NO_VARIANCE)[:, None],
+        np.maximum(path_in_term, _NO_VARIANCE)[:, None],
     )

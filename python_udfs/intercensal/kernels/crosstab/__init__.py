@@ -1,1 +1,4 @@
-"""Small areas' N-way tables, as (*dimensions, area), from their margins and a sample (Simpson and Tranmer)."""
+"""Estimates each small area's N-way table from its margins and a sample (Simpson and Tranmer 2005).
+
+Tables are (*dimensions, area).
+"""

@@ -1,4 +1,8 @@
-"""The crosstab methods: each gives initial values, which are then raked to every area's margins."""
+"""The crosstab methods. Each gives initial values, which are then raked to every area's margins.
+
+Tables are (*dimensions, area). A level is a grouping of the areas, such as districts, for which there is a sample. "The
+paper" is Simpson and Tranmer (2005).
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,16 +13,20 @@ from intercensal.kernels.crosstab.samples import Axes, Comparison, Sample, compa
 from intercensal.kernels.raking import Fitted, Margin, fit_grouped_margins
 
 _MOST_SWEEPS = 15
-# Sweeps end when no table moves by more than this part of its area's people.
+# Sweeps end when no cell moves by more than this fraction of its area's people.
 _SETTLED = 1e-5
 _FEWEST_GROUPS = 3
-# Respondents that the known margins are worth. It keeps the bias in a log odds ratio near 1% at any sample size.
+# The known margins count as this many respondents. That keeps the bias in a log odds ratio near 1% at any sample size.
 _PRIOR_SIZE = 25.0
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`samples` is keyed by level, with "all" for those that name no group. `national` is all of them added up."""
+    """The margins and samples of a crosstab study.
+
+    `allowed` is false for a structural zero. `samples` is keyed by level, with "all" for those that name no group.
+    `national` is the sum of all the samples. `zero_fill` replaces a zero in initial values.
+    """
 
     margins: list[Margin]
     allowed: Flags
@@ -28,16 +36,19 @@ class Evidence:
 
     @property
     def known(self) -> list[Axes]:
-        own = [margin.target for margin in self.margins if margin.groups is None]
-        return [tuple(k for k, length in enumerate(target.shape[:-1]) if length > 1) for target in own]
+        """The dimensions of each margin that is known for single areas."""
+        targets = [margin.target for margin in self.margins if margin.groups is None]
+        return [tuple(k for k, length in enumerate(target.shape[:-1]) if length > 1) for target in targets]
 
     @property
     def levels(self) -> dict[str, Sample]:
-        """The samples that tell groups apart, from the coarsest to the finest."""
-        by_group = {level: one for level, one in self.samples.items() if one.counts.shape[-1] > 1}
-        return dict(sorted(by_group.items(), key=lambda item: (item[1].counts.shape[-1], item[0] == "area")))
+        """The samples that have several groups, from the coarsest level to the finest."""
+        by_group = {level: sample for level, sample in self.samples.items() if sample.counts.shape[-1] > 1}
+        order = sorted(by_group, key=lambda level: (by_group[level].counts.shape[-1], level == "area"))
+        return {level: by_group[level] for level in order}
 
     def rake(self, initial: Floats, margins: list[Margin] | None = None, relative: float = 1e-10) -> Fitted:
+        """Rake initial values to the margins, by default the study's, with the structural zeros imposed."""
         start = initial if self.allowed.all() else initial * self.allowed
         return fit_grouped_margins(start, margins or self.margins, relative=relative)
 
@@ -45,14 +56,17 @@ class Evidence:
         return np.where(counts > 0, counts, self.zero_fill)
 
     def compare(self, level: str, tables: Floats) -> Comparison:
+        """Compare a level's sample with the areas' tables, added up by that level's groups."""
         return compare(self.samples[level].counts, self.samples[level].add_up(tables), self.known, _PRIOR_SIZE)
 
 
 @dataclass(frozen=True)
 class Initial:
-    """Initial values, with the between-group variance of each level that they use (infinite if not shrunk).
+    """A method's initial values.
 
-    `settled` is false if they were still moving at the last sweep. With `uses_areas` they are an older table's.
+    `variances` has the variance between groups for each level that they use, which is infinite if the level is not
+    shrunk. `settled` is false if they were still moving at the last sweep. `uses_areas` says that they start from an
+    older table by area.
     """
 
     values: Floats
@@ -63,23 +77,26 @@ class Initial:
 
 
 def independence(evidence: Evidence) -> Initial:
+    """Return initial values of 1, under which the dimensions are as independent as the margins allow."""
     return Initial(np.ones((*evidence.allowed.shape[:-1], 1)), uses_samples=False)
 
 
 def national(evidence: Evidence) -> Initial:
+    """Return the sum of all the samples as every area's initial values."""
     if evidence.national is None or not evidence.national.any():
         raise NotEstimableError("the samples hold nobody")
     return Initial(evidence.filled(evidence.national))
 
 
 def direct(evidence: Evidence, level: str) -> Initial:
+    """Return the sample of each area's group as its initial values. A group with no sample takes the national table."""
     sample = evidence.samples[level]
     values = np.where(sample.is_sampled, evidence.filled(sample.counts), national(evidence).values)
     return Initial(values.take(sample.groups, -1), {level: np.inf})
 
 
 def shrunk(evidence: Evidence, level: str) -> Initial:
-    """Each group's sample, with its odds ratios shrunk toward the national ones."""
+    """Return the sample of each area's group, with its odds ratios shrunk toward the national ones."""
     sample = evidence.samples[level]
     if sample.is_sampled.sum() < _FEWEST_GROUPS:
         raise NotEstimableError(f'"{level}" lacks the {_FEWEST_GROUPS} sampled groups that a variance needs')
@@ -93,12 +110,13 @@ def shrunk(evidence: Evidence, level: str) -> Initial:
 
 
 def multilevel(evidence: Evidence, older: Floats | None = None) -> Initial:
-    """All levels at once, so that the raked tables, added up by group, reproduce each sample.
+    """Fit effects for all levels at once, so that the raked tables, added up by group, reproduce each sample.
 
-    The effects multiply the national table, or the areas' `older` ones.
+    The effects are shrunk, and multiply the national table or the areas' `older` tables. Each sweep updates the levels
+    in turn, and rakes again.
 
-    Pooling areas with different margins itself changes odds ratios. Comparing samples with sums of
-    raked tables leaves that part out of the effects, where `shrunk` would count it a second time.
+    Adding up areas with different margins itself changes odds ratios. Comparing the samples with sums of raked tables
+    leaves that change out of the effects, whereas `shrunk` counts it a second time.
     """
     levels = [level for level, sample in evidence.samples.items() if sample.is_sampled.sum() >= _FEWEST_GROUPS]
     overall = national(evidence).values
@@ -117,35 +135,38 @@ def multilevel(evidence: Evidence, older: Floats | None = None) -> Initial:
             change = (effect / effects[level]).take(sample.groups, -1)
             effects[level], values = effect, values * change
             tables = evidence.rake(tables * change, relative=1e-8).tables
-        if effects_settled := _has_settled(tables, before):
+        effects_settled = _has_settled(tables, before)
+        if effects_settled:
             break
     return Initial(values, variances, settled=overall_settled and effects_settled, uses_areas=older is not None)
 
 
 def to_national_level(evidence: Evidence, values: Floats) -> tuple[Floats, Floats, bool]:
-    """Values moved until their raked tables add up to the samples, those tables, and whether they settled."""
+    """Scale initial values, alike in all areas, until their raked tables add up to the samples as a whole.
+
+    Return the scaled values, their raked tables, and whether the sweeps converged.
+    """
     tables = evidence.rake(values).tables
     for _ in range(_MOST_SWEEPS):
         comparisons = [evidence.compare(level, tables) for level in evidence.samples]
-        observed, expected = (
-            sum(getattr(one, side).sum(axis=-1, keepdims=True) for one in comparisons)
-            for side in ("counts", "expected")
-        )
+        observed = sum(comparison.counts.sum(axis=-1, keepdims=True) for comparison in comparisons)
+        expected = sum(comparison.expected.sum(axis=-1, keepdims=True) for comparison in comparisons)
         values = values * (observed + 0.5) / (expected + 0.5)
         tables, before = evidence.rake(values).tables, tables
-        if settled := _has_settled(tables, before):
+        settled = _has_settled(tables, before)
+        if settled:
             break
     return values, tables, settled
 
 
 def akaike(evidence: Evidence, initial: Initial, tables: Floats) -> float:
-    """How well the raked tables predict the samples: deviance plus twice the effective parameters."""
+    """Return the AIC of the raked tables on the samples: the deviance plus twice the effective number of parameters."""
     score, most_freedom = 0.0, 0.0
     for level in evidence.samples:
         comparison = evidence.compare(level, tables)
         score += comparison.deviance + 2 * comparison.parameters(min(initial.variances.get(level, 0.0), 1e12))
         most_freedom = max(most_freedom, table_totals(comparison.freedom).max())
-    return score + 2 * most_freedom * initial.uses_samples
+    return score + 2 * most_freedom if initial.uses_samples else score
 
 
 def _has_settled(tables: Floats, before: Floats) -> bool:

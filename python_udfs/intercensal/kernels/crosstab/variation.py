@@ -1,4 +1,9 @@
-"""How far areas' odds ratios stand from their groups', as variances of log cells. See docs/methods/crosstab.md."""
+"""Estimates how much areas' odds ratios vary within and between groups, as variances of the logs of the cells.
+
+Samples rarely show the variation within groups, so it mostly comes from a prior: that odds ratios vary most where the
+margins do. A level is a grouping of the areas for which there is a sample. See "The variance within groups" in
+docs/methods/crosstab.md.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,28 +15,32 @@ from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.crosstab.methods import Evidence, Initial, national, to_national_level
 from intercensal.kernels.crosstab.older import Older
 from intercensal.kernels.crosstab.samples import LARGE_CELL, Comparison, Sample, compare, table_totals
+from intercensal.kernels.raking import Margin
 
 LARGEST_VARIANCE = 4.0
-# A cell's variance over the geometric mean of its margins', which six real tables put between 0.35 and 1.37.
+# A cell's variance over the geometric mean of its margins' variances. Six real tables put it between 0.35 and 1.37.
 _OF_MARGINS = 0.7
-# The standard deviation of a variance that is taken from a prior, as a part of it.
+# The coefficient of variation of a variance that is taken from a prior.
 _PRIOR_CV = 0.7
+# The fewest degrees of freedom from which a margin's variance between areas is estimated.
 _FEWEST_SPARE_AREAS = 5
-# Groups raise the variance within them to at most so many times their own.
+# Evidence from groups raises the variance within them to at most this many times the variance between them.
 _MOST_OVER_GROUPS = 3.0
 _LARGEST_CORRELATION = 0.9
-# The part of an older table's variation that is taken to have changed since, and the least and the most.
+# The fraction of an older table's variation that has changed since: its prior mean, and the limits of its estimate.
 _CHANGED, _CHANGED_LIMITS = 0.4, (0.1, 2.0)
-# Groups that explain less than a tenth of the margins' variation say too little to scale up from.
+# The cap on the ratio of the margins' variance within groups to that between them. Groups that explain less say too
+# little to scale up from.
 _LARGEST_RATIO = 10.0
 
 
 @dataclass(frozen=True)
 class Variation:
-    """Variances (*dimensions, 1 or area) `within` groups, and by level those `between` its groups.
+    """The variances of a crosstab's log cells, each as (*dimensions, 1) or (*dimensions, area).
 
-    With no sample, the odds ratios that all areas share have the variances `national`, and the likeliest initial
-    `values` are the older table's without its noise.
+    `within` is between the areas of a group, and `source` says what it rests on. `between` is between the groups of
+    each level. The last two fields are set only if there is no sample. `national` is then the variance of the error
+    that all areas share, and `values` is the older table without its noise, around which replicates are drawn.
     """
 
     within: Floats
@@ -42,46 +51,57 @@ class Variation:
 
 
 def variation(evidence: Evidence, initial: Initial, older: Older | None) -> Variation | None:
-    """None where nothing shows it, or where the odds ratios that all areas share are themselves unknown."""
+    """Estimate the variances from the samples, the margins and any older table.
+
+    Return None if nothing shows them, or if the odds ratios that all areas share are themselves unknown.
+    """
     if evidence.national is None or not evidence.national.any():
         return _since_older(evidence, older) if older and initial.uses_areas else None
     levels = evidence.levels
-    spreads = _from_margins(evidence, list(levels.values()))
-    if spreads is None:
+    margin_variances = _from_margins(evidence, list(levels.values()))
+    if margin_variances is None:
         return _from_groups(evidence)
-    plain, between, sample_weight, scale = evidence.rake(national(evidence).values).tables, {}, 0.0, 1.0
-    for level, before, after in zip(levels, spreads, spreads[1:], strict=False):
-        comparison = evidence.compare(level, plain)
-        # A level's sample also shows what the coarser levels explain.
-        scale, sample_weight = _scale(_explained(*_from_margins(evidence, [levels[level]]) or ()), comparison)
+    national_tables = evidence.rake(national(evidence).values).tables
+    between, sample_weight, scale = {}, 0.0, 1.0
+    for level, before, after in zip(levels, margin_variances, margin_variances[1:], strict=False):
+        comparison = evidence.compare(level, national_tables)
+        # A level's sample also shows what the coarser levels explain, so it is compared with the prior of that level
+        # alone.
+        level_alone = _from_margins(evidence, [levels[level]])
+        assert level_alone is not None
+        scale, sample_weight = _scale(_explained(*level_alone), comparison)
         prior = _explained(before, after)
-        # That large cells are steadier than the prior says is no sign that the small ones are.
+        # A factor below 1 applies only to large cells, since their being steady is no sign that small ones are.
         between[level] = prior * np.maximum(scale, scale ** (comparison.expected / (comparison.expected + LARGE_CELL)))
     if "area" in levels:
         is_shown = sample_weight > 0.5 and np.median(levels["area"].counts) >= LARGE_CELL
-        return Variation(np.zeros_like(spreads[0]), between, "sample" if is_shown else "prior")
-    within = np.minimum(_OF_MARGINS * spreads[-1] / (1 - _rising_together(evidence)), LARGEST_VARIANCE)
+        return Variation(np.zeros_like(margin_variances[0]), between, "sample" if is_shown else "prior")
+    within = np.minimum(_OF_MARGINS * margin_variances[-1] / (1 - _rising_together(evidence)), LARGEST_VARIANCE)
     if scale > 1:
-        # Groups that differ more than their margins suggest speak for their areas too. Steady ones do not.
-        most = _MOST_OVER_GROUPS * next(reversed(between.values())).mean() / within.mean()
+        # If groups differ more than their margins suggest, their areas probably do too. The reverse is not assumed.
+        finest = next(reversed(between.values()))
+        most = _MOST_OVER_GROUPS * finest.mean() / within.mean()
         within = np.minimum(within * max(min(scale, most), 1.0), LARGEST_VARIANCE)
     if levels:
         # Areas differ at least as much as their groups do, cell by cell.
         within = np.maximum(within, np.minimum(comparison.least_variances(), LARGEST_VARIANCE))
-    # A table whose areas hardly differ is a pattern that was copied to them, and no count.
+    # An older table whose areas hardly differ is a pattern that was copied to them, and says nothing of their
+    # variation.
     if older is None or older.variances.mean() < 0.05 * within.mean():
         return Variation(within, between, "prior")
     if not initial.uses_areas:
         return Variation(older.variances, between, "older_table")
-    changed = _changed(evidence, plain, older)
-    between = {level: changed * one for level, one in between.items()}
+    changed = _changed(evidence, national_tables, older)
+    between = {level: changed * variances for level, variances in between.items()}
     return Variation(changed * older.variances + older.errors, between, "older_table")
 
 
 def _since_older(evidence: Evidence, older: Older) -> Variation:
-    """With no sample, odds ratios are taken to have changed as far as the margins have since the older table."""
-    moves = []
-    for margin in (one for one in evidence.margins if one.groups is None and one.target[..., 0].size > 1):
+    """Return the variances where there is no sample: odds ratios have changed as much as the margins have
+    since then.
+    """
+    squared_shifts, variances = [], []
+    for margin in _margins_by_area(evidence):
         axes = tuple(k for k, length in enumerate(margin.target.shape[:-1]) if length == 1)
         then = older.values.sum(axis=axes, keepdims=True)
         then = then * ratio(table_totals(margin.target), table_totals(then))
@@ -89,126 +109,152 @@ def _since_older(evidence: Evidence, older: Older) -> Variation:
         changes = np.log((margin.target + 0.5) / (then + 0.5))
         count = weights.sum(axis=-1, keepdims=True)
         shift = ratio((weights * changes).sum(axis=-1, keepdims=True), count)
-        moves.append((shift**2, ratio((weights * (changes - shift) ** 2).sum(axis=-1, keepdims=True), count - 1)))
+        squared_shifts.append(shift**2)
+        variances.append(ratio((weights * (changes - shift) ** 2).sum(axis=-1, keepdims=True), count - 1))
+    least = _CHANGED_LIMITS[0] * older.variances
     national, local = (
-        np.clip(
-            sum(one[k] for one in moves) / max(len(moves), 1), _CHANGED_LIMITS[0] * older.variances, LARGEST_VARIANCE
-        )
-        for k in (0, 1)
+        np.clip(sum(by_margin) / max(len(by_margin), 1), least, LARGEST_VARIANCE)
+        for by_margin in (squared_shifts, variances)
     )
     return Variation(np.minimum(local + older.errors, LARGEST_VARIANCE), {}, "older_table", national, older.values)
 
 
+def _margins_by_area(evidence: Evidence) -> list[Margin]:
+    """Return the margins that are known for single areas and say more than each area's total."""
+    return [margin for margin in evidence.margins if margin.groups is None and margin.target[..., 0].size > 1]
+
+
 def groups_are_alike(evidence: Evidence) -> bool:
-    """Whether there are groups, and no level's variance can be told from zero."""
-    found = _between_groups(evidence)
-    return bool(found) and "area" not in evidence.samples and all(variance < error for variance, error in found)
+    """Return whether samples are by group and not by area, and every level's variance is under its standard error."""
+    estimates = _between_groups(evidence)
+    return bool(estimates) and "area" not in evidence.samples and all(variance < error for variance, error in estimates)
 
 
 def _between_groups(evidence: Evidence) -> list[tuple[float, float]]:
+    """Return each level's variance between groups around the national table, and its standard error."""
     samples = evidence.levels.values()
     return [compare(sample.counts, national(evidence).values, evidence.known).variance() for sample in samples]
 
 
 def _explained(before: Floats, after: Floats) -> Floats:
-    """The prior variance between groups, from the margins' variances without the groups and within them."""
+    """Return the prior variance between groups, from the margins' variances before and after removing their means."""
     return _OF_MARGINS * np.maximum(before - after, 0.1 * before)
 
 
 def _scale(prior: Floats, comparison: Comparison) -> tuple[float, float]:
-    """The factor that takes the prior toward what the sample shows, and the weight that the sample got."""
+    """Return the factor that moves the prior variance toward what the sample shows, and the sample's weight in it."""
     weights = comparison.expected * comparison.freedom
-    usual = float(ratio((weights * prior).sum(), weights.sum()))
-    found, error = comparison.variance()
-    if usual <= 0 or error <= 0:
+    mean_prior = float(ratio((weights * prior).sum(), weights.sum()))
+    estimate, error = comparison.variance()
+    if mean_prior <= 0 or error <= 0:
         return 1.0, 0.0
-    prior_sd = _PRIOR_CV * max(usual, found - 2 * error)
+    prior_sd = _PRIOR_CV * max(mean_prior, estimate - 2 * error)
     weight = prior_sd**2 / (prior_sd**2 + error**2)
-    return max(1 - weight + weight * found / usual, 0.05), weight
+    return max(1 - weight + weight * estimate / mean_prior, 0.05), weight
 
 
-def _changed(evidence: Evidence, plain: Floats, older: Older) -> float:
-    """The variance between groups that the older table leaves, over what there is without it."""
-    aged = evidence.rake(to_national_level(evidence, older.values)[0]).tables
+def _changed(evidence: Evidence, national_tables: Floats, older: Older) -> float:
+    """Estimate the fraction of the older table's variation that has changed.
+
+    It is the variance between groups when the older table is used, over that variance when it is not, shrunk to a
+    prior.
+    """
+    older_tables = evidence.rake(to_national_level(evidence, older.values)[0]).tables
     precision, total = (_PRIOR_CV * _CHANGED) ** -2, _CHANGED * (_PRIOR_CV * _CHANGED) ** -2
     for level in evidence.levels:
-        (left, error), (whole, _) = (evidence.compare(level, tables).variance() for tables in (aged, plain))
+        (left, error), (whole, _) = (
+            evidence.compare(level, tables).variance() for tables in (older_tables, national_tables)
+        )
         if whole > 0:
             # Groups are no sure guide to the areas within them, however well they are sampled.
-            own = 1 / ((error / whole) ** 2 + 0.15**2)
-            precision, total = precision + own, total + own * left / whole
+            level_precision = 1 / ((error / whole) ** 2 + 0.15**2)
+            precision, total = precision + level_precision, total + level_precision * left / whole
     return float(np.clip(total / precision, *_CHANGED_LIMITS))
 
 
 def _from_margins(evidence: Evidence, levels: list[Sample]) -> list[Floats] | None:
-    """The geometric mean of the variances of a cell's margins: over all areas, and then within each level in turn."""
+    """Return the geometric mean of the variances of each cell's margins, between areas and on the log scale.
+
+    The list has that over all areas, and then that within the groups of each level in turn. Return None if there are
+    too few areas, or if the margins by area are fewer than two or do not cover every dimension.
+    """
     known = [axes for axes in evidence.known if axes]
     if len(known) < 2 or len({axis for axes in known for axis in axes}) < evidence.allowed.ndim - 1:
         return None
     logs = []
-    for margin in (one for one in evidence.margins if one.groups is None and one.target[..., 0].size > 1):
+    for margin in _margins_by_area(evidence):
         counts = margin.target.reshape(-1, margin.target.shape[-1]) + 0.5
         peopled = (margin.target.reshape(counts.shape).sum(axis=0) > 0) * 1.0
-        if (spare := peopled.sum() - 1) < _FEWEST_SPARE_AREAS:
+        degrees_of_freedom = peopled.sum() - 1
+        if degrees_of_freedom < _FEWEST_SPARE_AREAS:
             return None
-        left = np.log(counts / counts.sum(axis=0)) * peopled
-        left = (left - left.sum(axis=1, keepdims=True) / peopled.sum()) * peopled
-        # Whole people add to the variance, and replicates add that themselves.
+        residuals = np.log(counts / counts.sum(axis=0)) * peopled
+        residuals = (residuals - residuals.sum(axis=1, keepdims=True) / peopled.sum()) * peopled
+        # Whole people add Poisson noise to the variance. It is taken out, because the replicates add it themselves.
         noise = (1 / (counts + 0.5) - 1 / (counts + 0.5).sum(axis=0)) @ peopled / peopled.sum()
-        variances = [(left**2).sum(axis=1) / spare]
+        variances = [(residuals**2).sum(axis=1) / degrees_of_freedom]
         for sample in levels:
             sizes = sample.add_up(peopled)
-            left = (left - ratio(sample.add_up(left), sizes).take(sample.groups, -1)) * peopled
-            spare = min(spare, peopled.sum() - np.count_nonzero(sizes))
-            guess = variances[-1] / 2 * (spare > 0)
-            variances.append((left**2).sum(axis=1) / spare if spare >= _FEWEST_SPARE_AREAS else guess)
-        real = np.maximum(np.array(variances) - noise, 0.1 * noise + 1e-12)
-        logs.append(np.log(real).reshape(-1, *margin.target.shape[:-1], 1))
+            residuals = (residuals - ratio(sample.add_up(residuals), sizes).take(sample.groups, -1)) * peopled
+            degrees_of_freedom = min(degrees_of_freedom, peopled.sum() - np.count_nonzero(sizes))
+            if degrees_of_freedom >= _FEWEST_SPARE_AREAS:
+                variances.append((residuals**2).sum(axis=1) / degrees_of_freedom)
+            elif degrees_of_freedom > 0:
+                # Too few areas share a group to estimate it, so the level is taken to explain half.
+                variances.append(variances[-1] / 2)
+            else:
+                variances.append(np.zeros_like(variances[-1]))
+        true_variances = np.maximum(np.array(variances) - noise, 0.1 * noise + 1e-12)
+        logs.append(np.log(true_variances).reshape(-1, *margin.target.shape[:-1], 1))
     return list(np.minimum(np.exp(sum(logs) / len(logs)), LARGEST_VARIANCE))
 
 
 def _rising_together(evidence: Evidence) -> Floats:
-    """Each cell's largest correlation between two of its margins within groups, less one standard error, or zero.
+    """Return each cell's largest correlation between two of its margins within groups, less one standard error, or 0.
 
-    Where two margins are high in the same areas, as the young and students are, the excess is often the same people.
+    Where two margins are high in the same areas, as young adults and students are, the excess is often the same people.
     """
     patterns = []
-    for margin in (one for one in evidence.margins if one.groups is None and one.target[..., 0].size > 1):
+    for margin in _margins_by_area(evidence):
         counts = margin.target + 0.5
-        left = np.log(counts / table_totals(counts))
-        left -= left.mean(axis=-1, keepdims=True)
+        residuals = np.log(counts / table_totals(counts))
+        residuals -= residuals.mean(axis=-1, keepdims=True)
         for sample in evidence.levels.values():
-            left -= ratio(sample.add_up(left), sample.add_up(np.ones(left.shape[-1]))).take(sample.groups, -1)
-        patterns.append(ratio(left, np.sqrt((left**2).sum(axis=-1, keepdims=True))))
-    found = np.zeros(1)
+            residuals -= ratio(sample.add_up(residuals), sample.add_up(np.ones(residuals.shape[-1]))).take(
+                sample.groups, -1
+            )
+        patterns.append(ratio(residuals, np.sqrt((residuals**2).sum(axis=-1, keepdims=True))))
+    largest = np.zeros(1)
     for first, second in combinations(patterns, 2):
         # Margins that share a dimension rise together by construction.
         if (np.minimum(first.shape, second.shape)[:-1] == 1).all():
-            found = np.maximum(found, np.einsum("...a,...a->...", first, second)[..., None] - first.shape[-1] ** -0.5)
-    return np.minimum(found, _LARGEST_CORRELATION)
+            largest = np.maximum(
+                largest, np.einsum("...a,...a->...", first, second)[..., None] - first.shape[-1] ** -0.5
+            )
+    return np.minimum(largest, _LARGEST_CORRELATION)
 
 
 def _from_groups(evidence: Evidence) -> Variation | None:
-    """Where the areas' margins leave a dimension out, the variance between groups stands in for that within them."""
+    """Return the variance within groups by scaling up that between them, for when the margins can give no prior."""
     # A variance that the samples cannot tell from zero counts as its standard error.
     total = min(sum(map(max, _between_groups(evidence))) * _within_over_between(evidence), LARGEST_VARIANCE)
     return Variation(np.array(total), {}, "groups") if total else None
 
 
 def _within_over_between(evidence: Evidence) -> float:
-    """How much more the margins vary within groups than between them. Coarse groups hide most of the variation."""
+    """Return the margins' variance within groups over that between them. Coarse groups hide most of the variation."""
     within = between = 0.0
     for margin in evidence.margins:
         if margin.groups is None and evidence.levels:
             counts = margin.target.reshape(-1, margin.target.shape[-1])
             people = counts.sum(axis=0)
             weights = ratio(counts.sum(axis=1, keepdims=True), people.sum()) * people
-            left = np.log(counts + 0.5)
-            left -= ratio((weights * left).sum(axis=0), weights.sum(axis=0))
-            left -= ratio(left @ people, people.sum())[:, None]
+            residuals = np.log(counts + 0.5)
+            residuals -= ratio((weights * residuals).sum(axis=0), weights.sum(axis=0))
+            residuals -= ratio(residuals @ people, people.sum())[:, None]
             for sample in evidence.levels.values():
-                means = ratio(sample.add_up(left * people), sample.add_up(people)).take(sample.groups, -1)
-                left, between = left - means, between + float((weights * means**2).sum())
-            # Whole people add 1 / count to the variance, and replicates add that themselves.
-            within += float((weights * (left**2 - 1 / (counts + 1))).sum())
+                means = ratio(sample.add_up(residuals * people), sample.add_up(people)).take(sample.groups, -1)
+                residuals, between = residuals - means, between + float((weights * means**2).sum())
+            # Whole people add 1 / count to the variance. It is taken out, because the replicates add it themselves.
+            within += float((weights * (residuals**2 - 1 / (counts + 1))).sum())
     return float(np.clip(ratio(within, between), 1.0, _LARGEST_RATIO))

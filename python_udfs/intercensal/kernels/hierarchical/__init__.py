@@ -1,4 +1,4 @@
-"""The hierarchical model: normal terms around an offset, each with a variance that has a prior, under a likelihood.
+"""The hierarchical model: a generalised linear mixed model whose variance components have priors.
 
 Arrays are (layer, category, area). A layer is a stratum, a period, or both. docs/methods/hierarchical.md has the
 equations, and the symbols that the docstrings here use.

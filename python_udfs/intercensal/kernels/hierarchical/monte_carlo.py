@@ -1,8 +1,10 @@
-"""The restricted likelihood's derivatives by the variances of the effects of place, by Monte Carlo.
+"""Monte Carlo derivatives of the restricted likelihood with respect to the variances of the effects of place.
 
-Their traces would need the inverse of a very large matrix. Instead, a few surveys are simulated from the model and
-fitted like the real one: the gradient is the real survey's squared effects less theirs. The same random numbers serve
-every round and every study, so no estimate depends on the study's seed.
+Effects of place are the random effects of groups of areas and of the spatial field. The exact derivatives have traces
+that would need the inverse of a very large matrix. Instead, a few surveys are simulated from the model and fitted like
+the real one. The score is then the real survey's sum of squared effects, less the mean of theirs.
+
+The same random numbers serve every round and every study, so no estimate depends on the study's seed.
 """
 
 from dataclasses import dataclass
@@ -12,16 +14,21 @@ import numpy as np
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.hierarchical.working_model import ROUND_REDUCTION, WorkingModel
 
-# With m surveys, a variance's error is larger than an exact fit's by a factor of the root of 1 + 1 / m.
+# The number of simulated surveys is _CELLS over the cells of one, within these limits. With m surveys, a variance's
+# standard error is sqrt(1 + 1 / m) times that of an exact fit.
 _FEWEST, _MOST, _CELLS = 4, 32, 1 << 16
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """`gradient` and `information` are those of the terms of place. `residuals` is P times what a fit leaves of each.
+    """What one round of simulation found. P is the precision of the working response, given the shared terms.
 
-    `before` and `after` are P times the simulated surveys: with area effects alone, and once all terms were fitted.
-    `coefficient_variances` is what the uncertainty in the effects of place adds to each coefficient's.
+    - `effects` are the effects of place that were fitted. The next round starts from them.
+    - `gradient` and `information` are the score and information of the log standard deviations of the terms of place.
+    - `residuals` has, for each such term, P times what is left when the model is fitted to that term's cells alone.
+    - `before` is P times the simulated area effects and sampling errors.
+    - `after` is P times what is left of the simulated surveys once all the shared terms are fitted.
+    - `coefficient_variances` is what the uncertainty in the effects of place adds to each coefficient's variance.
     """
 
     effects: Floats
@@ -34,26 +41,31 @@ class Simulated:
 
 
 def simulate(working: WorkingModel, effects: Floats, last: Simulated | None) -> Simulated:
-    """`effects` are those fitted to the real survey. The simulated fits go on from the `last` round's."""
-    z, rng, change = working.z, np.random.default_rng(0), working.parts_of_change()
+    """Simulate surveys from the working model, fit them, and derive the score and information of the terms of place.
+
+    `effects` are those fitted to the real survey. The fits start from the `last` round's, if there was one.
+    """
+    z, rng, change_fractions = working.z, np.random.default_rng(0), working.parts_of_change()
     count = int(np.clip(_CELLS // working.response.size, _FEWEST, _MOST))
     noise = np.add(*working.draw_areas(rng, count, working.variances))
     drawn = working.place_cells(rng.standard_normal((count, *z.shape)))
-    parts = working.place_cells(z.alone(change * effects))
-    responses = np.concatenate([noise + drawn + working.draw_regression(rng, count), parts])
+    by_term = working.place_cells(z.alone(change_fractions * effects))
+    responses = np.concatenate([noise + drawn + working.draw_regression(rng, count), by_term])
     predicted = working.place_effects(responses, last.effects if last else np.zeros(1), ROUND_REDUCTION)
     fitted = working.place_cells(predicted)
     residuals = working.residuals(responses - fitted)
-    freedom = z.by_term(change * predicted[:count] ** 2).mean(axis=0)
-    information = 2 * np.einsum("ilka,jlka->ij", parts, residuals[count:])
+    degrees_of_freedom = z.by_term(change_fractions * predicted[:count] ** 2).mean(axis=0)
+    information = 2 * np.einsum("ilka,jlka->ij", by_term, residuals[count:])
     # With few effects, the average information may be far below what is expected.
-    np.fill_diagonal(information, np.maximum(np.diag(information), 2 * freedom**2 / z.by_term(np.ones(z.shape))))
+    np.fill_diagonal(
+        information, np.maximum(np.diag(information), 2 * degrees_of_freedom**2 / z.by_term(np.ones(z.shape)))
+    )
     return Simulated(
-        predicted,
-        z.by_term(change * effects**2) - freedom,
-        information,
-        residuals[count:],
-        working.precision.times(noise),
-        residuals[:count],
-        (working.coefficients(fitted[:count] - drawn) ** 2).mean(axis=0),
+        effects=predicted,
+        gradient=z.by_term(change_fractions * effects**2) - degrees_of_freedom,
+        information=information,
+        residuals=residuals[count:],
+        before=working.precision.times(noise),
+        after=residuals[:count],
+        coefficient_variances=(working.coefficients(fitted[:count] - drawn) ** 2).mean(axis=0),
     )

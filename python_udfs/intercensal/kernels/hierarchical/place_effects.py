@@ -1,7 +1,8 @@
-"""The effects of place as one sparse design Z, and the equations for their effects.
+"""The sparse design Z of the effects of place, and the solver for those effects.
 
-There may be a hundred thousand effects, so the equations are solved by conjugate gradients and never factored.
-Effects are (..., path, category, effect), in units of their standard deviations.
+Effects of place are the random effects of groups of areas and of the knots of the spatial field. There may be a hundred
+thousand, so their equations are solved by conjugate gradients and never factored. Effects are (..., path, category,
+effect), in units of their standard deviations unless a docstring says otherwise.
 """
 
 from __future__ import annotations
@@ -22,46 +23,49 @@ _EXACT = 1e-22
 
 
 class PlaceDesign:
-    """`spans` gives each term's place among the effects."""
+    """All terms of place as one design, for cells of the given shape. `spans` gives each term's slice of the
+    effects.
+    """
 
     def __init__(self, places: PlaceStructure, shape: tuple[int, ...]) -> None:
         self.terms, self._places, self._cells = places.terms, places, shape
         ends = np.cumsum([0, *(term.basis.shape[1] for term in places.terms)]).tolist()
         self.spans = [slice(start, end) for start, end in pairwise(ends)]
         self.shape: tuple[int, int, int] = places.paths.shape[1], places.relative.shape[-2], ends[-1]
-        self._error = places.survey_variance / len(places.terms)
+        self._error_variance = places.survey_variance / len(places.terms)
         self._basis = scipy.sparse.hstack([term.basis for term in places.terms], format="csr")
         self._transposed = scipy.sparse.csr_array(self._basis.T)
         self._squares = self._transposed.power(2)
 
     def deviations(self, log_sds: Floats) -> Floats:
-        """Each effect's, from those of the terms (..., term)."""
-        return self._by_effect(np.sqrt(self._changes(log_sds) + self._error))
+        """Return each effect's standard deviation, from the log standard deviations of the terms (..., term)."""
+        return self._by_effect(np.sqrt(self._change_variances(log_sds) + self._error_variance))
 
     def parts_of_change(self, log_sds: Floats) -> Floats:
-        """The part of each effect's variance that is change, and not the survey's error."""
-        return self._by_effect(1 / (1 + self._error / self._changes(log_sds)))
+        """Return the fraction of each effect's variance that is true change, and not the survey's error."""
+        return self._by_effect(1 / (1 + self._error_variance / self._change_variances(log_sds)))
 
     def by_term(self, values: Floats) -> Floats:
+        """Add up values for the effects within each term, as (..., term)."""
         return np.stack([values[..., span].sum(axis=(-3, -2, -1)) for span in self.spans], axis=-1)
 
     def alone(self, effects: Floats) -> Floats:
-        """A batch, in which each has the effects of one term."""
-        each = np.zeros((len(self.spans), *effects.shape))
+        """Return a batch with an entry for each term, which keeps that term's effects and sets the others to zero."""
+        by_term = np.zeros((len(self.spans), *effects.shape))
         for number, span in enumerate(self.spans):
-            each[number, ..., span] = effects[..., span]
-        return each
+            by_term[number, ..., span] = effects[..., span]
+        return by_term
 
     def effect(self, effects: Floats) -> Floats:
-        """Z u, for effects in their natural units."""
+        """Return the cells Z u, for effects u in the units of the linear predictor."""
         return along_paths(self._places.paths, _product(self._basis, effects), self._cells[1])
 
     def score(self, residuals: Floats) -> Floats:
-        """Z' r."""
+        """Return Z' r, for residuals r (..., layer, category, area)."""
         return _product(self._transposed, onto_paths(self._places.paths, residuals, self.shape[1]))
 
     def curvature(self, precision: Precision) -> Floats:
-        """The diagonal of Z' P Z."""
+        """Return the diagonal of Z' P Z, where P is the precision."""
         paths, kept, _ = self.shape
         by_area = np.empty((paths, kept, self._cells[-1]))
         for path, category in np.ndindex(paths, kept):
@@ -75,43 +79,48 @@ class PlaceDesign:
         times_precision: Callable[[Floats], Floats],
         curvature: Floats,
         deviations: Floats,
-        working: Floats,
+        responses: Floats,
         start: Floats,
         reduction: float,
     ) -> Floats:
-        """The effects that best fit a batch of working responses, by preconditioned conjugate gradients.
+        """Return the effects that best fit a batch of working responses, by preconditioned conjugate gradients.
 
-        Steps end when each residual is down to `reduction` of what it was, and of a standard error.
+        With D for the effects' standard `deviations` and z for a response, it solves (D Z' P Z D + I) u = D Z' P z from
+        `start`. `times_precision` applies P, and `curvature` is the diagonal of Z' P Z, which gives the preconditioner.
+        The steps end when the residual is down to the fraction `reduction` both of its first size and of a standard
+        error.
         """
 
-        def inner(one: Floats, other: Floats) -> Floats:
-            return np.einsum("bpke,bpke->b", one, other)[:, None, None, None]
+        def inner(first: Floats, second: Floats) -> Floats:
+            return np.einsum("bpke,bpke->b", first, second)[:, None, None, None]
 
-        effects = np.array(np.broadcast_to(start, (len(working), *self.shape)))
-        residuals = deviations * self.score(times_precision(working - self.effect(deviations * effects))) - effects
-        scale = 1 / (1 + deviations**2 * curvature)
-        direction = scale * residuals
-        left, count = inner(residuals, direction), effects[0].size
-        enough = np.maximum(reduction**2 * np.minimum(left, count), _EXACT * count)
+        effects = np.array(np.broadcast_to(start, (len(responses), *self.shape)))
+        residuals = deviations * self.score(times_precision(responses - self.effect(deviations * effects))) - effects
+        preconditioner = 1 / (1 + deviations**2 * curvature)
+        direction = preconditioner * residuals
+        residual_norm, count = inner(residuals, direction), effects[0].size
+        tolerance = np.maximum(reduction**2 * np.minimum(residual_norm, count), _EXACT * count)
         for _ in range(_MOST_STEPS):
-            if not (left > enough).any():
+            if not (residual_norm > tolerance).any():
                 return effects
             product = direction + deviations * self.score(times_precision(self.effect(deviations * direction)))
-            length = ratio(left, inner(direction, product))
+            length = ratio(residual_norm, inner(direction, product))
             effects += length * direction
             residuals -= length * product
-            scaled = scale * residuals
-            left, before = inner(residuals, scaled), left
-            direction = scaled + ratio(left, before) * direction
+            scaled = preconditioner * residuals
+            residual_norm, previous_norm = inner(residuals, scaled), residual_norm
+            direction = scaled + ratio(residual_norm, previous_norm) * direction
         raise NotEstimableError("the equations for its effects of place could not be solved")
 
-    def _changes(self, log_sds: Floats) -> Floats:
+    def _change_variances(self, log_sds: Floats) -> Floats:
+        """Return the variance of true change for an effect of each term."""
         return self._places.relative * np.exp(2 * log_sds)[..., None, None, :]
 
     def _by_effect(self, values: Floats) -> Floats:
+        """Repeat each term's value for all of that term's effects."""
         return np.repeat(values, [span.stop - span.start for span in self.spans], axis=-1)
 
 
 def _product(matrix: scipy.sparse.csr_array, values: Floats) -> Floats:
-    """The matrix times the last axis."""
+    """Multiply the last axis of the values by the matrix."""
     return (matrix @ values.reshape(-1, values.shape[-1]).T).T.reshape(*values.shape[:-1], -1)

@@ -1,4 +1,9 @@
-"""A fitted hierarchical model: its estimate, averaged over the variances, and draws from its posterior."""
+"""A fitted hierarchical model: its estimate, averaged over the variances, and draws from its posterior.
+
+Cells are (layer, category, area), where a layer is a stratum, a period, or both. θ is the vector of the terms' log
+standard deviations. Effects of place are those of groups of areas and of the spatial field. Each term is either true
+change since the census or the survey's error, and the estimate keeps only the change.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -16,21 +21,24 @@ from intercensal.kernels.hierarchical.working_model import FROM_MODE_REDUCTION, 
 
 # The outer points of the three-point Gauss-Hermite rule, each of weight 1/6.
 _NODE = 3**0.5
-# A refit takes at least and at most this many steps. It has settled once no cell moves by more than this.
+# A refit takes at least and at most this many steps. It has converged once no cell moves by more than the last.
 _FEWEST_STEPS, _MOST_STEPS, _SETTLED = 4, 30, 0.1
-# How close a draw's effects of place come to their solution, in standard errors.
-_DRAWN = 0.07
-# Draws of the effects of place behind the standard errors of the coefficients.
+# How close a draw's effects of place come to their exact solution, in standard errors.
+_DRAW_TOLERANCE = 0.07
+# The draws of the effects of place that go into the standard errors of the coefficients.
 _DRAWS_FOR_ERRORS = 12
-# The part of replicates that take the other reading of an outlier. A 95% interval then just reaches it.
+# The fraction of draws that take the opposite view of an outlier. A 95% interval then just covers that view.
 _DOUBT = 0.25
 
 
 @dataclass(frozen=True)
 class Outliers:
-    """The first three are (period, category, area), over all strata. `distances` are 0 where a sample is not outlying.
+    """The samples that are far from their prediction.
 
-    `is_left_out` is (period, area). `doubt` is what the other reading of each outlier would add to the logs.
+    The `sampled` and `predicted` shares, and the `distances` between them in standard deviations, are (period,
+    category, area) over all strata. A distance is 0 where the sample is not outlying. `is_left_out` is (period, area).
+    `doubt` is what would be added to the logs under the opposite view: that a sample which was left out is right, or
+    that one which was followed is wrong.
     """
 
     sampled: Floats
@@ -42,9 +50,11 @@ class Outliers:
 
 @dataclass(frozen=True)
 class Posterior:
-    """`working` is the model at the mode, where the survey's predictor is `linear` and places have these `effects`.
+    """The normal approximation to the posterior of a hierarchical model.
 
-    `settled` is false if θ was still moving when the search stopped.
+    `working` is the linearised model at the mode. There, the survey's linear predictor is `linear`, and the effects of
+    place are `effects`. `log_sd_covariance` is the posterior covariance of θ. `settled` is false if θ was still moving
+    when the search stopped.
     """
 
     working: WorkingModel
@@ -60,8 +70,8 @@ class Posterior:
 
     @cached_property
     def coefficients(self) -> tuple[Floats, Floats]:
-        """Their mean and covariance given the effects of place, over the uncertainty in their variances."""
-        score = self._x.score(self.working.precision.times(self.working.response - self._of_places[0]))
+        """The coefficients' mean and covariance given the effects of place, averaged over their variances."""
+        score = self._x.score(self.working.precision.times(self.working.response - self._place_cells[0]))
 
         def moments(log_sds: Floats) -> Floats:
             covariance = self.working.covariance_at(log_sds)
@@ -74,48 +84,54 @@ class Posterior:
 
     @cached_property
     def logs(self) -> Floats:
-        """The true table's linear predictor: the offset and the change, without the survey's own error."""
+        """The estimate of the true table's linear predictor: the offset plus the change, without the survey's
+        errors.
+        """
         working, coefficients = self.working, self.coefficients[0]
-        left = working.response - self._of_places[0] - self._x.effect(coefficients)
+        remainder = working.response - self._place_cells[0] - self._x.effect(coefficients)
         of_areas = self._averaged(
-            lambda log_sds: self._area_change(working.variances_at(log_sds), left), working.design.prior.area_effects
+            lambda log_sds: self._area_change(working.variances_at(log_sds), remainder),
+            working.design.prior.area_effects,
         )
-        return self._regression_change(coefficients) + self._of_places[1] + of_areas
+        return self._regression_change(coefficients) + self._place_cells[1] + of_areas
 
     @property
     def shared(self) -> Floats:
-        """The survey's linear predictor without each area's own effects."""
-        return self.model.offset + self._x.effect(self.coefficients[0]) + self._of_places[0]
+        """The survey's linear predictor without the area effects."""
+        return self.model.offset + self._x.effect(self.coefficients[0]) + self._place_cells[0]
 
     def shared_change(self) -> Floats:
+        """Return the change in each cell that the regression terms predict."""
         return self._x.effect(self.coefficients[0] * self._x.is_change)
 
     def changes(self) -> Iterator[tuple[Term, Floats]]:
-        """Each term that is change, and its cells."""
+        """Yield each term that is true change, with what it adds to the cells."""
         working, mean = self.working, self.coefficients[0]
         for term, span in zip(self.model.coefficients, self._x.spans, strict=True):
             if not term.survey_only:
-                own = np.zeros_like(mean)
-                own[span] = mean[span]
-                yield term, self._x.effect(own)
+                term_only = np.zeros_like(mean)
+                term_only[span] = mean[span]
+                yield term, self._x.effect(term_only)
         if self.model.places:
-            alone = working.z.alone(working.parts_of_change() * self.effects)
-            yield from zip(self.model.places.terms, working.place_cells(alone), strict=True)
-        residuals = working.precision.times(working.response - self._of_places[0] - self._x.effect(mean))
+            by_term = working.z.alone(working.parts_of_change() * self.effects)
+            yield from zip(self.model.places.terms, working.place_cells(by_term), strict=True)
+        residuals = working.precision.times(working.response - self._place_cells[0] - self._x.effect(mean))
         for effects, variance in zip(self.model.area_effects, working.variances, strict=False):
             if not effects.survey_only:
                 yield effects, effects.to_cells(variance * effects.from_cells(residuals), self.linear.shape[1])
 
     @property
     def dispersion(self) -> tuple[float, float]:
-        """Its value, and its standard error if it was estimated."""
+        """The dispersion and its standard error, which is NaN if the dispersion was fixed."""
         if not self.model.dispersion.log_sd:
             return self.model.dispersion.median**2, np.nan
         value = float(np.exp(2 * self.working.log_sds[-1]))
         return value, 2 * value * float(np.sqrt(self.log_sd_covariance[-1, -1]))
 
     def deviations(self) -> list[tuple[Term, Floats, Floats]]:
-        """Each term whose standard deviation was estimated, with its values and the standard errors of their logs."""
+        """Return each term whose standard deviations were estimated, with those and the standard errors of
+        their logs.
+        """
         prior, model, errors = self.working.design.prior, self.model, np.sqrt(np.abs(np.diag(self.log_sd_covariance)))
         spans = [*(slice(k, k + 1) for k in range(prior.places.stop)), *prior.spans]
         terms: list[Term] = [*model.coefficients, *(model.places.terms if model.places else []), *model.area_effects]
@@ -126,28 +142,30 @@ class Posterior:
         ]
 
     def combined(self, weights: Mapping[str, Any]) -> tuple[Floats, Floats]:
-        """Weighted sums of coefficients, and their standard errors.
+        """Return weighted sums of the coefficients, and their standard errors.
 
-        `weights` maps a term's name to an array that broadcasts to (sum, its coefficient). Absent terms add nothing.
+        `weights` maps a term's name to an array that broadcasts to (sum, that term's coefficient). Other terms add
+        nothing.
         """
-        rows = np.zeros((max(len(np.atleast_2d(one)) for one in weights.values()), self._x.size))
+        rows = np.zeros((max(len(np.atleast_2d(term_weights)) for term_weights in weights.values()), self._x.size))
         for term, span in zip(self._x.terms, self._x.spans, strict=True):
             rows[:, span] = weights.get(term.name, 0.0)
         return self._with_errors(rows)
 
     def slopes_on(self, feature: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """In each of the last layers, the weighted regression of the coefficients' change on a feature, with errors.
+        """Return the weighted slope of `shared_change` on a feature in each layer, and the slopes' standard errors.
 
-        Levels of areas and of categories are taken out of the feature first.
+        A feature with fewer layers than the model stands for the last ones. It is first centred by area and by
+        category.
         """
         feature = centred(feature, weights)
         contrast = ratio(weights * feature, (weights * feature**2).sum(axis=(1, 2), keepdims=True))
         units = np.eye(len(self.linear))[-len(feature) :, :, None, None]
-        rows = [self._x.score(unit * own) for unit, own in zip(units, contrast, strict=True)]
+        rows = [self._x.score(unit * layer_contrast) for unit, layer_contrast in zip(units, contrast, strict=True)]
         return self._with_errors(np.array(rows) * self._x.is_change)
 
     def area_variances(self, *names: str) -> Floats:
-        """The variance that the named area effects give each cell before its own sample is seen."""
+        """Return the prior variance that the named terms of area effects give each cell, at the fitted θ."""
         cells, working = np.zeros_like(self.linear), self.working
         variances = working.in_full(working.variances_at(working.log_sds, heavy=False))
         for term, variance in zip(working.terms, variances, strict=True):
@@ -156,85 +174,90 @@ class Posterior:
         return cells
 
     def shrinkage_weights(self) -> Floats:
-        """How far each cell's estimate follows the area's own sample, from 0 to 1."""
+        """Return how far each cell's estimate follows the area's own sample, from 0 to 1."""
         working, weights = self.working, np.zeros_like(self.linear)
-        chances = softmax(self.linear) * self.model.likelihood.has_area_levels
+        probabilities = softmax(self.linear) * self.model.likelihood.has_area_levels
         for category, unit in enumerate(np.eye(weights.shape[1])):
             # The response to one category being higher by 1 in all of an area's layers, against the others.
             residuals = working.precision.times(np.broadcast_to(unit[:, None], weights.shape))
             moved = working.area_cells(working.variances, residuals, change_only=True)
-            rest = ratio((chances * moved).sum(axis=1) - (chances * moved)[:, category], 1 - chances[:, category])
+            rest = ratio(
+                (probabilities * moved).sum(axis=1) - (probabilities * moved)[:, category],
+                1 - probabilities[:, category],
+            )
             weights[:, category] = moved[:, category] - rest
         return weights
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Linear predictors of the true table (replicate, layer, category, area), each with its own θ.
+        """Draw the true table's linear predictor from the posterior, as (replicate, layer, category, area).
 
-        Effects of place and of area are drawn from their prior, and corrected by the survey (Matheron's rule).
+        Each draw has its own θ. Effects of place and of area are drawn from their prior, and then corrected by a fit to
+        what they leave of the survey (Matheron's rule).
         """
-        working, (of_coefficients, of_log_sds) = self.working, self._roots
-        coefficients = self.coefficients[0] + rng.standard_normal((count, self._x.size)) @ of_coefficients
-        log_sds = working.log_sds + rng.standard_normal((count, len(of_log_sds))) @ of_log_sds
+        working, (coefficient_root, log_sd_root) = self.working, self._roots
+        coefficients = self.coefficients[0] + rng.standard_normal((count, self._x.size)) @ coefficient_root
+        log_sds = working.log_sds + rng.standard_normal((count, len(log_sd_root))) @ log_sd_root
         of_places = place_change = np.zeros(1)
         if self.model.places:
-            effects, part = self._draw_places(rng, log_sds), working.parts_of_change(log_sds)
-            split = part * effects + np.sqrt(part * (1 - part)) * rng.standard_normal(effects.shape)
-            of_places, place_change = working.place_cells(np.stack([effects, split]), log_sds)
-            coefficients -= working.coefficients(of_places - self._of_places[0])
+            effects, fraction = self._draw_places(rng, log_sds), working.parts_of_change(log_sds)
+            effect_change = fraction * effects + np.sqrt(fraction * (1 - fraction)) * rng.standard_normal(effects.shape)
+            of_places, place_change = working.place_cells(np.stack([effects, effect_change]), log_sds)
+            coefficients -= working.coefficients(of_places - self._place_cells[0])
         variances = working.variances_at(np.maximum(log_sds, working.design.prior.lowest))
         change, error = working.draw_areas(rng, count, variances)
-        left = working.response - self._x.effect(coefficients) - of_places - change - error
-        logs = self._regression_change(coefficients) + place_change + change + self._area_change(variances, left)
+        remainder = working.response - self._x.effect(coefficients) - of_places - change - error
+        logs = self._regression_change(coefficients) + place_change + change + self._area_change(variances, remainder)
         if self.outliers:
-            # Evenly spaced from a random start, so that just so many replicates take the other reading.
-            turns = (np.arange(count)[:, None] * _DOUBT + rng.random(logs.shape[-1])) % 1 < _DOUBT
-            logs += self.outliers.doubt * turns[:, None, None]
+            # These are evenly spaced from a random start, so that the right fraction of the draws is chosen.
+            takes_other_view = (np.arange(count)[:, None] * _DOUBT + rng.random(logs.shape[-1])) % 1 < _DOUBT
+            logs += self.outliers.doubt * takes_other_view[:, None, None]
         return logs
 
     def draw_place_prior(self, rng: np.random.Generator, count: int) -> Floats | float:
-        """The change by place, as it could be had no survey been seen."""
+        """Draw the change that is due to the effects of place from its prior, as cells. It is 0 if there are none."""
         if not self.model.places:
             return 0.0
         drawn = rng.standard_normal((count, *self.effects.shape))
         return self.working.place_cells(np.sqrt(self.working.parts_of_change()) * drawn)
 
     def refit(self, samples: Likelihood) -> tuple[Floats, Flags]:
-        """The `logs` for each of a batch of samples, with θ held and no heavy tails, and which of them settled."""
+        """Refit to a batch of samples, with θ held and no heavy tails. Return their `logs`, and which converged."""
         fitted, start = self.working, self._start
         design = replace(fitted.design, model=replace(self.model, likelihood=samples))
 
         def solve(step: int, linear: Floats, last: Solution) -> Solution:
-            return WorkingModel(design, linear, fitted.log_sds, [np.ones(1)] * len(fitted.scales)).improved(
-                last, fitted
-            )
+            normal_tails = [np.ones(1)] * len(fitted.scales)
+            return WorkingModel(design, linear, fitted.log_sds, normal_tails).improved(last, fitted)
 
         linear = self.model.offset + start.shared
-        _, found, settled = find_mode(solve, linear, start, _SETTLED, lambda k: k + 1 >= _FEWEST_STEPS, _MOST_STEPS)
-        return self._logs_at(found), settled
+        _, solution, settled = find_mode(solve, linear, start, _SETTLED, lambda k: k + 1 >= _FEWEST_STEPS, _MOST_STEPS)
+        return self._logs_at(solution), settled
 
     def trusting(self, factor: float) -> Floats:
-        """The logs if the survey said so many times as much, with θ and the heavy tails held."""
+        """Return the `logs` if the sample were `factor` times as large, with θ and the heavy tails held."""
         fitted = self.working
         design = replace(fitted.design, model=replace(self.model, likelihood=self.model.likelihood.times(factor)))
 
         def solve(step: int, linear: Floats, last: Solution) -> Solution:
             return WorkingModel(design, linear, fitted.log_sds, fitted.scales).solve(last.effects)
 
-        _, found, settled = find_mode(solve, self.linear, self._start, _SETTLED, lambda _: True, _MOST_STEPS)
+        _, solution, settled = find_mode(solve, self.linear, self._start, _SETTLED, lambda _: True, _MOST_STEPS)
         if not settled:
             raise NotEstimableError("the search for its mode did not converge")
-        return self._logs_at(found)
+        return self._logs_at(solution)
 
     @property
     def _start(self) -> Solution:
-        mean, of_places = self.coefficients[0], self._of_places[0]
+        """The fitted solution, as a starting point for a refit."""
+        mean, of_places = self.coefficients[0], self._place_cells[0]
         return Solution(self.working, mean, self.effects, of_places, self._x.effect(mean) + of_places, np.zeros(1))
 
-    def _logs_at(self, found: Solution) -> Floats:
-        change = self.working.area_cells(found.working.variances, found.residuals, change_only=True)
+    def _logs_at(self, solution: Solution) -> Floats:
+        """Return the true table's linear predictor under a solution of the working model."""
+        change = self.working.area_cells(solution.working.variances, solution.residuals, change_only=True)
         if self.model.places:
-            change += self.working.place_cells(self.working.parts_of_change() * found.effects)
-        return self._regression_change(found.coefficients) + change
+            change += self.working.place_cells(self.working.parts_of_change() * solution.effects)
+        return self._regression_change(solution.coefficients) + change
 
     @property
     def _x(self) -> CoefficientDesign:
@@ -242,11 +265,12 @@ class Posterior:
 
     @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
+        """The square roots of the covariances of the coefficients and of θ."""
         return symmetric_root(self.coefficients[1]), symmetric_root(self.log_sd_covariance)
 
     @cached_property
-    def _of_places(self) -> Floats:
-        """Z u, and the part of it that is change, averaged over their variances."""
+    def _place_cells(self) -> Floats:
+        """What the effects of place add to the cells, averaged over their variances: first in all, then as change."""
         if not self.model.places:
             return np.zeros((2, 1))
         working = self.working
@@ -259,37 +283,46 @@ class Posterior:
 
     @cached_property
     def _marginal_covariance(self) -> Floats:
-        """That of the coefficients, with what the uncertainty in the effects of place adds."""
+        """The covariance of the coefficients, including what the uncertainty in the effects of place adds."""
         if not self.model.places:
             return self.coefficients[1]
         drawn = self._draw_places(np.random.default_rng(0), np.tile(self.working.log_sds, (_DRAWS_FOR_ERRORS, 1)))
-        moves = self.working.coefficients(self.working.place_cells(drawn) - self._of_places[0])
+        moves = self.working.coefficients(self.working.place_cells(drawn) - self._place_cells[0])
         return self.coefficients[1] + moves.T @ moves / len(moves)
 
     def _with_errors(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the linear combinations of the coefficients that the rows give, and their standard errors."""
         variances = np.einsum("ip,ip->i", rows @ self._marginal_covariance, rows)
         return rows @ self.coefficients[0], np.sqrt(np.abs(variances))
 
     def _draw_places(self, rng: np.random.Generator, log_sds: Floats) -> Floats:
+        """Draw the effects of place from their posterior by Matheron's rule, once for each row of `log_sds`."""
         working, count = self.working, len(log_sds)
         drawn = rng.standard_normal((count, *self.effects.shape))
         noise = np.add(*working.draw_areas(rng, count, working.variances)) + working.draw_regression(rng, count)
-        left = working.response - working.place_cells(drawn, log_sds) - noise
-        return drawn + working.place_effects(left, np.zeros(1), _DRAWN, log_sds)
+        remainder = working.response - working.place_cells(drawn, log_sds) - noise
+        return drawn + working.place_effects(remainder, np.zeros(1), _DRAW_TOLERANCE, log_sds)
 
     def _regression_change(self, coefficients: Floats) -> Floats:
+        """Return the offset plus the regression terms that are change."""
         return self.model.offset + self._x.effect(coefficients * self._x.is_change)
 
     def _area_change(self, variances: list[Floats], response: Floats) -> Floats:
+        """Return the change in the cells that area effects with these variances predict from a response."""
         residuals = self.working.precision_with(variances).times(response, once=True)
         return self.working.area_cells(variances, residuals, change_only=True)
 
     def _averaged(self, function: Callable[[Floats], Floats], span: slice) -> Floats:
-        """The mean over a part of θ, as a sum of one-dimensional Gauss-Hermite rules."""
+        """Return the posterior mean of a function of θ, where only the entries in `span` vary.
+
+        It is a sum of three-point Gauss-Hermite rules, one for each column of the root of their covariance.
+        """
         centre = function(self.working.log_sds)
         mean = centre.copy()
         for direction in symmetric_root(self.log_sd_covariance[span, span]):
-            for sign in (-_NODE, _NODE) if direction.any() else ():
+            if not direction.any():
+                continue
+            for sign in (-_NODE, _NODE):
                 log_sds = self.working.log_sds.copy()
                 log_sds[span] += sign * direction
                 mean += (function(np.maximum(log_sds, self.working.design.prior.lowest)) - centre) / 6

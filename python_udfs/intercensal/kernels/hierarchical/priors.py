@@ -7,9 +7,10 @@ from importlib import resources
 
 @dataclass(frozen=True)
 class Prior:
-    """A log-normal prior on a standard deviation: its median, and the s.d. of its log. With 0 it is fixed.
+    """A log-normal prior on a standard deviation, given by its median and the s.d. of its log.
 
-    `part` is the source of change that the report credits with the term. The survey's own errors have none.
+    If `log_sd` is 0, the value is fixed at the median, which is also how a constant is stated. `part` is the source of
+    change that the report credits with the term. It is empty for the survey's errors.
     """
 
     median: float
@@ -17,22 +18,32 @@ class Prior:
     part: str = ""
 
     def times(self, factor: float) -> "Prior":
-        """A factor of 0 fixes it at next to nothing."""
-        return replace(self, median=max(factor * self.median, 1e-4), log_sd=self.log_sd * bool(factor))
+        """Return the prior with its median multiplied by a factor. A factor of 0 fixes the value at next to nothing."""
+        return replace(self, median=max(factor * self.median, 1e-4), log_sd=self.log_sd if factor else 0.0)
 
     @property
     def root(self) -> "Prior":
-        """For one that was stated on a variance."""
+        """The prior of the square root. It turns a prior on a variance into a prior on a standard deviation."""
         return replace(self, median=self.median**0.5, log_sd=self.log_sd / 2)
 
 
 TABLE = list(csv.DictReader(resources.files(__package__).joinpath("priors.csv").read_text("utf-8").splitlines()))
-ALL, COMPOSITION, SERIES, TREND, COVERAGE, MEAN = (
-    {row["name"]: Prior(float(row["value"]), float(row["log_sd"]), row["part"]) for row in TABLE if row["model"] == one}
-    for one in ("all", "composition", "series", "trend", "coverage", "mean")
-)
+
+
+def _priors_of(model: str) -> dict[str, Prior]:
+    rows = [row for row in TABLE if row["model"] == model]
+    return {row["name"]: Prior(float(row["value"]), float(row["log_sd"]), row["part"]) for row in rows}
+
+
+# Those that every model shares.
+ALL = _priors_of("all")
+COMPOSITION = _priors_of("composition")
+SERIES = _priors_of("series")
+TREND = _priors_of("trend")
+COVERAGE = _priors_of("coverage")
+MEAN = _priors_of("mean")
 
 
 def of_dispersion(*, is_estimated: bool) -> Prior:
-    """That of its square root. A design effect that the user gave leaves nothing to estimate."""
+    """Return the prior of the dispersion's square root. It is fixed at 1 where the user gave a design effect."""
     return ALL["dispersion"].root if is_estimated else Prior(1.0)

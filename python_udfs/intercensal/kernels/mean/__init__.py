@@ -1,1 +1,1 @@
-"""Means of small areas. Arrays are (period, area)."""
+"""Estimates of the means of small areas. Arrays are (period, area)."""

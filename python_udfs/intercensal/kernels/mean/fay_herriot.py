@@ -1,6 +1,8 @@
-"""The model of Fay and Herriot (1979), by restricted maximum likelihood.
+"""The area-level model of Fay and Herriot (1979), fitted by restricted maximum likelihood (REML).
 
-The mean squared error is the second-order one for that likelihood, as in Rao and Molina (2015).
+    direct mean = x'β + area effect + sampling error
+
+The mean squared error is the second-order one for REML, g1 + g2 + 2 g3 (Rao and Molina 2015, "Small Area Estimation").
 """
 
 from dataclasses import dataclass
@@ -11,13 +13,18 @@ import scipy
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.mean.means import Means
 
-# A predictor adds nothing if the others leave less than this part of it.
+# A predictor is collinear if those before it leave less than this fraction of its length.
 _COLLINEAR = 1e-6
 
 
 @dataclass(frozen=True)
 class FayHerriot:
-    """`coefficients` are the intercept and then each predictor's, which is NaN if it adds nothing to those before."""
+    """The model fitted to one period.
+
+    By area, `synthetic` is the regression's prediction, `estimates` is the empirical best predictor, and `weights` is
+    the direct mean's weight in it. `variance` is that of the area effects. `coefficients` has the intercept and then a
+    slope for each predictor, which is NaN if the predictor is collinear with those before it.
+    """
 
     synthetic: Floats
     estimates: Floats
@@ -30,42 +37,49 @@ class FayHerriot:
 
 
 def fit_fay_herriot(direct: Floats, variances: Floats, predictors: Floats) -> FayHerriot:
-    """predictors is (predictor, area). An area with no sample has an infinite variance, and gets the regression."""
+    """Fit the model to direct means with known sampling variances. `predictors` is (predictor, area).
+
+    An area with no sample has an infinite variance, and its estimate is the regression's prediction.
+    """
     sampled = np.isfinite(variances)
     centres, scales = predictors[:, sampled].mean(axis=1), predictors[:, sampled].std(axis=1)
     scales *= scales > 1e-12 * np.abs(centres)
-    every = np.vstack([np.ones(len(direct)), ratio(predictors - centres[:, None], scales[:, None])]).T
-    lengths = np.abs(np.diag(np.linalg.qr(every[sampled], mode="r")))
+    all_columns = np.vstack([np.ones(len(direct)), ratio(predictors - centres[:, None], scales[:, None])]).T
+    lengths = np.abs(np.diag(np.linalg.qr(all_columns[sampled], mode="r")))
     kept = np.flatnonzero(lengths > _COLLINEAR * lengths[0])
     if sampled.sum() <= len(kept):
         raise NotEstimableError("it needs more sampled areas than its regression has coefficients")
-    design = every[:, kept]
+    design = all_columns[:, kept]
     x, y, d = design[sampled], direct[sampled], variances[sampled]
     variance = _restricted_variance(x, y - y.mean(), d)
     precisions = 1 / (variance + d)
     covariance = np.linalg.inv(x.T * precisions @ x)
     beta = covariance @ (x.T @ (precisions * y))
-    synthetic, weights, of_variance = design @ beta, variance / (variance + variances), 2 / (precisions @ precisions)
+    synthetic, weights = design @ beta, variance / (variance + variances)
+    variance_of_variance = 2 / (precisions @ precisions)
     g1, g2 = variance * (1 - weights), (1 - weights) ** 2 * np.einsum("ap,ap->a", design @ covariance, design)
-    g3 = (1 - weights) ** 2 * of_variance / (variance + variances)
-    # From standardised predictors back to the user's.
-    back = np.diag(np.append(1.0, ratio(1.0, scales)))
-    back[0, 1:] = -ratio(centres, scales)
-    back = np.where(np.isin(np.arange(len(back)), kept)[:, None], back[:, kept], np.nan)
+    g3 = (1 - weights) ** 2 * variance_of_variance / (variance + variances)
+    # This matrix turns the coefficients of the standardised predictors into those of the predictors as given.
+    unscaling = np.diag(np.append(1.0, ratio(1.0, scales)))
+    unscaling[0, 1:] = -ratio(centres, scales)
+    unscaling = np.where(np.isin(np.arange(len(unscaling)), kept)[:, None], unscaling[:, kept], np.nan)
     return FayHerriot(
-        synthetic,
-        synthetic + weights * np.where(sampled, direct - synthetic, 0.0),
-        g1 + g2 + 2 * g3,
-        weights,
-        variance,
-        float(np.sqrt(of_variance)),
-        back @ beta,
-        np.sqrt(np.einsum("ip,ip->i", back @ covariance, back)),
+        synthetic=synthetic,
+        estimates=synthetic + weights * np.where(sampled, direct - synthetic, 0.0),
+        mse=g1 + g2 + 2 * g3,
+        weights=weights,
+        variance=variance,
+        variance_error=float(np.sqrt(variance_of_variance)),
+        coefficients=unscaling @ beta,
+        coefficient_errors=np.sqrt(np.einsum("ip,ip->i", unscaling @ covariance, unscaling)),
     )
 
 
 def _restricted_variance(x: Floats, y: Floats, d: Floats) -> float:
-    """The root of the restricted likelihood's score, or zero if that starts below zero."""
+    """Return the REML estimate of the area effects' variance, for design x, response y and sampling variances d.
+
+    It is where the restricted likelihood's score is zero, or else zero if the score there is not positive.
+    """
 
     def score(variance: float) -> float:
         precisions = 1 / (variance + d)
@@ -84,7 +98,7 @@ def _restricted_variance(x: Floats, y: Floats, d: Floats) -> float:
 
 @dataclass(frozen=True)
 class EachPeriod:
-    """A model for each of the `rows` that have a survey. The periods between them are interpolated."""
+    """A Fay-Herriot fit for each period that has a survey. `rows` lists those periods."""
 
     means: Means
     rows: list[int]
@@ -92,6 +106,7 @@ class EachPeriod:
 
     @classmethod
     def fit(cls, means: Means) -> "EachPeriod":
+        """Fit each surveyed period, with the census and the covariates as predictors."""
         direct, variances = means.direct, ratio(1.0, means.precisions, np.inf)
         if means.on_logs:
             # The moments of the log of a log-normal estimate.
@@ -105,11 +120,17 @@ class EachPeriod:
         return cls(means, rows, fits)
 
     def cells(self, family: str) -> Floats:
-        """On logs, half the variance of a log turns a median into a mean."""
+        """Return the estimates (period, area) of the family `direct`, `synthetic` or `fay_herriot`.
+
+        An area with no usable direct mean gets the synthetic one. Periods without a survey are interpolated.
+        """
         is_blended = family == "fay_herriot"
-        values = np.stack([one.estimates if is_blended else one.synthetic for one in self.fits])
+        values = np.stack([fit.estimates if is_blended else fit.synthetic for fit in self.fits])
         if self.means.on_logs:
-            values = np.exp(values + np.stack([one.variance * (1 - one.weights * is_blended) for one in self.fits]) / 2)
+            weights = np.stack([fit.weights if is_blended else np.zeros_like(fit.weights) for fit in self.fits])
+            variances = np.array([fit.variance for fit in self.fits])[:, None] * (1 - weights)
+            # Half the variance of the log turns a log-normal's median into its mean.
+            values = np.exp(values + variances / 2)
         if family == "direct":
             values = np.where(self.means.usable[self.rows], self.means.direct[self.rows], values)
         times = np.arange(len(self.means.direct))
@@ -117,6 +138,8 @@ class EachPeriod:
 
     @property
     def mse(self) -> Floats:
-        """(row, area), on the scale of the means."""
-        mse = np.stack([one.mse for one in self.fits])
+        """The mean squared errors of the Fay-Herriot estimates, as (surveyed period, area), on the scale of
+        the means.
+        """
+        mse = np.stack([fit.mse for fit in self.fits])
         return self.cells("fay_herriot")[self.rows] ** 2 * np.expm1(mse) if self.means.on_logs else mse

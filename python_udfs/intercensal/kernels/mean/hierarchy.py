@@ -1,4 +1,4 @@
-"""The hierarchical method for a mean, and the populations behind every method's intervals."""
+"""The hierarchical method for a mean, and the posterior draws behind every method's intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,9 +19,10 @@ from intercensal.kernels.replicates import Tally
 
 @dataclass(frozen=True)
 class MeanHierarchy:
-    """`posterior` allows for an error of the survey's own in each area, and `at_face_value` does not.
+    """The hierarchical model of a mean, fitted twice.
 
-    No survey can tell the two apart. The estimate is of the first, and replicates come from both.
+    `posterior` allows for a survey error in each area, and `at_face_value` does not. No survey can tell which is right.
+    The estimate comes from the first, and the posterior draws come from both.
     """
 
     scale: Scale
@@ -31,40 +32,56 @@ class MeanHierarchy:
 
     @classmethod
     def fit(cls, means: Means, places: Places, survey_bias: float, *, is_estimated: bool) -> "MeanHierarchy":
+        """Fit the model without the survey's error and then with it. `is_estimated` says whether the dispersion is."""
         scale = Scale.of(means)
         model = model_of(means, scale, places, is_estimated=is_estimated)
         plain = fit_model(model)
-        error = min(
+        error_sd = min(
             scale.fraction(survey_bias), MEAN["survey_part"].median * plain.area_variances("area").mean() ** 0.5
         )
-        if not error:
+        if not error_sd:
             return cls(scale, plain, plain, survey_bias)
-        own = AreaEffects("survey", np.ones((1, 1, 1)), Prior(error), model.area_effects[0].paths, survey_only=True)
-        return cls(scale, fit_model(replace(model, area_effects=[*model.area_effects, own])), plain, survey_bias)
+        survey_error = AreaEffects(
+            "survey", np.ones((1, 1, 1)), Prior(error_sd), model.area_effects[0].paths, survey_only=True
+        )
+        return cls(
+            scale, fit_model(replace(model, area_effects=[*model.area_effects, survey_error])), plain, survey_bias
+        )
 
     @property
     def cells(self) -> Floats:
+        """The estimated means, as (period, area)."""
         return self.cells_at(self.posterior.logs)
 
     def cells_at(self, linear: Floats) -> Floats:
+        """Turn a linear predictor (..., period, 1, area) into estimated means (..., period, area)."""
         return self.scale.means(linear + self.lifts[1])[..., 0, :]
 
     @cached_property
     def lifts(self) -> tuple[float, Floats]:
-        """On logs: from the mode to the median, as all areas share it, and from the mode to each area's mean."""
+        """What must be added to the posterior mode on the log scale. Both amounts are zero on the plain scale.
+
+        The first is common to all areas, and gives the posterior median. The second gives each area's posterior mean.
+        """
         if not self.scale.on_logs:
             return 0.0, np.zeros(1)
         posterior = self.posterior
-        before = posterior.area_variances(*(one.name for one in posterior.model.area_effects if not one.survey_only))
-        after = before * (1 - np.clip(posterior.shrinkage_weights(), 0, 1))
+        prior_variances = posterior.area_variances(
+            *(term.name for term in posterior.model.area_effects if not term.survey_only)
+        )
+        posterior_variances = prior_variances * (1 - np.clip(posterior.shrinkage_weights(), 0, 1))
         # Each area counts toward the level by its marginal precision.
-        shared = float(np.average(after, weights=1 / (before + posterior.working.variances[-1]))) / 2
-        return shared, shared + after / 2
+        shared = (
+            float(np.average(posterior_variances, weights=1 / (prior_variances + posterior.working.variances[-1]))) / 2
+        )
+        return shared, shared + posterior_variances / 2
 
 
 @dataclass(frozen=True)
 class MeanDraws:
-    """A job of replicates. Cells are (1, period, area)."""
+    """A job that makes posterior draws of the means, and scores the `published` cells (1, period, area)
+    against them.
+    """
 
     hierarchy: MeanHierarchy
     posteriors: Sequence[Posterior]
@@ -76,6 +93,7 @@ class MeanDraws:
     def of(
         cls, hierarchy: MeanHierarchy, benchmarks: Benchmarks, published: Floats, estimands: Sequence[Estimand]
     ) -> "MeanDraws":
+        """Set up the job with two posteriors: the estimate's, and one that takes the survey at face value."""
         posteriors = [hierarchy.posterior, refit_for_intervals(hierarchy.at_face_value)]
         return cls(hierarchy, posteriors, benchmarks, published, estimands)
 
@@ -84,16 +102,19 @@ class MeanDraws:
         return self.published.size
 
     def draw(self, rng: np.random.Generator, replicates: range) -> Tally:
-        count, scale, turns = len(replicates), self.hierarchy.scale, np.array(replicates) % len(self.posteriors)
+        """Draw one batch of replicates, which take the posteriors in turn.
+
+        Each is multiplied by a draw of the survey's bias, and then moved to a draw of the benchmarks.
+        """
+        count, scale, sources = len(replicates), self.hierarchy.scale, np.array(replicates) % len(self.posteriors)
         linear = np.empty((count, *self.posteriors[0].linear.shape))
-        for turn in np.unique(turns).tolist():
-            own = int((turns == turn).sum())
-            linear[turns == turn] = self.posteriors[turn].draw(Balanced(rng, own), own)
+        for source in np.unique(sources).tolist():
+            source_count = int((sources == source).sum())
+            linear[sources == source] = self.posteriors[source].draw(Balanced(rng, source_count), source_count)
         rng = Balanced(rng, count)
         bias = self.hierarchy.survey_bias * rng.standard_normal((count, 1, 1, 1))
-        truths = scale.means(linear + self.hierarchy.lifts[0]).swapaxes(1, 2) * np.exp(
-            bias - self.hierarchy.survey_bias**2 / 2
-        )
+        truths = scale.means(linear + self.hierarchy.lifts[0]).swapaxes(1, 2)
+        truths = truths * np.exp(bias - self.hierarchy.survey_bias**2 / 2)
         return tally_errors(
             self.estimands, self.published[None], self.benchmarks.drawn(rng, truths), np.ones(count, dtype=bool)
         )

@@ -1,4 +1,4 @@
-"""From replicates to intervals, for means and for weighted means of them. Cells are (..., period, area)."""
+"""Turns replicates into intervals, for means and for weighted means of them. Cells are (..., period, area)."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from intercensal.kernels.intervals import Estimand, Interval, Summing, half_widt
 
 @dataclass(frozen=True)
 class Averaging(Summing):
-    """A larger area's mean, with its areas weighted by their `populations`. An empty one has none."""
+    """A rule for averaging areas' means into larger areas, weighted by `populations`. An empty larger area gets NaN."""
 
     populations: Floats | None = None
 
@@ -22,21 +22,31 @@ class Averaging(Summing):
 
 @dataclass(frozen=True)
 class MeanEstimand(Estimand):
-    """Its errors are plain differences, or those of logs."""
+    """A set of published means. Their errors are differences, or with `on_logs` differences of logs."""
 
     on_logs: bool = False
 
     def squared_errors(self, estimates: Floats, truths: Floats) -> Floats:
+        """Return three sums over a batch of replicates, stacked on the first axis.
+
+        They are the squared errors on the working scale, the squared errors of the means themselves, and the plain
+        errors on the working scale.
+        """
         true = self.summing(truths)
         misses = true - self.published
         on_scale = np.log(true / self.published) if self.on_logs else misses
         return np.stack([(on_scale**2).sum(axis=0), (misses**2).sum(axis=0), on_scale.sum(axis=0)])
 
     def interval(self, squared_errors: Floats, replicates: int, confidence: float) -> Interval:
+        """Return intervals that are symmetric on the working scale, from `squared_errors` summed over all
+        replicates.
+        """
         rmse = np.sqrt(squared_errors[1] / replicates)
-        # A benchmark leaves only rounding.
-        moves = ~(rmse <= 1e-12 * np.nanmax(np.abs(self.published)))
-        reach = half_widths(squared_errors, replicates, confidence, conditional=True) * moves
+        # A figure that a benchmark fixes has only rounding error, and is taken as exact.
+        is_uncertain = ~(rmse <= 1e-12 * np.nanmax(np.abs(self.published)))
+        half_width = half_widths(squared_errors, replicates, confidence, conditional=True) * is_uncertain
         if self.on_logs:
-            return Interval(rmse * moves, self.published * np.exp(-reach), self.published * np.exp(reach))
-        return Interval(rmse * moves, self.published - reach, self.published + reach)
+            return Interval(
+                rmse * is_uncertain, self.published * np.exp(-half_width), self.published * np.exp(half_width)
+            )
+        return Interval(rmse * is_uncertain, self.published - half_width, self.published + half_width)

@@ -1,4 +1,4 @@
-"""What a mean study knows."""
+"""The inputs of a mean study, as arrays of (period, area)."""
 
 from dataclasses import dataclass, replace
 
@@ -9,10 +9,11 @@ from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, sum_by
 
 @dataclass(frozen=True)
 class Means:
-    """`precisions` are 1 over the variances of the `direct` means, and 0 where there is no sample.
+    """A survey's `direct` means, with the census and the covariates.
 
-    `on_logs` they are 1 over the squared coefficients of variation. `census` is NaN in an area that it lacks, and
-    `covariates` is (covariate, period, area).
+    `precisions` are 1 over the means' variances, or with `on_logs` 1 over their squared coefficients of variation. They
+    are 0 where there is no sample. `census` is by area, with NaN where it has no figure. `covariates` is (covariate,
+    period, area).
     """
 
     direct: Floats
@@ -27,32 +28,39 @@ class Means:
 
     @property
     def usable(self) -> Flags:
-        """The direct means that can stand alone on the model's scale. A mean of zero has no log."""
+        """Whether each direct mean can be put on the model's scale. A mean of zero has no log."""
         return self.sampled & (self.direct > 0) if self.on_logs else self.sampled
 
     @property
     def additive(self) -> Floats:
-        """The survey in a form that adds up over its parts."""
+        """The precisions, and the precisions times the means. In this form, a survey is the sum of its folds."""
         return np.stack([self.precisions, self.precisions * self.direct])
 
     def seeing(self, additive: Floats) -> "Means":
+        """Return these inputs with another survey, which is given in the form of `additive`."""
         direct = ratio(additive[1], additive[0])
-        # A part of a skewed sample may have next to none of its sum.
+        # A fold of a skewed sample may have almost none of its sum, so on logs its mean is given a floor.
         return replace(
             self, direct=np.maximum(direct, self.direct / 100) if self.on_logs else direct, precisions=additive[0]
         )
 
     def scaled(self, values: Floats) -> Floats:
+        """Put values on the model's scale, which is their log if `on_logs`."""
         return np.log(values) if self.on_logs else values
 
     @property
     def filled_census(self) -> Floats | None:
+        """The census, with the mean of the other areas wherever it has no figure."""
         return None if self.census is None else np.where(np.isnan(self.census), np.nanmean(self.census), self.census)
 
 
 @dataclass(frozen=True)
 class Benchmarks:
-    """`means` and their `errors` are (period, group), with NaN where there is none. `groups` numbers each area's."""
+    """Known means of groups of areas, which the estimates must meet.
+
+    `means` and their standard `errors` are (period, group), and a mean is NaN where none is known. `groups` numbers
+    each area's group. `by_ratio` says that estimates are moved by a factor, and not by a difference.
+    """
 
     means: Floats
     errors: Floats
@@ -61,7 +69,9 @@ class Benchmarks:
     by_ratio: bool
 
     def met(self, cells: Floats, means: Floats | None = None) -> Floats:
-        """Cells (..., period, area) moved alike within each group, until its mean is the benchmark."""
+        """Move the cells (..., period, area) of each group alike, so that its mean is the benchmark, or else
+        `means`.
+        """
         means = self.means if means is None else means
         size = self.means.shape[-1]
         people = sum_by(self.populations, self.groups, size)
@@ -71,6 +81,7 @@ class Benchmarks:
         return cells + np.nan_to_num(means - reached).take(self.groups, -1)
 
     def drawn(self, rng: np.random.Generator, cells: Floats) -> Floats:
+        """Move each replicate's cells to its own draw of the benchmarks."""
         noise = self.errors * rng.standard_normal((len(cells), *self.means.shape))
         means = self.means * np.exp(noise / self.means) if self.by_ratio else self.means + noise
         return self.met(cells, means[:, None])

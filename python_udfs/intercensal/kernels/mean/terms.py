@@ -15,15 +15,21 @@ from intercensal.kernels.hierarchical.priors import MEAN, of_dispersion
 from intercensal.kernels.mean.means import Means
 from intercensal.kernels.timeline import Timeline, principal_paths
 
-# The solver takes a move of 1 for large, so the spread between areas is set to what logs usually have.
+# The solver takes a move of 1 to be large, so on the plain scale the spread between areas is rescaled to this, which is
+# about what logs have.
 _SPREAD = 0.2
+# The principal components that are kept of an area's random walk.
 _PATHS = 12
 _ONE = np.ones((1, 1, 1, 1))
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The model's linear predictor is a mean's distance from `level`, or that of its log, in this `unit`."""
+    """The scale of the model's linear predictor.
+
+    The predictor is a mean's distance from `level` in multiples of `unit`, or with `on_logs` the log of its ratio to
+    `level`. `spread` is the standard deviation of the true means between areas, on that scale.
+    """
 
     level: float
     unit: float
@@ -32,38 +38,42 @@ class Scale:
 
     @classmethod
     def of(cls, means: Means) -> "Scale":
+        """Estimate the level and the spread from the direct means, by the method of moments."""
         direct, variances = means.direct[means.sampled], 1 / means.precisions[means.sampled]
         weights = 1 / (variances + np.median(variances))
         level = float(np.average(direct, weights=weights))
         gaps = direct / level - 1 if means.on_logs else direct - level
-        scatter, noise = (np.average(one, weights=weights) for one in (gaps**2, variances))
-        # Where noise hides the spread, it may be as large as what the noise would hide.
+        scatter, noise = (np.average(values, weights=weights) for values in (gaps**2, variances))
+        # If sampling noise hides the spread, it is taken to be as large as could be hidden.
         spread = float(np.sqrt(max(scatter - noise, noise / np.sqrt(len(direct)))))
         if means.on_logs:
             return cls(level, 1.0, float(np.sqrt(np.log1p(spread**2))), on_logs=True)
         return cls(level, spread / _SPREAD, _SPREAD, on_logs=False)
 
     def linear(self, values: Floats) -> Floats:
+        """Turn means into values of the linear predictor."""
         return np.log(values / self.level) if self.on_logs else (values - self.level) / self.unit
 
     def means(self, linear: Floats) -> Floats:
+        """Turn values of the linear predictor into means."""
         return self.level * np.exp(linear) if self.on_logs else self.level + self.unit * linear
 
     def sample(self, means: Means) -> NormalSample:
+        """Return the survey as a likelihood on this scale, with cells (period, 1, area)."""
         values = means.direct / self.level if self.on_logs else self.linear(means.direct)
         return NormalSample((values * means.sampled)[:, None], means.precisions[:, None] * self.unit**2, self.on_logs)
 
     def fraction(self, part: float) -> float:
-        """That part of the mean, on the scale of the linear predictor."""
+        """Return a fraction of the overall mean, such as 3% of it, as a distance on this scale."""
         return part if self.on_logs else part * abs(self.level) / self.unit
 
 
 def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) -> Model:
-    """`is_estimated` is said of the dispersion."""
+    """Return the hierarchical model of a mean. `is_estimated` says whether the survey's dispersion is estimated."""
     timeline, start = Timeline(len(means.direct)), _start(means, scale)
     always, steps = np.ones((timeline.periods, 1)), principal_paths(timeline.steps, _PATHS)
-    # With an earlier mean, the terms are of the change since, which is smaller.
-    size = scale.spread * (1.0 if means.census is None else MEAN["since_census"].median)
+    # With a census, these terms describe only the change since then, which is smaller.
+    change_scale = scale.spread * (1.0 if means.census is None else MEAN["since_census"].median)
 
     def along(name: str, feature: Floats, paths: Floats, prior: Prior) -> Coefficients:
         return Coefficients(name, feature, paths[:, None, None], prior)
@@ -75,19 +85,23 @@ def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) 
         # A census that varies far more or less than the survey may need a slope that is far from 1.
         gamma = MEAN["gamma"].times(max(1.0, abs(scale.spread / start.std() - 1) / MEAN["gamma"].median / 2))
         terms.append(along("gamma", (start - start.mean())[None, None, None], always, gamma))
-    # A mean follows the line all the way, and may bend from it by about half its slope.
+    # A mean follows a covariate's line beyond the clip too, where the slope may change by about half.
     excess = beyond(means.covariates)
     lines = standardised(means.covariates) + excess
-    terms += covariate_terms("covariate", lines, _ONE, MEAN["covariate"].times(size), excess / 2)
-    every = np.ones((1, 1, 1))
-    effects = [AreaEffects("area", every, MEAN["area"].times(size), always if steps.size else None, heavy_tailed=True)]
+    terms += covariate_terms("covariate", lines, _ONE, MEAN["covariate"].times(change_scale), excess / 2)
+    unit_variance = np.ones((1, 1, 1))
+    effects = [
+        AreaEffects(
+            "area", unit_variance, MEAN["area"].times(change_scale), always if steps.size else None, heavy_tailed=True
+        )
+    ]
     if steps.size:
-        effects.append(AreaEffects("step", every, MEAN["step"].times(scale.spread), steps, heavy_tailed=True))
-        effects.append(AreaEffects("period", every, MEAN["period"].times(scale.spread)))
-    if means.census is not None and (uncounted := np.isnan(means.census)).any():
+        effects.append(AreaEffects("step", unit_variance, MEAN["step"].times(scale.spread), steps, heavy_tailed=True))
+        effects.append(AreaEffects("period", unit_variance, MEAN["period"].times(scale.spread)))
+    if means.census is not None and np.isnan(means.census).any():
         prior = MEAN["uncounted"].times(max(scale.spread, start.std()))
-        effects.append(AreaEffects("uncounted", uncounted * every, prior, always))
-    of_places = places.effects(MEAN["nesting"].times(size), MEAN["spatial"].times(size))
+        effects.append(AreaEffects("uncounted", np.isnan(means.census) * unit_variance, prior, always))
+    of_places = places.effects(MEAN["nesting"].times(change_scale), MEAN["spatial"].times(change_scale))
     return Model(
         scale.sample(means),
         np.broadcast_to(start, means.direct.shape)[:, None],
@@ -99,11 +113,14 @@ def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) 
 
 
 def _start(means: Means, scale: Scale) -> Floats:
-    """The census, moved to the survey's level: in proportion if all are positive, and else by a difference."""
+    """Return each area's offset: the census moved to the survey's level, or zero if there is no census.
+
+    The census is moved by a factor if every value is positive, and otherwise by a difference.
+    """
     if (census := means.filled_census) is None:
         return np.zeros(means.direct.shape[-1])
     weights = ratio(means.precisions, 1 + means.precisions / np.median(means.precisions[means.sampled]))
     level = np.average(census, weights=weights.sum(axis=0))
-    return scale.linear(
-        census * scale.level / level if census.min() > 0 < scale.level else census + scale.level - level
-    )
+    if census.min() > 0 and scale.level > 0:
+        return scale.linear(census * scale.level / level)
+    return scale.linear(census + scale.level - level)

@@ -1,4 +1,7 @@
-"""Models with normal area effects, by Laplace approximation. Composition and trend studies share them."""
+"""Generalised linear mixed models with normal area effects, fitted by Laplace approximation with no priors.
+
+These are the papers' models, which composition and trend studies share.
+"""
 
 from intercensal.kernels.mixed.covariances import Autoregressive, Components, Covariance
 from intercensal.kernels.mixed.laplace import MixedFit

@@ -1,9 +1,12 @@
-"""The normal approximation to every area's effects at once.
+"""The normal approximation to the posterior of the random effects, for all areas at once.
 
-With likelihood curvature W and prior covariance S, an area's effects have covariance
-P = (S^-1 + W)^-1, and its data have precision V = W - W P W. Vectors are (..., stratum, cell, area) and
-matrices (..., stratum, cell, cell, area). An effect shared by strata is absorbed in a second step of
-the same form, so the cost is linear in the number of strata.
+With likelihood curvature W and prior covariance S, an area's effects have posterior covariance P = (S^-1 + W)^-1, and
+its data have marginal precision V = W - W P W. Vectors are (..., stratum, cell, area), and matrices are (..., stratum,
+cell, cell, area).
+
+S has one or two layers. The effects of layer 0 are independent between strata, and are integrated out first: names with
+"within" mean P and V after that step. The effects of layer 1 are shared by an area's strata, and are integrated out in
+a second step of the same form. The cost is therefore linear in the number of strata.
 """
 
 import numpy as np
@@ -15,6 +18,11 @@ from intercensal.kernels.likelihoods import Curvature
 
 
 class Blocks:
+    """P and V for every area. `roots` has, for each layer, a matrix L with L L' = S.
+
+    `log_determinant` is log det(I + W S), summed over the areas.
+    """
+
     def __init__(self, curvature: Curvature, roots: list[Floats]) -> None:
         self._curvature = curvature
         self._root = root = roots[0]
@@ -27,108 +35,118 @@ class Blocks:
         self._factor, self.log_determinant = _inverse_factor(projected)
         self._shared: Floats | None = None
         if len(roots) > 1:
-            factor, more = _inverse_factor(_sandwich(roots[1].T, self._summed_precision))
+            factor, shared_log_determinant = _inverse_factor(_sandwich(roots[1].T, self._summed_precision))
             self._shared = _sandwich(roots[1], _gram(factor))
-            self.log_determinant += more
+            self.log_determinant += shared_log_determinant
 
     def solve(self, values: Floats) -> Floats:
-        """P times values."""
-        solved = self._solve_own(values)
+        """Return P times the values."""
+        solved = self._solve_within(values)
         if self._shared is not None:
             left_over = (values - self._curvature.times(solved)).sum(axis=-3, keepdims=True)
             shared = _apply(self._shared, left_over)
-            solved += shared - self._solve_own(self._curvature.times(shared))
+            solved += shared - self._solve_within(self._curvature.times(shared))
         return solved
 
     def covariance(self) -> Floats:
-        """P within each stratum."""
+        """Return the blocks of P that belong to single strata."""
         if self._shared is None:
-            return self._own_covariance
+            return self._within_covariance
         carried = np.eye(len(self._root))[:, :, None] - self._weighted_covariance.swapaxes(-3, -2)
-        return self._own_covariance + _product(_product(carried, self._shared), carried.swapaxes(-3, -2))
+        return self._within_covariance + _product(_product(carried, self._shared), carried.swapaxes(-3, -2))
 
-    def moments(self, chances: Floats) -> tuple[Floats, Floats]:
-        """Each cell's variance, and its covariance with the mean of its stratum that these chances weigh."""
+    def moments(self, probabilities: Floats) -> tuple[Floats, Floats]:
+        """Return each cell's posterior variance, and its covariance with its stratum's mean under these weights."""
         covariance = self.covariance()
-        return np.einsum("...iia->...ia", covariance), _apply(covariance, chances)
+        return np.einsum("...iia->...ia", covariance), _apply(covariance, probabilities)
 
     def traces(self) -> Floats:
-        """V summed over areas as (layer, cell, cell): the weights of each layer in the log determinant."""
-        own = self._own_precision.sum(axis=(0, -1))
+        """Return the derivative of the log determinant by each layer of S, as (layer, cell, cell). It is a sum of V."""
+        within = self._within_precision.sum(axis=(0, -1))
         if self._shared is None:
-            return own[None]
-        own -= np.einsum("sija,sjka->ik", self._through_shared, self._own_precision)
-        return np.stack([own, self._area_precision.sum(axis=(0, -1))])
+            return within[None]
+        within -= np.einsum("sija,sjka->ik", self._through_shared, self._within_precision)
+        return np.stack([within, self._area_precision.sum(axis=(0, -1))])
 
     def coefficient_information(self, design: Design) -> Floats:
-        """X' V X over the coefficients of all strata."""
-        by_stratum = design.weighted_information(self._own_precision)
+        """Return X' V X, the information about the coefficients of all strata."""
+        by_stratum = design.weighted_information(self._within_precision)
         strata, count, _ = by_stratum.shape
         information = np.einsum("st,spq->sptq", np.eye(strata), by_stratum).reshape(strata * count, -1)
         if self._shared is not None:
             size = max(1, (1 << 22) // (strata * len(self._root) * len(design.mapping)))
             for start in range(0, self._shared.shape[-1], size):
                 areas = slice(start, start + size)
-                columns = design.weighted_columns(self._own_precision, areas)
+                columns = design.weighted_columns(self._within_precision, areas)
                 left = np.einsum("ija,sjpa->spia", self._shared[0, ..., areas], columns).reshape(strata * count, -1)
                 information -= left @ columns.swapaxes(1, 2).reshape(strata * count, -1).T
         return information
 
     def covariance_information(self, derivatives: Floats) -> Floats:
-        """tr(V dS V dS) / 2 for each pair of covariance parameters, through the eigenvectors of each dS."""
-        (own, own_weights), *rest = (_eigen_parts(derivatives[:, layer]) for layer in range(derivatives.shape[1]))
+        """Return the information about the covariance parameters: tr(V dS V dS) / 2 for each pair of them.
+
+        `derivatives` holds each dS, as (parameter, layer, cell, cell). The traces are taken through its eigenvectors.
+        """
+        parts = [_eigen_parts(derivatives[:, layer]) for layer in range(derivatives.shape[1])]
+        vectors, weights = parts[0]
 
         def squares(matrices: Floats, left: Floats, right: Floats) -> Floats:
             turned = _sandwich(left.T, matrices, right.T)
             return np.einsum("sija,sija->ij", turned, turned)
 
         if self._shared is None:
-            return own_weights @ squares(self._own_precision, own, own) @ own_weights.T / 2
-        shared, shared_weights = rest[0]
-        within = np.zeros((own.shape[1],) * 2)
+            return weights @ squares(self._within_precision, vectors, vectors) @ weights.T / 2
+        shared, shared_weights = parts[1]
+        within = np.zeros((vectors.shape[1],) * 2)
         for stratum, through in enumerate(self._through_shared):
-            row = -_product(through[None], self._own_precision)
-            row[stratum] += self._own_precision[stratum]
-            within += squares(row, own, own)
-        across = self._own_precision - _product(self._through_shared, self._summed_precision)
-        cross = own_weights @ squares(across, own, shared) @ shared_weights.T
+            row = -_product(through[None], self._within_precision)
+            row[stratum] += self._within_precision[stratum]
+            within += squares(row, vectors, vectors)
+        across = self._within_precision - _product(self._through_shared, self._summed_precision)
+        cross = weights @ squares(across, vectors, shared) @ shared_weights.T
         whole = shared_weights @ squares(self._area_precision, shared, shared) @ shared_weights.T
-        return (own_weights @ within @ own_weights.T + cross + cross.T + whole) / 2
+        return (weights @ within @ weights.T + cross + cross.T + whole) / 2
 
-    def _solve_own(self, values: Floats) -> Floats:
+    def _solve_within(self, values: Floats) -> Floats:
+        """Multiply the values by P as it would be with no shared effects."""
         halfway = _apply(self._factor, self._root.T @ values)
         return self._root @ _apply(self._factor.swapaxes(-3, -2), halfway)
 
     @cached_property
-    def _own_covariance(self) -> Floats:
+    def _within_covariance(self) -> Floats:
         return _sandwich(self._root, _gram(self._factor))
 
     @cached_property
     def _weighted_covariance(self) -> Floats:
-        """W P, before any shared effect."""
-        return self._weigh(self._own_covariance)
+        """W P, as it would be with no shared effects."""
+        return self._weigh(self._within_covariance)
 
     @cached_property
-    def _own_precision(self) -> Floats:
+    def _within_precision(self) -> Floats:
         identity = np.eye(len(self._root))[:, :, None]
         return self._weigh(identity - self._weighted_covariance.swapaxes(-3, -2))
 
     @cached_property
     def _summed_precision(self) -> Floats:
-        return self._own_precision.sum(axis=-4, keepdims=True)
+        """The information about the shared effects, which is the sum of V over the strata before they are integrated
+        out.
+        """
+        return self._within_precision.sum(axis=-4, keepdims=True)
 
     @cached_property
     def _through_shared(self) -> Floats:
+        """Each stratum's V before the shared effects are integrated out, times their posterior covariance."""
         assert self._shared is not None
-        return _product(self._own_precision, self._shared)
+        return _product(self._within_precision, self._shared)
 
     @cached_property
     def _area_precision(self) -> Floats:
+        """The final V, summed over all pairs of an area's strata."""
         through = self._through_shared.sum(axis=-4, keepdims=True)
         return self._summed_precision - _product(through, self._summed_precision)
 
     def _weigh(self, matrices: Floats) -> Floats:
-        """W times each matrix."""
+        """Return W times each matrix."""
         product = self._curvature.diagonal[..., :, None, :] * matrices
         vector = self._curvature.rank_one
         if vector is not None:
@@ -141,22 +159,24 @@ def _outer(vectors: Floats) -> Floats:
 
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply each area's vector by its matrix."""
     return np.einsum("...ija,...ja->...ia", matrices, vectors)
 
 
 def _product(left: Floats, right: Floats) -> Floats:
+    """Multiply each area's two matrices."""
     return np.einsum("...ija,...jka->...ika", left, right)
 
 
 def _sandwich(left: Floats, matrices: Floats, right: Floats | None = None) -> Floats:
-    """left M right' for every area's M. right defaults to left."""
+    """Return left M right' for every area's matrix M. `right` defaults to `left`."""
     half = (left if right is None else right) @ matrices
     whole = left @ half.reshape(*half.shape[:-2], -1)
     return whole.reshape(*whole.shape[:-1], *half.shape[-2:])
 
 
 def _eigen_parts(derivatives: Floats) -> tuple[Floats, Floats]:
-    """Vectors (cell, part) and weights (parameter, part) with dS = sum of weight x vector vector'."""
+    """Return vectors (cell, part) and weights (parameter, part), such that each dS is the weighted sum of v v'."""
     values, vectors = np.linalg.eigh(derivatives)
     parameter, column = np.nonzero(np.abs(values) > 1e-12 * np.abs(values).max(axis=1, keepdims=True))
     weights = np.zeros((len(values), len(parameter)))
@@ -165,9 +185,9 @@ def _eigen_parts(derivatives: Floats) -> tuple[Floats, Floats]:
 
 
 def _inverse_factor(matrices: Floats) -> tuple[Floats, float]:
-    """In place, the lower triangle T with T'T = (I + M)^-1 for every area, and the sum of log det(I + M).
+    """Overwrite each area's M with the lower triangle T for which T'T = (I + M)^-1. Also return Σ log det(I + M).
 
-    It grows by a row at a time across all areas, which beats LAPACK on one small matrix at a time.
+    T is built a row at a time across all areas, which is faster than calling LAPACK on one small matrix at a time.
     """
     log_determinant = 0.0
     for k in range(matrices.shape[-2]):
@@ -183,4 +203,5 @@ def _inverse_factor(matrices: Floats) -> tuple[Floats, float]:
 
 
 def _gram(factors: Floats) -> Floats:
+    """Return T'T for each area's T."""
     return _product(factors.swapaxes(-3, -2), factors)

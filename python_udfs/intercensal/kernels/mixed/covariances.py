@@ -1,7 +1,7 @@
-"""How the covariance of an area's effects depends on its parameters.
+"""How the covariance of an area's random effects depends on its parameters.
 
-Matrices are (layer, cell, cell). Layer 0 belongs to one stratum. Layer 1, where there is one, is
-shared by all strata of the area.
+Matrices are (layer, cell, cell). The effects of layer 0 are independent between strata. Those of layer 1, if there is
+one, are shared by all strata of the area.
 """
 
 from dataclasses import dataclass
@@ -12,28 +12,31 @@ import numpy as np
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.caches import cached_property
 
-# On the log scale this is already a factor of 150 at one standard deviation.
+# On the log scale, one standard deviation is then already a factor of 150.
 LARGEST_VARIANCE = 25.0
 _FIRST_VARIANCE = 0.02
 
 
 class Covariance(Protocol):
+    """A model of the covariance of an area's random effects."""
+
     @property
     def is_diagonal(self) -> bool:
-        """Whether there is one layer, whose cells are independent whatever the parameters."""
+        """Whether there is a single layer, whose cells are independent whatever the parameters."""
 
     def limits(self) -> tuple[Floats, Floats, Floats]:
-        """Lowest, starting and highest parameters."""
+        """Return the parameters' lower bounds, starting values and upper bounds."""
 
-    def matrices(self, parameters: Floats) -> Floats: ...
+    def matrices(self, parameters: Floats) -> Floats:
+        """Return the covariance as (layer, cell, cell)."""
 
     def derivatives(self, parameters: Floats) -> Floats:
-        """(parameter, layer, cell, cell)."""
+        """Return the covariance's derivative by each parameter, as (parameter, layer, cell, cell)."""
 
 
 @dataclass(frozen=True)
 class Components:
-    """A sum of fixed patterns (parameter, layer, cell, cell), each times a variance."""
+    """Variance components: a sum of fixed `patterns` (parameter, layer, cell, cell), each times a variance."""
 
     patterns: Floats
 
@@ -56,7 +59,11 @@ class Components:
 
 @dataclass(frozen=True)
 class Autoregressive:
-    """An intercept plus a stationary AR(1). Parameters: their two variances, and the correlation at lag 1."""
+    """A random intercept plus a stationary AR(1) process.
+
+    The parameters are their two variances and the correlation at lag 1. `lags` is (period, period), and the search for
+    the correlation starts at `first_correlation`.
+    """
 
     lags: Floats
     first_correlation: float
@@ -77,7 +84,9 @@ class Autoregressive:
 
 
 def square_roots(matrices: Floats) -> list[Floats]:
-    """For each layer, L with L L' = covariance and no more columns than its rank (but at least one)."""
+    """Return, for each layer, a matrix L with L L' = covariance. It has as many columns as the rank, or at
+    least one.
+    """
     roots = []
     for matrix in matrices:
         values, vectors = np.linalg.eigh(matrix)

@@ -1,8 +1,14 @@
-"""Maximum likelihood for a model with normal area effects, by Laplace approximation.
+"""Maximum likelihood for a model with normal random effects of areas, by Laplace approximation.
 
-The objective is l(fixed + u) - u' S^-1 u / 2 - log det(I + W S) / 2, summed over areas at the mode u.
-It is climbed with its exact gradient: Fisher scoring while far away, then BFGS updates. Variances
-are parameters in their own right, so an estimate of zero is exact.
+The objective is the sum over areas of
+
+    l(fixed + u) - u' S^-1 u / 2 - log det(I + W S) / 2
+
+Here l is the area's log-likelihood, S the covariance of its effects, u their mode, and W the curvature of l at that
+mode. It is maximised with its exact gradient: by Fisher scoring while far away, and then with BFGS updates. The search
+is over the variances themselves and not their logs, so an estimate can be exactly zero.
+
+This is the mixed model of Correa-Onel, Whitworth and Piller (2016), section 3.4, and of the trend papers.
 """
 
 from dataclasses import dataclass
@@ -18,7 +24,8 @@ from intercensal.kernels.mixed.independent import AnyBlocks, blocks_for
 
 _MOST_STEPS = 300
 _MOST_MODE_STEPS = 100
-# Squared lengths of a step, in standard errors.
+# Limits on the squared length of a step, in standard errors. The search ends below _CONVERGED, turns to BFGS below
+# _NEAR, and has failed if it stops above _CLOSE_ENOUGH.
 _CONVERGED = 1e-11
 _NEAR = 1.0
 _CLOSE_ENOUGH = 1e-4
@@ -26,7 +33,11 @@ _CLOSE_ENOUGH = 1e-4
 
 @dataclass(frozen=True)
 class MixedFit:
-    """coefficients is (stratum, coefficient); fixed and linear are (stratum, cell, area), without and with effects."""
+    """A fitted mixed model.
+
+    `coefficients` is (stratum, coefficient), and `parameters` are those of the `covariance`. `fixed` is the linear
+    predictor without the random effects and `linear` is that with them, both as (stratum, cell, area).
+    """
 
     design: Design
     covariance: Covariance
@@ -42,7 +53,9 @@ class MixedFit:
 
     @property
     def parameter_errors(self) -> Floats:
-        """Standard errors; NaN for a parameter on its bound or one that the data do not identify."""
+        """The covariance parameters' standard errors. They are NaN on a bound, or where the data do not
+        identify one.
+        """
         lowest, _, highest = self.covariance.limits()
         inside = (self.parameters > lowest) & (self.parameters < highest)
         information = self.parameter_information[np.ix_(inside, inside)]
@@ -55,6 +68,10 @@ class MixedFit:
 
 @dataclass(frozen=True)
 class _Point:
+    """The objective and its gradient at some `values`, which are the coefficients and then the covariance
+    parameters.
+    """
+
     values: Floats
     log_likelihood: float
     gradient: Floats
@@ -66,9 +83,13 @@ class _Point:
 def maximise(
     likelihood: CountLikelihood, design: Design, covariance: Covariance, start: Floats, highest: Floats
 ) -> MixedFit:
-    """Fit coefficients from `start`, together with covariance parameters up to `highest`."""
-    lowest, first, _ = covariance.limits()
-    first = np.minimum(first, highest)
+    """Maximise Laplace's approximation over the coefficients and the covariance parameters.
+
+    The coefficients begin at `start`, and the parameters are kept at or below `highest`. Raise NotEstimableError if the
+    search does not converge.
+    """
+    lowest, first_parameters, _ = covariance.limits()
+    first_parameters = np.minimum(first_parameters, highest)
     split = start.size
 
     def evaluate(values: Floats, linear: Floats) -> tuple[_Point, AnyBlocks]:
@@ -78,33 +99,34 @@ def maximise(
         derivatives = covariance.derivatives(point.values[split:])
         return blocks.coefficient_information(design), blocks.covariance_information(derivatives)
 
-    point, blocks = evaluate(np.concatenate([start.ravel(), first]), design.predict(start))
+    point, blocks = evaluate(np.concatenate([start.ravel(), first_parameters]), design.predict(start))
     curvature = scipy.linalg.block_diag(*informations(point, blocks))
     for number in range(_MOST_STEPS):
         parameters = point.values[split:]
         step = _bounded_step(curvature, point.gradient, lowest - parameters, highest - parameters)
-        promise = float(step @ point.gradient)
-        if promise < _CONVERGED:
+        predicted_gain = float(step @ point.gradient)
+        if predicted_gain < _CONVERGED:
             break
-        noise = 1e-12 * (1e3 + abs(point.log_likelihood))
+        rounding_error = 1e-12 * (1e3 + abs(point.log_likelihood))
         longest = np.abs(design.effect(step[:split].reshape(start.shape))).max()
+        # Backtrack until the likelihood rises enough (Armijo's rule).
         for length in safe_step(longest) * 0.4 ** np.arange(20):
             values = point.values + length * step
             values[split:] = _snapped(values[split:], lowest, highest)
             # Two sets of blocks at once would add a fifth to the fit's memory.
             del blocks
             trial, blocks = evaluate(values, point.linear)
-            if trial.log_likelihood >= point.log_likelihood + 1e-4 * length * promise - noise:
+            if trial.log_likelihood >= point.log_likelihood + 1e-4 * length * predicted_gain - rounding_error:
                 break
         else:
             blocks = evaluate(point.values, point.linear)[1]
             break
-        if promise > _NEAR or number % 25 == 24:
+        if predicted_gain > _NEAR or number % 25 == 24:
             curvature = scipy.linalg.block_diag(*informations(trial, blocks))
         else:
             curvature = _bfgs(curvature, trial.values - point.values, point.gradient - trial.gradient)
         point = trial
-    if not promise < _CLOSE_ENOUGH:
+    if not predicted_gain < _CLOSE_ENOUGH:
         raise NotEstimableError("its likelihood has no clear maximum")
     of_coefficients, of_parameters = informations(point, blocks)
     return MixedFit(
@@ -129,6 +151,11 @@ def _evaluate(
     shape: tuple[int, ...],
     linear: Floats,
 ) -> tuple[_Point, AnyBlocks]:
+    """Find the mode of the random effects by Newton's method from `linear`, and evaluate the objective there.
+
+    `values` are the coefficients, which have this `shape`, and then the covariance parameters. If the mode is not
+    found, the objective is minus infinity.
+    """
     split = int(np.prod(shape))
     fixed = design.predict(values[:split].reshape(shape))
     blocks_at = blocks_for(covariance, values[split:])
@@ -143,7 +170,7 @@ def _evaluate(
     # At the mode the residuals are S^-1 u, so S is never inverted.
     residuals = residuals - curvature.times(move)
     value = likelihood.value(linear) - float((residuals * (linear - fixed)).sum()) / 2 - blocks.log_determinant / 2
-    skew = likelihood.skew(curvature, *blocks.moments(curvature.chances))
+    skew = likelihood.skew(curvature, *blocks.moments(curvature.probabilities))
     skew -= curvature.times(blocks.solve(skew))
 
     left, right = residuals, residuals / 2 + skew
@@ -157,7 +184,10 @@ def _evaluate(
 
 
 def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats) -> Floats:
-    """The top of the quadratic model, with the last parameters' steps between `down` and `up`."""
+    """Return Newton's step, with the steps of the covariance parameters, which come last, between `down` and `up`.
+
+    The coefficients are profiled out of the quadratic model, which leaves a small bounded least squares problem.
+    """
     split = len(gradient) - len(down)
     inverse = invert_information(curvature[:split, :split])
     carried = inverse @ curvature[:split, split:]
@@ -168,28 +198,31 @@ def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats)
     # The floor leaves directions that the data do not identify where they started.
     roots = np.sqrt(np.maximum(values, 1e-7))
     target = vectors.T @ (profile_gradient / scale) / roots
-    last = vectors @ (target / roots) / scale
-    if (last < down).any() or (last > up).any():
-        last = (
-            scipy.optimize.lsq_linear(
-                roots[:, None] * vectors.T, target, (down * scale, up * scale), "bvls", tol=1e-14
-            ).x
-            / scale
+    parameter_step = vectors @ (target / roots) / scale
+    if (parameter_step < down).any() or (parameter_step > up).any():
+        bounds = (down * scale, up * scale)
+        parameter_step = (
+            scipy.optimize.lsq_linear(roots[:, None] * vectors.T, target, bounds, "bvls", tol=1e-14).x / scale
         )
-    return np.concatenate([inverse @ gradient[:split] - carried @ last, last])
+    return np.concatenate([inverse @ gradient[:split] - carried @ parameter_step, parameter_step])
 
 
 def _snapped(parameters: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Put the parameters that are past a bound, or within rounding error of it, exactly on it."""
     return np.where(parameters < lowest + 1e-13, lowest, np.where(parameters > highest - 1e-13, highest, parameters))
 
 
-def _bfgs(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """Powell's damped update, which stays positive definite where the likelihood is not concave."""
-    pushed = curvature @ step
-    expected, seen = step @ pushed, step @ change
+def _bfgs(curvature: Floats, step: Floats, gradient_change: Floats) -> Floats:
+    """Return Powell's damped BFGS update, which stays positive definite where the likelihood is not concave."""
+    predicted_change = curvature @ step
+    expected, observed = step @ predicted_change, step @ gradient_change
     if expected <= 0:
         return curvature
-    if seen < 0.2 * expected:
-        weight = 0.8 * expected / (expected - seen)
-        change = weight * change + (1 - weight) * pushed
-    return curvature - np.outer(pushed, pushed) / expected + np.outer(change, change) / (step @ change)
+    if observed < 0.2 * expected:
+        weight = 0.8 * expected / (expected - observed)
+        gradient_change = weight * gradient_change + (1 - weight) * predicted_change
+    return (
+        curvature
+        - np.outer(predicted_change, predicted_change) / expected
+        + np.outer(gradient_change, gradient_change) / (step @ gradient_change)
+    )

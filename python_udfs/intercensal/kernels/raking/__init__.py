@@ -1,4 +1,6 @@
-"""Iterative proportional fitting (Deming and Stephan 1940; Simpson and Tranmer, Appendix 1)."""
+"""Raking, or iterative proportional fitting (IPF): Deming and Stephan (1940); Simpson and Tranmer (2005),
+Appendix 1.
+"""
 
 from intercensal.kernels.raking.checked import Raked, rake
 from intercensal.kernels.raking.margins import Margin, Miss, margin_of, worst_miss

@@ -1,4 +1,4 @@
-"""`intercensal.rake`: one table of any shape, with its arguments checked."""
+"""The public function `intercensal.rake`, which checks its arguments and rakes one table of any shape."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ Axes = tuple[int, ...]
 
 
 class UnmetMarginError(ValueError):
-    """Carries the margin cell at fault, for callers that know its labels."""
+    """The margins disagree or cannot be met. `axes` and `cell` locate the margin cell, so a caller can name it."""
 
     def __init__(self, message: str, axes: Axes = (), cell: tuple[int, ...] = ()) -> None:
         super().__init__(message)
@@ -46,10 +46,10 @@ def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: fl
     absolute, relative = (0.0, RELATIVE_GAP) if tolerance is None else (tolerance, 0.0)
     keys = [_axes(key, table.ndim) for key in margins]
     targets = [_aligned(values, axes, table.shape) for axes, values in zip(keys, margins.values(), strict=True)]
-    for (first, one), (second, other) in combinations(zip(keys, targets, strict=True), 2):
-        _check_agreement(first, one, second, other, absolute, relative)
+    for (first, first_target), (second, second_target) in combinations(zip(keys, targets, strict=True), 2):
+        _check_agreement(first, first_target, second, second_target, absolute, relative)
 
-    # The axes that every margin keeps number independent tables, such as areas.
+    # The axes that every margin keeps, such as areas, index tables that can be raked independently.
     batch = sorted(set.intersection(*map(set, keys)))
     order = batch + [k for k in range(table.ndim) if k not in batch]
 
@@ -58,6 +58,7 @@ def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: fl
         return moved.reshape(-1, *moved.shape[len(batch) :])
 
     seed = batched(table)
+    # If all tables start alike, a single seed serves them all, which is faster.
     if (seed[-1] == seed[0]).all() and (seed.strides[0] == 0 or (seed == seed[0]).all()):
         seed = seed[:1]
     fitted = fit_margins(seed, [batched(target) for target in targets], absolute=absolute, relative=relative)
@@ -78,6 +79,7 @@ def rake(initial: ArrayLike, margins: Mapping[Axes, ArrayLike], *, tolerance: fl
 
 
 def _counts(values: ArrayLike, name: str) -> Floats:
+    """Return the values as an array of floats. Raise ValueError if it is empty, or any is negative or not finite."""
     array = np.asarray(values, dtype=float)
     if array.size == 0:
         raise ValueError(f"{name} has no cells.")
@@ -88,6 +90,7 @@ def _counts(values: ArrayLike, name: str) -> Floats:
 
 
 def _axes(key: Axes | int, ndim: int) -> Axes:
+    """Return a margin's key as a tuple of distinct axes that are not negative, or raise ValueError."""
     given = key if isinstance(key, tuple) else (key,)
     valid = all(isinstance(k, int | np.integer) and -ndim <= k < ndim for k in given)
     if not valid or len({k % ndim for k in given}) < len(given):
@@ -96,7 +99,9 @@ def _axes(key: Axes | int, ndim: int) -> Axes:
 
 
 def _aligned(values: ArrayLike, axes: Axes, shape: tuple[int, ...]) -> Floats:
-    """The margin with every axis of the table, in the table's order."""
+    """Check a margin's shape, and give it every axis of the table in order, with length 1 on those that it
+    sums over.
+    """
     margin = _counts(values, f"Margin {axes}")
     wanted = tuple(shape[k] for k in axes)
     if margin.shape != wanted:
@@ -105,10 +110,13 @@ def _aligned(values: ArrayLike, axes: Axes, shape: tuple[int, ...]) -> Floats:
     return in_order.reshape([length if k in axes else 1 for k, length in enumerate(shape)])
 
 
-def _check_agreement(first: Axes, one: Floats, second: Axes, other: Floats, absolute: float, relative: float) -> None:
+def _check_agreement(
+    first: Axes, first_target: Floats, second: Axes, second_target: Floats, absolute: float, relative: float
+) -> None:
+    """Raise UnmetMarginError if two margins, each given with its axes, differ on the sums that they share."""
     shared = sorted(set(first) & set(second))
-    every = list(range(one.ndim))
-    left, right = np.einsum(one, every, shared), np.einsum(other, every, shared)  # type: ignore[arg-type]
+    all_axes = list(range(first_target.ndim))
+    left, right = np.einsum(first_target, all_axes, shared), np.einsum(second_target, all_axes, shared)  # type: ignore[arg-type]
     excess = np.abs(left - right) - 2 * (absolute + relative * left)
     if excess.max() > 0:
         cell = tuple(int(k) for k in np.unravel_index(np.argmax(excess), np.shape(excess)))

@@ -1,4 +1,4 @@
-"""Margins of a table: how they are summed, one step toward them, and where a table misses them."""
+"""The margins of a table: how they are summed, one cycle of scaling to them, and where a table misses them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,25 +15,30 @@ def margin_of(tables: Floats, like: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Margin:
-    """`target` has length 1 on the axes summed over. `groups`, if given, pools the positions of the last axis."""
+    """The sums that a table must add up to.
+
+    `target` has the table's axes, with length 1 on those that are summed over. If `groups` is given, it assigns each
+    position of the table's last axis to a position of the target's, as areas are assigned to districts.
+    """
 
     target: Floats
     groups: Integers | None = None
 
     def of(self, tables: Floats) -> Floats:
+        """Return the tables' sums, in the shape of the target."""
         if self.groups is None:
             return margin_of(tables, self.target)
         summed = tuple(k for k, length in enumerate(self.target.shape[:-1]) if length == 1)
         return sum_by(tables.sum(axis=summed, keepdims=True), self.groups, self.target.shape[-1])
 
     def spread(self, values: Floats) -> Floats:
-        """Values for the margin's cells, made to broadcast over the table's."""
+        """Expand values for the margin's cells so that they broadcast over the table's cells."""
         return values if self.groups is None else values.take(self.groups, -1)
 
 
 @dataclass(frozen=True)
 class Miss:
-    """A margin cell that a table does not add up to."""
+    """A margin cell that a table does not add up to: the margin's number, the cell, its target and the actual sum."""
 
     margin: int
     cell: tuple[int, ...]
@@ -42,14 +47,16 @@ class Miss:
 
 
 def one_cycle(tables: Floats, margins: Sequence[Margin]) -> Floats:
-    """Scale to each margin in turn: the steps of Simpson and Tranmer's Table A1."""
+    """Scale the tables to each margin in turn, as in Table A1 of Simpson and Tranmer (2005)."""
     for margin in margins:
         tables = ratio(tables, margin.spread(margin.of(tables))) * margin.spread(margin.target)
     return tables
 
 
 def worst_miss(tables: Floats, margins: Sequence[Margin]) -> Miss:
-    """The margin cell to blame: one that the zeros leave empty, or else the furthest off."""
+    """Return the margin cell to blame for a failure: one that the table's zeros leave empty, or else the
+    furthest off.
+    """
     ranked = []
     for number, margin in enumerate(margins):
         reached = margin.of(tables)
@@ -57,5 +64,7 @@ def worst_miss(tables: Floats, margins: Sequence[Margin]) -> Miss:
         emptied = (reached == 0) & (margin.target > 0)
         cell = tuple(int(k) for k in np.unravel_index(np.argmax(gaps * emptied if emptied.any() else gaps), gaps.shape))
         miss = Miss(number, cell, float(np.broadcast_to(margin.target, gaps.shape)[cell]), float(reached[cell]))
-        ranked.append((bool(emptied.any()), float(gaps[cell]), -number, miss))
-    return max(ranked, key=lambda entry: entry[:3])[3]
+        severity = (bool(emptied.any()), float(gaps[cell]), -number)
+        ranked.append((severity, miss))
+    _, worst = max(ranked, key=lambda entry: entry[0])
+    return worst

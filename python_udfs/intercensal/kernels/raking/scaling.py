@@ -1,6 +1,7 @@
-"""Raking of many tables at once, by cycles over their scaling factors.
+"""Rakes many tables at once, by iterating on their scaling factors and not on their cells.
 
-A batch is (table, *dimensions). A margin has the same axes, with length 1 on those it sums over.
+A batch of tables is (table, *dimensions). A margin has the same axes, with length 1 on those that it sums over. The
+seed is the table of initial values.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from intercensal.kernels.raking.margins import Margin, margin_of, one_cycle
 from intercensal.kernels.raking.newton import finish, per_table
 
 RELATIVE_GAP = 1e-10
-# Past this many cycles a table has cells near zero, and Newton steps are cheaper.
+# A table that needs more cycles has cells near zero, and Newton steps are then cheaper.
 _MOST_CYCLES = 60
 _CYCLES_PER_CHECK = 3
 _CYCLES_BEFORE_NEWTON = 5
@@ -24,6 +25,8 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Fitted:
+    """Raked tables, whether each `met` its margins, and the most cycles that any took."""
+
     tables: Floats
     met: Flags
     cycles: int
@@ -32,9 +35,9 @@ class Fitted:
 def fit_margins(
     initial: Floats, margins: Sequence[Floats], *, absolute: float = 0.0, relative: float = RELATIVE_GAP
 ) -> Fitted:
-    """Scale each table until no margin cell is off by more than absolute + relative x its target.
+    """Rake each table until no margin cell is off by more than `absolute` plus `relative` times its target.
 
-    `initial` may be one table for the whole batch. The caller must look at `met`.
+    `initial` may be a single table that serves the whole batch. The caller must check `met`.
     """
     shape = np.broadcast_shapes(initial.shape, *(margin.shape for margin in margins))
     size = min(shape[0], max(1, _CHUNK_CELLS // int(np.prod(shape[1:]))))
@@ -58,7 +61,10 @@ def fit_margins(
 
 
 def fit_grouped_margins(initial: Floats, margins: Sequence[Margin], *, relative: float = RELATIVE_GAP) -> Fitted:
-    """The same for one table (*dimensions, area), some of whose margins may be for groups of areas."""
+    """Rake a table (*dimensions, area) to margins that may be for single areas or for groups of areas.
+
+    `met` has an entry for each area, or a single entry if some margin is for groups.
+    """
     if all(margin.groups is None for margin in margins):
         by_area = [np.moveaxis(array, -1, 0) for array in (initial, *(margin.target for margin in margins))]
         fitted = fit_margins(by_area[0], by_area[1:], relative=relative)
@@ -74,6 +80,11 @@ def fit_grouped_margins(initial: Floats, margins: Sequence[Margin], *, relative:
 
 
 def _fit_chunk(seed: Floats, targets: list[Floats], slack: list[Floats], axis: int, out: Floats) -> tuple[Flags, int]:
+    """Rake some tables into `out`, by plain cycles and then by Newton steps for those that are slow.
+
+    `axis` indexes the tables, and `slack` is the gap allowed in each margin cell. Return which tables met their
+    margins, and the number of cycles and steps.
+    """
     factors, met, cycles = _cycle(seed, targets, slack, axis)
     np.multiply(seed, factors[0], out=out)
     for factor in factors[1:]:
@@ -85,56 +96,62 @@ def _fit_chunk(seed: Floats, targets: list[Floats], slack: list[Floats], axis: i
         overflowed = ~np.isfinite(per_table(np.sum, reached, axis))
         start = np.where(overflowed, np.broadcast_to(seed, out.shape)[where], reached)
         out[where], met[slow], steps = finish(
-            start, [Margin(t[where]) for t in targets], [s[where] for s in slack], axis
+            start, [Margin(target[where]) for target in targets], [allowed[where] for allowed in slack], axis
         )
         cycles += steps
     return met, cycles
 
 
 def _cycle(seed: Floats, targets: list[Floats], slack: list[Floats], axis: int) -> tuple[list[Floats], Flags, int]:
-    """Plain IPF on the factors alone. Tables leave the working set as they converge."""
+    """Run plain cycles on the scaling factors. Return each margin's factors, which tables converged, and the cycles.
+
+    Once a third of the tables have converged, they leave the working set.
+    """
     count = targets[0].shape[axis]
     factors: list[Floats] = [np.ones_like(target) for target in targets]
-    settled = list(factors)
+    final_factors = list(factors)
     active = np.arange(count)
     met = np.zeros(count, dtype=bool)
     for cycle in range(_MOST_CYCLES + 1):
         sums = _sum_without(seed, factors, 0)
         if cycle % _CYCLES_PER_CHECK == 0:
             done = _within(sums * factors[0], targets[0], slack[0], axis)
-            # After a cycle the last margin is exact; the others are worth a look only if the first holds.
+            # After a cycle the last margin is exact. The others are checked only if a third of the tables still pass.
             for k in range(1, len(targets) - (cycle > 0)):
                 if 3 * done.sum() >= len(active) or cycle == _MOST_CYCLES:
                     done &= _within(_sum_without(seed, factors, k) * factors[k], targets[k], slack[k], axis)
             if cycle > 0 and done.any():
                 done &= per_table(np.all, (factors[-1] < 1 / _TINY**0.5), axis).ravel()
             if 3 * done.sum() >= len(active) or cycle == _MOST_CYCLES:
-                for kept, factor in zip(settled, factors, strict=True):
+                for kept, factor in zip(final_factors, factors, strict=True):
                     kept[(slice(None),) * axis + (active,)] = factor
                 met[active] = done
                 if done.all() or cycle == _MOST_CYCLES:
                     break
-                going = np.flatnonzero(~done)
-                active = active[going]
-                factors, targets, slack = ([a.take(going, axis) for a in group] for group in (factors, targets, slack))
-                sums = sums.take(going, axis)
+                unfinished = np.flatnonzero(~done)
+                active = active[unfinished]
+                factors, targets, slack = (
+                    [array.take(unfinished, axis) for array in group] for group in (factors, targets, slack)
+                )
+                sums = sums.take(unfinished, axis)
                 if seed.shape[axis] > 1:
-                    seed = seed.take(going, axis)
+                    seed = seed.take(unfinished, axis)
         for k, target in enumerate(targets):
             if k > 0:
                 sums = _sum_without(seed, factors, k)
             sums += _TINY
             factors[k] = np.divide(target, sums, out=sums)
-    return settled, met, cycle
+    return final_factors, met, cycle
 
 
 def _within(reached: Floats, target: Floats, slack: Floats, axis: int) -> Flags:
+    """Return, for each table, whether every cell of a margin is within the slack of its target."""
     # Aim inside the slack: the finished table adds up in another order, and rounds differently.
     return per_table(np.all, np.abs(reached - target) <= 0.9 * slack, axis).ravel()
 
 
 def _sum_without(seed: Floats, factors: list[Floats], left_out: int) -> Floats:
-    """Margin `left_out` of the seed times all other factors, without forming the table."""
+    """Return margin `left_out` of the seed times all the other margins' factors, without forming the table."""
     shape = factors[left_out].shape
     others = [factor for k, factor in enumerate(factors) if k != left_out]
     if not others:
@@ -149,6 +166,7 @@ def _sum_without(seed: Floats, factors: list[Floats], left_out: int) -> Floats:
 
 
 def _contract(left: Floats, left_axes: list[int], right: Floats, right_axes: list[int], kept: list[int]) -> Floats:
+    """Multiply two arrays whose axes have these numbers, and sum over the axes that are not `kept`."""
     shared = [k for k in left_axes if k in right_axes]
     if len(left_axes) == 2 and len(right_axes) == 2 and len(shared) == 1 and len(kept) == 2 and shared[0] not in kept:
         # One seed for every table makes this a matrix product.
@@ -159,4 +177,5 @@ def _contract(left: Floats, left_axes: list[int], right: Floats, right_axes: lis
 
 
 def _long_axes(array: Floats) -> list[int]:
+    """Return the axes whose length is above 1."""
     return [k for k, length in enumerate(array.shape) if length > 1]

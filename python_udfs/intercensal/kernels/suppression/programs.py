@@ -1,4 +1,7 @@
-"""The cheapest move for one figure, by linear programming."""
+"""Finds the cheapest move that protects one figure, by linear programming.
+
+A move is a change to a table's cells. Every sum that it changes must be withheld, which has a cost.
+"""
 
 import numpy as np
 import scipy
@@ -7,7 +10,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 from intercensal.kernels.arrays import Floats, Integers
 from intercensal.kernels.suppression.table import SuppressionTable
 
-# As a part of the protection level. The solver meets its constraints more closely.
+# A smaller change, as a fraction of the protection level, counts as none. The solver is more accurate than this.
 _NO_CHANGE = 1e-6
 _INFEASIBLE = 2
 
@@ -15,10 +18,10 @@ _INFEASIBLE = 2
 def cheapest_move(
     table: SuppressionTable, costs: Floats, raised: int, level: float, areas: Integers
 ) -> Integers | None:
-    """The sums that change if the sum `raised` rises by `level`, or None if no move within the areas does that.
+    """Return the sums that the cheapest move changes, or None if no move within the `areas` will do.
 
-    The move d, in units of the level, minimises  Σ costs |sums d|  where no cell falls by more than its room.
-    A sum whose cost is infinite cannot change.
+    The move d must raise the sum `raised` by `level`. It minimises Σ costs x |change in each sum|, and no cell may fall
+    by more than its room. A sum whose cost is infinite cannot change.
     """
     cells = (np.unique(areas)[:, None] * table.cells_per_area + np.arange(table.cells_per_area)).ravel()
     cells = cells[np.isfinite(costs[cells]) & ~np.isnan(table.room.flat[cells])]

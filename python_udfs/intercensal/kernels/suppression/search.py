@@ -1,7 +1,8 @@
 """Chooses the further figures to withhold, and audits any such choice.
 
-Both try hypercubes first, because a hypercube that fits is a solution of the linear program. The program itself is
-solved only for the figures that have none.
+A withheld figure is protected if some move, a change to the cells that leaves everything published as it is, raises it
+by its protection level. Both the search and the audit first try hypercubes, which are the simplest moves. The linear
+program for the best move is solved only for the figures that no hypercube protects.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,26 +17,26 @@ from intercensal.kernels.suppression.programs import cheapest_move
 from intercensal.kernels.suppression.table import Sensitive, SuppressionTable
 
 _PARTNERS, _MORE_PARTNERS = 4, 16
-# A published figure costs at least 1, so a cheaper move withholds none.
+# Withholding a published figure costs at least 1, so a move that costs less than this withholds none.
 _FREE = 0.5
 
 
 def suppress(
     table: SuppressionTable, is_withheld: Flags, wanted: Sensitive, attempts: Sequence[tuple[Flags, Flags]]
 ) -> Flags:
-    """The figures to withhold, so that all that are `wanted` are protected. The search is greedy.
+    """Return which figures to withhold so that every `wanted` sum is protected. The search is greedy.
 
-    Each attempt has the sums that should stay as they are, and the figures that it is for. Any figure that is left is
-    then protected from a reader who knows only what is published, which is always possible.
+    Each attempt is a pair of flags: the sums that should stay fixed, and the wanted sums that the attempt is for. Any
+    that remain after the attempts are protected with no sum fixed, which is always possible.
     """
     is_withheld, is_waiting = is_withheld.copy(), np.ones(len(wanted), dtype=bool)
     for is_fixed, is_chosen in attempts:
         if not (is_waiting & is_chosen).any():
             continue
         limits = _greatest_rises(table, is_fixed)[wanted.cells]
-        within_reach = np.flatnonzero(is_waiting & is_chosen & (wanted.levels <= limits))
-        is_waiting[within_reach] = _cover(table, is_withheld, wanted[within_reach], is_fixed, is_thorough=True)
-        # A known margin may itself be under the level. Its cells are then given some room within it.
+        attainable = np.flatnonzero(is_waiting & is_chosen & (wanted.levels <= limits))
+        is_waiting[attainable] = _cover(table, is_withheld, wanted[attainable], is_fixed, is_thorough=True)
+        # A fixed margin may itself be under the protection level. Its cells then get what protection fits within it.
         modest = replace(wanted, levels=limits / table.cells_per_area)
         is_bounded = is_waiting & is_chosen & (wanted.levels > limits) & (limits > NO_CHANGE)
         _cover(table, is_withheld, modest[is_bounded], is_fixed, is_thorough=False)
@@ -44,7 +45,7 @@ def suppress(
 
 
 def unprotected(table: SuppressionTable, is_withheld: Flags, wanted: Sensitive) -> int | None:
-    """The first of the wanted sums that the published figures keep within its protection level, if any."""
+    """Return the first `wanted` sum that no move can raise by its protection level, or None if all are protected."""
     costs = np.where(table.costs_of_sums(is_withheld) > _FREE, np.inf, 0.0)
     for partners in (_PARTNERS, _MORE_PARTNERS):
         if len(wanted):
@@ -59,12 +60,16 @@ def unprotected(table: SuppressionTable, is_withheld: Flags, wanted: Sensitive) 
 def _cover(
     table: SuppressionTable, is_withheld: Flags, wanted: Sensitive, is_fixed: Flags, *, is_thorough: bool
 ) -> Flags:
-    """Withholds what lets each figure rise, in place. Returns those that cannot while the fixed sums stay."""
+    """Update `is_withheld` in place so that each wanted sum can rise. Return which cannot while the fixed sums stay.
+
+    Hypercubes are taken in rounds, so that later figures can reuse the cells that earlier ones withheld. If
+    `is_thorough`, the linear program is then solved for the figures that no hypercube protects.
+    """
 
     def present_costs() -> Floats:
         return np.where(is_fixed, np.inf, table.costs_of_sums(is_withheld))
 
-    # The cells that let a figure rise furthest also serve the others of its area.
+    # The highest protection levels go first, since the cells that serve them also serve the rest of their area.
     waiting, has_failed = np.argsort(-wanted.levels, kind="stable"), np.zeros(len(wanted), dtype=bool)
     for number in count():
         if not len(waiting):
@@ -87,7 +92,10 @@ def _cover(
 
 
 def _next_few(table: SuppressionTable, areas: Integers, needs_partner: Flags, per_group: int) -> Integers:
-    """One figure from each area. Few of a group may withhold cells elsewhere, since the rest can then share those."""
+    """Choose the figures to protect in this round, at most one from each area, and return their positions.
+
+    Only `per_group` figures in a group of areas may withhold cells in a partner area, so that the rest can reuse those.
+    """
     first = np.sort(np.unique(areas, return_index=True)[1])
     opening = first[needs_partner[first]]
     groups = table.groups[0][areas[opening]]
@@ -97,7 +105,7 @@ def _next_few(table: SuppressionTable, areas: Integers, needs_partner: Flags, pe
 
 
 def _greatest_rises(table: SuppressionTable, is_fixed: Flags) -> Floats:
-    """For each cell, the least room that the other cells of any of its fixed sums have."""
+    """Return the most that each cell can rise, which is the least room that the other cells of any fixed sum have."""
     room, limits = np.nan_to_num(table.room.ravel(), posinf=1e100), np.full(table.room.size, np.inf)
     fixed = table.sums[is_fixed]
     totals = np.repeat(fixed @ room, np.diff(fixed.indptr))
@@ -106,8 +114,8 @@ def _greatest_rises(table: SuppressionTable, is_fixed: Flags) -> Floats:
 
 
 def _one_by_one(table: SuppressionTable, costs: Floats, wanted: Sensitive) -> Iterator[tuple[int, float, Integers]]:
-    """Each sum and its level, with its own area and the likeliest partners."""
+    """Yield each wanted sum, its protection level, and the areas to search: its own and the likeliest partners."""
     if len(wanted):
-        own = wanted.cells[:, None] // table.cells_per_area
-        areas = np.hstack([own, *partner_areas(table, costs, wanted, _MORE_PARTNERS)])
+        home = wanted.cells[:, None] // table.cells_per_area
+        areas = np.hstack([home, *partner_areas(table, costs, wanted, _MORE_PARTNERS)])
         yield from zip(wanted.sums.tolist(), wanted.levels.tolist(), areas, strict=True)

@@ -11,11 +11,13 @@ from intercensal.kernels.caches import cached_property
 
 @dataclass(frozen=True)
 class SuppressionTable:
-    """`room` is (area, *dimensions): how far each cell can fall, or NaN where there is no cell.
+    """A table's cells, the sums of them that a reader might know, and the published figures that reveal those sums.
 
-    `sums` is (sum, cell), and its first rows are the cells themselves. `revealed_by` is (sum, figure): a reader knows a
-    sum unless all its figures are withheld. `costs` are those of withholding each figure. `groups` numbers each area's
-    group at each level, the finest first.
+    - `room` is (area, *dimensions), and says how far each cell can fall. It is NaN where there is no cell.
+    - `sums` is (sum, cell). Its first rows are the cells themselves.
+    - `revealed_by` is (sum, figure). A reader knows a sum unless all its figures are withheld.
+    - `costs` has the cost of withholding each figure.
+    - `groups` numbers each area's group at each level, from the finest to the coarsest.
     """
 
     room: Floats
@@ -26,7 +28,7 @@ class SuppressionTable:
 
     @cached_property
     def by_cell(self) -> csr_array:
-        """(cell, sum)."""
+        """The transpose of `sums`, as (cell, sum)."""
         return csr_array(self.sums.T)
 
     @property
@@ -34,16 +36,22 @@ class SuppressionTable:
         return self.room[0].size
 
     def costs_of_sums(self, is_withheld: Flags) -> Floats:
-        """What it would cost to let each sum move."""
+        """Return the cost of letting each sum change, which is that of withholding its figures that are still
+        published.
+        """
         return self.revealed_by @ np.where(is_withheld, 0.0, self.costs)
 
     def figures_of(self, sums: Integers) -> Integers:
+        """Return the numbers of the figures that reveal any of these sums."""
         return self.revealed_by[sums].indices
 
 
 @dataclass(frozen=True)
 class Sensitive:
-    """Sums that a move must raise by their protection `levels`, each with one of its `cells`."""
+    """The `sums` that must be protected. A reader must be unable to rule out that each is higher by its `levels`.
+
+    `cells` gives one cell of each sum, from which the search starts.
+    """
 
     sums: Integers
     cells: Integers

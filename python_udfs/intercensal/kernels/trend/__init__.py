@@ -1,1 +1,4 @@
-"""Census proportions carried forward by repeated surveys (Yar and others; Heady, Ruddock and Goldstein)."""
+"""Census proportions that are carried forward by repeated surveys.
+
+The sources are Yar, Higgins, Clarke and Heady (undated), and Heady, Ruddock and Goldstein (1997).
+"""

@@ -1,4 +1,4 @@
-"""The papers' statistics of a trend's survey. Arrays are (period, area)."""
+"""The statistics that the trend papers report of a survey. Arrays are (period, area)."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from intercensal.kernels.trend.series import Series
 
 
 def correlations_between_periods(series: Series) -> Floats:
-    """Yar's Table 1: correlations of the direct shares, over the areas sampled in both periods."""
+    """Return the correlations (period, period) of the direct shares, over the areas that were sampled in both periods.
+
+    This is Table 1 of Yar, Higgins, Clarke and Heady.
+    """
     sampled = (series.sizes > 0) * 1.0
     direct = ratio(series.counts, series.sizes)
     pairs = sampled @ sampled.T
@@ -22,8 +25,13 @@ def correlations_between_periods(series: Series) -> Floats:
 
 
 def extra_binomial_variance(series: Series, fit: mixed.MixedFit) -> float:
-    """Heady's Table 1: Pearson's statistic over its degrees of freedom, 1 if counts are binomial."""
+    """Return Pearson's statistic over its degrees of freedom, which is about 1 if the counts are binomial.
+
+    This is in Table 1 of Heady, Ruddock and Goldstein (1997).
+    """
     residuals, curvature = Binomial(series.counts[None], series.sizes[None]).derivatives(fit.linear)
     covariance = Blocks(curvature, square_roots(fit.covariance.matrices(fit.parameters))).covariance()
-    used = (curvature.diagonal * np.einsum("siia->sia", covariance)).sum() + fit.coefficients.size
-    return float(ratio(ratio(residuals**2, curvature.diagonal).sum(), (series.sizes > 0).sum() - used, np.nan))
+    effective_parameters = (curvature.diagonal * np.einsum("siia->sia", covariance)).sum() + fit.coefficients.size
+    return float(
+        ratio(ratio(residuals**2, curvature.diagonal).sum(), (series.sizes > 0).sum() - effective_parameters, np.nan)
+    )

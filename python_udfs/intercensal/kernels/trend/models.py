@@ -1,4 +1,8 @@
-"""The multilevel logistic models: they differ only in their fixed part and in the covariance over time."""
+"""The multilevel logistic models of a trend. They differ only in their fixed effects and their covariance over time.
+
+Arrays are (period, area). "Yar" is Yar, Higgins, Clarke and Heady (undated), and "Heady" is Heady, Ruddock and
+Goldstein (1997). docs/methods/trend.md has the equations.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -24,20 +28,24 @@ Name = tuple[str, int | None]
 
 
 class TrendEstimator(Protocol):
+    """A fitted method for a trend."""
+
     @property
     def logits(self) -> Floats:
-        """(period, area)."""
+        """The estimated logits, as (period, area)."""
 
     @property
     def shared_logits(self) -> Floats:
-        """The same without each area's own effects."""
+        """The logits without the areas' random effects."""
 
     def refit(self, counts: Floats, sizes: Floats) -> tuple[Floats, Flags]:
-        """The logits from a batch of samples, with any variances held, and which of them settled."""
+        """Refit to a batch of samples, with any variances held. Return the logits, and which fits converged."""
 
 
 @dataclass(frozen=True)
 class Multilevel:
+    """A fitted logistic mixed model, with the names of its coefficients and of its covariance parameters."""
+
     fit: mixed.MixedFit
     coefficient_names: list[Name]
     parameter_names: list[Name]
@@ -52,20 +60,24 @@ class Multilevel:
         return self.fit.fixed[0]
 
     def refit(self, counts: Floats, sizes: Floats, *, with_effects: bool = True) -> tuple[Floats, Flags]:
+        """Refit to a batch of samples. Return the logits, with the area effects if asked, and which fits converged."""
         likelihood = Binomial(continuity_corrected(counts, sizes)[:, None], sizes[:, None])
         fixed, linear, settled = mixed.refit(self.fit, likelihood)
         return (linear if with_effects else fixed)[:, 0], settled
 
     @property
     def schwarz(self) -> float:
-        """BIC, with areas as the independent units."""
+        """Schwarz's Bayesian information criterion (BIC), with the sampled areas as the independent units."""
         count = len(self.coefficient_names) + len(self.parameter_names)
         return float(count * np.log(self.sampled_areas) - 2 * self.fit.log_likelihood)
 
 
 @dataclass(frozen=True)
 class Hierarchical:
-    """`overlap` is the correlation between the sampling errors of consecutive waves, where it was learnt."""
+    """The fitted hierarchical model of a trend.
+
+    `overlap` is the correlation between the sampling errors of consecutive waves, or None if it was not estimated.
+    """
 
     posterior: Posterior
     overlap: float | None
@@ -87,7 +99,12 @@ class Hierarchical:
 
 @dataclass(frozen=True)
 class EachPeriodAlone:
-    """SAEP (Yar, equations 1 and 2): the area effect widens the interval, and is not predicted."""
+    """The method `saep` (Yar, equations 1 and 2), which fits each surveyed period alone.
+
+    The area effects are not predicted, and only widen the intervals. `periods` has a fit for each of the surveyed
+    `rows`. The weights `carried` interpolate those fits to every period, and `offset` is the census's part in the
+    periods before the first survey.
+    """
 
     periods: list[Multilevel]
     rows: list[int]
@@ -104,19 +121,19 @@ class EachPeriodAlone:
 
     def refit(self, counts: Floats, sizes: Floats) -> tuple[Floats, Flags]:
         pairs = zip(self.periods, self.rows, strict=True)
-        each = [period.refit(counts[:, [row]], sizes[:, [row]], with_effects=False) for period, row in pairs]
-        fixed, settled = zip(*each, strict=True)
+        refits = [period.refit(counts[:, [row]], sizes[:, [row]], with_effects=False) for period, row in pairs]
+        fixed, settled = zip(*refits, strict=True)
         return self.offset + self.carried @ np.concatenate(fixed, axis=1), np.all(settled, axis=0)
 
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
-        """Draws (replicate, period, area) with the variance of equation 2."""
+        """Draw errors in the logits (replicate, period, area), with the variance that Yar's equation 2 gives."""
         fixed = []
         for period in self.periods:
             fit = period.fit
-            slips = rng.multivariate_normal(
+            coefficient_errors = rng.multivariate_normal(
                 np.zeros(fit.coefficients.size), fit.coefficient_covariance, count, check_valid="ignore"
             )
-            fixed.append(fit.design.effect(slips[:, None])[:, 0])
+            fixed.append(fit.design.effect(coefficient_errors[:, None])[:, 0])
         variances = np.stack([mixed.draw_parameters(rng, period.fit, count)[:, 0] for period in self.periods], axis=1)
         # A period without a survey takes the largest variance.
         variances = np.where(
@@ -127,7 +144,11 @@ class EachPeriodAlone:
 
 
 def fit_multilevel(series: Series, process: Process, *, gamma_by_period: bool = False) -> Multilevel:
-    """`yearly` is Yar's equation 3, and `linear` equation 4 or, without a census, Heady's equation 6."""
+    """Fit a logistic mixed model whose area effects follow the given process, or raise NotEstimableError.
+
+    `yearly` is Yar's equation 3. `linear` is Yar's equation 4 or, without a census, Heady's equation 6.
+    `gamma_by_period` gives `yearly` a slope on the census for each period.
+    """
     if series.surveyed.sum() < _FEWEST_PERIODS.get(process, 1):
         raise NotEstimableError(f"the survey has fewer than the {_FEWEST_PERIODS[process]} periods needed")
     if not 1e-9 < series.counts.sum() < series.sizes.sum() - 1e-9:
@@ -138,24 +159,25 @@ def fit_multilevel(series: Series, process: Process, *, gamma_by_period: bool = 
     design, names = _design(series, process == "linear", gamma_by_period and process == "yearly")
     likelihood = Binomial(continuity_corrected(series.counts, series.sizes)[None], series.sizes[None])
     overall = logit(likelihood.counts.sum() / likelihood.sizes.sum())
-    first = regress(
-        likelihood, design, np.array([[overall * (name == "intercept") for name, _ in names]]), tolerance=ROUGH
-    )
-    spread = np.sqrt(np.einsum("pp->p", first.covariance[0]))
-    reach = [np.std(design.effect(unit[None]), axis=-1).max() for unit in np.eye(len(names))]
-    if not first.converged.all() or (spread * reach).max() > _LARGEST_ERROR:
+    start = np.array([[overall if name == "intercept" else 0.0 for name, _ in names]])
+    first = regress(likelihood, design, start, tolerance=ROUGH)
+    standard_errors = np.sqrt(np.einsum("pp->p", first.covariance[0]))
+    feature_sds = [np.std(design.effect(unit[None]), axis=-1).max() for unit in np.eye(len(names))]
+    if not first.converged.all() or (standard_errors * feature_sds).max() > _LARGEST_ERROR:
         raise NotEstimableError(
             "the survey cannot tell the census and covariates apart from each other or from the intercept"
         )
     covariances, parameter_names = _covariances(series, process)
     fits = [mixed.fit_mixed(likelihood, design, covariance, first.coefficients) for covariance in covariances]
-    best = max(fit.log_likelihood for fit in fits)
-    return Multilevel(
-        next(fit for fit in fits if fit.log_likelihood > best - 1e-6), names, parameter_names, sampled_areas
-    )
+    highest = max(fit.log_likelihood for fit in fits)
+    # Of the fits that are equally likely but for rounding, the first is taken.
+    best = next(fit for fit in fits if fit.log_likelihood > highest - 1e-6)
+    return Multilevel(best, names, parameter_names, sampled_areas)
 
 
 def fit_each_period(series: Series) -> EachPeriodAlone:
+    """Fit a model with a random intercept to each surveyed period alone."""
+
     def alone(row: slice) -> Series:
         return replace(series, counts=series.counts[row], sizes=series.sizes[row], covariates=series.covariates[:, row])
 
@@ -165,18 +187,23 @@ def fit_each_period(series: Series) -> EachPeriodAlone:
 
 
 def _census_part(series: Series) -> Floats:
-    left = 1 - series.on_survey_terms()[:, None]
-    return left * (np.zeros(series.sizes.shape[-1]) if series.census is None else series.census)
+    """Return the census logits times their weight in each period, which falls from 1 to 0 at the first survey."""
+    census_weight = 1 - series.on_survey_terms()[:, None]
+    return census_weight * (np.zeros(series.sizes.shape[-1]) if series.census is None else series.census)
 
 
-def _design(series: Series, straight: bool, gamma_by_period: bool) -> tuple[Design, list[Name]]:
-    """Each coefficient is a feature and that feature's weight in each period."""
+def _design(series: Series, is_linear: bool, gamma_by_period: bool) -> tuple[Design, list[Name]]:
+    """Return the design of the fixed effects, and the names of its coefficients.
+
+    The national level is a straight line if `is_linear`, and otherwise has an intercept for each surveyed period.
+    """
     carried, rows = series.carried(), np.flatnonzero(series.surveyed).tolist()
-    everywhere = np.ones(len(carried)) if straight else series.on_survey_terms()
+    all_periods = np.ones(len(carried)) if is_linear else series.on_survey_terms()
     features = [np.ones_like(series.sizes)]
+    # Each coefficient's name, the number of its feature, and that feature's weight in each period.
     columns: list[tuple[Name, int, Floats]] = []
-    if straight:
-        columns += [(("intercept", None), 0, everywhere), (("slope", None), 0, series.times)]
+    if is_linear:
+        columns += [(("intercept", None), 0, all_periods), (("slope", None), 0, series.times)]
     else:
         columns += [(("intercept", row), 0, weights) for row, weights in zip(rows, carried.T, strict=True)]
     # A census or covariate that is the same in every area is no more than an intercept.
@@ -186,30 +213,26 @@ def _design(series: Series, straight: bool, gamma_by_period: bool) -> tuple[Desi
         if gamma_by_period:
             columns += by_period
         else:
-            columns.append((("gamma", None), 1, everywhere))
+            columns.append((("gamma", None), 1, all_periods))
     for number, covariate in enumerate(series.covariates):
         if np.ptp(covariate[series.surveyed], axis=-1).max() > 0:
-            columns.append((("coefficient", number), len(features), everywhere))
+            columns.append((("coefficient", number), len(features), all_periods))
             features.append(covariate)
     mapping = np.zeros((len(carried), len(features), len(columns)))
     for k, (_, feature, weights) in enumerate(columns):
         mapping[:, feature, k] = weights
-    offset = np.zeros_like(series.sizes) if straight else _census_part(series)
-    return Design(np.stack(features, axis=1)[None], mapping.reshape(-1, len(columns)), offset[None]), [
-        name for name, _, _ in columns
-    ]
+    offset = np.zeros_like(series.sizes) if is_linear else _census_part(series)
+    design = Design(np.stack(features, axis=1)[None], mapping.reshape(-1, len(columns)), offset[None])
+    return design, [name for name, _, _ in columns]
 
 
 def _covariances(series: Series, process: Process) -> tuple[list[mixed.Covariance], list[Name]]:
-    """The covariance model, once for each starting point worth a try."""
+    """Return the covariance model of the area effects, once for each starting point, and its parameters' names."""
     times, surveyed = series.times, series.surveyed
     if process == "ar1":
         lags = np.abs(times[:, None] - times)
-        return [mixed.Autoregressive(lags, start) for start in (0.3, 0.9)], [
-            ("area_variance", None),
-            ("ar1_variance", None),
-            ("rho", None),
-        ]
+        names: list[Name] = [("area_variance", None), ("ar1_variance", None), ("rho", None)]
+        return [mixed.Autoregressive(lags, start) for start in (0.3, 0.9)], names
     patterns: dict[Name, Floats] = {}
     if process != "random_walk" or series.census is None:
         patterns["area_variance", None] = np.ones((len(times), len(times)))
@@ -221,6 +244,6 @@ def _covariances(series: Series, process: Process) -> tuple[list[mixed.Covarianc
         patterns["step_variance", None] = np.minimum(times[:, None], times)
     else:
         later = np.flatnonzero(surveyed)[1:].tolist()
-        # A period without a survey has an effect too, unseen: it takes the mean of the others' variances.
+        # A period without a survey has an unobserved effect too, whose variance is the mean of the other periods'.
         patterns |= {("period_variance", t): np.diag((times == t) + ~surveyed / len(later)) for t in later}
     return [mixed.Components(np.stack(list(patterns.values()))[:, None])], list(patterns)

@@ -1,4 +1,7 @@
-"""What the populations behind a trend's intervals take from the kind."""
+"""The posterior draws behind a trend's intervals, and how they become counts. Arrays are (period, area).
+
+See "Intervals of a trend" in docs/methods/series.md.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,35 +26,36 @@ from intercensal.kernels.trend.series import Series, benchmarked
 
 
 def shares_in(series: Series, posterior: Posterior, period: int) -> Floats:
-    """The national shares of yes and no by the survey, and by the censuses."""
+    """Return the national shares of yes and no in a period, as (2, answer): by the survey, and by the censuses."""
     logs = np.stack([as_surveyed(posterior), posterior.model.offset])[:, period, None]
     return national_shares(logs, series.populations[period])
 
 
 def bias_of_level(series: Series, survey_bias: float, posterior: Posterior) -> Floats:
-    """The root mean square of the survey's distance from the census's definition in each period, in logits.
+    """Return the root mean square of the survey's national bias against the census in each period, in logits.
 
-    `survey_bias` is its prior for each of the two categories. A wave in the census period measures it as it was
-    then, and that knowledge fades.
+    `survey_bias` is the prior s.d. of the bias in each of the two answers' log shares. A wave in the census period
+    measures the bias as it was then, and that knowledge fades with time.
     """
     if series.census is None:
         return np.zeros_like(series.times)
-    chances, prior, dispersion = expit(series.census), 2 * survey_bias**2, posterior.dispersion[0]
+    probabilities, prior, dispersion = expit(series.census), 2 * survey_bias**2, posterior.dispersion[0]
     first = int(series.surveyed.argmax())
     further = np.square(further_bias(survey_bias, np.log(np.divide(*shares_in(series, posterior, first))))).sum()
     if series.anchors:
-        # The model has the lasting part, and this is how far it fades with the distance from the censuses.
+        # The model has the lasting bias. This is how far the bias wanders from that, away from the censuses.
         steps = np.square(series.timeline.steps).sum(axis=1)
         return np.sqrt((1 - bias_kept(steps)) * prior + further * steps / series.timeline.horizon)
     prior += further
-    information = (series.sizes[0] * chances * (1 - chances)).sum() / dispersion
+    information = (series.sizes[0] * probabilities * (1 - probabilities)).sum() / dispersion
     variance = prior / (1 + prior * information)
-    mean = variance * (series.counts[0] - series.sizes[0] * chances).sum() / dispersion
+    mean = variance * (series.counts[0] - series.sizes[0] * probabilities).sum() / dispersion
     kept = bias_kept(series.times)
     return np.sqrt(kept * (mean**2 + variance) + (1 - kept) * prior) * series.on_survey_terms()
 
 
 def trend_draws(kind: "Paths", survey_bias: float, published: Floats, estimands: Sequence[Estimand]) -> PosteriorDraws:
+    """Return the job that makes a trend's posterior draws, with an allowance for the survey's national bias."""
     series = kind.series
     bias = Allowance(bias_of_level(series, survey_bias, kind.posterior)[:, None], shape=(1, 1))
     cells = series.sizes.size * min(len(series.sizes), 12)
@@ -63,9 +67,10 @@ def trend_draws(kind: "Paths", survey_bias: float, published: Floats, estimands:
 
 @dataclass(frozen=True)
 class InheritedSeries:
-    """The errors of what earlier studies gave: the populations, and the shares of the benchmarks and the censuses.
+    """The errors, draw by draw, of the inputs that earlier studies gave.
 
-    `censuses` is by row.
+    Those of the `populations` are in people. Those of the `benchmarks` and the `censuses` are in shares, and `censuses`
+    is keyed by period.
     """
 
     populations: Errors | None = None
@@ -73,23 +78,29 @@ class InheritedSeries:
     censuses: Mapping[int, Errors] = field(default_factory=dict)
 
     def shifts(self, series: Series) -> list[Shift]:
-        """A series that need not meet its census takes its level from the survey."""
-        toward, shifts = series.timeline.toward_closing[:, None], []
+        """Return what the errors in the censuses add to the logits in each period.
+
+        A series that need not meet its census takes its level from the survey, so there only the errors' pattern over
+        areas counts.
+        """
+        toward_closing, shifts = series.timeline.toward_closing[:, None], []
         for row, errors in self.censuses.items():
             logits = series.closing if row else series.census
             if logits is not None and row in (0, *series.anchors):
                 shares = expit(logits)
                 moved = logit(np.clip(shares + errors, shares / 10, 1 - (1 - shares) / 10)) - logits
                 moved -= 0.0 if series.anchors else moved.mean(axis=-1, keepdims=True)
-                shifts.append(Shift(moved[:, None].astype(np.float32), toward if row else 1 - toward))
+                shifts.append(Shift(moved[:, None].astype(np.float32), toward_closing if row else 1 - toward_closing))
         return shifts
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Paths come from the hierarchical model, whichever method is published: its lack of fit then counts.
+    """Turns a trend's posterior draws into counts.
 
-    Only `saep` has a variance of its own, from its paper. The errors are the standard errors of the totals given.
+    The draws come from the hierarchical model whichever method is published, so that a method's lack of fit counts as
+    error. The exception is `saep`, whose paper gives it a variance. `population_errors` and `benchmark_errors` are the
+    standard errors of those inputs.
     """
 
     series: Series
@@ -100,24 +111,36 @@ class Paths:
     inherited: InheritedSeries
 
     def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+        """Return the draws as logits (replicate, period, area). For `saep`, they are drawn around its own estimate."""
         logits = draws[0][:, :, 0] - draws[0][:, :, 1]
         if self.saep is None:
             return logits
-        # Between its periods, the national level moves in ways that it cannot see.
+        # Between the surveyed periods, the national level moves in ways that `saep` cannot see.
         national = (logits @ self.series.weights)[..., None]
         national -= self.series.carried() @ national[:, self.series.surveyed]
         national -= self.saep.offset @ self.series.weights[:, None]
         return self.series.anchored(self.saep.logits) + self.saep.errors(rng, len(logits)) + national
 
     def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+        """Move the logits to a draw of the benchmarks, and draw the number of people who would answer yes.
+
+        Return those counts, flags that every replicate worked, and the factors by which the populations are in error.
+        """
         series, count, inherited = self.series, len(logs), self.inherited
         national = series.benchmarks + self.benchmark_errors * rng.standard_normal((count, len(series.times)))
         national += errors_in(inherited.benchmarks, replicates).reshape(count, -1)
         people = np.maximum(np.round(series.populations), 1).astype(np.int64)
-        chances = expit(benchmarked(logs, series.populations, national))
-        # Whole people add noise, of which the model's variances may already hold a part.
-        held = people * chances * (1 - chances) * self.posterior.area_variances("intercept", "step", "slope")[:, 0]
-        truths = chances + np.sqrt(np.maximum(1 - held, 0.0)) * (rng.binomial(people, chances) / people - chances)
+        probabilities = expit(benchmarked(logs, series.populations, national))
+        # Whole people add binomial noise, of which the model's variances may already hold a part.
+        already_modelled = (
+            people
+            * probabilities
+            * (1 - probabilities)
+            * self.posterior.area_variances("intercept", "step", "slope")[:, 0]
+        )
+        truths = probabilities + np.sqrt(np.maximum(1 - already_modelled, 0.0)) * (
+            rng.binomial(people, probabilities) / people - probabilities
+        )
         growth = draw_growth(rng, count, series.populations[None], self.population_errors[None])
         if inherited.populations is not None:
             drawn = growth_of(series.populations, errors_in(inherited.populations, replicates))[:, None]

@@ -1,7 +1,10 @@
-"""The terms of the hierarchical model of a trend: a composition of two categories, with periods for layers.
+"""The terms of the hierarchical model of a trend. docs/methods/series.md has the equations.
 
-Every term acts on the first category, so standard deviations are on the logit scale. Those of steps and drifts are
-for one period. docs/methods/series.md has the equations.
+A trend is fitted as a composition of two categories, yes and no, with the periods as layers. Every term acts on the
+first category, so standard deviations are on the logit scale. Those of steps and drifts are per period.
+
+A path gives an effect's weight in each period. A series is anchored if it must meet its censuses, which puts it on the
+census's definition.
 """
 
 from collections.abc import Mapping
@@ -10,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
-from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.arrays import Flags, Floats, ratio
 from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, MultinomialSample, PlaceStructure, Prior
 from intercensal.kernels.hierarchical.features import (
     beyond,
@@ -25,15 +28,20 @@ from intercensal.kernels.hierarchical.survey_errors import NationalGaps
 from intercensal.kernels.timeline import left_over, principal_paths
 from intercensal.kernels.trend.series import Series, benchmarked
 
-# A few smooth paths stand in for the walk of a group or a knot, whose single steps no survey can see. So too for
-# an area's walk in a long series, so that the cost grows only in proportion to the periods.
+# The principal components that are kept of a walk. A few stand in for the walk of a group or a knot, whose single steps
+# no survey can see. An area's walk is cut short only in a long series, so that the cost grows in proportion to the
+# periods.
 _PLACE_PATHS, _AREA_PATHS = 4, 12
+# Selects the first of the two categories.
 _FIRST = np.array([1.0, 0.0])[:, None]
 
 
 @dataclass(frozen=True)
 class TrendFeatures:
-    """What SQL derives of each area. The names are the columns of its dbt models, and `group_contrasts` is by level."""
+    """The features that SQL derives for each area, named as the columns of its dbt models.
+
+    `group_contrasts` is keyed by the level of nesting.
+    """
 
     centred_logit: Floats
     size: Floats
@@ -42,7 +50,7 @@ class TrendFeatures:
 
 
 def model_of(series: Series, structure: TrendFeatures, places: Places, survey_bias: float, is_estimated: bool) -> Model:
-    """`is_estimated` is said of the dispersion."""
+    """Return the hierarchical model of a trend. `is_estimated` says whether the survey's dispersion is estimated."""
     start = np.broadcast_to(_start(series), series.sizes.shape)
     if series.closing is not None:
         start = logit(expit(start) + np.outer(series.timeline.toward_closing, expit(series.closing) - expit(start[0])))
@@ -53,7 +61,7 @@ def model_of(series: Series, structure: TrendFeatures, places: Places, survey_bi
         always = np.ones((len(start), 1))
         features = {"gamma": structure.centred_logit, "size_step": structure.size}
         terms += gaps.in_patterns(
-            _term(name, one[None, None, None], always) for name, one in features.items() if one.any()
+            _term(name, feature[None, None, None], always) for name, feature in features.items() if feature.any()
         )
         area_effects.append(gaps.in_areas(always))
     return Model(
@@ -67,7 +75,10 @@ def model_of(series: Series, structure: TrendFeatures, places: Places, survey_bi
 
 
 def _national_gaps(series: Series, sample: MultinomialSample, start: Floats) -> NationalGaps | None:
-    """From the waves that have a benchmark or, on the census's definition, a census."""
+    """Return the survey's error in the national logit, or None if it cannot be measured.
+
+    It is measured in the waves that have a benchmark or, in an anchored series, a census.
+    """
     is_known = np.isfinite(series.benchmarks) | np.isin(series.times, list(series.anchors))
     known = benchmarked(start, series.populations, series.benchmarks)
     gaps = NationalGaps.of(sample, np.nan_to_num(known)[:, None] * _FIRST, is_known)
@@ -75,26 +86,32 @@ def _national_gaps(series: Series, sample: MultinomialSample, start: Floats) -> 
 
 
 def _start(series: Series) -> Floats:
+    """Return each area's logit at the census. With no census, all areas get the logit of the whole survey."""
     if series.census is not None:
         return series.census
     return np.full(series.sizes.shape[-1], logit((series.counts.sum() + 0.5) / (series.sizes.sum() + 1)))
 
 
 def _lasting(series: Series) -> Floats:
-    """(period, 1): the path of a difference between survey and census. In an anchored series, that is no change."""
+    """Return the path (period, 1) of a lasting difference between the survey and the census.
+
+    In an anchored series that difference is the survey's error, and is the same in every period.
+    """
     return np.ones((len(series.times), 1)) if series.anchors else series.on_survey_terms()[:, None]
 
 
 def _drift(series: Series) -> Floats:
+    """Return the path of a straight line that rises by 1 in each period after the latest census."""
     return series.timeline.drift * series.timeline.horizon
 
 
 def _on_logits(paths: Floats) -> Floats:
+    """Turn paths (period, path) into a mapping with a coefficient for each path, which acts on the first category."""
     return paths[:, None, None] * _FIRST[:, :, None]
 
 
 def _term(name: str, feature: Floats, paths: Floats, prior: Prior | None = None) -> Coefficients:
-    """A term whose prior has no part in the change is the survey's error."""
+    """Return a slope on the feature for each path. The term is the survey's error if its prior credits no change."""
     prior = prior or TREND[name]
     return Coefficients(name, feature, _on_logits(paths), prior, survey_only=not prior.part)
 
@@ -104,11 +121,15 @@ def _intercept_prior(series: Series) -> Prior:
 
 
 def _relative(series: Series) -> Floats:
+    """Return the factor by which each area's size scales the variance of its random effects."""
     return relative_variances(expit(_start(series)), series.populations.mean(axis=0))
 
 
 def _step_priors(series: Series) -> list[Prior]:
-    """Of the nation's walk and an area's. What moved far between two censuses may have wandered far too."""
+    """Return the priors of one step of the national walk and of an area's walk.
+
+    A closing census may raise them, since what moved far between two censuses may also have wandered far on the way.
+    """
     priors = [TREND["national_step"], TREND["step"]]
     if series.closing is None:
         return priors
@@ -121,44 +142,53 @@ def _step_priors(series: Series) -> list[Prior]:
 
 
 def _national(series: Series, structure: TrendFeatures, survey_bias: float) -> list[Coefficients]:
-    one, steps, lasting, anchored = np.ones((1, 1, 1, 1)), series.timeline.steps, _lasting(series), bool(series.anchors)
+    """Return the terms for the national level, and the slopes on an area's size and on its census logit."""
+    constant, steps, lasting = np.ones((1, 1, 1, 1)), series.timeline.steps, _lasting(series)
+    anchored = bool(series.anchors)
     bias = TREND["survey_level"].times(2**0.5 * survey_bias)
     drift = Prior(TREND["survey_drift"].median * bias.median)
     terms = [
-        _term("level", one, lasting, bias if anchored else None),
-        _term("national_step", one, steps, _step_priors(series)[0]),
-        _term("national_drift", one, _drift(series)),
+        _term("level", constant, lasting, bias if anchored else None),
+        _term("national_step", constant, steps, _step_priors(series)[0]),
+        _term("national_drift", constant, _drift(series)),
         _term("size_step", structure.size[None, None, None], steps),
-        _term("survey_drift", one, series.timeline.toward_closing[:, None], drift),
+        _term("survey_drift", constant, series.timeline.toward_closing[:, None], drift),
     ]
     if series.census is not None:
         x = structure.centred_logit[None, None, None]
-        terms += [] if anchored else [_term("gamma", x, lasting)]
+        if not anchored:
+            terms.append(_term("gamma", x, lasting))
         terms += [_term("survey_gamma", x, np.ones_like(lasting)), _term("gamma_step", x, steps)]
     return terms
 
 
 def _predictors(series: Series, structure: TrendFeatures, places: Places) -> list[Coefficients]:
-    timeline, standard = series.timeline, standardised(series.covariates)
+    """Return the slopes on the covariates and their changes, on growth, and on an area's surroundings."""
+    timeline, scores = series.timeline, standardised(series.covariates)
     steps, by_level = timeline.steps, timeline.drift if series.anchors else _lasting(series)
-    terms = covariate_terms("covariate", standard, _on_logits(by_level), TREND["covariate"], beyond(series.covariates))
+    terms = covariate_terms("covariate", scores, _on_logits(by_level), TREND["covariate"], beyond(series.covariates))
     # The census already holds what a covariate said then, so its change may tell more than its level.
-    changes, always = timeline.pinned(standard.swapaxes(0, 1)).swapaxes(0, 1), np.ones((timeline.periods, 1))
+    changes, always = timeline.pinned(scores.swapaxes(0, 1)).swapaxes(0, 1), np.ones((timeline.periods, 1))
     terms += covariate_terms("covariate_change", changes, _on_logits(always), TREND["covariate"])
     if structure.growth.any():
         terms.append(_term("growth_step", structure.growth[None, None, None], steps))
     if series.census is not None:
-        own = structure.centred_logit
+        census_logit = structure.centred_logit
         of_groups = {f"surroundings {level}": structure.group_contrasts[level] for level in places.groups}
-        for name, gaps in (of_groups | places.neighbour_contrasts(own)).items():
-            # Gamma already has the part that follows from the area's own census.
-            gaps = gaps - gaps.mean() - own * ratio(gaps @ own, own @ own)
-            terms.append(_term(name, gaps[None, None, None], steps, TREND["surroundings"]))
+        for name, contrast in (of_groups | places.neighbour_contrasts(census_logit)).items():
+            # The slope gamma already has the part that follows from the area's own census logit.
+            contrast = (
+                contrast - contrast.mean() - census_logit * ratio(contrast @ census_logit, census_logit @ census_logit)
+            )
+            terms.append(_term(name, contrast[None, None, None], steps, TREND["surroundings"]))
     return terms
 
 
 def _place_structure(series: Series, places: Places) -> PlaceStructure | None:
-    """A group or a knot has a lasting effect, a walk and a drift, in the proportions that an area's priors have."""
+    """Return the random effects of the levels of nesting and of the spatial field, or None if there are none.
+
+    A group or a knot has a lasting effect, a walk and a drift, in the same proportions as an area's priors.
+    """
     lasting = [] if series.anchors else [_intercept_prior(series).median * _lasting(series)]
     others = np.hstack([TREND["slope"].median * _drift(series), *lasting]) / TREND["step"].median
     paths = principal_paths(np.hstack([series.timeline.steps, others]), _PLACE_PATHS)
@@ -167,10 +197,18 @@ def _place_structure(series: Series, places: Places) -> PlaceStructure | None:
 
 
 def _area_effects(series: Series) -> list[AreaEffects]:
+    """Return the random effects of single areas, leaving out any that would be zero throughout."""
     timeline, steps, lasting, anchored = series.timeline, series.timeline.steps, _lasting(series), bool(series.anchors)
     relative, step = _relative(series)[None, None], _step_priors(series)[1]
     walk = principal_paths(steps, _AREA_PATHS) if timeline.periods > _AREA_PATHS + 1 else steps
-    transient = ~timeline.is_census if anchored else lasting[:, 0] * (timeline.periods > 1)
+    # The weight of each period's passing effect. A single period has none, since the lasting effect covers it.
+    transient: Floats | Flags
+    if anchored:
+        transient = ~timeline.is_census
+    elif timeline.periods > 1:
+        transient = lasting[:, 0]
+    else:
+        transient = np.zeros(1)
     terms = [
         AreaEffects("intercept", relative, _intercept_prior(series), lasting, heavy_tailed=True, survey_only=anchored),
         AreaEffects("step", relative, step, walk, heavy_tailed=True),
@@ -178,7 +216,8 @@ def _area_effects(series: Series) -> list[AreaEffects]:
         AreaEffects("period", relative * _FIRST * transient[:, None, None], TREND["period"]),
         AreaEffects("short_step", relative * _FIRST * left_over(steps, walk)[:, None, None], step),
     ]
-    if (uncounted := series.uncounted) is not None and uncounted.any():
+    uncounted = series.uncounted
+    if uncounted is not None and uncounted.any():
         prior = TREND["uncounted"]
         prior = prior if uncounted.all() else replace(prior, median=float(np.std(_start(series)[~uncounted])))
         terms.append(
