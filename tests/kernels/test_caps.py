@@ -37,8 +37,8 @@ def test_odds_ratios_that_are_still_moving_are_flagged(monkeypatch):
 def test_a_refit_that_does_not_settle_is_flagged_alone():
     rng = np.random.default_rng(0)
     pattern = rng.normal(0, 0.6, (1, 1, 3, 30))
-    chances = softmax(pattern[0] + rng.normal(0, 0.3, (3, 30)), axis=1)
-    counts = rng.multinomial(200, chances.swapaxes(1, 2)).swapaxes(1, 2).astype(float)
+    probabilities = softmax(pattern[0] + rng.normal(0, 0.3, (3, 30)), axis=1)
+    counts = rng.multinomial(200, probabilities.swapaxes(1, 2)).swapaxes(1, 2).astype(float)
     fit = fit_with_effects(counts, fit_fixed(counts, pattern, np.zeros(counts.shape))).fit
     # Ten short steps cannot reach a sample in which one category is a hundred billion times the others.
     far = counts * np.array([1e9, 0.01, 0.01])[:, None]

@@ -36,7 +36,7 @@ def small_model(layers, categories, areas, sampled, seed=0):
         ),
     ]
     local = [
-        AreaEffects("own", rng.uniform(0.5, 2, shape), Prior(0.2)),
+        AreaEffects("cell", rng.uniform(0.5, 2, shape), Prior(0.2)),
         AreaEffects("survey", np.ones((1, categories, 1)), Prior(0.1), survey_only=True),
     ]
     if layers > 1:
@@ -58,7 +58,7 @@ def with_places(model, effects=(3, 5), survey_variance=0.01):
 
 
 def place_columns(model):
-    """The same for each term of place: its change, and then the survey's error."""
+    """Each term of place as a matrix (cell, effect): first for its change, and then for the survey's error."""
     places, found = model.places, []
     for term in places.terms if places else []:
         for variances in (places.relative * term.prior.median**2, places.survey_variance / len(places.terms)):
@@ -86,11 +86,11 @@ def columns_of(model):
 
 def expected_and_curvature(model, linear):
     known = model.likelihood.weights
-    chances = softmax(linear + np.log(known + 1e-300), axis=1)
-    expected = chances * (model.likelihood.counts * known).sum(axis=1, keepdims=True)
+    probabilities = softmax(linear + np.log(known + 1e-300), axis=1)
+    expected = probabilities * (model.likelihood.counts * known).sum(axis=1, keepdims=True)
     layers, categories, areas = linear.shape
     same = np.kron(np.eye(layers), np.kron(np.ones((categories, categories)), np.eye(areas)))
-    return expected, np.diag(expected.ravel()) - same * np.outer(expected, chances)
+    return expected, np.diag(expected.ravel()) - same * np.outer(expected, probabilities)
 
 
 def dense_posterior(model):
@@ -144,7 +144,7 @@ def test_estimated_variances_maximise_the_dense_restricted_likelihood():
     counts = np.maximum(model.likelihood.counts, 1e-9)
     model = replace(model, likelihood=MultinomialSample(counts, np.ones_like(counts)))
     columns = columns_of(model)
-    estimated = {"slope": 1, "own": 4, "walk": 6}
+    estimated = {"slope": 1, "cell": 4, "walk": 6}
     contrasts = np.kron(np.eye(2), np.kron([[1, -1, 0], [0, 1, -1]], np.eye(60)[1:]))
     observed = contrasts @ (np.log(counts) - model.offset).ravel()
     parts = [contrasts @ matrix @ matrix.T @ contrasts.T for matrix in columns]
@@ -176,16 +176,18 @@ def test_simulated_gradients_find_the_dense_restricted_likelihoods_variances():
     counts = 20_000 * softmax(np.stack([logits, 0 * logits])[None], axis=1)
     prior = Prior(0.1, 0.7)
     places = PlaceStructure(
-        [PlaceEffects(str(k), csr_array(one), prior) for k, one in enumerate(groups)], np.ones((1, 1)), np.ones((1, 1))
+        [PlaceEffects(str(k), csr_array(basis), prior) for k, basis in enumerate(groups)],
+        np.ones((1, 1)),
+        np.ones((1, 1)),
     )
     shared = [Coefficients("category", ONE, np.eye(2)[None, :, None], Prior(0.5))]
-    own = [AreaEffects("own", np.ones((1, 2, 1)) / 2, prior)]
+    area_effects = [AreaEffects("area", np.ones((1, 2, 1)) / 2, prior)]
     posterior = fit_model(
-        Model(MultinomialSample(counts, np.ones_like(counts)), offset, shared, own, Prior(1.0), places)
+        Model(MultinomialSample(counts, np.ones_like(counts)), offset, shared, area_effects, Prior(1.0), places)
     )
 
     def loss(logs):
-        covariance = np.tensordot(np.exp(2 * logs), [*(one @ one.T for one in groups), np.eye(areas)], 1)
+        covariance = np.tensordot(np.exp(2 * logs), [*(basis @ basis.T for basis in groups), np.eye(areas)], 1)
         covariance += 0.5 + np.diag((1 / counts).sum(axis=(0, 1)))
         penalty = np.sum((logs - np.log(0.1)) ** 2) / 0.7**2
         return (np.linalg.slogdet(covariance)[1] + logits @ np.linalg.solve(covariance, logits) + penalty) / 2
@@ -203,8 +205,8 @@ def drawn_from_the_prior(rng, sampled, layers=2, categories=3, areas=60):
     truth = offset + rng.normal(0, 0.3, (categories, 1)) + rng.normal(0, deviations[0]) * pattern[:, :, 0]
     truth = truth + deviations[1] * rng.standard_t(5, shape[1:]) * 0.6**0.5 + rng.normal(0, deviations[2], shape)
     together = max(1.0, 1.5 * np.exp(0.5 * rng.standard_normal()))
-    chances = softmax(truth + rng.normal(0, 0.02, shape), axis=1)
-    counts = together * rng.multinomial(round(sampled / together), chances.swapaxes(1, 2)).swapaxes(1, 2)
+    probabilities = softmax(truth + rng.normal(0, 0.02, shape), axis=1)
+    counts = together * rng.multinomial(round(sampled / together), probabilities.swapaxes(1, 2)).swapaxes(1, 2)
     everywhere = np.ones((1, categories, 1))
     shared = [
         Coefficients("category", ONE, np.eye(categories)[None, :, None], Prior(0.3)),
@@ -265,8 +267,8 @@ def test_a_normal_likelihood_gives_fay_and_herriots_estimates():
 
     def fitted(prior):
         sample = NormalSample(direct[None, None], 1 / noise[None, None])
-        slope, own = Coefficients("slope", x[None, None, None], ONE, Prior(2.0)), AreaEffects("area", ONE[0], prior)
-        return fit_model(Model(sample, np.zeros((1, 1, areas)), [slope], [own], Prior(1.0)))
+        slope, area = Coefficients("slope", x[None, None, None], ONE, Prior(2.0)), AreaEffects("area", ONE[0], prior)
+        return fit_model(Model(sample, np.zeros((1, 1, areas)), [slope], [area], Prior(1.0)))
 
     def covariance(sd):
         return 4 * np.outer(x, x) + sd**2 * np.eye(areas)
@@ -289,8 +291,8 @@ def test_great_change_in_a_simple_random_sample_is_not_all_taken_for_dispersion(
     yes = rng.binomial(30, 1 / (1 + np.exp(-census - 0.7 - rng.standard_t(2.5, areas))))
     counts, offset = np.stack([yes, 30 - yes])[None] * 1.0, np.stack([census + 1.8, 0 * census])[None]
     level = Coefficients("level", np.ones((1, 1, 1, 1)), np.eye(2)[None, :, None], Prior(0.2, 0.7))
-    own = AreaEffects("area", np.ones((1, 2, areas)), Prior(0.1, 0.5), heavy_tailed=True)
+    area = AreaEffects("area", np.ones((1, 2, areas)), Prior(0.1, 0.5), heavy_tailed=True)
     sample = MultinomialSample(counts, np.ones_like(counts))
-    posterior = fit_model(Model(sample, offset, [level], [own], Prior(1.5, 0.5).root))
+    posterior = fit_model(Model(sample, offset, [level], [area], Prior(1.5, 0.5).root))
     assert posterior.dispersion[0] < 3
     assert posterior.area_variances("area").mean() > 0.4**2

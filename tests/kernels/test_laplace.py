@@ -15,16 +15,16 @@ def dense_laplace(counts, fixed, covariance):
     for area in range(counts.shape[-1]):
         y, effects = counts[..., area], np.zeros(len(covariance))
         for _ in range(30):
-            chances = softmax(fixed[..., area] + effects.reshape(y.shape), axis=1)
+            probabilities = softmax(fixed[..., area] + effects.reshape(y.shape), axis=1)
             curvature = block_diag(
-                *(n * (np.diag(p) - np.outer(p, p)) for n, p in zip(y.sum(axis=1), chances, strict=True))
+                *(n * (np.diag(p) - np.outer(p, p)) for n, p in zip(y.sum(axis=1), probabilities, strict=True))
             )
             residuals, spread = (
-                (y - y.sum(axis=1, keepdims=True) * chances).ravel(),
+                (y - y.sum(axis=1, keepdims=True) * probabilities).ravel(),
                 np.eye(len(covariance)) + covariance @ curvature,
             )
             effects = np.linalg.solve(spread, covariance @ (residuals + curvature @ effects))
-        total += (y * np.log(chances)).sum() - residuals @ effects / 2 - np.linalg.slogdet(spread)[1] / 2
+        total += (y * np.log(probabilities)).sum() - residuals @ effects / 2 - np.linalg.slogdet(spread)[1] / 2
         precisions.append(curvature @ np.linalg.inv(spread))
     return total, np.array(precisions)
 
