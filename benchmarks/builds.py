@@ -1,4 +1,4 @@
-"""Whole builds, beside `dbt run` of a project with one model."""
+"""Times whole builds, beside `dbt run` of a project with one model."""
 
 import os
 import tempfile
@@ -8,13 +8,14 @@ from functools import partial
 from pathlib import Path
 
 import yaml
-from measuring import BIN, SHARED, Measured, Row, apart, as_command, in_this_process, shared_studies
+from measuring import BIN, SHARED, Measured, Row, as_command, in_new_process, in_this_process, shared_studies
 
 STUDIES = SHARED / "studies"
 _TURNS = 5
 
 
 def build(study: Path, warehouse: Path, *options: str, fresh: bool = True, log: Path = Path(os.devnull)) -> Measured:
+    """Time `intercensal build` of a study file. With `fresh`, the warehouse is deleted first."""
     if fresh:
         warehouse.unlink(missing_ok=True)
     return as_command("", BIN / "intercensal", "build", study, "--warehouse", warehouse, *options, log=log)
@@ -34,7 +35,7 @@ def rows(scratch: Path) -> Iterator[Row]:
         partial(build, england, warehouse),
         partial(build, england, warehouse, fresh=False),
         partial(as_command, "", BIN / "intercensal", "check", england),
-        partial(apart, _second_from_python, england),
+        partial(in_new_process, _second_from_python, england),
     ]
     turns = [[step() for step in steps] for _ in range(_TURNS)]
     dbt, first, built, again, check, second = map(median, zip(*turns, strict=True))
@@ -50,6 +51,7 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def one_model(scratch: Path) -> Measured:
+    """Time `dbt run` of a new project with one trivial model, which is dbt's fixed cost."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     (folder / "models").mkdir()
     (folder / "models" / "one.sql").write_text("select 1 as one")
@@ -59,19 +61,21 @@ def one_model(scratch: Path) -> Measured:
 
 
 def _first_ever(study: Path, warehouse: Path) -> Measured:
-    """With no parse of the project in the cache."""
+    """Time a build with an empty cache, so that dbt must parse the project."""
     warehouse.unlink(missing_ok=True)
     cache = f"XDG_CACHE_HOME={tempfile.mkdtemp(dir=warehouse.parent)}"
     return as_command("", "env", cache, BIN / "intercensal", "build", study, "--warehouse", warehouse)
 
 
 def _second_from_python(study: Path) -> Measured:
+    """Call `intercensal.build` twice in this process, and return the second call's time."""
     import intercensal
 
     return [in_this_process(lambda: intercensal.build(study)) for _ in range(2)][1]
 
 
 def _without_replicates(scratch: Path) -> Path:
+    """Write the study of 32,744 areas with no replicates, and return its file."""
     study = shared_studies()["ethnicity_2021_lsoa"] | {"replicates": 0}
     (scratch / "plain.yml").write_text(yaml.safe_dump({"ethnicity_2021_lsoa": study}))
     return scratch / "plain.yml"

@@ -1,4 +1,7 @@
-"""Prints the tables of docs/methods/calibration.md. Name any of the kinds, and developed or set_aside."""
+"""Prints the tables of docs/methods/calibration.md.
+
+Name kinds, or the part developed or set_aside, to print only those.
+"""
 
 import sys
 import tempfile
@@ -17,6 +20,7 @@ SAMPLES, REPLICATES = 3, 100
 MORE_SAMPLES = {"coverage: few areas": 12, "mean: few areas": 12, "mean: thin": 6, "mean: thin, no transform": 6}
 KINDS, PARTS = ("composition", "trend", "crosstab", "coverage", "mean"), ("developed", "set_aside")
 
+# A row for each design, with the means over its samples. "held" is the part of the true figures in their intervals.
 REPORT = """
 with scores as (
     select study, method, statistic, category, period, value, kind, method = published_method as is_published
@@ -28,7 +32,7 @@ with scores as (
 ), people as (
     select study, sum(count) filter (setting = 'census') as counted, sum(count) filter (setting = 'truth') as everyone
     from main_intercensal_work.stg_rows group by study
-), own as (
+), by_study as (
     select
         study,
         avg(value) filter (statistic = 'interval_coverage' and category is null) as held,
@@ -55,7 +59,7 @@ with scores as (
     group by name
 )
 select * from (
-    select split_part(study, '-', 1) as name, avg(columns(* exclude (study))) from own group by name
+    select split_part(study, '-', 1) as name, avg(columns(* exclude (study))) from by_study group by name
 )
 left join (select name, min(held) as least_held from categories group by name) using (name)
 left join warned using (name)
@@ -63,19 +67,26 @@ left join warned using (name)
 
 
 def written(settings: Any, path: Path) -> Any:
-    """Settings with each frame saved as a file."""
+    """Return the settings with each frame saved as a file, and replaced by {"file": its path}.
+
+    {"rows": frame, ...} is an input with further keys. A setting that is None is left out, except within `columns`.
+    """
     if isinstance(settings, pl.DataFrame):
         settings.write_parquet(path)
         return {"file": str(path)}
     if isinstance(settings, list):
-        return [written(one, Path(f"{path}.{number}")) for number, one in enumerate(settings)]
+        return [written(item, Path(f"{path}.{number}")) for number, item in enumerate(settings)]
     if not isinstance(settings, dict) or path.suffix == ".columns":
         return settings
-    own = {key: written(one, Path(f"{path}.{key}")) for key, one in settings.items() if one is not None}
-    return own.pop("rows", {}) | own
+    saved = {key: written(value, Path(f"{path}.{key}")) for key, value in settings.items() if value is not None}
+    return saved.pop("rows", {}) | saved
 
 
 def print_part(part: str, kinds: list[str], folder: Path) -> None:
+    """Draw samples for each design of these kinds, build them all, and print a row of scores for each design.
+
+    The part `developed` has the tables on which the methods were developed, and `set_aside` has others.
+    """
     draws = {name: draw for name, draw in designs(set_aside=part == "set_aside").items() if name.split(":")[0] in kinds}
     studies = {}
     for number, (name, draw) in enumerate(draws.items()):
@@ -93,15 +104,15 @@ def print_part(part: str, kinds: list[str], folder: Path) -> None:
         forms["warnings"] = ""
         figures = ["" if row[key] is None else format(row[key], form) for key, form in forms.items()]
         print("|", " | ".join([name, percent(row["held"]), percent(row["least_held"]), *figures]), "|")
-    print(
-        f"\nMedian width over RMSE: {np.median([row['wide'] for row in rows.values() if row['wide']]):.2f}", flush=True
-    )
+    widths = [row["wide"] for row in rows.values() if row["wide"]]
+    print(f"\nMedian width over RMSE: {np.median(widths):.2f}", flush=True)
 
 
 def main() -> None:
     if not SHARED.is_dir():
         sys.exit("The calibration grid needs the data in ../shared.")
-    parts, kinds = ([one for one in every if one in sys.argv] or list(every) for every in (PARTS, KINDS))
+    parts = [part for part in PARTS if part in sys.argv] or list(PARTS)
+    kinds = [kind for kind in KINDS if kind in sys.argv] or list(KINDS)
     for part in parts:
         with tempfile.TemporaryDirectory() as scratch:
             print_part(part, kinds, Path(scratch))

@@ -1,4 +1,9 @@
-"""The designs of `make calibration`. Each draws a simulated sample from a real table, and gives a study of frames."""
+"""The designs of `make calibration`. Each draws a simulated sample from a real table, and returns a study whose inputs
+are frames.
+
+In a design, `areas` is the part of the table's areas that the study keeps, and `sampled` the part of those that the
+survey reaches. People answer alike in households of `together`. `rare` is the part of one category that is kept.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -17,12 +22,13 @@ _tables = cache(real_tables)
 
 
 def _some(rng: Rng, labels: pl.Series, part: float) -> pl.Expr:
+    """Return a filter that keeps a random `part` of the distinct labels in a column."""
     every = labels.unique().sort()
     return pl.col(labels.name).is_in(every.gather(rng.permutation(len(every))[: round(part * len(every))]).implode())
 
 
 def _sample(rng: Rng, cells: pl.DataFrame, respondents: float, together: int) -> pl.DataFrame:
-    """People come `together` in households that answer alike, which the study is not told."""
+    """Draw about `respondents` people from the cells, in households that answer alike, which the study is not told."""
     means = cells["count"].to_numpy() * respondents / cells["count"].sum() / together
     return cells.with_columns(count=pl.Series(together * rng.poisson(means)))
 
@@ -37,6 +43,7 @@ def composition(
     rare: float = 1.0,
     **settings: Any,
 ) -> dict[str, Any]:
+    """Return a composition study of the named table, whose last two rows are the years of the census and the truth."""
     rows = _tables()[name].rename({"column": "category"})
     rows = rows.filter(_some(rng, rows["area"], areas))
     thinned = pl.Series(rng.binomial(rows["count"].cast(pl.Int64), rare))
@@ -66,6 +73,7 @@ def trend(
     together: int = 1,
     rare: float = 1.0,
 ) -> dict[str, Any]:
+    """Return a trend study of employment in Finland for seven years from `first`, with `respondents` a year."""
     rows = table("finland/register.csv").select(
         area="municipality_code", period="year", count="employed", total="population"
     )
@@ -95,7 +103,11 @@ def crosstab(
     together: int = 1,
     change: float | None = None,
 ) -> dict[str, Any]:
-    """No real table has two dates, so an older one is the true one with a simulated `change` in its logs."""
+    """Return a crosstab study of the named table, with a sample of `fraction` of its people by `level`.
+
+    `groups` merges the groups into so many. With `change`, the study has an older table. No real table has two dates,
+    so that is the true one with noise of this standard deviation in its logs.
+    """
     rows = _tables()[name]
     rows = rows.filter(_some(rng, rows["area"], areas))
     if groups:
@@ -107,7 +119,7 @@ def crosstab(
         "kind": "crosstab",
         "dimensions": ["row", "column"],
         "areas": rows.select("area", "group").unique().sort("area"),
-        "margins": [truth.group_by("area", one).agg(pl.col("count").sum()) for one in ("row", "column")],
+        "margins": [truth.group_by("area", dimension).agg(pl.col("count").sum()) for dimension in ("row", "column")],
         "samples": [{"rows": sample} | ({"level": level} if level else {})],
         "truth": truth,
     }
@@ -155,16 +167,22 @@ _COVERAGE = {
 
 
 def designs(*, set_aside: bool) -> dict[str, Draw]:
-    """Named "kind: design". Those that are set aside have other tables, which had no part in choosing the methods."""
-    changing, first, crossed = (
-        ("country_of_birth", 2000, "age_2011_2021") if set_aside else ("ethnicity_2001_2011", 1987, "age_by_ethnicity")
-    )
+    """Return a function that draws a study for each design, named "kind: design".
+
+    With `set_aside`, they use tables that the methods were not developed on.
+    """
+    changing = "country_of_birth" if set_aside else "ethnicity_2001_2011"
+    first = 2000 if set_aside else 1987
+    crossed = "age_2011_2021" if set_aside else "age_by_ethnicity"
     others = [name for name in _tables() if (name in SET_ASIDE) == set_aside and name != crossed]
     return {
-        **{f"composition: {key}": partial(composition, name=changing, **one) for key, one in _COMPOSITIONS.items()},
-        **{f"trend: {key}": partial(trend, first=first, **one) for key, one in _SURVEYS.items()},
-        **{f"crosstab: {key}": partial(crosstab, name=crossed, **one) for key, one in _CROSSTABS.items()},
+        **{
+            f"composition: {key}": partial(composition, name=changing, **design)
+            for key, design in _COMPOSITIONS.items()
+        },
+        **{f"trend: {key}": partial(trend, first=first, **design) for key, design in _SURVEYS.items()},
+        **{f"crosstab: {key}": partial(crosstab, name=crossed, **design) for key, design in _CROSSTABS.items()},
         **{f"crosstab: table {name}": partial(crosstab, name=name) for name in others},
-        **{f"coverage: {key}": partial(simulated, one) for key, one in _COVERAGE.items()},
-        **{f"mean: {key}": partial(mean_studies.simulated, one) for key, one in mean_studies.DESIGNS.items()},
+        **{f"coverage: {key}": partial(simulated, design) for key, design in _COVERAGE.items()},
+        **{f"mean: {key}": partial(mean_studies.simulated, design) for key, design in mean_studies.DESIGNS.items()},
     }

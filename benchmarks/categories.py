@@ -1,4 +1,4 @@
-"""Compositions of 300 areas and many categories, with the default methods. Times are CPU seconds."""
+"""Times compositions of 300 areas and many categories, with the default methods, in CPU seconds."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 from builds import build
-from measuring import SHARED, Measured, Row, apart
+from measuring import SHARED, Measured, Row, in_new_process
 
 _AREAS = 300
 
@@ -16,14 +16,17 @@ def rows(scratch: Path) -> Iterator[Row]:
         run = build(study, scratch / "w.duckdb")
         return replace(run, name=name, seconds=run.cpu_seconds)
 
-    five = [built(apart(made_up, scratch, 5), "5 categories")]
+    five = [built(in_new_process(made_up, scratch, 5), "5 categories")]
     fifty = built(SHARED / "cases" / "many_categories" / "studies.yml")
     yield Row("Build 300 areas by 50 categories", fifty, five, at_most=3, note="CPU time; memory target 1 GB")
-    yield Row("By 200 categories", built(apart(made_up, scratch, 200)), five, note="CPU time")
+    yield Row("By 200 categories", built(in_new_process(made_up, scratch, 200)), five, note="CPU time")
 
 
 def made_up(scratch: Path, categories: int) -> Path:
-    """Like the shared case: 30,000 people in an area, of whom 1% are sampled."""
+    """Write a study like the case many_categories in ../shared, and return its file.
+
+    Each area has 30,000 people, of whom 1% are sampled.
+    """
     import numpy as np
     import polars as pl
     from scipy.special import softmax

@@ -1,6 +1,6 @@
-"""Studies that rest on one another: what a chain costs, and how often the intervals at its end hold."""
+"""Chains of studies, in which each reads the one before: their cost, and how often their intervals hold."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,10 @@ import polars as pl
 import yaml
 from builds import build, median
 from intercensal.settings import SURVEY_BIAS
-from measuring import SHARED, Measured, Row, Study, shared_studies
+from measuring import SHARED, Measured, Row, Scored, Study, shared_studies
 from scipy.special import expit, softmax
 
-POPULATIONS = 20
+COUNTRIES = 20
 _AREAS, _GROUPS, _CLUSTERS = 60, 6, 3
 _FOUND = ("matched", "census_only", "survey_only")
 _HELD = """
@@ -26,26 +26,32 @@ def rows(scratch: Path) -> Iterator[Row]:
     chain, warehouse = SHARED / "field_studies" / "chained.yml", scratch / "w.duckdb"
 
     def one_after_another() -> Measured:
+        """Build the chain's studies into one warehouse, with a command for each, and add up the times."""
         runs = []
         for name, study in shared_studies("field_studies", "chained.yml").items():
             (scratch / "one.yml").write_text(yaml.safe_dump({name: study}))
             runs.append(build(scratch / "one.yml", warehouse, fresh=not runs))
         return Measured("one by one", sum(run.seconds for run in runs), max(run.megabytes for run in runs))
 
-    apart = median(one_after_another() for _ in range(3))
-    yield Row("Build chained.yml", median(build(chain, warehouse) for _ in range(3)), [apart], at_most=1.2)
+    separately = median(one_after_another() for _ in range(3))
+    yield Row("Build chained.yml", median(build(chain, warehouse) for _ in range(3)), [separately], at_most=1.2)
 
 
 def simulated_chain(folder: Path, seed: int) -> dict[str, Study]:
-    """A census misses people, the population then changes, and each age group is split by work."""
+    """Simulate a country, and return a chain of three studies of it.
+
+    A census misses people, the population then changes, and each age group is split by work.
+    """
     rng = np.random.default_rng(seed)
     codes, ages, work = [f"a{k:02d}" for k in range(_AREAS)], ["young", "middle", "older", "old"], ["yes", "no"]
     group_of = np.arange(_AREAS) % _GROUPS
 
     def saved(name: str, axes: dict[str, Any], **values: Any) -> dict[str, str]:
+        """Write a CSV file with a row for each combination of the axes' labels, and return it as an input."""
         labels = pl.DataFrame(list(product(*axes.values())), schema=list(axes), orient="row")
         columns = (pl.Series(column, np.ravel(array)) for column, array in values.items())
-        labels.with_columns(columns).write_csv(path := folder / f"{name}_{seed}.csv")
+        path = folder / f"{name}_{seed}.csv"
+        labels.with_columns(columns).write_csv(path)
         return {"file": str(path)}
 
     cells, table = {"area": codes, "category": ages}, {"area": codes, "age": ages, "work": work}
@@ -89,12 +95,10 @@ def simulated_chain(folder: Path, seed: int) -> dict[str, Study]:
     }
 
 
-def print_held(folder: Path, scored: Callable[[dict[str, Study], Path, str], list[dict[str, Any]]]) -> None:
-    print(
-        "\n| `survey_bias` | Coverage | Composition | Crosstab | Crosstab, earlier steps taken as exact |\n"
-        + "|---" * 5
-        + "|"
-    )
+def print_held(folder: Path, scored: Scored) -> None:
+    """Print the part of the true cells in their intervals, at each step of the simulated chains and a real one."""
+    print("\n| `survey_bias` | Coverage | Composition | Crosstab | Crosstab, earlier steps taken as exact |")
+    print("|---" * 5 + "|")
     for bias in (0, SURVEY_BIAS):
         held = {(row["step"], row["errors"]): row["mean"] for row in scored(_chains(folder, bias), folder, _HELD)}
         steps = [*product(("coverage", "composition", "crosstab"), ["passed"]), ("crosstab", "exact")]
@@ -104,9 +108,13 @@ def print_held(folder: Path, scored: Callable[[dict[str, Study], Path, str], lis
 
 
 def _chains(folder: Path, survey_bias: float) -> dict[str, Study]:
-    """Each population's chain twice. A study with no replicates is taken as exact by the next."""
+    """Return each country's chain twice, with studies named "<step>_<errors>_<seed>".
+
+    Where errors are "passed", each step passes its draws on. Where they are "exact", the first two steps have no
+    replicates, so the next takes them as exact.
+    """
     studies: dict[str, Study] = {}
-    for seed, errors in product(range(POPULATIONS), ("passed", "exact")):
+    for seed, errors in product(range(COUNTRIES), ("passed", "exact")):
         chain = simulated_chain(folder, seed)
         chain["composition"]["survey_bias"] = survey_bias
         text = yaml.safe_dump(chain)

@@ -1,4 +1,4 @@
-"""GSPREE on England's 324 x 6 table, beside pyfixest and glmmTMB."""
+"""Times GSPREE on England's 324 x 6 table, beside pyfixest and glmmTMB."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +24,7 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def england() -> Any:
+    """Return England's census of 2001, survey and totals of 2011 as the kernel's `Tables`, without running dbt."""
     import numpy as np
     from datasets import array, table
     from intercensal.kernels.composition.tables import CompositionSurvey, Tables
@@ -44,12 +45,14 @@ def england() -> Any:
 
 
 def recipe(method: str) -> Any:
+    """Return the recipe of a composition method, which tells the kernel what to fit."""
     from intercensal.settings import Composition
 
-    return next(one.recipe for one in Composition.declared_methods if one.name == method)
+    return next(declared.recipe for declared in Composition.declared_methods if declared.name == method)
 
 
 def fit(method: str) -> Work:
+    """Prepare one fit of the method, on one thread."""
     from intercensal.kernels.composition.methods import CompositionFitter
     from threadpoolctl import threadpool_limits
 
@@ -59,7 +62,10 @@ def fit(method: str) -> Work:
 
 
 def replicates() -> Work:
-    """Each one draws a sample, refits, rakes and is scored. The peer's loop only draws and refits."""
+    """Prepare the paper's bootstrap.
+
+    Each replicate draws a sample, refits, rakes and is scored, while the peer's loop only draws and refits.
+    """
     from intercensal.common.resources import cores
     from intercensal.kernels.composition.bootstrap import FixedPopulation, draw_population
     from intercensal.kernels.composition.methods import CompositionFitter
@@ -80,6 +86,7 @@ def replicates() -> Work:
 
 
 def with_fepois(count: int) -> Work:
+    """Prepare `count` fits of GSPREE as pyfixest's Poisson regression. With more than one, each has a new sample."""
     import numpy as np
     import pandas as pd
     from pyfixest import fepois

@@ -1,4 +1,4 @@
-"""The cluster bootstrap of all 348 districts, beside one estimate from the same rows."""
+"""Times the cluster bootstrap of all 348 districts, beside one estimate from the same rows."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +14,9 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def fit(warehouse: Path, replicates: int) -> Work:
-    """The fit step for `hybrid` alone, with no evidence or kept draws: from the prepared rows to its figures."""
+    """Prepare the fit step of `hybrid` alone, from the rows that SQL prepared to its figures, with no evidence or kept
+    draws.
+    """
     import duckdb
     import polars as pl
     from intercensal.kinds import coverage

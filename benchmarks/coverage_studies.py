@@ -11,9 +11,11 @@ from scipy.special import expit, logit
 
 @dataclass(frozen=True)
 class Design:
-    """`sampled` is the part of each area's clusters in the survey, which holds the very people of the census.
+    """A simulated census and its coverage survey, which holds the very people of the census.
 
-    `interaction` and `clustering` are standard deviations of logits. Areas are scaled to `clusters` of `size` people.
+    Each area has `clusters` of about `size` people, and the part `sampled` of those clusters is surveyed. `missed` is
+    the typical part of the people whom the census misses. `interaction` and `clustering` are standard deviations of
+    effects on its logit. `odds_ratio` is the dependence between being missed by the census and by the survey.
     """
 
     areas: int = 60
@@ -31,6 +33,7 @@ class Design:
 
 
 def simulated(design: Design, rng: np.random.Generator) -> dict[str, Any]:
+    """Draw a coverage study of this design, with frames as its inputs. The census fails in the first area."""
     people = table("undercount/population_2011.csv").with_columns(
         category=pl.format("{} {}", "sex", (pl.col("age_from") // 20 * 20).clip(0, 80))
     )
@@ -38,10 +41,11 @@ def simulated(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     chosen = rng.choice(people["area"].n_unique(), design.areas, replace=False)
     make_up, categories = array(people, "count", "area", "category")[chosen], people["category"].unique().sort()
     shape = (design.areas, 2, design.clusters // 2, len(categories))
-    places = np.arange(design.areas) % design.estimation_areas
+    estimation_areas = np.arange(design.areas) % design.estimation_areas
     true = rng.poisson(design.size * (make_up / make_up.sum(axis=1, keepdims=True))[:, None, None], shape)
 
     def noise(deviation: float, *axes: int) -> Any:
+        """Draw normal effects that vary only along these axes of (area, stratum, cluster, category)."""
         return rng.normal(0, deviation, [length if k in axes else 1 for k, length in enumerate(shape)])
 
     of_cluster = noise(design.clustering, 0, 1, 2)
@@ -49,7 +53,7 @@ def simulated(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     logits = (
         logits + noise(design.interaction, 0, 1) + noise(design.interaction, 0, 3) + noise(design.interaction, 1, 3)
     )
-    logits = logits + noise(design.interaction, 0, 1, 3)[places]
+    logits = logits + noise(design.interaction, 0, 1, 3)[estimation_areas]
     logits[0] += 1.2
     counted = rng.binomial(true, 1 - expit(logits))
     # Clusters that the census misses answer the survey less too.
@@ -65,13 +69,13 @@ def simulated(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     survey = units.join(pl.DataFrame({"cluster": range(taken)}), how="cross").join(categories.to_frame(), how="cross")
     counts = {"matched": matched, "census_only": counted - matched, "survey_only": found}
     survey = survey.with_columns(
-        *(pl.Series(name, one[:, :, :taken].ravel()) for name, one in counts.items()),
+        *(pl.Series(name, values[:, :, :taken].ravel()) for name, values in counts.items()),
         cluster=pl.concat_str("area", "stratum", "cluster", separator=" "),
     )
     surveyed = areas[: round(design.areas * (1 - design.unsampled_areas))]
     study = {
         "kind": "coverage",
-        "areas": areas.to_frame().with_columns(estimation_area=pl.Series([f"e{k}" for k in places])),
+        "areas": areas.to_frame().with_columns(estimation_area=pl.Series([f"e{k}" for k in estimation_areas])),
         "census": cells.with_columns(count=pl.Series(counted.sum(axis=2).ravel())),
         "survey": survey.filter(pl.col("area").is_in(surveyed.implode())),
         "truth": cells.with_columns(count=pl.Series(true.sum(axis=2).ravel())),

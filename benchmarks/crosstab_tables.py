@@ -8,22 +8,26 @@ SET_ASIDE = ("age_2011_2021", "tenure", "qualifications_elsewhere")
 
 
 def _rows(cells: pl.DataFrame, areas: pl.DataFrame, area: str, group: str, row: str, column: str) -> pl.DataFrame:
+    """Join the cells to their areas' groups, and add them up by the four named columns, which take standard names."""
     names = {"area": area, "group": group, "row": row, "column": column}
     joined = cells.join(areas.select(area, group), on=area)
-    keys = [pl.col(own).cast(pl.String).alias(name) for name, own in names.items()]
+    keys = [pl.col(column_name).cast(pl.String).alias(name) for name, column_name in names.items()]
     return joined.group_by(keys).agg(pl.col("count").sum()).sort(*names)
 
 
 def _years(*names: str) -> pl.DataFrame:
+    """Stack the named files, and number them from 0 in a column `year`."""
     years = (table(name).with_columns(year=pl.lit(number)) for number, name in enumerate(names))
     return pl.concat(years, how="diagonal_relaxed")
 
 
 def _some_groups(rows: pl.DataFrame, every: int = 1, first: int = 0) -> pl.DataFrame:
+    """Keep one group in `every`: those whose rank leaves the remainder `first`."""
     return rows.filter(pl.col("group").rank("dense") % every == first)
 
 
 def real_tables() -> dict[str, pl.DataFrame]:
+    """Return every table by name."""
     districts, neighbourhoods = table("undercount/areas.csv"), table("qualifications/areas.csv")
     qualifications = table("qualifications/census_2011.csv.gz")
     by_district = qualifications.join(neighbourhoods, on="area").with_columns(area="district")
@@ -33,6 +37,7 @@ def real_tables() -> dict[str, pl.DataFrame]:
     )
     real, small = "real_surveys/{}.csv".format, "england_neighbourhoods/msoa_{}.csv.gz".format
     ethnic = ("year", "ethnic_group")
+    # The arguments of `_rows` for each table.
     found = {
         "age_by_ethnicity": (
             *map(table, ("england_2021/census_2011_by_age.csv", "england_2021/areas.csv")),
@@ -80,5 +85,6 @@ def real_tables() -> dict[str, pl.DataFrame]:
     }
     found["qualifications_elsewhere"] = found["qualifications"]
     tables = {name: _rows(*arguments) for name, arguments in found.items()}
+    # The largest tables keep only some of their groups.
     every = {"qualifications": (8,), "qualifications_elsewhere": (8, 4), "ethnicity_2011_2021": (8,), "us_race": (4,)}
     return {name: _some_groups(rows, *every.get(name, ())) for name, rows in tables.items()}

@@ -7,16 +7,19 @@ from measuring import SHARED
 
 
 def table(name: str) -> pl.DataFrame:
-    return pl.read_csv(
-        SHARED / "data" / name, schema_overrides={"municipality_code": pl.String} if "finland" in name else None
-    )
+    """Read a CSV file in ../shared/data. Finland's municipality codes keep their leading zeros."""
+    overrides = {"municipality_code": pl.String} if "finland" in name else None
+    return pl.read_csv(SHARED / "data" / name, schema_overrides=overrides)
 
 
 def array(rows: pl.DataFrame, value: str, *axes: str, like: pl.DataFrame | None = None) -> Floats:
-    """The column with one axis per key, in sorted order. `like` supplies labels that the rows lack."""
-    labels = [(rows if like is None else like)[axis].unique().sort() for axis in axes]
-    result = np.zeros([len(one) for one in labels])
-    result[tuple(one.search_sorted(rows[axis]).to_numpy() for one, axis in zip(labels, axes, strict=True))] = rows[
-        value
-    ].to_numpy()
+    """Return the column `value` as an array with one axis for each key in `axes`, and zeros where there is no row.
+
+    Each axis has the sorted labels of `like`, or of the rows themselves.
+    """
+    labelled = rows if like is None else like
+    labels = {axis: labelled[axis].unique().sort() for axis in axes}
+    positions = tuple(labels[axis].search_sorted(rows[axis]).to_numpy() for axis in axes)
+    result = np.zeros([len(labels[axis]) for axis in axes])
+    result[positions] = rows[value].to_numpy()
     return result

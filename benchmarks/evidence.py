@@ -1,17 +1,18 @@
-"""What the evidence costs, how well cross-validation ranks the methods, and what the checks catch."""
+"""A study's evidence is its cross-validation, checks and explanations.
 
-from collections.abc import Callable, Iterator
+This measures what they cost, how well cross-validation ranks the methods, and what the checks catch.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
 from builds import build, median
-from measuring import Row, Study, shared_studies
+from measuring import Row, Scored, Study, shared_studies
 from real_surveys import DISTORTIONS
 
-Scored = Callable[[dict[str, Study], Path, str], list[dict[str, Any]]]
 _CHECKS = ("bias_slope", "goodness_of_fit", "interval_overlap", "calibration_ratio")
 # The checks need only rough errors.
 _FEW = {"replicates": 50}
@@ -45,22 +46,22 @@ def rows(scratch: Path) -> Iterator[Row]:
     for file, name, runs in (("england_2011.yml", "england_2011.yml", 3), ("england_lsoa.yml", "the 32,744 areas", 1)):
         studies, paths = shared_studies(pattern=file), {flag: scratch / f"{flag}.yml" for flag in (True, False)}
         for flag, path in paths.items():
-            path.write_text(yaml.safe_dump({key: one | {"evidence": flag} for key, one in studies.items()}))
+            path.write_text(yaml.safe_dump({key: study | {"evidence": flag} for key, study in studies.items()}))
         turns = [[build(path, scratch / "w.duckdb") for path in paths.values()] for _ in range(runs)]
-        on, off = (median(own) for own in zip(*turns, strict=True))
+        on, off = (median(runs_of_file) for runs_of_file in zip(*turns, strict=True))
         yield Row(f"Build {name} with evidence", on, [replace(off, name="without")], at_most=1.3)
 
 
+def _quicker(study: Study) -> Study:
+    """Return the study with few replicates and no simulations."""
+    no_simulations = {"simulations": 0} if "simulations" in study else {}
+    return study | _FEW | no_simulations
+
+
 def print_cross_validation(simulated: dict[str, Study], real: dict[str, Study], folder: Path, scored: Scored) -> None:
+    """Print, for each study, the method that cross-validates best beside the one that is nearest the truth."""
     for studies in (simulated, real):
-        found = scored(
-            {
-                name: one | _FEW | {"simulations": 0} if "simulations" in one else one | _FEW
-                for name, one in studies.items()
-            },
-            folder,
-            _PICKS,
-        )
+        found = scored({name: _quicker(study) for name, study in studies.items()}, folder, _PICKS)
         print("\n| Study | Cross-validates best | Truly best | Its error over the best's | Published | Fails |")
         print("|---" * 6 + "|")
         for row in found:
@@ -77,9 +78,10 @@ def print_cross_validation(simulated: dict[str, Study], real: dict[str, Study], 
 
 
 def print_checks(distorted: dict[str, Study], folder: Path, scored: Scored) -> None:
-    found = scored({name: one | _FEW for name, one in distorted.items()}, folder, _FAILED)
+    """Print how many of the surveys with each distortion fail each check."""
+    found = scored({name: study | _FEW for name, study in distorted.items()}, folder, _FAILED)
     print(f"\n| Distortion | Surveys | {' | '.join(f'`{name}`' for name in _CHECKS)} |\n" + "|---" * 6 + "|")
     for number, distortion in enumerate(DISTORTIONS):
-        own = [row["failed"] for row in found if f".{number}-" in row["study"]]
-        counts = [str(sum(name in failed for failed in own)) for name in _CHECKS]
-        print("|", " | ".join([distortion.capitalize(), str(len(own)), *counts]), "|")
+        failures = [row["failed"] for row in found if f".{number}-" in row["study"]]
+        counts = [str(sum(name in failed for failed in failures)) for name in _CHECKS]
+        print("|", " | ".join([distortion.capitalize(), str(len(failures)), *counts]), "|")

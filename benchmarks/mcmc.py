@@ -30,13 +30,14 @@ CHAINS, WARM_UP, DRAWS = 4, 500, 1000
 
 
 def read(name: str) -> pl.DataFrame:
+    """Read one of the demo's tables, sorted by KEYS."""
     table = pl.read_csv(SEEDS / f"demo_{name}.csv", schema_overrides={"district": pl.String})
     keys = [key for key in KEYS if key in table.columns]
     return table.select(*keys, "count").sort(keys)
 
 
 def build(census: pl.DataFrame, totals: pl.DataFrame, survey: pl.DataFrame) -> np.ndarray:
-    """The package's estimates, lower limits and upper limits, in the order of KEYS."""
+    """Build the study with the package. Return its estimates, lower limits and upper limits, in the order of KEYS."""
     study = {
         "kind": "composition",
         "period": 2030,
@@ -63,7 +64,7 @@ def build(census: pl.DataFrame, totals: pl.DataFrame, survey: pl.DataFrame) -> n
 
 
 def designs(census: np.ndarray, totals: np.ndarray) -> dict[str, np.ndarray]:
-    """Each term of coefficients, as a matrix with a row for each cell."""
+    """Return the design matrix of each term that has coefficients, with a row for each cell."""
     share = census / census.sum(2, keepdims=True)
     departure = np.log(share) - np.log(share).mean(1, keepdims=True)
     centred = departure - (share * departure).sum(2, keepdims=True)
@@ -93,19 +94,20 @@ def designs(census: np.ndarray, totals: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def size_factors(census: np.ndarray, totals: np.ndarray) -> dict[str, np.ndarray]:
-    """The factor rho on the variance of each heavy-tailed effect."""
+    """Return the factor rho on the variance of each heavy-tailed effect, which is larger for a small cell."""
     share = census / census.sum(2, keepdims=True)
     cells = {"area": (totals.sum(0), (totals * share).sum(0) / totals.sum(0)), "stratum": (totals, share)}
     return {name: ((n * p * (1 - p) + 10) / 1000) ** -VALUE["size_power"] for name, (n, p) in cells.items()}
 
 
 def model(census: np.ndarray, totals: np.ndarray, survey: np.ndarray) -> None:
-    """The non-centred model: each effect is its s.d. times a draw with variance 1."""
+    """Define the model for NumPyro. It is non-centred: each effect is its s.d. times a draw with variance 1."""
 
     def normal(name: str, *shape: int) -> jax.Array:
         return numpyro.sample(name, dist.Normal().expand(shape).to_event())
 
     def sigma(name: str) -> jax.Array | float:
+        """Return a term's s.d., which is fixed or has a log-normal prior."""
         return VALUE[name] * (jnp.exp(PRIORS[name].log_sd * normal(f"{name}_sd")) if PRIORS[name].log_sd else 1)
 
     freedom, scale = VALUE["tail_freedom"], 4.0 ** (np.arange(6) - 0.5)
@@ -122,14 +124,20 @@ def model(census: np.ndarray, totals: np.ndarray, survey: np.ndarray) -> None:
         variance = numpyro.deterministic(f"{name}_variance", (sigma(name) * spread) ** 2 * rho)
         terms[name] = jnp.sqrt(variance) * numpyro.sample(name, heavy.expand(rho.shape).to_event())
     error = terms.pop("survey_beta") + sigma("survey") * normal("survey", *census.shape)
-    numpyro.deterministic("shared", sum(one for name, one in terms.items() if name not in ("area", "stratum")))
+    numpyro.deterministic("shared", sum(term for name, term in terms.items() if name not in ("area", "stratum")))
     xi = np.log(census) + sum(terms.values())
     numpyro.deterministic("share", jax.nn.softmax(xi))
     numpyro.factor("multinomial", (survey * jax.nn.log_softmax(xi + error)).sum())
 
 
-def populations(draws: dict[str, np.ndarray], census: np.ndarray, totals: np.ndarray, survey: np.ndarray) -> np.ndarray:
-    """Add the allowances to each draw, and go from logs to people."""
+def people_draws(
+    draws: dict[str, np.ndarray], census: np.ndarray, totals: np.ndarray, survey: np.ndarray
+) -> np.ndarray:
+    """Turn each posterior draw of the shares into counts of people.
+
+    The errors that the package's intervals allow for are added: change that the sample cannot see, households, the
+    survey's bias, and Poisson noise.
+    """
     rng, share, h = np.random.default_rng(0), draws["share"], HOUSEHOLD_SIZE
     # The posterior mean on the log scale stands for a fitted variance. Every area is sampled.
     area, stratum = (np.exp(np.log(draws[f"{name}_variance"]).mean(0)) for name in ("area", "stratum"))
@@ -158,7 +166,10 @@ def populations(draws: dict[str, np.ndarray], census: np.ndarray, totals: np.nda
 
 
 def compare(fit: np.ndarray, census: np.ndarray, totals: np.ndarray, survey: np.ndarray) -> dict[str, str]:
-    """One study's column of the table. Gaps are from the posterior before the allowances, and widths after them."""
+    """Run MCMC, and return one study's column of the table.
+
+    Estimates are compared with the posterior itself, and intervals with the draws that include the further errors.
+    """
     sampler = NUTS(model, target_accept_prob=0.9)
     mcmc = MCMC(
         sampler, num_warmup=WARM_UP, num_samples=DRAWS, num_chains=CHAINS, chain_method="sequential", progress_bar=False
@@ -171,7 +182,7 @@ def compare(fit: np.ndarray, census: np.ndarray, totals: np.ndarray, survey: np.
     gap = abs(estimate - counts.mean(0))
     per_cent, in_sd = 100 * gap / counts.mean(0), gap / counts.std(0)
     chance = effective_sample_size(chains["share"]) ** -0.5
-    people = populations(draws, census, totals, survey)
+    people = people_draws(draws, census, totals, survey)
     low, high = np.quantile(people, [0.025, 0.975], axis=0)
     ratio = np.quantile((upper - lower) / (high - low), [0.5, 0.05, 0.95, 0, 1])
     return {

@@ -9,7 +9,11 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Design:
-    """`spread` is the s.d. of log incomes within an area, of whose variance `clustering` is between clusters."""
+    """A simulated survey of incomes, with about `respondents` in an area and none in the part `unsampled` of the areas.
+
+    `spread` is the s.d. of log incomes within an area, and `clustering` the part of that variance which lies between
+    clusters. `between` is the s.d. of the areas' effects. With `gamma`, incomes are gamma and not log-normal.
+    """
 
     areas: int = 300
     respondents: float = 30
@@ -24,6 +28,7 @@ class Design:
 
 
 def simulated(design: Design, rng: np.random.Generator) -> dict[str, Any]:
+    """Draw a study of means of this design, with frames as its inputs."""
     areas, periods = np.arange(design.areas), np.arange(design.periods)
     prices, sizes = rng.normal(size=design.areas), rng.lognormal(-0.18, 0.6, design.areas)
     walks = rng.normal(0.02, 0.02, (design.periods, design.areas)).cumsum(axis=0)
@@ -33,9 +38,12 @@ def simulated(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     clusters *= rng.random(design.areas) >= design.unsampled
     cluster = np.repeat(np.arange(clusters.sum()), together)
     period, area = np.unravel_index(np.repeat(np.arange(means.size), clusters.ravel())[cluster], means.shape)
-    shared, own = (design.spread * np.sqrt(part) for part in (design.clustering, 1 - design.clustering))
+    shared, within = (design.spread * np.sqrt(part) for part in (design.clustering, 1 - design.clustering))
     factors = rng.lognormal(-(shared**2) / 2, shared, clusters.sum())[cluster]
-    factors *= rng.gamma(own**-2, own**2, len(area)) if design.gamma else rng.lognormal(-(own**2) / 2, own, len(area))
+    if design.gamma:
+        factors *= rng.gamma(within**-2, within**2, len(area))
+    else:
+        factors *= rng.lognormal(-(within**2) / 2, within, len(area))
     survey = pl.DataFrame({"area": area, "period": period, "mean": means[period, area] * factors, "cluster": cluster})
     truth = {"area": np.tile(areas, len(periods)), "period": periods.repeat(len(areas)), "mean": means.ravel()}
     return {

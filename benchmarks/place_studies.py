@@ -14,7 +14,7 @@ _NOISY_COVARIATES = 20
 
 
 def given() -> dict[str, Study]:
-    """With totals for the largest groups."""
+    """Return the studies with places in ../shared, each with totals for its largest groups."""
     return {
         name: _beside_plain(study) | {"roll_up": study["nesting"][-1:]}
         for name, study in shared_studies("field_studies", "places*.yml").items()
@@ -22,22 +22,25 @@ def given() -> dict[str, Study]:
 
 
 def without(study: Study, *settings: str) -> Study:
-    return {key: one for key, one in study.items() if key not in settings}
+    return {key: value for key, value in study.items() if key not in settings}
 
 
 def term_by_term(name: str, study: Study, folder: Path) -> dict[str, Study]:
-    """Named study.step. Each step adds a term, and the study as given has them all."""
+    """Return variants of a study, named "<study>.<step>".
+
+    The first has no places, and each step adds a term. The study as given has them all, and is not among these.
+    """
     unlocated = folder / f"{name}.areas.csv"
     _areas(study).drop("longitude", "latitude", strict=False).write_csv(unlocated)
     nested = without(study, "boundaries", "covariates") | {"areas": {"file": str(unlocated)}}
     steps = {"no places": without(nested, "nesting"), "nesting": nested}
     if "covariates" in study:
         steps["coordinates"] = without(study, "covariates", "boundaries")
-    return {f"{name}.{step}": one for step, one in steps.items()}
+    return {f"{name}.{step}": variant for step, variant in steps.items()}
 
 
 def with_nonsense(name: str, study: Study, folder: Path, seed: int) -> dict[str, Study]:
-    """Named study.nonsense."""
+    """Return variants of a study, named "<study>.<nonsense>", with shuffled places or with covariates of noise."""
     areas, rng = _areas(study), np.random.default_rng(seed)
     key, order = areas.columns[0], rng.permutation(areas.height)
     places = (
@@ -61,7 +64,10 @@ def with_nonsense(name: str, study: Study, folder: Path, seed: int) -> dict[str,
 
 
 def real_with_places() -> dict[str, Study]:
-    """Named study.what it is told, beside study.plain."""
+    """Return the real surveys' studies with larger areas, boundaries or both, named "<study>.<what it has>".
+
+    "<study>.plain" has neither.
+    """
     real = field_studies()
     districts = {"boundaries": {"file": str(PLACES / "district_2021_boundaries.topojson"), "id": "area_code"}}
     counties = {"boundaries": {"file": str(PLACES / "us_counties_boundaries.topojson.gz"), "id": "id"}}
@@ -89,12 +95,16 @@ def real_with_places() -> dict[str, Study]:
 
 
 def _beside_plain(study: Study) -> Study:
+    """Return the study with two methods: the hierarchical one, and the plain one that it is compared with."""
     return study | {"methods": ["spree" if study["kind"] == "composition" else "random_walk", "hierarchical"]}
 
 
 def _centres(boundaries: Study, labels: pl.Series) -> pl.DataFrame:
+    """Return the longitude and latitude of each labelled area's centroid, from GeoJSON boundaries."""
     features = json.loads(Path(boundaries["file"]).read_text())["features"]
-    centres = {one["properties"][boundaries["id"]]: shape(one["geometry"]).centroid.coords[0] for one in features}
+    centres = {
+        feature["properties"][boundaries["id"]]: shape(feature["geometry"]).centroid.coords[0] for feature in features
+    }
     return pl.DataFrame([centres[label] for label in labels], schema=["longitude", "latitude"], orient="row")
 
 

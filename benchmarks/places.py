@@ -1,4 +1,7 @@
-"""The spatial model on 6,754 neighbourhoods, White against the rest, beside GPBoost and mgcv. Then whole builds."""
+"""Times the spatial model beside GPBoost and mgcv, and whole builds of studies with places.
+
+The model is fitted to 6,754 neighbourhoods, with two categories: White and the rest.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,32 +10,34 @@ from typing import Any
 
 import yaml
 from builds import build, median, one_model
-from measuring import SHARED, Row, Work, apart, in_python, in_r, shared_studies
+from measuring import SHARED, Row, Work, in_new_process, in_python, in_r, shared_studies
 
 LSOA = SHARED / "field_studies" / "places_lsoa.yml"
 FEATURES = ("is_seen", "zero_gap", "centred_interaction", "floored_interaction", "root_share", "growth", "contrast")
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    apart(write_table, scratch)
-    apart(write_structure, scratch)
+    in_new_process(write_table, scratch)
+    in_new_process(write_structure, scratch)
     ours = in_python("", fit, scratch)
     peers = {20: in_python("GPBoost", with_gpboost, scratch), 10: in_r("mgcv", "spatial", scratch)}
-    errors = apart(misallocated, scratch)
+    errors = in_new_process(misallocated, scratch)
     for target, peer in peers.items():
         note = f"misallocates {errors['intercensal']:.2%} against {errors[peer.name]:.2%}"
         yield Row("Spatial model, 6,754 x 2", ours, [peer], at_least=target, note=note)
     bare, warehouse = [median(one_model(scratch) for _ in range(3))], scratch / "w.duckdb"
     whole = build(LSOA, warehouse)
     yield Row("Build places_lsoa.yml, 32,744 areas", whole, bare, at_most=20, note="memory target 2.5 GB")
-    tenth = build(apart(a_tenth, scratch), warehouse)
+    tenth = build(in_new_process(a_tenth, scratch), warehouse)
     yield Row("The same, against a tenth of its areas", whole, [replace(tenth, name="a tenth")], at_most=12)
-    one, ten = (in_python(name, fit, scratch, copies) for name, copies in (("6,754 areas", 1), ("", 10)))
-    yield Row("Spatial model, ten times the areas", ten, [one], at_most=12)
+    single, tenfold = (in_python(name, fit, scratch, copies) for name, copies in (("6,754 areas", 1), ("", 10)))
+    yield Row("Spatial model, ten times the areas", tenfold, [single], at_most=12)
 
 
 def write_table(scratch: Path) -> None:
-    """What every contender is given: coordinates in km, the district, the census, the growth and the sample."""
+    """Write areas.csv, which every library is given: coordinates in km, the district, the census, the growth and the
+    sample.
+    """
     import polars as pl
     from datasets import table
 
@@ -50,7 +55,7 @@ def write_table(scratch: Path) -> None:
 
 
 def write_structure(scratch: Path) -> None:
-    """The features that SQL derives for the fit, as the peers are given theirs."""
+    """Save the features that SQL derives for our fit, so that they are not timed. The peers are given theirs too."""
     import duckdb
     import numpy as np
 
@@ -79,7 +84,10 @@ def write_structure(scratch: Path) -> None:
 
 
 def fit(scratch: Path, copies: int = 1) -> Work:
-    """From arrays to predictions. Further copies of the country lie beside it, with samples of their own."""
+    """Prepare our fit, from arrays to saved logits.
+
+    Further `copies` of the country lie beside it, each with a new sample.
+    """
     import numpy as np
     import polars as pl
     from intercensal.kernels.composition.hierarchy import CompositionHierarchy
@@ -88,19 +96,15 @@ def fit(scratch: Path, copies: int = 1) -> Work:
     from intercensal.kernels.hierarchical.places import Places
     from threadpoolctl import threadpool_limits
 
-    one = pl.read_csv(scratch / "areas.csv")
-    rows = pl.concat(one.with_columns(pl.col("x") + 1000 * k, pl.col("district") + str(k)) for k in range(copies))
+    country = pl.read_csv(scratch / "areas.csv")
+    rows = pl.concat(country.with_columns(pl.col("x") + 1000 * k, pl.col("district") + str(k)) for k in range(copies))
     census, counts, truth = (
         np.stack([rows[f"{name}_white"], rows[name] - rows[f"{name}_white"]])[None] * 1.0
         for name in ("census", "sample", "true")
     )
-    counts[..., one.height :] = np.random.default_rng(0).binomial(truth[..., one.height :].astype(int), 0.004)
-    areas, ones, nowhere, filled = (
-        np.arange(rows.height),
-        np.ones((1, 1, rows.height)),
-        census < 0,
-        np.maximum(census, 0.5),
-    )
+    counts[..., country.height :] = np.random.default_rng(0).binomial(truth[..., country.height :].astype(int), 0.004)
+    areas, ones = np.arange(rows.height), np.ones((1, 1, rows.height))
+    nowhere, filled = census < 0, np.maximum(census, 0.5)
     survey = CompositionSurvey(counts, np.ones((2, 1)), 250 * ones, ones, nowhere, nowhere)
     proxy = (np.log(filled)[None], np.log(filled[0]), census, filled / filled.sum(axis=1, keepdims=True), nowhere)
     totals = truth.sum(axis=1, keepdims=True), truth.sum(axis=2, keepdims=True)
@@ -122,6 +126,7 @@ def fit(scratch: Path, copies: int = 1) -> Work:
 
 
 def with_gpboost(scratch: Path) -> Work:
+    """Prepare GPBoost's fit of a binomial model with a Gaussian process, from arrays to saved logits."""
     import gpboost
     import numpy as np
     import polars as pl
@@ -148,7 +153,7 @@ def with_gpboost(scratch: Path) -> Work:
 
 
 def misallocated(scratch: Path) -> dict[str, float]:
-    """Each contender's logits, raked to the true totals."""
+    """Rake each library's saved logits to the true totals, and return the part of the people that it misallocates."""
     import numpy as np
     import polars as pl
     from intercensal import rake
@@ -158,19 +163,23 @@ def misallocated(scratch: Path) -> dict[str, float]:
     logits: dict[str, Any] = {name: np.load(scratch / f"{name}.npy") for name in ("intercensal", "GPBoost")}
     margins = {(0,): truth.sum(axis=1), (1,): truth.sum(axis=0)}
     return {
-        name: np.abs(rake(np.exp(np.outer(one, [1, 0])), margins).table - truth).sum() / 2 / truth.sum()
-        for name, one in (logits | {"mgcv": np.loadtxt(scratch / "mgcv.txt")}).items()
+        name: np.abs(rake(np.exp(np.outer(values, [1, 0])), margins).table - truth).sum() / 2 / truth.sum()
+        for name, values in (logits | {"mgcv": np.loadtxt(scratch / "mgcv.txt")}).items()
     }
 
 
 def a_tenth(scratch: Path) -> Path:
-    """The study's first tenth of areas, with a tenth of each file. Their coordinates are in `areas`."""
+    """Write the study of 32,744 areas for its first tenth of them, and return its file.
+
+    Their coordinates are in `areas`, so it needs no boundaries.
+    """
     import polars as pl
 
     study = shared_studies("field_studies", LSOA.name)["ethnicity_2021_lsoa_places"]
     kept = pl.read_csv(study["areas"]["file"])["area_code"].sort().head(3274)
     del study["boundaries"]
-    for given in [*study["proxies"], *(one for one in study.values() if isinstance(one, dict) and "file" in one)]:
+    other_inputs = [value for value in study.values() if isinstance(value, dict) and "file" in value]
+    for given in [*study["proxies"], *other_inputs]:
         rows = pl.read_csv(given["file"], infer_schema=False).filter(pl.col("area_code").is_in(kept.implode()))
         given["file"] = str(scratch / Path(given["file"]).stem)
         rows.write_csv(given["file"])

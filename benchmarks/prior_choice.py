@@ -1,7 +1,7 @@
 """Chooses priors on all real surveys but one, and scores them on the one left out.
 
-Each prior is tried alone at other values, with the rest at their start. It leaves its start only for a clear gain in
-the mean loss, in which every table has the same weight however many studies it has.
+Each prior is tried alone at other values, with the rest at their starting values. Another value is chosen only for a
+clear gain in the mean loss, in which every table has the same weight however many studies it has.
 """
 
 import multiprocessing
@@ -18,9 +18,10 @@ from intercensal.kernels.hierarchical import priors
 from real_surveys import SURVEYS, table_of
 from refits import Score, refitted, score_of
 
+# A value for each prior, by its name.
 Choice = dict[str, float]
 
-# The first of each is the start. The survey's own errors are not tried lower, which other real surveys ruled out.
+# Each prior's starting value comes first. Other real surveys ruled out lower values for the survey's own errors.
 CANDIDATES = {
     "composition.area": (0.1, 0.07, 0.14),
     "composition.beta": (0.05, 0.03, 0.08),
@@ -42,46 +43,56 @@ _SLOW = ("nyc_tracts", "nyc_tracts own totals")
 
 
 def loss(score: Score) -> float:
-    """A percent more error costs as much as four on the interval score, or half a point held short of 95%."""
+    """Return the loss that the choice minimises.
+
+    One per cent more error costs as much as four per cent on the interval score, or as intervals that hold half a point
+    less than 95%.
+    """
     return float(np.log(score.error) + np.log(score.interval_score) / 4 + 2 * max(0.95 - score.held, 0.0))
 
 
 def left_out_scores(warehouse: Path, studies: list[str]) -> tuple[dict[str, Score], dict[str, Choice]]:
-    """Each study's score under the priors chosen without its survey. Then those choices, and the one from "all"."""
+    """Choose the priors once without each survey, and score that survey's studies under them.
+
+    Return the scores by study, and the choices by the survey that was left out. The choice "all" leaves none out.
+    """
     trials = [_START] + [_START | {name: value} for name, value in _TRIALS]
     training = [study for study in studies if study not in _SLOW]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
         def scores(pairs: Iterable[tuple[str, Choice]]) -> list[Score]:
-            return list(pool.map(_score, *zip(*((warehouse, *pair) for pair in pairs), strict=True)))
+            jobs = [pool.submit(_score, warehouse, study, choice) for study, choice in pairs]
+            return [job.result() for job in jobs]
 
-        losses = np.reshape([loss(one) for one in scores(product(training, trials))], (len(training), -1))
+        losses = np.reshape([loss(score) for score in scores(product(training, trials))], (len(training), -1))
         tables = np.array([table_of(study) for study in training])
         by_table = {table: losses[tables == table].mean(axis=0) for table in SURVEYS}
-        choices = {
-            left: _best(np.mean([own for table, own in by_table.items() if SURVEYS[table] != left], axis=0))
-            for left in (*dict.fromkeys(SURVEYS.values()), "all")
-        }
-        return dict(
-            zip(studies, scores((one, choices[SURVEYS[str(table_of(one))]]) for one in studies), strict=True)
-        ), choices
+        choices = {}
+        for left_out in (*dict.fromkeys(SURVEYS.values()), "all"):
+            kept = [by_table[table] for table, survey in SURVEYS.items() if survey != left_out]
+            choices[left_out] = _best(np.mean(kept, axis=0))
+        found = scores((study, choices[SURVEYS[str(table_of(study))]]) for study in studies)
+    return dict(zip(studies, found, strict=True)), choices
 
 
 def in_use() -> Choice:
+    """Return the values that the package ships with."""
     return {name: _table(name)[name.split(".")[1]].median for name in CANDIDATES}
 
 
 def _best(losses: np.ndarray) -> Choice:
-    """For the mean losses of the start, and then of each trial."""
+    """Return the best value of each prior, given the mean loss at the starting values and then in each trial."""
     gains = sorted(zip(losses[0] - losses[1:], _TRIALS, strict=True))
     return _START | {name: value for gain, (name, value) in gains if gain > _CLEAR_GAIN}
 
 
 def _table(name: str) -> dict[str, priors.Prior]:
+    """Return the package's table of priors to which a name such as "composition.area" belongs."""
     return getattr(priors, name.split(".")[0].upper())
 
 
 def _score(warehouse: Path, study: str, choice: Choice) -> Score:
+    """Refit a study under these priors, and score it. This changes the priors for the rest of the process."""
     for name, value in choice.items():
         table, key = _table(name), name.split(".")[1]
         table[key] = replace(table[key], median=value)

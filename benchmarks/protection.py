@@ -1,4 +1,4 @@
-"""Publishing 32,744 neighbourhoods under a disclosure rule, beside the same study with none."""
+"""Times publishing 32,744 neighbourhoods under a disclosure rule, beside the same study with none."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,8 +21,13 @@ def rows(scratch: Path) -> Iterator[Row]:
     study = shared_studies("field_studies", "places_lsoa.yml")[_NAME]
 
     def published(name: str, rule: dict[str, int]) -> tuple[Measured, Measured, int, int]:
+        """Build and publish under a rule.
+
+        Return both runs, the number of cells withheld, and how many of those are small.
+        """
         (scratch / "s.yml").write_text(yaml.safe_dump({_NAME: study | {"disclosure": rule}}))
-        built = replace(build(scratch / "s.yml", warehouse := scratch / "w.duckdb"), name=name)
+        warehouse = scratch / "w.duckdb"
+        built = replace(build(scratch / "s.yml", warehouse), name=name)
         command = [BIN / "intercensal", "publish", scratch / "out", "--warehouse", warehouse]
         run = median(as_command(name, *command) for _ in range(3))
         with duckdb.connect(warehouse, read_only=True) as connection:

@@ -1,4 +1,6 @@
-"""Questions put to the draws of 32,744 neighbourhoods: what they cost, and how often their answers hold."""
+"""The SQL macros that answer questions from a study's draws, on 32,744 neighbourhoods: what they cost, and how often
+their intervals hold the truth.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -39,21 +41,24 @@ from probability_above($1, $2, $3) join truth using (area, category)
 
 
 def _built(folder: Path, name: str, **settings: object) -> tuple[Path, Measured]:
+    """Build the study with further settings, and return its warehouse and the measured run."""
     (folder / "study.yml").write_text(yaml.safe_dump({_NAME: _STUDY | settings}))
     return folder / f"{name}.duckdb", build(folder / "study.yml", folder / f"{name}.duckdb")
 
 
 def _opened(warehouse: Path) -> duckdb.DuckDBPyConnection:
+    """Open the warehouse, with temporary tables of the wards, the travel-to-work areas and the truth."""
     return duckdb.connect(warehouse, read_only=True).execute(_TABLES)
 
 
 def _by_macro(warehouse: Path) -> Work:
+    """Prepare `group_estimates` for all wards."""
     connection = _opened(warehouse)
     return lambda: connection.execute(f"create or replace temp table found as from group_estimates('{_NAME}', 'ward')")
 
 
 def _by_plain_sums(warehouse: Path) -> Work:
-    """The draws are unpacked and joined to their wards beforehand."""
+    """Prepare the same sums as a plain `group by`. The draws are unpacked and joined to their wards beforehand."""
     connection = _opened(warehouse)
     connection.execute(
         "create temp table numbers as select group_name, category, draw, value from draws join ward using (area)"
@@ -73,20 +78,21 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def print_answers(folder: Path) -> None:
+    """Print how often the intervals of groups and ranks hold the truth, and how well probabilities are calibrated."""
     no_places = {"nesting": [], "boundaries": None, "areas": None, "covariates": None}
     print("\n| Study | Wards held | Travel-to-work areas held |\n|---|---|---|")
     for name, settings in (("No places", no_places), ("With places", {})):
         warehouse, _ = _built(folder, "answers", methods=["hierarchical"], **settings)
         with _opened(warehouse) as connection:
-            held = [connection.execute(_HELD, [_NAME, one]).fetchall()[0][0] for one in ("ward", "travel_to_work_area")]
+            levels = ("ward", "travel_to_work_area")
+            held = [connection.execute(_HELD, [_NAME, level]).fetchall()[0][0] for level in levels]
         print(f"| {name} | {held[0]:.1%} | {held[1]:.1%} |")
     with _opened(warehouse) as connection:
         connection.execute("create temp table chances (probability double, is_above integer)")
         quartiles = "select category, quantile_cont(true_share, 0.75) from truth group by all order by all"
         for category, threshold in connection.sql(quartiles).fetchall():
-            print(
-                f"\n{category}: {connection.execute(_RANKS_HELD, [_NAME, category]).fetchall()[0][0]:.1%} of ranks held"
-            )
+            ranks_held = connection.execute(_RANKS_HELD, [_NAME, category]).fetchall()[0][0]
+            print(f"\n{category}: {ranks_held:.1%} of ranks held")
             connection.execute(f"insert into chances {_CHANCES}", [_NAME, category, threshold])
         print("\n| Probability | Cells | Their mean probability | Truly above |\n|---|---|---|---|")
         tenths = "select least(floor(10 * probability), 9), count(*), avg(probability), avg(is_above) from chances"

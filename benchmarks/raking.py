@@ -1,12 +1,16 @@
-"""Raking beside R's loglin, humanleague and ipfn: the national table, to every area's one-way margins."""
+"""Times raking beside R's loglin, humanleague and ipfn.
+
+Each rakes the national table to every area's one-way margins.
+"""
 
 import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from measuring import SHARED, Row, Work, apart, in_python, in_r
+from measuring import SHARED, Row, Work, in_new_process, in_python, in_r
 
+# The shape of each table, and how many times as fast as the best peer its raking should be.
 CASES = {
     "Rake 7,201 x 5 x 7 (qualifications)": ((7201, 5, 7), 8),
     "Rake 9,363 x 3 x 2 (made up)": ((9363, 3, 2), 5),
@@ -16,17 +20,22 @@ CASES = {
 
 def rows(scratch: Path) -> Iterator[Row]:
     for work, (shape, target) in CASES.items():
-        apart(save_for_r, shape, scratch / "truth")
+        in_new_process(save_for_r, shape, scratch / "truth")
         peers = [
             in_r("loglin", "raking", SHARED, scratch / "truth", *shape[::-1]),
             in_python("humanleague", with_humanleague, shape),
         ]
-        peers += [in_python("ipfn", with_ipfn, shape)] if shape[0] == 7201 else []
-        note = f"allocates {apart(allocated, shape):.1f} times the table" if len(shape) == 4 else ""
+        if shape[0] == 7201:
+            peers.append(in_python("ipfn", with_ipfn, shape))
+        note = f"allocates {in_new_process(allocated, shape):.1f} times the table" if len(shape) == 4 else ""
         yield Row(work, in_python("", with_rake, shape), peers, at_least=target, note=note)
 
 
 def truth(shape: tuple[int, ...]) -> Any:
+    """Return a table of this shape, with areas on its first axis.
+
+    That of 7,201 areas is real, and the others are made up.
+    """
     import numpy as np
     from datasets import array, table
 
@@ -40,6 +49,7 @@ def truth(shape: tuple[int, ...]) -> Any:
 
 
 def problem(shape: tuple[int, ...]) -> tuple[Any, dict[tuple[int, ...], Any]]:
+    """Return the initial values, which are the national table in every area, and the margins by their axes."""
     import numpy as np
 
     table = truth(shape)
@@ -60,6 +70,7 @@ def with_rake(shape: tuple[int, ...]) -> Work:
 
 
 def allocated(shape: tuple[int, ...]) -> float:
+    """Return the peak memory that raking allocates, as a multiple of the table's size."""
     work = with_rake(shape)
     tracemalloc.start()
     size = work().table.nbytes

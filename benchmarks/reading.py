@@ -1,10 +1,13 @@
-"""Intake of large inputs, beside DuckDB reading the same file with no checks."""
+"""Times intake, which reads and checks a study's inputs, on large files.
+
+The peer is DuckDB reading the same file with no checks.
+"""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from measuring import Row, Work, apart, in_python
+from measuring import Row, Work, in_new_process, in_python
 
 CELLS = (
     "select 'E' || (1000000 + n // 10) as area, 'Group ' || n % 10 as category, "
@@ -18,7 +21,7 @@ RECORDS = (
 
 def rows(scratch: Path) -> Iterator[Row]:
     cells, records = scratch / "cells.csv", scratch / "records.parquet"
-    apart(run, f"copy ({CELLS}) to '{cells}'; copy ({RECORDS}) to '{records}'")
+    in_new_process(run, f"copy ({CELLS}) to '{cells}'; copy ({RECORDS}) to '{records}'")
     plain = in_python("DuckDB read_csv", in_duckdb, f"create table cells as from read_csv('{cells}')")
     yield Row("Load 2 million CSV rows: encoding, layout, numbers", in_python("", load, cells), [plain], at_most=3)
     yield Row(
@@ -44,6 +47,7 @@ def in_duckdb(statements: str) -> Work:
 
 
 def load(path: Path) -> Work:
+    """Prepare to read a CSV file's encoding, layout and numbers, without the later checks."""
     import duckdb
     from intercensal.intake.figures.numbers import read_numbers
     from intercensal.intake.files.headers import Wanted
@@ -63,7 +67,10 @@ def load(path: Path) -> Work:
 
 
 def take_in(path: Path, records: bool) -> Work:
-    """One input through every check, to a table of cells."""
+    """Prepare to take a survey through every check, to a table of cells.
+
+    With `records`, it has a row for each respondent.
+    """
     import duckdb
     from intercensal.intake.files.tables import Catalog
     from intercensal.intake.inputs import read_input

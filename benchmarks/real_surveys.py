@@ -8,7 +8,7 @@ import polars as pl
 from measuring import SHARED, Study, shared_studies
 
 REAL = SHARED / "data" / "real_surveys"
-# How the names of each table's studies begin, and its survey.
+# The survey of each real table. The names of a table's studies begin with the table's name.
 SURVEYS = {
     **dict.fromkeys(("us_race", "nyc_tracts"), "American Community Survey"),
     **dict.fromkeys(("country_of_birth", "london_ethnicity", "london_tenure"), "Annual Population Survey"),
@@ -20,7 +20,7 @@ _OTHER_WAVES = (
     *(("london_ethnicity", 2019), ("country_of_birth", 2019), ("us_tenure", 2009)),
     *(("london_tenure_2011", 2010), ("london_tenure_2021", 2019)),
 )
-# With the periods of their two counts.
+# Studies that are also run with dates, each with the years of its two counts.
 _DATED = (
     *(("london_ethnicity", 2011, 2021), ("country_of_birth", 2011, 2021), ("us_tenure", 2000, 2010)),
     *(("london_tenure_2011", 2001, 2011), ("london_tenure_2021", 2011, 2021)),
@@ -44,18 +44,20 @@ _DISTORTED = {"us_race": (200_000, "Asian"), "country_of_birth": (60_000, "Non-U
 
 
 def field_studies() -> dict[str, Study]:
-    """Those of ../shared that have a real survey and a later count."""
-    patterns = ("real_surveys*.yml", "more_surveys.yml", "over_time.yml")
-    found = {name: one for pattern in patterns for name, one in shared_studies("field_studies", pattern).items()}
-    return {name: one for name, one in found.items() if table_of(name) and "truth" in one}
+    """Return the studies in ../shared that have a real survey, and a later count as their truth."""
+    found: dict[str, Study] = {}
+    for pattern in ("real_surveys*.yml", "more_surveys.yml", "over_time.yml"):
+        found |= shared_studies("field_studies", pattern)
+    return {name: study for name, study in found.items() if table_of(name) and "truth" in study}
 
 
 def table_of(study: str) -> str | None:
+    """Return the key in SURVEYS of the table that a study uses, or None."""
     return next((table for table in SURVEYS if study.replace("us_owners", "us_tenure").startswith(table)), None)
 
 
 def further_studies() -> dict[str, Study]:
-    """Other waves, baselines and kinds of study on the same files."""
+    """Return further studies on the real surveys' files, with other waves, baselines, dates and kinds."""
     real, more = field_studies(), {}
     for name, year in _OTHER_WAVES:
         more[f"{name} {year} wave"] = real[name] | {"survey": real[name]["survey"] | {"filter": {"year": year}}}
@@ -91,15 +93,16 @@ def further_studies() -> dict[str, Study]:
 
 
 def _without(settings: Study, name: str) -> Study:
-    return {key: one for key, one in settings.items() if key != name}
+    return {key: value for key, value in settings.items() if key != name}
 
 
 def _waves(survey: Study, first: int, last: int) -> list[int]:
+    """Return the years from `first` to `last` in which the survey has a wave."""
     return [year for year in pl.read_csv(survey["file"])["year"].unique().sort() if first <= year <= last]
 
 
 def distorted_studies(folder: Path, samples: int) -> dict[str, Study]:
-    """Named study.distortion-sample, by the distortion's number."""
+    """Return studies of simulated, distorted surveys, named "<study>.<number of the distortion>-<sample>"."""
     real, rng, more = field_studies(), np.random.default_rng(2026), {}
     for name, (respondents, category) in _DISTORTED.items():
         for number, distortion in enumerate(DISTORTIONS):
@@ -107,7 +110,8 @@ def distorted_studies(folder: Path, samples: int) -> dict[str, Study]:
                 key = f"{name}.{number}-{sample}"
                 paths = {}
                 for role, rows in _distorted(real[name], distortion, respondents, category, rng):
-                    rows.write_parquet(paths.setdefault(role, folder / f"{key}.{role}"))
+                    paths[role] = folder / f"{key}.{role}"
+                    rows.write_parquet(paths[role])
                 truth = {"file": str(paths["truth"])}
                 more[key] = {
                     "kind": "composition",
@@ -124,18 +128,18 @@ def distorted_studies(folder: Path, samples: int) -> dict[str, Study]:
 def _distorted(
     study: Study, distortion: str, respondents: int, category: str, rng: np.random.Generator
 ) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Yield (role, rows) for a study's census, its truth and a survey drawn from that truth, with one distortion."""
     census, truth = (
-        pl.read_csv(one["file"], schema_overrides={"area": pl.String}).select("area", "category", "count")
-        for one in (study["proxies"][0], study["truth"])
+        pl.read_csv(given["file"], schema_overrides={"area": pl.String}).select("area", "category", "count")
+        for given in (study["proxies"][0], study["truth"])
     )
     areas = truth["area"].unique().sort()
     chosen = pl.col("area").is_in(areas.sample(fraction=0.05, seed=int(rng.integers(1 << 31))).implode())
     emptied = pl.when(chosen & (pl.col("category") == category)).then(0).otherwise("count").alias("count")
     census = census.with_columns(emptied) if "appears" in distortion else census
     truth = truth.with_columns(emptied) if "vanishes" in distortion else truth
-    chances = truth["count"].to_numpy() * (
-        1 + 0.3 * ("over-reported" in distortion) * (truth["category"] == category).to_numpy()
-    )
+    factor = 1.3 if "over-reported" in distortion else 1.0
+    chances = truth["count"].to_numpy() * np.where(truth["category"] == category, factor, 1.0)
     survey = truth.select("area", "category")[rng.choice(truth.height, respondents, p=chances / chances.sum())]
     luck = pl.Series(rng.random(respondents))
     changes = {

@@ -1,4 +1,4 @@
-"""Fits the studies of a built warehouse again, without dbt, and scores their last cells against the truth."""
+"""Fits the studies of a built warehouse again, without dbt, and scores their last period's cells against the truth."""
 
 import json
 import runpy
@@ -50,6 +50,12 @@ from (
 
 @dataclass(frozen=True)
 class Score:
+    """A study's scores. `error` is the part of people misallocated, or a trend's RMSE of shares.
+
+    `held` is the part of the true cells in their intervals, and `width_over_error` their mean width over the RMSE of
+    shares.
+    """
+
     error: float
     held: float
     width_over_error: float
@@ -58,7 +64,10 @@ class Score:
 
 @dataclass(frozen=True)
 class _Refs:
-    """Stands in for dbt, with one study and its hierarchical method alone."""
+    """Stands in for a Python model's argument `dbt`.
+
+    Its refs hold one study, which fits the hierarchical method alone.
+    """
 
     connection: duckdb.DuckDBPyConnection
     study: str
@@ -72,7 +81,7 @@ class _Refs:
 
 
 def refitted(warehouse: Path, study: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """All that the fit returns, and its scored cells."""
+    """Run the study's dbt fit model again. Return all its rows, and the last period's cells beside their truth."""
     with duckdb.connect(warehouse, read_only=True) as connection:
         ((kind,),) = connection.execute("select kind from releases where study = ?", [study]).fetchall()
         model = runpy.run_path(str(_MODELS / kind / f"int_{kind}__fit.py"))["model"]
@@ -83,5 +92,6 @@ def refitted(warehouse: Path, study: str) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def score_of(cells: pl.DataFrame) -> Score:
+    """Score the cells that `refitted` returns."""
     with duckdb.connect() as connection:
         return Score(*connection.register("cells", cells.to_arrow()).sql(_SCORES).fetchall()[0])

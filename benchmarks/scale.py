@@ -1,4 +1,4 @@
-"""Whole builds of very many areas."""
+"""Times a whole build of a million areas."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from builds import STUDIES, build
-from measuring import SHARED, Measured, Row, apart, as_command
+from measuring import SHARED, Measured, Row, as_command, in_new_process
 
 _COPIES = 31
 _VERSION_1_1 = "6dec48c27ee70c44ae03532f4bcbe39aaf18c8b6"
@@ -14,15 +14,14 @@ _VERSION_1_1 = "6dec48c27ee70c44ae03532f4bcbe39aaf18c8b6"
 
 def rows(scratch: Path) -> Iterator[Row]:
     earlier = [_in_version_1_1(scratch)]
-    million = build(apart(copied, scratch, _COPIES), scratch / "w.duckdb", log=scratch / "build.log")
+    million = build(in_new_process(copied, scratch, _COPIES), scratch / "w.duckdb", log=scratch / "build.log")
     yield Row(f"Build {_COPIES * 32_744:,} areas", million, earlier, at_most=25, note="memory target 6 GB")
 
 
 def _in_version_1_1(scratch: Path) -> Measured:
-    """Its second build, since the first also parses the project."""
-    subprocess.run(
-        ["git", "archive", "-o", scratch / "old.tar", _VERSION_1_1], cwd=Path(__file__).parents[1], check=True
-    )
+    """Time version 1.1.0 on 32,744 areas. Its second build counts, since the first also parses the project."""
+    checkout = Path(__file__).parents[1]
+    subprocess.run(["git", "archive", "-o", scratch / "old.tar", _VERSION_1_1], cwd=checkout, check=True)
     subprocess.run(["tar", "xf", "old.tar"], cwd=scratch, check=True)
     command = ["env", f"PYTHONPATH={scratch}/python_udfs", sys.executable, "-m", "intercensal", "build"]
     command += [str(STUDIES / "england_lsoa.yml"), "--warehouse"]
@@ -30,7 +29,7 @@ def _in_version_1_1(scratch: Path) -> Measured:
 
 
 def copied(scratch: Path, copies: int) -> Path:
-    """Copies of every area under new codes, each with a sample of its own."""
+    """Write a study with copies of every area under new codes, each with a new sample, and return its file."""
     import numpy as np
     import polars as pl
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from measuring import SHARED, Measured, Row
 
+# Each is a module here, whose function `rows` runs its benchmarks in a scratch folder and yields the table's rows.
 GROUPS = (
     "raking",
     "composition",
@@ -30,26 +31,26 @@ GROUPS = (
 
 
 def shown(run: Measured) -> str:
+    """Format a run as its name, time and memory, such as "lme4 730 ms, 256 MB"."""
     time = f"{1000 * run.seconds:.3g} ms" if run.seconds < 0.9995 else f"{run.seconds:.3g} s"
     return f"{run.name} {time}, {run.megabytes:,.0f} MB".strip()
 
 
 def line(row: Row) -> str:
+    """Format a row of the Markdown table, with its ratio to the fastest peer and whether that meets its target."""
     ratio = row.ours.seconds / min(peer.seconds for peer in row.peers)
+    result, target, is_met = f"{ratio:.1f} times as long", "none", True
     if row.at_least is not None:
-        result, target, met = (f"{1 / ratio:,.1f} times as fast", f"at least {row.at_least}", 1 / ratio >= row.at_least)
-    else:
-        result, target, met = (
-            f"{ratio:.1f} times as long",
-            f"at most {row.at_most}" if row.at_most else "none",
-            ratio <= (row.at_most or ratio),
-        )
+        result = f"{1 / ratio:,.1f} times as fast"
+        target, is_met = f"at least {row.at_least}", 1 / ratio >= row.at_least
+    elif row.at_most is not None:
+        target, is_met = f"at most {row.at_most}", ratio <= row.at_most
     cells = [
         row.work,
         shown(row.ours),
         "; ".join(map(shown, row.peers)),
         "; ".join(filter(None, [result, row.note])),
-        target + ("" if met else ": **missed**"),
+        target if is_met else f"{target}: **missed**",
     ]
     return f"| {' | '.join(cells)} |"
 

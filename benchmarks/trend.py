@@ -1,4 +1,4 @@
-"""The four multilevel models on Finland's 311 x 10 series, beside lme4 and glmmTMB."""
+"""Times the four multilevel models on Finland's 311 x 10 series, beside lme4 and glmmTMB."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,7 +28,7 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def fit(method: str, copies: int) -> Work:
-    """Further copies of the areas get samples of their own."""
+    """Prepare one fit of the method to so many `copies` of the areas. Each further copy has a new sample."""
     import numpy as np
     import polars as pl
     from datasets import array, table

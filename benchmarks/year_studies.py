@@ -1,4 +1,4 @@
-"""Series: the real ones, and Finland's register with fresh samples, which has a true change for every year."""
+"""Studies over time: the real ones, and fresh samples of Finland's register, whose yearly changes are known."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,7 +8,7 @@ from datasets import table
 from measuring import Study, shared_studies
 
 _DECADES = (1987, 1997, 2007)
-# Error and cells held over the periods that are no census, and true changes held in the areas' shares.
+# Each study's error outside its census periods, and the parts of the true shares and changes in their intervals.
 REPORT = """
 with truth as (
     select study, area, category, period,
@@ -16,7 +16,8 @@ with truth as (
     from main_intercensal_work.stg_rows where setting = 'truth'
 ), cells as (
     select study, sqrt(avg((estimates.share - truth.share) ** 2)) as rmse,
-        avg((truth.share between share_lower and share_upper)::int) as held
+        -- A study with the truth of one year alone has its coverage in the table of real surveys.
+        if(count(distinct period) > 1, avg((truth.share between share_lower and share_upper)::int), null) as held
     from estimates join truth using (study, area, period)
     where estimates.category is not distinct from truth.category and share_rmse > 0 group by study
 ), moves as (
@@ -43,7 +44,10 @@ group by all order by name
 
 
 def studies(folder: Path, samples: Iterable[pl.DataFrame]) -> dict[str, Study]:
-    """Named study-sample. Each sample of the register serves one decade, in turn."""
+    """Return the real studies, and four of Finland for each sample, named "<study>-<sample>".
+
+    Each sample serves one decade, in turn, as a trend and a composition, with and without a closing census.
+    """
     found, register = shared_studies("field_studies", "over_time.yml"), table("finland/register.csv")
     for number, sample in enumerate(samples):
         first = _DECADES[number % len(_DECADES)]
@@ -54,8 +58,8 @@ def studies(folder: Path, samples: Iterable[pl.DataFrame]) -> dict[str, Study]:
         )
         for kind in ("trend", "composition"):
             census, closing = (truth[kind] | {"filter": {"period": year}} for year in (first, first + 10))
-            own = {"census": census} if kind == "trend" else {"proxies": [census], "census_period": first}
-            study = own | {"kind": kind, "methods": ["hierarchical"], "survey": survey[kind], "truth": truth[kind]}
+            start = {"census": census} if kind == "trend" else {"proxies": [census], "census_period": first}
+            study = start | {"kind": kind, "methods": ["hierarchical"], "survey": survey[kind], "truth": truth[kind]}
             study["area_totals"] = truth["composition"] | {"sum_over": "category"}
             found[f"Finland as a {kind}-{number}"] = study
             found[f"Finland as a {kind} closed-{number}"] = study | {"closing_census": closing}
@@ -63,12 +67,13 @@ def studies(folder: Path, samples: Iterable[pl.DataFrame]) -> dict[str, Study]:
 
 
 def _both_forms(rows: pl.DataFrame, total: str, stem: Path) -> dict[str, Study]:
+    """Save the rows in a trend's form and in a composition's, and return each file as an input, by kind."""
     shares = rows.select(area="municipality_code", period="year", count="employed", total=total)
     rest = shares.with_columns(count=pl.col("total") - pl.col("count"), category=pl.lit("other"))
     tables = {
         "trend": shares,
         "composition": pl.concat([shares.with_columns(category=pl.lit("employed")), rest]).drop("total"),
     }
-    for kind, one in tables.items():
-        one.write_parquet(f"{stem}.{kind}")
+    for kind, form in tables.items():
+        form.write_parquet(f"{stem}.{kind}")
     return {kind: {"file": f"{stem}.{kind}"} for kind in tables}

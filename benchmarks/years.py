@@ -1,4 +1,4 @@
-"""Whole builds of compositions over time, on England's neighbourhoods. The years between its censuses are made up."""
+"""Times builds of compositions over time, on England's neighbourhoods. The years between its censuses are made up."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,21 +6,26 @@ from pathlib import Path
 
 import yaml
 from builds import build, median, one_model
-from measuring import Row, apart
+from measuring import Row, in_new_process
 
 _FEWER_AREAS = 500
 
 
 def rows(scratch: Path) -> Iterator[Row]:
     bare, warehouse = [median(one_model(scratch) for _ in range(3))], scratch / "w.duckdb"
-    yield Row("Build ten years of 6,754 areas", build(apart(series, scratch, 10, 6754), warehouse), bare, at_most=30)
-    short, long = (build(apart(series, scratch, periods, _FEWER_AREAS), warehouse) for periods in (10, 100))
+    yield Row(
+        "Build ten years of 6,754 areas", build(in_new_process(series, scratch, 10, 6754), warehouse), bare, at_most=30
+    )
+    short, long = (build(in_new_process(series, scratch, periods, _FEWER_AREAS), warehouse) for periods in (10, 100))
     note = f"{long.megabytes / short.megabytes:.1f} times the memory"
     yield Row(f"100 periods of {_FEWER_AREAS} areas", long, [replace(short, name="10 periods")], at_most=10, note=note)
 
 
 def series(scratch: Path, periods: int, areas: int) -> Path:
-    """Counts go straight from the census of 2011 to that of 2021, and each period has a 0.4% sample."""
+    """Write a study of so many periods and areas, and return its file.
+
+    Counts go in a straight line from the census of 2011 to that of 2021, and each period has a 0.4% sample.
+    """
     import numpy as np
     import polars as pl
     from datasets import table

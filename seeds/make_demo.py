@@ -31,17 +31,21 @@ PRINTED = {
     "Bradford": [[75386, 16839, 56304], [268524, 15313, 18085]],
     "Isle of Wight": [[14256, 3775, 6822], [82895, 6093, 5760]],
 }
+# Each seed's header line and rows, by the name of its file.
 Tables = dict[str, tuple[str, Iterable[Sequence[Any]]]]
 
 
 def long(axes: Sequence[Sequence[Any]], *arrays: Any) -> list[tuple[Any, ...]]:
-    """One row for each combination of labels, with each array's value for it."""
+    """Return one row for each combination of the axes' labels, followed by each array's value for it."""
     values = zip(*(np.asarray(array).ravel().tolist() for array in arrays), strict=True)
     return [(*labels, *numbers) for labels, numbers in zip(product(*axes), values, strict=True)]
 
 
 def languages(rng: np.random.Generator, people: Any) -> Tables:
-    """The old pattern fades by a tenth, and each district drifts a little on its own."""
+    """Return the tables of the composition study.
+
+    The census's pattern of languages fades by a tenth, and each county and district drifts a little.
+    """
     axes = [CODES, ["0-15", "16+"], ["Marrish", "Coastal", "Upland", "Other"]]
     sizes = np.outer(people, [0.2, 0.8]).astype(int)
     pattern = rng.normal(0, [0.3, 1.0, 0.9, 0.4], (len(CODES), 1, 4))
@@ -61,6 +65,7 @@ def languages(rng: np.random.Generator, people: Any) -> Tables:
 
 
 def commuting(rng: np.random.Generator, people: Any) -> Tables:
+    """Return the tables of the crosstab study: workers by sector and way of travel, and a 2% sample by county."""
     axes = [["Farming", "Industry", "Services"], ["Bus", "Car", "Foot"]]
     national = np.log([[0.02, 0.06, 0.07], [0.09, 0.2, 0.04], [0.16, 0.24, 0.12]])
     margins = rng.normal(0, 0.5, (len(CODES), 3, 1)) + rng.normal(0, 0.4, (len(CODES), 1, 3))
@@ -74,6 +79,7 @@ def commuting(rng: np.random.Generator, people: Any) -> Tables:
 
 
 def living_alone(rng: np.random.Generator, people: Any) -> Tables:
+    """Return the tables of the trend study: households of one person, 2022 to 2030. The survey has no wave in 2026."""
     years = list(range(2022, 2031))
     steps = rng.normal(0, 0.07, (len(CODES), len(years))) + rng.normal(0.03, 0.04, len(years))
     chances = expit(rng.normal(-0.9, 0.3, (len(CODES), 1)) + steps.cumsum(axis=1) - steps[:, :1])
@@ -88,7 +94,7 @@ def living_alone(rng: np.random.Generator, people: Any) -> Tables:
 
 
 def undercount(rng: np.random.Generator, people: Any) -> Tables:
-    """Young men are missed most, and the count fails in district 008."""
+    """Return the tables of the coverage study. Young men are missed most, and the count fails in district 008."""
     axes = [CODES, ["easy", "hard"], [f"{sex} {age}" for sex in "FM" for age in ("0-19", "20-39", "40+")]]
     make_up = np.array([0.12, 0.13, 0.26, 0.12, 0.14, 0.23])
     truth = rng.multinomial(np.outer(people, [0.7, 0.3]).astype(int), make_up)
@@ -107,7 +113,10 @@ def undercount(rng: np.random.Generator, people: Any) -> Tables:
 
 
 def tenure(rng: np.random.Generator, people: Any) -> Tables:
-    """Renting grows, and the survey always finds a few more owners than a census would."""
+    """Return the tables of the composition over time.
+
+    Renting grows, and the survey always finds a few more owners than a census would.
+    """
     years, tenures = list(range(2022, 2031)), ["Owned", "Private rent", "Social rent"]
     shape = (len(CODES), len(years), len(tenures))
     steps = rng.normal(0, 0.02, shape) + rng.normal([0, 0.03, -0.01], 0.02, (len(CODES), 1, 3))
@@ -125,7 +134,10 @@ def tenure(rng: np.random.Generator, people: Any) -> Tables:
 
 
 def five_years_on(rng: np.random.Generator, truth: Any) -> Tables:
-    """The people whom the census of 2030 should have counted, as they age by 2035, and whether they then work."""
+    """Return the tables of the chained studies: the people of 2035 by age, and whether they work.
+
+    `truth` has the rows of the people whom the census of 2030 should have counted.
+    """
     axes, work = [CODES, ["0-19", "20-39", "40+"]], ["In work", "Not in work"]
     then = np.array([row[-1] for row in truth]).reshape(len(CODES), -1, 3).sum(axis=1)
     sizes = (then.sum(axis=1) * rng.lognormal(0.02, 0.02, len(CODES))).astype(int)
@@ -142,7 +154,10 @@ def five_years_on(rng: np.random.Generator, truth: Any) -> Tables:
 
 
 def incomes(rng: np.random.Generator, people: Any) -> Tables:
-    """Skewed household incomes, which follow house prices. The survey misses six districts."""
+    """Return the tables of the study of means: skewed household incomes, which follow house prices.
+
+    The survey misses six districts.
+    """
     prices = rng.normal(0, 0.3, len(CODES))
     means = 31_000 * np.exp(
         0.45 * prices + rng.normal(0, 0.05, len(COUNTIES))[COUNTY_OF] + rng.normal(0, 0.06, len(CODES))
@@ -163,16 +178,20 @@ def incomes(rng: np.random.Generator, people: Any) -> Tables:
 
 
 def boundaries(rng: np.random.Generator) -> dict[str, Any]:
-    """An island with a lake and an islet, in an empty part of the Atlantic. Each county is a cluster of districts."""
-    turns = 2 * np.pi * COUNTY_OF / len(COUNTIES) + rng.uniform(-0.42, 0.42, len(CODES))
-    reaches = np.sqrt((np.arange(len(CODES)) // len(COUNTIES) + rng.uniform(0.3, 0.9, len(CODES))) / 6.6)
-    towns = shapely.points(reaches * np.cos(turns), reaches * np.sin(turns))
+    """Return the districts as GeoJSON: an island with a lake and an islet, in an empty part of the Atlantic.
+
+    Each county is a cluster of districts.
+    """
+    angles = 2 * np.pi * COUNTY_OF / len(COUNTIES) + rng.uniform(-0.42, 0.42, len(CODES))
+    radii = np.sqrt((np.arange(len(CODES)) // len(COUNTIES) + rng.uniform(0.3, 0.9, len(CODES))) / 6.6)
+    towns = shapely.points(radii * np.cos(angles), radii * np.sin(angles))
     land = shapely.Point(0, 0).buffer(1, quad_segs=6) | shapely.Point(1.1, 0.5).buffer(0.09, quad_segs=2)
     land -= shapely.Point(-0.3, 0.25).buffer(0.07, quad_segs=2)
     cells = shapely.voronoi_polygons(shapely.multipoints(towns), extend_to=land, ordered=True)
     waves = [(size, rng.normal(0, 0.32 / size, (2, 2)), rng.uniform(0, 6, 2)) for size in 0.16 / 1.55 ** np.arange(7)]
 
     def bent(points: Any) -> Any:
+        """Make straight borders wavy, and move the points to their longitudes and latitudes."""
         for size, directions, phases in waves:
             points = points + size * np.sin(points @ directions + phases)
         return (points * [0.9, 0.55] + [-38, 42]).round(3)
@@ -187,6 +206,7 @@ def boundaries(rng: np.random.Generator) -> dict[str, Any]:
 
 def write_seeds(folder: Path) -> None:
     rng = np.random.default_rng(2030)
+    # The population of each district.
     people = rng.lognormal(10.5, 0.45, len(CODES)).astype(int)
     districts = ["Bradford", "Isle of Wight"]
     tables: Tables = {
