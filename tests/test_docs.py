@@ -16,23 +16,18 @@ def test_every_example_runs(page, checkout, tmp_path):
     run_page(page.name, page.read_text(), checkout, tmp_path)
 
 
-def quoted_in(*pages):
-    return set(
-        re.findall(
-            r"\w+",
-            " ".join(
-                re.findall(r"`[^`\n]+`", "".join((ROOT / "docs" / "reference" / page).read_text() for page in pages))
-            ),
-        )
-    )
+def quoted_in(page):
+    """Return every word that a reference page has between backticks."""
+    quoted = re.findall(r"`[^`\n]+`", (ROOT / "docs" / "reference" / page).read_text())
+    return set(re.findall(r"\w+", " ".join(quoted)))
 
 
 def test_every_setting_table_and_column_is_documented():
-    definitions = [one.get("anyOf", [one])[-1] for one in json_schema()["$defs"].values()]
-    assert {name for one in definitions for name in one.get("properties", {})} - quoted_in("settings.md") == set()
-    assert {name for table, one in descriptions().items() for name in (table, *one.columns)} - quoted_in(
-        "tables.md"
-    ) == set()
+    definitions = [entry.get("anyOf", [entry])[-1] for entry in json_schema()["$defs"].values()]
+    settings = {name for definition in definitions for name in definition.get("properties", {})}
+    assert settings - quoted_in("settings.md") == set()
+    tables_and_columns = {name for table, about in descriptions().items() for name in (table, *about.columns)}
+    assert tables_and_columns - quoted_in("tables.md") == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

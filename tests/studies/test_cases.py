@@ -26,7 +26,7 @@ def built(tmp_path_factory):
     folder, studies = tmp_path_factory.mktemp("cases"), {}
     for case in CASES.split():
         text = re.sub("file: ", f"file: {shared('cases', case)}/", shared("cases", case, "studies.yml").read_text())
-        studies |= {f"{name} 2" if name in studies else name: one for name, one in yaml.safe_load(text).items()}
+        studies |= {f"{name} 2" if name in studies else name: study for name, study in yaml.safe_load(text).items()}
     for name in ("mid", "ok"):
         studies[f"{name}_xlsb"] = studies["s"] | {
             "area_totals": {"file": str(shared("cases", "xlsb_abort", f"{name}.xlsb"))}
@@ -187,5 +187,5 @@ def test_inspect_reads_a_file_as_a_study_does(file, expected):
 
 def test_an_area_that_empties_later_keeps_its_earlier_intervals(built):
     cells = [built.table("estimates", study, area="A0001", period=2012) for study in ("y", "y_zeropop")]
-    kept, emptied = ((one["share_upper"] - one["share_lower"]).mean() for one in cells)
+    kept, emptied = ((rows["share_upper"] - rows["share_lower"]).mean() for rows in cells)
     assert emptied == pytest.approx(kept, rel=0.3)

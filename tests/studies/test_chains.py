@@ -150,7 +150,7 @@ REFUSED = {
 def built(tmp_path_factory):
     twins = on_one_stream({"own_names": STUDIES["own_names"]}, like="nested")
     twins |= on_one_stream({"by_group": STUDIES["by_group"]}, like="by_lookup")
-    refused = {name: one for name, (one, _) in REFUSED.items()}
+    refused = {name: study for name, (study, _) in REFUSED.items()}
     return build_studies(tmp_path_factory.mktemp("chains"), STUDIES | twins | refused)
 
 
@@ -172,7 +172,9 @@ def assert_same_draws(later, earlier):
     spread = earlier.std(axis=1, keepdims=True)
     assert (spread > 1e-3 * earlier.mean(axis=1, keepdims=True)).all()
     assert (np.abs(later - earlier) < 0.02 * spread + 1e-3 * earlier).all()
-    assert np.corrcoef(*((one - one.mean(axis=1, keepdims=True)).ravel() for one in (later, earlier)))[0, 1] > 0.99
+    assert (
+        np.corrcoef(*((draws - draws.mean(axis=1, keepdims=True)).ravel() for draws in (later, earlier)))[0, 1] > 0.99
+    )
 
 
 ZONE, FIRST = "groups ->> 'zone'", "split_part(category, ' | ', 1)"
@@ -244,7 +246,9 @@ def test_a_series_meets_draw_r_of_its_census(built, study, period):
 
 
 def test_a_trend_takes_its_census_as_some_categories_out_of_all(built):
-    young, everyone = (drawn(built, "corrected", "area", where=one) for one in ("category like '%young'", "true"))
+    young, everyone = (
+        drawn(built, "corrected", "area", where=condition) for condition in ("category like '%young'", "true")
+    )
     assert_same_draws(drawn(built, "young", "area", where="period = 2001"), young / everyone)
     cells = built.cells("corrected").group_by("area", maintain_order=True)
     shares = cells.agg(pl.col("estimate").filter(pl.col("category").str.ends_with("young")).sum() / pl.sum("estimate"))
@@ -319,10 +323,12 @@ def test_only_a_study_that_reads_one_without_draws_is_warned(built):
 def test_englands_neighbourhoods_add_up_to_its_districts_and_take_their_intervals(tmp_path):
     built = build(tmp_path, shared("field_studies", "chained.yml"))
     overall = built.table("totals", "districts", level="all")
-    for level, own in (("district", built.cells("districts")), ("all", overall.drop_nulls("category"))):
+    for level, larger in (("district", built.cells("districts")), ("all", overall.drop_nulls("category"))):
         sums = built.table("totals", "neighbourhoods", level=level).drop_nulls("category").sort("area", "category")
-        own = own.sort("area", "category")
-        assert (sums["estimate"] - own["estimate"]).abs().max() < 0.01
+        larger = larger.sort("area", "category")
+        assert (sums["estimate"] - larger["estimate"]).abs().max() < 0.01
         for end in ("estimate_lower", "estimate_upper"):
-            assert ((sums[end] - own[end]).abs() <= 0.1 * (own["estimate_upper"] - own["estimate_lower"])).all()
+            assert (
+                (sums[end] - larger[end]).abs() <= 0.1 * (larger["estimate_upper"] - larger["estimate_lower"])
+            ).all()
     assert 0.92 <= built.statistic("neighbourhoods", "hierarchical", "interval_coverage", period=None) <= 0.99

@@ -74,7 +74,8 @@ STUDIES = {
     "one_area_sampled": BASE | {"survey": BASE["survey"].filter(area="001")},
     "one_category_sampled": BASE | {"survey": BASE["survey"].filter(category="c0")},
     "doubled": BASE | {"proxies": [CENSUS.with_columns(pl.col("count") * 2)]},
-    "one_doubled": BASE | {"proxies": [CENSUS.with_columns(pl.col("count") * (1 + (pl.col("area") == "005")))]},
+    "one_doubled": BASE
+    | {"proxies": [CENSUS.with_columns(pl.col("count") * pl.when(area="005").then(2).otherwise(1))]},
     "deserted": emptied(BASE, area="002") | {"survey": BASE["survey"]},
     "useless_proxy": exact([0.7], proxies=[*BASE["proxies"], second_proxy(0.3)], methods=["gspree_combined"]),
     "opposed_proxy": exact(

@@ -304,7 +304,7 @@ def test_auto_turns_to_the_papers_methods_where_logistic_cannot_be_fitted(built)
 
 
 def test_logistic_is_simulated_if_named(built):
-    bias = [built.statistic("simulated", one, "relative_bias", area="001") for one in ("logistic", "synthetic")]
+    bias = [built.statistic("simulated", method, "relative_bias", area="001") for method in ("logistic", "synthetic")]
     assert abs(bias[0]) < abs(bias[1]) / 5
 
 

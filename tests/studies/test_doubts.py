@@ -9,7 +9,7 @@ from support.builds import build_studies, on_one_stream, query
 from support.made_up import composition, setting, summed, trend
 
 BASE = composition(areas=60, replicates=200, methods=["spree", "hierarchical"])
-OWN = BASE | {"category_totals": None}
+NO_TOTALS = BASE | {"category_totals": None}
 TRUTH, CENSUS, SURVEY = BASE["truth"], BASE["proxies"][0]["rows"], BASE["survey"]
 DATED = {"census_period": 2011, "period": 2021}
 TREND = trend(areas=60, periods=11, step=0.05, sampled=400, replicates=200, methods=["hierarchical"])
@@ -20,7 +20,7 @@ WANDERING = trend(3, areas=100, periods=11, step=0.15, sampled=20, replicates=20
 def with_c2_times(factor, rows, **where):
     chosen = pl.when(category="c2", **where)
     return rows.with_columns(
-        chosen.then(pl.col(one) * factor).otherwise(one).alias(one) for one in ("count", "weighted")
+        chosen.then(pl.col(column) * factor).otherwise(column).alias(column) for column in ("count", "weighted")
     )
 
 
@@ -55,11 +55,11 @@ STUDIES = {
     "many_jumps": with_truth(CENSUS, VANISHED),
     "stays_empty": with_truth(c2_as(CENSUS, RARE), c2_as(TRUTH, 3 * RARE)),
     "miscoded": BASE | {"survey": miscoded(SURVEY)},
-    "own": OWN,
-    "as_it_is": OWN | {"survey_bias": 0},
-    "over_reported": OWN | {"survey": with_c2_times(1.4, SURVEY).with_columns(pl.col("count").round())},
-    "dated": OWN | DATED | {"survey": {"rows": SURVEY, "period": 2016}},
-    "dated_by_column": OWN | DATED | {"survey": SURVEY.with_columns(period=2016)},
+    "own": NO_TOTALS,
+    "as_it_is": NO_TOTALS | {"survey_bias": 0},
+    "over_reported": NO_TOTALS | {"survey": with_c2_times(1.4, SURVEY).with_columns(pl.col("count").round())},
+    "dated": NO_TOTALS | DATED | {"survey": {"rows": SURVEY, "period": 2016}},
+    "dated_by_column": NO_TOTALS | DATED | {"survey": SURVEY.with_columns(period=2016)},
     "dated_with_totals": BASE | DATED | {"survey": {"rows": SURVEY, "period": 2016}},
     "trend": TREND,
     "late_trend": TREND | {"survey": TREND["survey"].filter(pl.col("period") > 2003)},
@@ -80,12 +80,12 @@ def built(tmp_path_factory):
 
 
 def percentages(text):
-    return [float(one) / 100 for one in re.findall(r"([\d.]+)%", text)]
+    return [float(number) / 100 for number in re.findall(r"([\d.]+)%", text)]
 
 
 def share_of(rows, **cell):
-    own = rows.filter(area=cell["area"]) if "area" in cell else rows
-    return own.filter(category=cell["category"])["count"].sum() / own["count"].sum()
+    in_area = rows.filter(area=cell["area"]) if "area" in cell else rows
+    return in_area.filter(category=cell["category"])["count"].sum() / in_area["count"].sum()
 
 
 def test_a_wrong_row_is_named_with_both_figures_and_left_out(built):
@@ -145,7 +145,7 @@ def test_a_survey_that_misses_the_national_totals_is_trusted_less(built):
 def test_a_survey_that_sets_the_level_says_how_far_it_is_from_the_census(built):
     message = built.messages("over_reported", "level_from_survey")
     tables = (rows["count"].to_numpy().reshape(-1, 3) for rows in (STUDIES["over_reported"]["survey"], CENSUS))
-    expected = [np.average(one[:, 2] / one.sum(axis=1), weights=BASE["area_totals"]["count"]) for one in tables]
+    expected = [np.average(table[:, 2] / table.sum(axis=1), weights=BASE["area_totals"]["count"]) for table in tables]
     np.testing.assert_allclose(percentages(message), expected, atol=0.005)
     assert all(words in message for words in ('"c2"', "change or bias", "category_totals", "from the census's time"))
     assert built.statistic("over_reported", "hierarchical", "interval_coverage") >= 0.85

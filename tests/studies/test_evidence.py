@@ -23,8 +23,8 @@ def in_clusters():
         STEADY["truth"].with_columns(share=pl.col("count") / pl.col("count").sum().over("area")),
     )
     rows = [
-        (area, f"{area}-{cluster}", rng.choice(own["category"], p=own["share"]), 20)
-        for (area,), own in survey.group_by("area", maintain_order=True)
+        (area, f"{area}-{cluster}", rng.choice(cells["category"], p=cells["share"]), 20)
+        for (area,), cells in survey.group_by("area", maintain_order=True)
         for cluster in range(5)
     ]
     return STEADY | {
@@ -137,7 +137,8 @@ def test_a_failed_check_is_a_warning_that_names_the_category(built):
     assert ("calibration_ratio", "c2") in failed(built, "over_reported")
     history = query(built.warehouse, "from main_intercensal_history.warnings where study = 'over_reported'")
     assert any(
-        'calibration_ratio for "' in one and '"c2"' in one for one in history.filter(code="failed_check")["message"]
+        'calibration_ratio for "' in message and '"c2"' in message
+        for message in history.filter(code="failed_check")["message"]
     )
 
 

@@ -7,7 +7,7 @@ from support.builds import build_studies, on_one_stream, succeed
 from support.made_up import area_lookup, composition, crosstab, mapped, setting, summed, trend
 
 BASE = composition(areas=60, replicates=400)
-OWN = BASE | {"category_totals": None, "roll_up": ["all"]}
+NO_TOTALS = BASE | {"category_totals": None, "roll_up": ["all"]}
 STILL = composition(7, areas=60, beta=1.0, spread=0.0, replicates=400)
 LAYERED = composition(1, strata=3, areas=30, category_totals=None)
 TREND = trend(areas=60, replicates=400)
@@ -46,11 +46,11 @@ def high_survey(survey):
 STUDIES = {
     "base": BASE,
     "tiny": BASE | {"survey": BASE["survey"].head(3).with_columns(count=pl.Series([2, 0, 1])).drop("weighted")},
-    "tiny_own": OWN | {"survey": BASE["survey"].head(1).with_columns(count=2).drop("weighted")},
+    "tiny_own": NO_TOTALS | {"survey": BASE["survey"].head(1).with_columns(count=2).drop("weighted")},
     "tiny_trend": TREND | {"survey": TREND["survey"].tail(1).with_columns(count=0, total=3)},
-    "own": OWN,
-    "unbiased": OWN | {"survey_bias": 0},
-    "partial": OWN | {"survey": BASE["survey"].filter(pl.col("area").is_in(RICH.implode()))},
+    "own": NO_TOTALS,
+    "unbiased": NO_TOTALS | {"survey_bias": 0},
+    "partial": NO_TOTALS | {"survey": BASE["survey"].filter(pl.col("area").is_in(RICH.implode()))},
     "still": STILL | {"design_effect": 1, "publish": "mixed_gspree"},
     "still_halved": STILL | {"design_effect": 2, "publish": "mixed_gspree"},
     "upheaval": composition(3, areas=100, spread=0.4, fraction=0.001, replicates=200),
@@ -76,7 +76,7 @@ STUDIES = {
         "roll_up": ["all"],
     },
     "vague_margins": TABLE | {"margins": [TABLE["margins"][0], uncertain(TABLE["margins"][1], 0.4)]},
-    "all_margins_vague": TABLE | {"margins": [uncertain(one, 0.2) for one in TABLE["margins"]]},
+    "all_margins_vague": TABLE | {"margins": [uncertain(margin, 0.2) for margin in TABLE["margins"]]},
     "table": TABLE,
     "trend": TREND,
     "high_trend": TREND | {"survey": high_survey(TREND["survey"])},
@@ -128,7 +128,8 @@ def test_a_tiny_survey_falls_back_toward_the_census(built):
 def test_totals_come_from_all_areas_and_not_from_those_sampled(built):
     true_total = TRUTH.filter(category="c2")["count"].sum()
     totals = {
-        one: built.cells("partial", one).filter(category="c2")["estimate"].sum() for one in ("hierarchical", "gspree")
+        method: built.cells("partial", method).filter(category="c2")["estimate"].sum()
+        for method in ("hierarchical", "gspree")
     }
     assert totals["hierarchical"] == pytest.approx(true_total, rel=0.15)
     assert totals["gspree"] > 1.5 * true_total
@@ -201,8 +202,8 @@ def test_a_crosstabs_uncertain_margins_reach_the_intervals(built):
 def test_a_wave_in_the_census_period_shows_how_far_the_survey_runs_high(built):
     np.testing.assert_allclose(built.cells("high_trend")["share"], built.cells("high_trend_as_it_is")["share"])
     held = [
-        built.statistic(one, "hierarchical", "interval_coverage", period=2006)
-        for one in ("high_trend", "high_trend_as_it_is")
+        built.statistic(study, "hierarchical", "interval_coverage", period=2006)
+        for study in ("high_trend", "high_trend_as_it_is")
     ]
     assert held[0] >= 0.9 > 0.7 > held[1]
 
@@ -223,7 +224,7 @@ def test_a_stratum_that_the_survey_missed_borrows_from_the_others(built):
 
 def test_a_few_respondents_in_a_structural_zero_are_dropped(built):
     assert "count as 2, and are left out" in built.messages("miscoded", "count_in_structural_zero")
-    found, expected = (built.table("candidate_estimates", one)["estimate"] for one in ("miscoded", "well_coded"))
+    found, expected = (built.table("candidate_estimates", study)["estimate"] for study in ("miscoded", "well_coded"))
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 

@@ -37,7 +37,9 @@ def built(tmp_path_factory):
     for case in CASES.split():
         text = shared("cases", case, "studies.yml").read_text()
         studies |= yaml.safe_load(re.sub("file: ", f"file: {shared('cases', case)}/", text))
-    studies |= {f"{name}_followed": with_survey(studies[name], **yaml.safe_load(one)) for name, one in ADVISED.items()}
+    studies |= {
+        f"{name}_followed": with_survey(studies[name], **yaml.safe_load(advice)) for name, advice in ADVISED.items()
+    }
     top, scale, benchmarked = (
         studies[name] for name in ("mean_top_code", "mean_errors_wrong_scale", "benchmark_other_unit")
     )
@@ -149,7 +151,7 @@ def test_an_area_whose_only_respondent_has_zero_builds_on_logs(built):
 
 def test_means_are_published_to_one_decimal(built):
     shown = built.table("published_estimates", "mean_round_fraction")["estimate"]
-    assert shown.to_list() == [round(one, 1) for one in built.cells("mean_round_fraction")["estimate"]]
+    assert shown.to_list() == [round(mean, 1) for mean in built.cells("mean_round_fraction")["estimate"]]
 
 
 @pytest.mark.parametrize(

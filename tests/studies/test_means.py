@@ -164,8 +164,8 @@ def test_one_respondent_or_one_cluster_is_not_taken_as_exact(built):
 def test_a_thousand_times_the_values_give_a_thousand_times_the_results(built, study):
     larger = "thousands" if study == "plain" else f"{study}_thousands"
     for table in ("candidate_estimates", "totals"):
-        own, scaled = (built.table(table, name).select(FIGURES).to_numpy() for name in (study, larger))
-        assert scaled == pytest.approx(1000 * own, rel=1e-6, nan_ok=True)
+        unscaled, scaled = (built.table(table, name).select(FIGURES).to_numpy() for name in (study, larger))
+        assert scaled == pytest.approx(1000 * unscaled, rel=1e-6, nan_ok=True)
 
 
 def test_every_area_has_an_estimate_and_no_share_and_an_unsampled_one_is_less_sure(built):
@@ -176,8 +176,8 @@ def test_every_area_has_an_estimate_and_no_share_and_an_unsampled_one_is_less_su
 
 
 def test_means_may_be_negative(built):
-    own, shifted = built.cells("plain", "fay_herriot")["estimate"], built.cells("negative")
-    assert shifted["estimate"].to_list() == pytest.approx((own - 100).to_list(), abs=1e-6)
+    plain, shifted = built.cells("plain", "fay_herriot")["estimate"], built.cells("negative")
+    assert shifted["estimate"].to_list() == pytest.approx((plain - 100).to_list(), abs=1e-6)
     assert (shifted["estimate_lower"] < 0).any()
     assert (shifted["cv"] > 0).all()
 

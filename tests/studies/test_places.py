@@ -110,7 +110,7 @@ def built(tmp_path_factory):
     strata = made_up.composition(areas=AREAS, strata=2, fraction=0.002, methods=["hierarchical"]) | NESTED
     trend = made_up.trend(areas=AREAS, sampled=10, methods=["hierarchical"]) | NESTED | {"areas": AWKWARD}
     others = {"strata": strata, "trend": trend, "no_census": trend | {"census": None}}
-    return build_studies(folder, on_one_stream({name: PLAIN | one for name, one in studies.items()}) | others)
+    return build_studies(folder, on_one_stream({name: PLAIN | changes for name, changes in studies.items()}) | others)
 
 
 def error(built, study):
@@ -179,12 +179,14 @@ def test_areas_add_up_to_their_districts_totals(built, study):
 
 
 def test_spree_by_district_is_each_district_raked_alone(built):
-    own = pl.col("area").is_in(LOOKUP.filter(district=11)["area"].implode())
-    table = PLAIN["proxies"][0].filter(own)["count"].to_numpy().reshape(-1, 3) * 1.0
+    in_district = pl.col("area").is_in(LOOKUP.filter(district=11)["area"].implode())
+    table = PLAIN["proxies"][0].filter(in_district)["count"].to_numpy().reshape(-1, 3) * 1.0
     for _ in range(200):
         table *= TRUE_DISTRICTS.filter(district=11).sort("category")["count"].to_numpy() / table.sum(axis=0)
         table *= 4000 / table.sum(axis=1, keepdims=True)
-    np.testing.assert_allclose(built.cells("by_district", "spree").filter(own)["estimate"], table.ravel(), rtol=1e-7)
+    np.testing.assert_allclose(
+        built.cells("by_district", "spree").filter(in_district)["estimate"], table.ravel(), rtol=1e-7
+    )
 
 
 def test_areas_without_a_place_or_a_group_are_named_and_estimated(built):
@@ -234,6 +236,6 @@ def test_englands_neighbourhoods_meet_their_targets(real):
 
 def test_finlands_municipalities_gain_on_the_random_walk(real):
     ours, plain = (
-        real[0].statistic("finland", one, "share_rmse", period=1996) for one in ("hierarchical", "random_walk")
+        real[0].statistic("finland", method, "share_rmse", period=1996) for method in ("hierarchical", "random_walk")
     )
     assert ours <= 0.95 * plain

@@ -13,7 +13,10 @@ PLACES = pl.DataFrame({"area": made_up.codes(AREAS), "setting": LEVELS})
 FORMS = {
     "text": {"rows": PLACES, "use": "setting"},
     "untidy": {"rows": made_up.setting(PLACES, {"setting": " CITY "}, area="002"), "use": "setting"},
-    "dummies": {"rows": PLACES.with_columns(a=(LEVELS == "City") * 1, b=(LEVELS == "Coast") * 1), "use": ["a", "b"]},
+    "dummies": {
+        "rows": PLACES.with_columns(a=np.where(LEVELS == "City", 1, 0), b=np.where(LEVELS == "Coast", 1, 0)),
+        "use": ["a", "b"],
+    },
 }
 
 
@@ -40,7 +43,7 @@ def built(tmp_path_factory):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("form", ["text", "untidy"])
 def test_categories_give_the_figures_of_a_column_for_each_level(built, kind, form):
-    found, expected = (built.cells(f"{kind}_{one}")["estimate"] for one in (form, "dummies"))
+    found, expected = (built.cells(f"{kind}_{given}")["estimate"] for given in (form, "dummies"))
     np.testing.assert_allclose(found, expected, rtol=1e-9)
     terms = built.table("parameters", f"{kind}_{form}", method="hierarchical", parameter="coefficient")["term"]
     assert {term.split(" | ")[0] for term in terms} == {"setting: City", "setting: Coast"}
@@ -61,7 +64,7 @@ def test_the_interval_of_a_share_holds_the_line_far_out(built):
 )
 def test_names_and_faulty_numbers_are_no_categories(tmp_path, values, words):
     rows = PLACES.with_columns(
-        setting=pl.Series([f"Ward {one}" if len(one) == 3 and one.isdigit() else one for one in values])
+        setting=pl.Series([f"Ward {value}" if len(value) == 3 and value.isdigit() else value for value in values])
     )
     assert words in problems(
         staged(tmp_path, KINDS["mean"] | {"covariates": {"rows": rows, "use": "setting"}}), "error"

@@ -197,7 +197,7 @@ def test_a_covariate_that_is_the_truth_gets_a_coefficient_near_one(built):
 @pytest.mark.parametrize("study", ["records", "weighted_records", "weighted", "doubled"])
 def test_records_weights_and_design_effects_reduce_to_the_same_counts(built, study):
     # A design effect that is given leaves the hierarchical model no dispersion to learn.
-    for method in ("random_walk", "hierarchical")[: 1 if study == "doubled" else 2]:
+    for method in ["random_walk"] if study == "doubled" else ["random_walk", "hierarchical"]:
         np.testing.assert_allclose(built.cells(study, method)["share"], built.cells("base", method)["share"], rtol=1e-6)
 
 

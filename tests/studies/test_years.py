@@ -172,7 +172,9 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     studies = STUDIES | {name: settings for name, (settings, _) in REFUSED.items()}
-    return build_studies(tmp_path_factory.mktemp("years"), {name: BASE | one for name, one in studies.items()} | TRENDS)
+    return build_studies(
+        tmp_path_factory.mktemp("years"), {name: BASE | changes for name, changes in studies.items()} | TRENDS
+    )
 
 
 def beside_truth(rows):
@@ -235,7 +237,10 @@ def test_a_papers_method_is_fitted_to_each_wave_as_if_it_were_the_only_one(built
 
 
 def test_the_surveys_lasting_difference_is_found_and_left_out(built):
-    c0, c1 = (built.parameter("open", "hierarchical", "survey_difference", term=one)["value"] for one in ("c0", "c1"))
+    c0, c1 = (
+        built.parameter("open", "hierarchical", "survey_difference", term=category)["value"]
+        for category in ("c0", "c1")
+    )
     assert c0 - c1 == pytest.approx(BIAS, abs=0.04)
     national = built.table("totals", "open", level="all", category="c0", period=2021)["estimate"].item()
     assert national == pytest.approx(NATIONAL.filter(period=2021, category="c0")["count"].item(), rel=0.03)

@@ -21,40 +21,44 @@ STAND_INS = 'pip() { :; }; make() { command make --dry-run "$@" >/dev/null; }; s
 
 
 def examples(text):
+    """Return a page's code blocks as (language, text), without the `text` blocks, which only show output."""
     return [block for block in BLOCK.findall(text) if block[0] != "text"]
 
 
 def run_page(name, text, checkout, home):
+    """Run a page's examples in a copy of the checkout under `home`, with a PostgreSQL server if the page names one."""
     folder = shutil.copytree(checkout, home / "intercensal")
     if name == "dbt.md":
         folder = home / "shop"
     with postgres() if "postgresql:" in text else nullcontext("") as address:
         server = urlsplit(address)
-        names = {
+        variables = {
             "PGHOST": server.hostname,
             "PGPORT": server.port,
             "PGUSER": server.username,
             "PGPASSWORD": server.password,
         }
-        environment = {name: str(value) for name, value in names.items() if value} | {"HOME": str(home)}
+        environment = {key: str(value) for key, value in variables.items() if value} | {"HOME": str(home)}
         for language, example in examples(text):
             run_example(language, example, folder, environment)
 
 
 def run_example(language, text, folder, environment):
+    """Save or run one code block. Every SQL statement must return a row."""
     if named := NAMED.match(text):
         (folder / named[1]).parent.mkdir(parents=True, exist_ok=True)
         (folder / named[1]).write_text(text[named.end() :])
     elif language == "sql":
-        with intercensal.connect(
-            max(folder.glob("*.duckdb"), key=lambda path: path.stat().st_mtime), read_only=True
-        ) as connection:
+        newest = max(folder.glob("*.duckdb"), key=lambda path: path.stat().st_mtime)
+        with intercensal.connect(newest, read_only=True) as connection:
             for statement in connection.extract_statements(text):
                 assert connection.execute(statement).fetchall(), statement.query
     elif language == "python":
         succeed("python", "-c", text, cwd=folder)
     elif language == "cron":
-        succeed("sh", "-c", text.split(maxsplit=5)[5].replace(".venv/bin/", ""), cwd=folder, env=environment)
+        # The command follows the five fields of the schedule.
+        command = text.split(maxsplit=5)[5]
+        succeed("sh", "-c", command.replace(".venv/bin/", ""), cwd=folder, env=environment)
     else:
         assert language == "sh", f"A {language} block must name its file."
         succeed("bash", "-ec", STAND_INS + text, cwd=folder, env=environment)

@@ -1,4 +1,4 @@
-"""Intake alone, without dbt, for tests that read many files."""
+"""Runs intake, the step that reads and checks a study's inputs, without dbt. It serves tests that read many files."""
 
 import json
 
@@ -28,6 +28,7 @@ def frame(rows, header=HEADER):
 
 
 def staged(folder, study, package_version=__version__):
+    """Run intake on one study, named "s", and return its records. The column `record` tells their kinds apart."""
     request = {
         "studies": yaml.safe_dump({"s": written(folder, study, "s")}),
         "folders": json.dumps({"s": str(folder)}),
@@ -45,12 +46,16 @@ def staged(folder, study, package_version=__version__):
 
 
 def problems(records, severity):
+    """Return the problems of one severity among the records of intake, as lines of "code: message"."""
     found = records.filter(record="problem", severity=severity)
     return "\n".join(f"{code}: {message}" for code, message in found.select("code", "message").iter_rows())
 
 
 def read_census(folder, census, like=CENSUS):
-    """A census read beside clean totals with the labels of `like`: its cells, its errors and its warnings."""
+    """Read a census beside clean totals that have the labels of the rows `like`.
+
+    Return its cells, its errors and its warnings.
+    """
     clean = frame(like)
     totals = {key: clean.select(key).unique(maintain_order=True).with_columns(count=10) for key in ("area", "category")}
     study = {
@@ -65,5 +70,5 @@ def read_census(folder, census, like=CENSUS):
 
 
 def notes(records):
-    """What the summary says of how the inputs were read."""
+    """Return what the build's summary would say of how the inputs were read."""
     return "\n".join(records.filter(record="input")["message"].drop_nulls())

@@ -8,7 +8,7 @@ from support.builds import ROOT, need, succeed
 
 
 def repository(folder):
-    """The working tree as it stands, committed, so that tests see changes that are not yet."""
+    """Copy the working tree into a new git repository and commit it, so that tests see uncommitted changes too."""
     need(shutil.which("git") and (ROOT / ".git").exists(), "git, or this checkout's history,")
     for name in succeed("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).is_file():
@@ -24,6 +24,10 @@ def repository(folder):
 
 
 def users_project(folder, package, files, dbt="dbt", settings=None, **project):
+    """Write a dbt project named shop, and install the package in it from the git repository `package`.
+
+    `files` maps further paths to their text. `settings` go into the profile, and keywords into dbt_project.yml.
+    """
     profile = {
         "type": "duckdb",
         "path": "shop.duckdb",
@@ -42,7 +46,8 @@ def users_project(folder, package, files, dbt="dbt", settings=None, **project):
         "profiles.yml": {"shop": {"target": "dev", "outputs": {"dev": profile}}},
         "packages.yml": {"packages": [{"git": package.as_uri(), "revision": "main", "warn-unpinned": False}]},
     }
-    for name, text in ({name: yaml.safe_dump(content) for name, content in documents.items()} | files).items():
+    texts = {name: yaml.safe_dump(content) for name, content in documents.items()} | files
+    for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
     succeed(dbt, "deps", cwd=folder)

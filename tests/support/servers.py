@@ -1,4 +1,4 @@
-"""A PostgreSQL server of the tests' own, on 127.0.0.1."""
+"""A temporary PostgreSQL server for the tests, on 127.0.0.1."""
 
 import os
 import shutil
@@ -20,7 +20,7 @@ def free_port():
 
 @contextmanager
 def postgres():
-    """Yields the address of the database `postgres`."""
+    """Start a server, yield the address of its database `postgres`, and stop it afterwards."""
     starter = need(max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=shutil.which("pg_ctl")), "PostgreSQL")
     # The server refuses to run as root.
     owner = {"user": "postgres"} if os.geteuid() == 0 else {}

@@ -1,4 +1,7 @@
-"""Boundaries in each format, written by other libraries or from the format's specification."""
+"""Writes boundaries in each format, with other libraries or from the format's specification.
+
+Each writer takes a path and a list of (area, shape), and returns the path.
+"""
 
 import gzip
 import io
@@ -19,6 +22,7 @@ METRES = f'PROJCS["A grid",{DEGREES},PROJECTION["Transverse_Mercator"],UNIT["met
 
 
 def square(x, y, side=1.0):
+    """Return a square with its centre at (x, y)."""
     return shapely.box(x - side / 2, y - side / 2, x + side / 2, y + side / 2)
 
 
@@ -32,10 +36,11 @@ def geojson(path, shapes, key="area"):
 
 
 def topojson(path, shapes, layers=("areas",)):
-    """Each ring is two arcs, of which the second is stored backwards."""
+    """Write TopoJSON in which each ring is two arcs, of which the second is stored backwards."""
     arcs, geometries, unit = [], [], 1e-6
 
     def stored(points):
+        """Add an arc, as quantised steps from point to point, and return its number."""
         whole = [(round(x / unit), round(y / unit)) for x, y in points]
         arcs.append([[x - a, y - b] for (x, y), (a, b) in zip(whole, [(0, 0), *whole], strict=False)])
         return len(arcs) - 1
@@ -51,6 +56,7 @@ def topojson(path, shapes, layers=("areas",)):
 
 
 def zipped_shapefile(path, shapes, system=DEGREES):
+    """Write a zipped Shapefile in Windows-1252, with upper-case suffixes, inside a folder."""
     parts = {suffix: io.BytesIO() for suffix in ("shp", "shx", "dbf")}
     with shapefile.Writer(**parts, encoding="cp1252") as writer:
         writer.field("AREA", "C")
@@ -66,6 +72,7 @@ def zipped_shapefile(path, shapes, system=DEGREES):
 
 
 def geopackage(path, shapes, system=DEGREES):
+    """Write a GeoPackage that has only the tables and columns that a reader needs."""
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript("""
             create table gpkg_spatial_ref_sys (srs_id, definition);
@@ -79,6 +86,8 @@ def geopackage(path, shapes, system=DEGREES):
 
 
 def gzipped(write):
+    """Return a writer that compresses what `write` writes."""
+
     def packed(path, shapes):
         path.write_bytes(gzip.compress(write(path, shapes).read_bytes()))
         return path
