@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo quick test faults lint bench accuracy calibration mcmc
+.PHONY: demo quick test full faults compiled lint bench accuracy calibration mcmc
 
 demo: $(VENV)/.product
 	@$(BIN)/intercensal demo
@@ -13,12 +13,19 @@ demo: $(VENV)/.product
 quick: $(VENV)/.tests
 	$(PYTEST) tests/kernels tests/intake tests/test_declarations.py -m "not slow"
 
-test: $(VENV)/.tests
-	@$(BIN)/python -m compileall -q python_udfs
-	$(PYTEST) -m "not faults"
+# Each test is in exactly one of test, full and faults. tests/conftest.py has the rules that mark a test as full.
+test: compiled
+	$(PYTEST) -m "not full and not faults"
 
-faults: $(VENV)/.tests
+full: compiled
+	$(PYTEST) -m "full and not faults"
+
+faults: compiled
 	$(PYTEST) -m faults
+
+# Under PYTHONDONTWRITEBYTECODE, every build would otherwise compile the package anew.
+compiled: $(VENV)/.tests
+	@$(BIN)/python -m compileall -q python_udfs
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

@@ -1,15 +1,19 @@
-"""Builds that several test files share, and which tests must run on one worker to share them."""
+"""Sorts the tests into tiers and into groups for the workers, and makes the builds that several files share."""
 
+import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 import pytest
+from filelock import FileLock
 from support import made_up
 from support.builds import Built, build_studies, succeed
+from support.forks import TEMPLATES_VARIABLE
 from support.projects import repository
 
+# Labels that would do harm if they were ever run as HTML, SQL, a formula, Jinja or TeX.
 HOSTILE = [
     "<script>alert(1)</script>",
     "'); drop table estimates; --",
@@ -20,26 +24,57 @@ HOSTILE = [
 ]
 
 
+# `make full` has the tests that use one of these fixtures, call one of these functions, or are in one of these files.
+FULL_FIXTURES = {"checkout", "chromium", "server", "real"}
+FULL_FUNCTIONS = {"chromium", "postgres", "real_study"}
+FULL_FILES = {"test_england.py", "test_real_surveys.py"}
+
+# The tests of these files share no slow fixture within a worker, so each may go to either worker.
+UNGROUPED_FILES = {"test_interruptions.py", "test_docs.py", "test_compatibility.py", "test_programmes.py"}
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a slow fixture go to one worker, which builds it once. Slow tests of their own go anywhere."""
+    """Give each test its tier, and the group of tests with which it must share a worker."""
     for item in items:
-        if item.path.name not in (
-            "test_interruptions.py",
-            "test_docs.py",
-            "test_compatibility.py",
-            "test_programmes.py",
-        ):
-            shared = {"story", "atlas"}.intersection(item.fixturenames)
-            item.add_marker(pytest.mark.xdist_group(min(shared, default=item.path.stem)))
+        if belongs_in_full(item):
+            item.add_marker(pytest.mark.full)
+        if item.path.name not in UNGROUPED_FILES:
+            item.add_marker(pytest.mark.xdist_group(group_of(item)))
+
+
+def belongs_in_full(item):
+    names_in_its_code = item.function.__code__.co_names
+    return bool(
+        FULL_FIXTURES.intersection(item.fixturenames)
+        or FULL_FUNCTIONS.intersection(names_in_its_code)
+        or item.path.name in FULL_FILES
+    )
+
+
+def group_of(item):
+    """Name a test's group after the build that it shares with other files, or else after its file.
+
+    A group runs on one worker, which then makes each of its builds once.
+    """
+    shared_builds = {"story", "atlas"}.intersection(item.fixturenames)
+    return min(shared_builds, default=item.path.stem)
+
+
+@pytest.fixture(scope="session")
+def run_folder(tmp_path_factory):
+    """A temporary folder that all the workers of this run share."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _cache_of_the_run(tmp_path_factory):
-    """The workers share one cache, which is not the developer's."""
-    base = tmp_path_factory.getbasetemp()
+def _caches_of_the_run(run_folder):
+    """The workers share dbt's parses and compiled templates, and leave the developer's own cache alone."""
+    (run_folder / "templates").mkdir(exist_ok=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str((base.parent if base.name.startswith("popen") else base) / "cache"))
+        patch.setenv("XDG_CACHE_HOME", str(run_folder / "cache"))
+        patch.setenv(TEMPLATES_VARIABLE, str(run_folder / "templates"))
         yield
 
 
@@ -49,16 +84,23 @@ def hostile():
 
 
 @pytest.fixture(scope="session")
-def checkout(tmp_path_factory):
-    """A copy of the project in which the demo has been built."""
-    folder = repository(tmp_path_factory.mktemp("checkout"))
-    succeed("intercensal", "demo", cwd=folder)
+def checkout(run_folder):
+    """A copy of the project in which the demo has been built. The first worker that needs it builds it for all."""
+    folder, finished = run_folder / "checkout", run_folder / "checkout.finished"
+    with FileLock(run_folder / "checkout.lock"):
+        if not finished.exists():
+            folder.mkdir(exist_ok=True)
+            succeed("intercensal", "demo", cwd=repository(folder))
+            finished.touch()
     return folder
 
 
 @dataclass
 class Story:
-    """Three builds: the first, the same again, and one with changes. Each has its own copy of the warehouse."""
+    """Three builds of one warehouse: the first, the same with its rows reversed, and one with changes.
+
+    Each has its own copy of the warehouse as it then stood.
+    """
 
     folder: Path
     studies: dict
@@ -86,6 +128,7 @@ def story(tmp_path_factory):
     }
 
     def kept(built, name):
+        """Copy the warehouse, so that later builds leave this one as it is."""
         return Built(Path(shutil.copy(built.warehouse, folder / f"{name}.v1.duckdb")), built.done)
 
     first = kept(build_studies(folder, studies), "first")
@@ -96,7 +139,6 @@ def story(tmp_path_factory):
         "guarded": studies["guarded"] | {"seed": 1},
         "missed": studies["missed"] | {"census": {"file": "gone.csv"}},
     }
-    changed = kept(
-        build_studies(folder, {name: one for name, one in (studies | changes).items() if name != "left_out"}), "changed"
-    )
+    later = {name: study for name, study in (studies | changes).items() if name != "left_out"}
+    changed = kept(build_studies(folder, later), "changed")
     return Story(folder, studies, first, again, changed)
