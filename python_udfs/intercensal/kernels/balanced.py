@@ -30,9 +30,7 @@ class Balanced(np.random.Generator):
             self._columns = count**0.5 * np.hstack([basis[:, 1:], -basis[:, 1:]])
 
     def standard_normal(self, size: Any = None, *arguments: Any, **options: Any) -> Any:
-        """Return balanced draws if `size` is (count, ..., area) and the batch is large enough, or else
-        ordinary ones.
-        """
+        """Return balanced draws if `size` is (count, ..., area) in a large enough batch, or else plain ones."""
         shape = np.atleast_1d(size).tolist()
         if self._count < _SMALLEST_BATCH or len(shape) < 2 or shape[0] != self._count:
             return super().standard_normal(size, *arguments, **options)

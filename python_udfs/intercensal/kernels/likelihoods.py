@@ -64,7 +64,7 @@ class CountLikelihood(Protocol):
         diagonal of P, and `with_mean` is P times the probabilities.
         """
 
-    def one_at_a_time(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
+    def as_binomials(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
         """Return each cell as a binomial of its own. `variances` and `with_mean` are as in `skew`."""
 
 
@@ -105,7 +105,7 @@ class Multinomial:
         probabilities, slope = curvature.probabilities, variances - 2 * with_mean
         return -0.5 * curvature.diagonal * (slope - (probabilities * slope).sum(axis=-2, keepdims=True))
 
-    def one_at_a_time(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
+    def as_binomials(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
         probabilities = np.clip(softmax(linear), 1e-12, 1 - 1e-6)
         of_mean = (probabilities * with_mean).sum(axis=-2, keepdims=True)
         variances = (variances - 2 * with_mean + of_mean) / (1 - probabilities) ** 2
@@ -141,5 +141,5 @@ class Binomial:
     def skew(self, curvature: Curvature, variances: Floats, with_mean: Floats) -> Floats:
         return curvature.diagonal * variances * (curvature.probabilities - 0.5)
 
-    def one_at_a_time(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
+    def as_binomials(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
         return BinomialCells(self.sizes, linear, variances, 1.0)

@@ -87,9 +87,7 @@ def national_shares(logs: Floats, people: Floats) -> Floats:
 
 
 def as_surveyed(posterior: Posterior) -> Floats:
-    """Return the survey's fitted logs, shifted so that they reproduce its category totals in each stratum and
-    period.
-    """
+    """Return the survey's fitted logs, shifted to reproduce its category totals in each stratum and period."""
     sample = posterior.model.likelihood
     assert isinstance(sample, MultinomialSample)
     counts, expected = (
@@ -99,9 +97,7 @@ def as_surveyed(posterior: Posterior) -> Floats:
 
 
 def further_bias(survey_bias: float, distances: Floats) -> Floats:
-    """Return the s.d. of a survey's further bias, which grows with its national log shares' distances from
-    the census.
-    """
+    """Return the s.d. of a survey's further bias, given how far its national log shares are from the census's."""
     at_default = np.minimum(ALL["bias_growth"].median * np.abs(distances), ALL["furthest_bias"].median)
     return at_default * survey_bias / ALL["usual_gap"].median
 
@@ -114,10 +110,12 @@ def bias_kept(periods: Floats | float) -> Floats:
 class DrawsToCounts(Protocol):
     """How a kind of study turns posterior draws into counts."""
 
-    def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+    def join_draws(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         """Combine the draws from each posterior into one array of logs, in the shape that the allowances have."""
 
-    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+    def to_counts(
+        self, rng: np.random.Generator, logs: Floats, replicates: range
+    ) -> tuple[Floats, Flags, Floats | None]:
         """Turn the logs into counts.
 
         Return the counts, which replicates met their totals, and the factors by which the area totals are in error
@@ -147,12 +145,12 @@ class PosteriorDraws:
         """Draw one batch of replicates, and sum the estimands' errors over it."""
         count = len(replicates)
         rng = Balanced(rng, count)
-        logs = self.kind.arranged(rng, [self._draw(posterior, rng, count) for posterior in self.posteriors])
+        logs = self.kind.join_draws(rng, [self._draw(posterior, rng, count) for posterior in self.posteriors])
         for allowance in self.allowances:
             logs += allowance.draw(rng, count)
         for shift in self.shifts:
             logs += shift.of(replicates)
-        return tally_errors(self.estimands, self.published[None], *self.kind.people(rng, logs, replicates))
+        return tally_errors(self.estimands, self.published[None], *self.kind.to_counts(rng, logs, replicates))
 
     def _draw(self, posterior: Posterior, rng: np.random.Generator, count: int) -> Floats:
         """Draw logs from one posterior, with the allowance for unseen change by place if there is one."""

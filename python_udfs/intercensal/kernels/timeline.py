@@ -35,8 +35,9 @@ class Timeline:
 
     @property
     def toward_closing(self) -> Floats:
-        """Each period's progress from 0 at the first census to 1 at the closing census and after. Without one
-        it is 0.
+        """Each period's progress from 0 at the first census to 1 at the closing census and after.
+
+        Without one it is 0.
         """
         return np.minimum(self.times / (self.closing or np.inf), 1.0)
 
@@ -77,9 +78,7 @@ class Timeline:
         return values if self.closing is None else values - np.multiply.outer(self.toward_closing, values[self.closing])
 
     def carried(self, known: Flags) -> Floats:
-        """Return weights (period, known period) that interpolate between the known periods, and are flat
-        beyond them.
-        """
+        """Return weights (period, known period) that interpolate between the known periods, and are flat beyond."""
         return np.stack([np.interp(self.times, self.times[known], unit) for unit in np.eye(known.sum())], axis=1)
 
 

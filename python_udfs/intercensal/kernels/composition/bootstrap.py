@@ -116,9 +116,7 @@ class FixedPopulation:
         return replace(tallies[0], sums=[*tallies[0].sums, np.array(moments), np.array(used, dtype=float)])
 
     def _draw_survey(self, rng: np.random.Generator, count: int) -> Floats | None:
-        """Draw samples of the real survey's sizes, as (replicate, stratum, category, area), or None if there
-        is none.
-        """
+        """Draw samples of the real survey's sizes, as (replicate, stratum, category, area), if there is a survey."""
         if self.tables.survey is None:
             return None
         sizes, probabilities = self.tables.survey.counts.sum(axis=1), np.repeat(self.probabilities, count, axis=0)

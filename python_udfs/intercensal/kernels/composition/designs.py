@@ -26,9 +26,7 @@ def proportional(interactions: Floats, offset: Floats) -> Design:
 
 
 def multivariate(interactions: Floats, offset: Floats) -> Design:
-    """Return MSPREE's design (Luna-Hernández 2016): a matrix of slopes for the first proxy, and a slope for
-    each other.
-    """
+    """Return MSPREE's design (Luna-Hernández 2016): a matrix for the first proxy, and a slope for each other."""
     further = proportional(interactions[1:], offset)
     strata, categories, slope_features, areas = further.features.shape
     free = categories - 1
@@ -47,9 +45,7 @@ def multivariate(interactions: Floats, offset: Floats) -> Design:
 
 
 def matrix_entries(categories: int) -> Floats:
-    """Return the linear map from MSPREE's free coefficients to its matrix, flattened as (old category, new
-    category).
-    """
+    """Return the map from MSPREE's free coefficients to its matrix, flattened as (old category, new category)."""
     return np.kron(_contrasts(categories), _contrasts(categories)).astype(float)
 
 

@@ -174,11 +174,13 @@ class _OnePeriod:
     tables: Tables
     given: Uncertainty
 
-    def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+    def join_draws(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         """Join the groups' draws along the axis of areas."""
         return self.tables.side_by_side(draws)
 
-    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+    def to_counts(
+        self, rng: np.random.Generator, logs: Floats, replicates: range
+    ) -> tuple[Floats, Flags, Floats | None]:
         """Draw Poisson counts from the logs, and rake them to a draw of the totals.
 
         Return the counts, which replicates met their margins, and the factors by which the area totals are in error.

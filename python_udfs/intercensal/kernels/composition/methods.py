@@ -115,8 +115,9 @@ class CompositionFitter:
 
 @dataclass(frozen=True)
 class _Group:
-    """The data of one group of areas that share parameters. Fits are cached, since a mixed fit starts from a
-    fixed one.
+    """The data of one group of areas that share parameters.
+
+    Fits are cached, since a mixed fit starts from a fixed one.
     """
 
     counts: Floats

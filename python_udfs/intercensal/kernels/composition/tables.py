@@ -135,8 +135,9 @@ class Tables:
         return Fitted(fitted.tables.reshape(logs.shape), met, fitted.cycles)
 
     def side_by_side(self, pieces: list[Floats]) -> Floats:
-        """Join an array for each group into one for all areas, in the areas' order. A single array is returned as it
-        is.
+        """Join an array for each group into one for all areas, in the areas' order.
+
+        A single array is returned as it is.
         """
         if len(pieces) == 1:
             return pieces[0]
@@ -164,9 +165,7 @@ class Tables:
         return replace(self, survey=replace(self.survey, counts=counts), category_totals=totals)
 
     def as_drawn(self, area_errors: Floats, category_errors: Floats) -> "Tables":
-        """Return the tables with errors added to their totals, and the category totals scaled to agree with
-        the areas'.
-        """
+        """Return the tables with errors added to their totals, and the category totals scaled to agree."""
         tables = replace(self, area_totals=self.area_totals * growth_of(self.area_totals, area_errors))
         totals = self.category_totals * growth_of(self.category_totals, category_errors)
         return replace(tables, category_totals=tables.scaled_to_areas(totals))

@@ -75,8 +75,9 @@ class Terms:
 
     @cached_property
     def relative(self) -> Floats:
-        """The factor by which each cell's size, over all strata, scales its area effect's variance: (1, category,
-        area).
+        """The factor by which each cell's size scales its area effect's variance.
+
+        It is (1, category, area), with the sizes summed over the strata.
         """
         people = self._people.sum(axis=0, keepdims=True)
         counts = (softmax(self.offset) * self._people).sum(axis=0, keepdims=True)
@@ -216,9 +217,7 @@ class Terms:
 
     @cached_property
     def _area_effects(self) -> list[AreaEffects]:
-        """The random effects of single areas: of the area, of its strata, of its census zeros, and the
-        survey's error.
-        """
+        """The random effects of single areas: of the area, its strata, its census zeros, and the survey's error."""
         tables, (strata, categories, _), area = self.tables, self.offset.shape, COMPOSITION["area"]
         paths = np.ones((strata, 1)) if strata > 1 else None
         # With two categories, only the sum of their variances has a meaning.
@@ -251,7 +250,5 @@ def _term(name: str, feature: Floats, mapping: Floats, survey_only: bool = False
 
 
 def _slopes(categories: int, relative_sd: float) -> Floats:
-    """Return the mapping for a common slope plus a slope for each category, whose s.d. is `relative_sd` times
-    as large.
-    """
+    """Return the mapping for a common slope plus one for each category, whose s.d. is `relative_sd` times as large."""
     return np.column_stack([np.ones(categories), relative_sd * np.eye(categories)])[None, :, None]

@@ -52,9 +52,7 @@ class YearHierarchy:
         return cells.reshape(*cells.shape[:-3], self.terms.years.timeline.periods, -1, *cells.shape[-2:])
 
     def national_shares(self, period: int) -> Floats:
-        """Return each category's share of all people, as (2, category): by the survey, and by the censuses
-        and totals.
-        """
+        """Return the national shares (2, category) by the survey, and by the censuses and totals."""
         logs = self.by_period(np.stack([as_surveyed(self.posterior), self.terms.offset]))
         return national_shares(logs[:, period], self.terms.years.area_totals[period])
 
@@ -104,11 +102,13 @@ class _OverTime:
     given: Uncertainty
     filled: Flags
 
-    def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+    def join_draws(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         """Split the layers of the only posterior's draws into periods and strata."""
         return draws[0].reshape(len(draws[0]), self.years.timeline.periods, -1, *draws[0].shape[-2:])
 
-    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+    def to_counts(
+        self, rng: np.random.Generator, logs: Floats, replicates: range
+    ) -> tuple[Floats, Flags, Floats | None]:
         """Turn the logs into counts that meet a draw of the totals and the censuses.
 
         Return the counts, which replicates met their margins, and the factors by which the area totals are in error.

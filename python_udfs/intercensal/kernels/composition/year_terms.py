@@ -89,9 +89,7 @@ class YearTerms:
         return len(self.last.offset)
 
     def _coefficients(self, one_wave: Model) -> list[Coefficients]:
-        """Return the regression terms: the drifts, the national walks, the survey's errors, and changes in
-        the inputs.
-        """
+        """Return the regression terms: drifts, national walks, the survey's errors, and changes in the inputs."""
         timeline, (strata, categories, _) = self.years.timeline, one_wave.offset.shape
         always, by_category = np.ones((timeline.periods, 1)), np.eye(categories)[None, :, None]
         # Terms that share a feature array must still share one, because the design finds them by its identity.
@@ -170,9 +168,7 @@ class YearTerms:
         return terms
 
     def _area_effects(self, one_wave: Model) -> list[AreaEffects]:
-        """Return the random effects of single areas: drifts, a walk, what that walk leaves out, and the survey's
-        errors.
-        """
+        """Return the area effects: drifts, a walk, what that walk leaves out, and the survey's errors."""
         timeline, (strata, categories, _) = self.years.timeline, one_wave.offset.shape
         together, terms = np.ones((strata, 1)), []
         if timeline.drift.size:
@@ -193,8 +189,9 @@ class YearTerms:
         return terms
 
     def _walk_prior(self) -> Prior:
-        """Return the prior of an area's walk. With a closing census, its median follows from how far the
-        areas moved.
+        """Return the prior of an area's walk.
+
+        With a closing census, its median follows from how far the areas moved.
         """
         closing = self.years.timeline.closing
         if closing is None:

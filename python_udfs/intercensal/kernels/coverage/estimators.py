@@ -88,8 +88,9 @@ def synthetic_ratios(frame: Frame, estimated: Floats, counted: Floats, least: fl
 
 
 def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, tolerance: float) -> tuple[Floats, Flags]:
-    """Fit each ratio as a category group's ratio plus an area's effect (equation 6), by least squares weighted by
-    `counted`.
+    """Fit each ratio as a category group's ratio plus an area's effect (equation 6).
+
+    The fit is by least squares, weighted by `counted`.
 
     The sums are (..., stratum, group, area), and `places` numbers each area's estimation area. The two sets of effects
     are fitted in turn, which needs no column for each area. Return the ratios, with NaN where the area or the group has

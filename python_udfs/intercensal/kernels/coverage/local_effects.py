@@ -33,9 +33,7 @@ class LocalEffects:
 
     @property
     def unexplained_variance(self) -> float:
-        """The variance of the area effects that no test detected, by DerSimonian and Laird's (1986) method of
-        moments.
-        """
+        """The variance of the undetected area effects, by DerSimonian and Laird's (1986) method of moments."""
         kept = np.isfinite(self.effects) & ~self.uneven
         if not kept.any():
             return 0.0

@@ -47,8 +47,9 @@ class Logistic:
         return self.survey.census * (1 + self._odds_at(logs))
 
     def refit(self, surveys: Sequence[CoverageSurvey]) -> Floats:
-        """Refit to other surveys, with the variances held, and return their cells. A fit that does not
-        converge is NaN.
+        """Refit to other surveys, with the variances held, and return their cells.
+
+        A fit that does not converge is NaN.
         """
         samples = [Found.of(survey) for survey in surveys]
         counts = np.stack([counts_of(found, self.layers, self.areas) for found in samples])

@@ -34,9 +34,7 @@ class Simulation:
     def like(
         cls, survey: CoverageSurvey, truth: Floats, recipes: Sequence[CoverageRecipe], plain: bool
     ) -> "Simulation":
-        """Set up a simulation with the real survey's design and response rates, and the real census's
-        smoothed misses.
-        """
+        """Mimic the real survey's design and response rates, and the real census's smoothed misses."""
         frame, units, matched = survey.frame, survey.frame.cluster_units, survey.matched
         missed = truth - survey.census
         rates = np.maximum(ratio(frame.by_estimation_area(missed), frame.by_estimation_area(truth)), 0.0)
@@ -81,9 +79,7 @@ def _estimate(survey: CoverageSurvey, recipe: CoverageRecipe, uneven: Flags) -> 
 
 
 def relative_errors(sums: Floats, count: int, truth: Floats) -> dict[str, Floats]:
-    """Return the relative bias and relative RMSE (equation 7), from errors and squares summed over `count`
-    replicates.
-    """
+    """Return the relative bias and relative RMSE (equation 7), from errors and squares summed over replicates."""
     return {
         "relative_bias": ratio(sums[0] / count, truth, np.nan),
         "rrmse": ratio(np.sqrt(sums[1] / count), truth, np.nan),

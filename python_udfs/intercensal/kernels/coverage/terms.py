@@ -79,8 +79,9 @@ def _indicators(levels: Integers) -> Floats:
 
 
 def _terms(**factors: Integers) -> dict[str, Floats]:
-    """Return each factor's indicators by name. One that repeats an earlier factor, as with a single stratum, is
-    omitted.
+    """Return each factor's indicators by name.
+
+    One that repeats an earlier factor, as with a single stratum, is omitted.
     """
     terms: dict[str, Floats] = {}
     for name, levels in factors.items():

@@ -131,9 +131,7 @@ class Alternatives:
         return tally_errors(self.estimands, estimates, ratio(truths, growth), worked, growth)
 
     def _margins(self, replicate: range) -> list[Margin]:
-        """Return the margins with one replicate's inherited errors added, and scaled to agree as the given
-        ones were.
-        """
+        """Return the margins with one replicate's inherited errors added, and scaled to agree with each other."""
         if all(errors is None for errors in self.errors.inherited):
             return self.evidence.margins
         drawn = [

@@ -71,8 +71,9 @@ class Comparison:
         return np.maximum(ratio(excess - error, weights.sum(axis=-1)), 0.0)[..., None]
 
     def shrunk_ratios(self, variance: float) -> Floats:
-        """Return observed over expected, shrunk toward 1. It is the posterior mean of a gamma effect of this
-        variance.
+        """Return observed over expected, shrunk toward 1.
+
+        It is the posterior mean of a gamma effect of this variance.
         """
         return (1 + variance * self.counts) / (1 + variance * self.expected)
 

@@ -97,9 +97,7 @@ def variation(evidence: Evidence, initial: Initial, older: Older | None) -> Vari
 
 
 def _since_older(evidence: Evidence, older: Older) -> Variation:
-    """Return the variances where there is no sample: odds ratios have changed as much as the margins have
-    since then.
-    """
+    """Return the variances with no sample, taking odds ratios to have changed as much as the margins have."""
     squared_shifts, variances = [], []
     for margin in _margins_by_area(evidence):
         axes = tuple(k for k, length in enumerate(margin.target.shape[:-1]) if length == 1)

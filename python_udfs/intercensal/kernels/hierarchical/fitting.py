@@ -201,8 +201,9 @@ class _Search:
         return WorkingModel(self.design, linear, self.log_sds, list(self.scales))
 
     def _adapt_tails(self, solution: Solution, number: int, precisions: Floats, halfway: float) -> Floats:
-        """Update the scales of area term `number` if it has heavy tails. Return the score of each effect's log
-        variance.
+        """Update the scales of area term `number` if it has heavy tails.
+
+        Return the score of each effect's log variance.
 
         `precisions` is the diagonal of Z' P Z for the term. An effect stays normal where its expected count is well
         below `halfway`, since such a count is too small to show a jump.

@@ -23,8 +23,9 @@ _EXACT = 1e-22
 
 
 class PlaceDesign:
-    """All terms of place as one design, for cells of the given shape. `spans` gives each term's slice of the
-    effects.
+    """All terms of place as one design, for cells of the given shape.
+
+    `spans` gives each term's slice of the effects.
     """
 
     def __init__(self, places: PlaceStructure, shape: tuple[int, ...]) -> None:

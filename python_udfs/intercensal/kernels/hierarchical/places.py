@@ -64,8 +64,9 @@ class Places:
         return terms
 
     def neighbour_contrasts(self, values: Floats) -> dict[str, Floats]:
-        """Return, for each size of neighbourhood, the neighbours' weighted mean of values (..., area) less
-        the area's.
+        """Return the neighbours' weighted mean of values (..., area), less the area's value.
+
+        There is an entry for each size of neighbourhood.
         """
         rows = values.reshape(-1, values.shape[-1]).T
         return {

@@ -84,9 +84,7 @@ class Posterior:
 
     @cached_property
     def logs(self) -> Floats:
-        """The estimate of the true table's linear predictor: the offset plus the change, without the survey's
-        errors.
-        """
+        """The true table's estimated linear predictor: the offset plus the change, without the survey's errors."""
         working, coefficients = self.working, self.coefficients[0]
         remainder = working.response - self._place_cells[0] - self._x.effect(coefficients)
         of_areas = self._averaged(
@@ -129,9 +127,7 @@ class Posterior:
         return value, 2 * value * float(np.sqrt(self.log_sd_covariance[-1, -1]))
 
     def deviations(self) -> list[tuple[Term, Floats, Floats]]:
-        """Return each term whose standard deviations were estimated, with those and the standard errors of
-        their logs.
-        """
+        """Return each term with estimated standard deviations, with those and their logs' standard errors."""
         prior, model, errors = self.working.design.prior, self.model, np.sqrt(np.abs(np.diag(self.log_sd_covariance)))
         spans = [*(slice(k, k + 1) for k in range(prior.places.stop)), *prior.spans]
         terms: list[Term] = [*model.coefficients, *(model.places.terms if model.places else []), *model.area_effects]

@@ -54,8 +54,9 @@ class Precision:
         return np.linalg.inv(self._with_priors()).astype(float, copy=False)
 
     def times(self, values: Floats, *, once: bool = False) -> Floats:
-        """Return P times the values. Pass `once` if P is used only once, since solving is then quicker than
-        inverting.
+        """Return P times the values.
+
+        Pass `once` if P is used only once, since solving is then quicker than inverting.
         """
         within = self._within_layers(values)
         if self.paths is None:

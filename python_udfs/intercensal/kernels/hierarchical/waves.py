@@ -54,9 +54,7 @@ def allowing_for_overlap(model: Model, periods: int) -> tuple[Model, float | Non
 
 
 def _against_constant_areas(sample: MultinomialSample, offset: Floats, periods: int) -> tuple[Floats, Floats]:
-    """Return the counts (period, stratum, category, area), and those expected under effects of area and
-    period alone.
-    """
+    """Return the counts (period, stratum, category, area), and those that effects of area and period predict."""
     linear = offset.reshape(periods, -1, *offset.shape[1:])
     for axis in (0, -1) * 4:
         counts, expected = (

@@ -1,5 +1,4 @@
-"""The working model, which is the normal mixed model that linearising the likelihood gives, and the search for its
-mode.
+"""The working model, a normal mixed model that linearises the likelihood, and the search for the mode.
 
     z = offset + X b + Z u + area effects + sampling error
 
@@ -29,9 +28,7 @@ ROUND_REDUCTION, FROM_MODE_REDUCTION = 0.03, 0.05
 
 
 def _sampling_error(model: Model, information: Floats) -> AreaEffects:
-    """Return the sampling error as one more term of area effects, whose squared standard deviation is the
-    dispersion.
-    """
+    """Return the sampling error as one more term of area effects, whose variance parameter is the dispersion."""
     return AreaEffects("sampling", 1 / np.where(information > 0, information, 1.0), model.dispersion, survey_only=True)
 
 
@@ -172,8 +169,9 @@ class WorkingModel:
         ]
 
     def draw_areas(self, rng: np.random.Generator, count: int, variances: list[Floats]) -> tuple[Floats, Floats]:
-        """Draw area effects from their priors, as cells. Return the change, and the survey's error with
-        sampling error.
+        """Draw area effects from their priors, as cells.
+
+        Return the change, and the survey's error with sampling error.
         """
         shape = self.response.shape
         change, error = np.zeros((count, *shape)), np.zeros((count, *shape))
@@ -210,9 +208,7 @@ class WorkingModel:
         return self.z.deviations(self._place_log_sds(log_sds))
 
     def parts_of_change(self, log_sds: Floats | None = None) -> Floats:
-        """Return the fraction of the variance of each effect of place that is true change, and not the
-        survey's error.
-        """
+        """Return the fraction of each effect of place's variance that is change, and not the survey's error."""
         return self.z.parts_of_change(self._place_log_sds(log_sds))
 
     def _place_log_sds(self, log_sds: Floats | None) -> Floats:

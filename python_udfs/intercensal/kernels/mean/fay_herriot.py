@@ -138,8 +138,6 @@ class EachPeriod:
 
     @property
     def mse(self) -> Floats:
-        """The mean squared errors of the Fay-Herriot estimates, as (surveyed period, area), on the scale of
-        the means.
-        """
+        """The estimates' mean squared errors, as (surveyed period, area), on the scale of the means."""
         mse = np.stack([fit.mse for fit in self.fits])
         return self.cells("fay_herriot")[self.rows] ** 2 * np.expm1(mse) if self.means.on_logs else mse

@@ -79,9 +79,7 @@ class MeanHierarchy:
 
 @dataclass(frozen=True)
 class MeanDraws:
-    """A job that makes posterior draws of the means, and scores the `published` cells (1, period, area)
-    against them.
-    """
+    """A job that makes posterior draws, and scores the `published` means (1, period, area) against them."""
 
     hierarchy: MeanHierarchy
     posteriors: Sequence[Posterior]

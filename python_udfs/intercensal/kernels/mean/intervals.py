@@ -38,9 +38,7 @@ class MeanEstimand(Estimand):
         return np.stack([(on_scale**2).sum(axis=0), (misses**2).sum(axis=0), on_scale.sum(axis=0)])
 
     def interval(self, squared_errors: Floats, replicates: int, confidence: float) -> Interval:
-        """Return intervals that are symmetric on the working scale, from `squared_errors` summed over all
-        replicates.
-        """
+        """Return intervals that are symmetric on the working scale, from the total of `squared_errors`."""
         rmse = np.sqrt(squared_errors[1] / replicates)
         # A figure that a benchmark fixes has only rounding error, and is taken as exact.
         is_uncertain = ~(rmse <= 1e-12 * np.nanmax(np.abs(self.published)))

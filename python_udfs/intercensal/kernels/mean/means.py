@@ -69,8 +69,9 @@ class Benchmarks:
     by_ratio: bool
 
     def met(self, cells: Floats, means: Floats | None = None) -> Floats:
-        """Move the cells (..., period, area) of each group alike, so that its mean is the benchmark, or else
-        `means`.
+        """Move the cells (..., period, area) of each group alike, so that its mean is the benchmark.
+
+        Other benchmarks may be given as `means`.
         """
         means = self.means if means is None else means
         size = self.means.shape[-1]

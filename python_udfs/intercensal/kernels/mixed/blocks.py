@@ -128,9 +128,7 @@ class Blocks:
 
     @cached_property
     def _summed_precision(self) -> Floats:
-        """The information about the shared effects, which is the sum of V over the strata before they are integrated
-        out.
-        """
+        """The information about the shared effects: V summed over the strata, before they are integrated out."""
         return self._within_precision.sum(axis=-4, keepdims=True)
 
     @cached_property

@@ -84,8 +84,9 @@ class Autoregressive:
 
 
 def square_roots(matrices: Floats) -> list[Floats]:
-    """Return, for each layer, a matrix L with L L' = covariance. It has as many columns as the rank, or at
-    least one.
+    """Return, for each layer, a matrix L with L L' = covariance.
+
+    It has as many columns as the rank, or at least one.
     """
     roots = []
     for matrix in matrices:

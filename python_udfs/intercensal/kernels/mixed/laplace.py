@@ -53,8 +53,9 @@ class MixedFit:
 
     @property
     def parameter_errors(self) -> Floats:
-        """The covariance parameters' standard errors. They are NaN on a bound, or where the data do not
-        identify one.
+        """The covariance parameters' standard errors.
+
+        They are NaN on a bound, or where the data do not identify one.
         """
         lowest, _, highest = self.covariance.limits()
         inside = (self.parameters > lowest) & (self.parameters < highest)
@@ -68,9 +69,7 @@ class MixedFit:
 
 @dataclass(frozen=True)
 class _Point:
-    """The objective and its gradient at some `values`, which are the coefficients and then the covariance
-    parameters.
-    """
+    """The objective and its gradient at `values`, which holds the coefficients and then the covariance parameters."""
 
     values: Floats
     log_likelihood: float

@@ -16,8 +16,7 @@ _AT_MODE, _NEAR_MODE = 1e-20, 1e-4
 
 
 def draw_parameters(rng: np.random.Generator, fit: MixedFit, count: int) -> Floats:
-    """Draw covariance parameters (replicate, parameter) from their sampling distribution, reflected at their lower
-    bounds.
+    """Draw covariance parameters (replicate, parameter) from a normal, reflected at their lower bounds.
 
     A variance that was estimated at zero is therefore positive in every replicate.
     """

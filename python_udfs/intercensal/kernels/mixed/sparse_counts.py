@@ -51,7 +51,7 @@ def _corrected(likelihood: CountLikelihood, fit: MixedFit) -> float:
     """Return the fit's log-likelihood, corrected by quadrature for what Laplace's approximation omits in each cell."""
     curvature = likelihood.derivatives(fit.linear)[1]
     blocks = blocks_for(fit.covariance, fit.parameters)(curvature)
-    cells = likelihood.one_at_a_time(fit.linear, *blocks.moments(curvature.probabilities))
+    cells = likelihood.as_binomials(fit.linear, *blocks.moments(curvature.probabilities))
     probabilities, sds = scipy.special.expit(cells.logits), np.sqrt(np.maximum(cells.variances, 0.0))
     level = np.logaddexp(0.0, cells.logits)
     correction = np.full_like(level, -np.inf)

@@ -1,5 +1,6 @@
-"""Raking, or iterative proportional fitting (IPF): Deming and Stephan (1940); Simpson and Tranmer (2005),
-Appendix 1.
+"""Raking, or iterative proportional fitting (IPF).
+
+See Deming and Stephan (1940), and Appendix 1 of Simpson and Tranmer (2005).
 """
 
 from intercensal.kernels.raking.checked import Raked, rake

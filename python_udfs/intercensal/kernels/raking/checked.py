@@ -99,9 +99,7 @@ def _axes(key: Axes | int, ndim: int) -> Axes:
 
 
 def _aligned(values: ArrayLike, axes: Axes, shape: tuple[int, ...]) -> Floats:
-    """Check a margin's shape, and give it every axis of the table in order, with length 1 on those that it
-    sums over.
-    """
+    """Check a margin's shape, and give it the table's axes in order, with length 1 on those that it sums over."""
     margin = _counts(values, f"Margin {axes}")
     wanted = tuple(shape[k] for k in axes)
     if margin.shape != wanted:

@@ -54,9 +54,7 @@ def one_cycle(tables: Floats, margins: Sequence[Margin]) -> Floats:
 
 
 def worst_miss(tables: Floats, margins: Sequence[Margin]) -> Miss:
-    """Return the margin cell to blame for a failure: one that the table's zeros leave empty, or else the
-    furthest off.
-    """
+    """Return the margin cell to blame: one that the table's zeros leave empty, or else the furthest off."""
     ranked = []
     for number, margin in enumerate(margins):
         reached = margin.of(tables)

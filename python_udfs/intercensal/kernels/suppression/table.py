@@ -36,9 +36,7 @@ class SuppressionTable:
         return self.room[0].size
 
     def costs_of_sums(self, is_withheld: Flags) -> Floats:
-        """Return the cost of letting each sum change, which is that of withholding its figures that are still
-        published.
-        """
+        """Return the cost of letting each sum change, which is that of withholding its published figures."""
         return self.revealed_by @ np.where(is_withheld, 0.0, self.costs)
 
     def figures_of(self, sums: Integers) -> Integers:

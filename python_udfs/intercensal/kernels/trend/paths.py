@@ -110,7 +110,7 @@ class Paths:
     benchmark_errors: Floats
     inherited: InheritedSeries
 
-    def arranged(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
+    def join_draws(self, rng: np.random.Generator, draws: list[Floats]) -> Floats:
         """Return the draws as logits (replicate, period, area). For `saep`, they are drawn around its own estimate."""
         logits = draws[0][:, :, 0] - draws[0][:, :, 1]
         if self.saep is None:
@@ -121,7 +121,9 @@ class Paths:
         national -= self.saep.offset @ self.series.weights[:, None]
         return self.series.anchored(self.saep.logits) + self.saep.errors(rng, len(logits)) + national
 
-    def people(self, rng: np.random.Generator, logs: Floats, replicates: range) -> tuple[Floats, Flags, Floats | None]:
+    def to_counts(
+        self, rng: np.random.Generator, logs: Floats, replicates: range
+    ) -> tuple[Floats, Flags, Floats | None]:
         """Move the logits to a draw of the benchmarks, and draw the number of people who would answer yes.
 
         Return those counts, flags that every replicate worked, and the factors by which the populations are in error.

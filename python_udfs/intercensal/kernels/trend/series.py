@@ -50,9 +50,7 @@ class Series:
         return self.timeline.pinned(logits) + self.census + rise
 
     def at_censuses(self, shares: Floats) -> Floats:
-        """Return a copy of shares (..., period, area) with the censuses' own shares in the periods that must
-        meet them.
-        """
+        """Return a copy of shares (..., period, area) that equals each census that the series must meet."""
         shares = shares.copy()
         for row, known in self.anchors.items():
             shares[..., row, :] = np.where(np.isnan(known), shares[..., row, :], known)
@@ -68,9 +66,7 @@ class Series:
 
     @property
     def weights(self) -> Floats:
-        """Each area's share of the population in the census period, which is k in Heady, Ruddock and
-        Goldstein (1997).
-        """
+        """Each area's share of the population at the census: k in Heady, Ruddock and Goldstein (1997)."""
         return ratio(self.populations[0], self.populations[0].sum())
 
     def carried(self) -> Floats:
