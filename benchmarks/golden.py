@@ -24,7 +24,7 @@ TABLES = (
     *("published_estimates", "published_totals", "input_problems", "releases"),
 )
 # These tell of the run and of the code, and not of the figures.
-NOT_COMPARED = "^(.*_at|fingerprint|code_fingerprint|package_version|file|embargo.*)$"
+NOT_COMPARED = "^(.*_at|fingerprint|code_fingerprint|package_version|file|public_from|embargo.*)$"
 TOLERANCE = 1e-9
 
 

@@ -1,6 +1,21 @@
 macros:
-  - &private {name: asked_study, description: Private to the package., docs: {show: false}}
+  - &private {name: select_area_ranks, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: asked_study}
+  - {<<: *private, name: current_draw_set}
+  - {<<: *private, name: packed_cells}
+  - {<<: *private, name: measure_of_cells}
+  - {<<: *private, name: checked_question}
+  - {<<: *private, name: unknown_areas}
+  - {<<: *private, name: unknown_categories}
+  - {<<: *private, name: select_compare_areas}
   - {<<: *private, name: drawn_figures}
+  - {<<: *private, name: figure_members}
+  - {<<: *private, name: published_sums}
+  - {<<: *private, name: figures_within_wholes}
+  - {<<: *private, name: drawn_sums}
+  - {<<: *private, name: figures_in_draws}
+  - {<<: *private, name: category_in_each_area}
+  - {<<: *private, name: packing_columns}
   - {<<: *private, name: packed_columns}
   - {<<: *private, name: draw_set_columns}
   - {<<: *private, name: replace_draws}
@@ -10,13 +25,17 @@ macros:
   - {<<: *private, name: step_columns}
   - {<<: *private, name: unpacked_steps}
   - {<<: *private, name: select_explain_revision}
-  - {<<: *private, name: reach}
-  - {<<: *private, name: as_odds}
-  - {<<: *private, name: as_count}
-  - {<<: *private, name: limits}
-  - {<<: *private, name: question}
   - {<<: *private, name: select_group_estimates}
-  - {<<: *private, name: select_compare_areas}
-  - {<<: *private, name: one_category}
-  - {<<: *private, name: select_area_ranks}
+  - {<<: *private, name: users_groups}
+  - {<<: *private, name: misweighted_area}
+  - {<<: *private, name: errors_of_figures}
+  - {<<: *private, name: limits_of_figures}
+  - {<<: *private, name: scaled_estimates}
+  - {<<: *private, name: half_width}
+  - {<<: *private, name: count_as_odds}
+  - {<<: *private, name: odds_as_count}
+  - {<<: *private, name: error_moments}
+  - {<<: *private, name: count_limits}
+  - {<<: *private, name: average_limits}
   - {<<: *private, name: select_probability_above}
+  - {<<: *private, name: as_literals}

@@ -1,141 +1,149 @@
 {#
-    What the questions in questions.sql share. Arguments are SQL expressions.
+    Adds a study's cells up into the figures that a question asks about, as they were published and in each draw.
 
-    In a stored macro, a bare `study`, `category` or `share` is the parameter, so columns of those names are qualified.
-    CTEs start with an underscore, so that they hide no table that the user names. DuckDB 1.x cannot run a stored `if`.
+    A figure is one group of areas and one group of categories, in a stratum and a period. Its whole is the sum over
+    all categories in the same areas, of which it is a share. Each macro's arguments name the relations that it reads.
 #}
 
-{# The CTEs _asked, with one row that says whether the study has draws, _cells, and _kind with one row. #}
-{% macro asked_study(study, stored) -%}
-    _asked as materialized (
-        select
-            sets.*,
-            case
-                when latest.release is null then printf('There is no study "%s" with a current release.', coalesce(asked.name, 'null'))
-                when sets.release is null
-                    then printf('The study "%s" has no draws, because an earlier version cut its release, or a later release replaced them. Build it again.', asked.name)
-                when sets.message is not null then printf('The study "%s" has no draws, because %s.', asked.name, sets.message)
-            end as problem
-        from (select ({{ study }})::varchar as name) as asked
-        left join {{ intercensal.latest_releases() }} as latest on asked.name = latest.study
-        left join {{ stored }}draw_sets as sets on latest.study = sets.study and latest.release = sets.release
+{#
+    The CTEs _checked, with one row for the study; _figures, with the published figures; and _drawn, with each in each draw.
+    `draw_set` and `cells` are from asked_study. `area_groups` has (area, group_name, weight), and `category_groups`
+    has (cell_category, group_name). `problems` are as in checked_question, and may read the CTE _measure.
+#}
+{% macro drawn_figures(draw_set, cells, area_groups, category_groups, problems=[], by_stratum=true) -%}
+    _measure as materialized ({{ intercensal.measure_of_cells(cells) }}),
+
+    _checked as materialized (
+        {{ intercensal.checked_question(draw_set, '_measure', cells, area_groups, category_groups, problems) }}
     ),
 
-    _cells as not materialized (
-        select packed.* exclude (category), packed.category as label
-        from {{ stored }}packed_draws as packed
-        semi join _asked on packed.study = _asked.study and packed.release = _asked.release
-    ),
+    _members as materialized ({{ intercensal.figure_members(cells, '_checked', area_groups, category_groups, by_stratum) }}),
 
-    _kind as materialized (
-        select
-            coalesce(bool_or(part in ('mean', 'log_mean')), false) as is_mean, coalesce(bool_or(part = 'log_mean'), false) as on_logs,
-            is_mean and count(households) = 0 as is_unweighted
-        from _cells
-    )
+    _sums as materialized ({{ intercensal.published_sums('_members') }}),
+
+    _figures as materialized ({{ intercensal.figures_within_wholes('_sums') }}),
+
+    _drawn_sums as materialized ({{ intercensal.drawn_sums(cells, '_members') }}),
+
+    _drawn as not materialized ({{ intercensal.figures_in_draws('_figures', '_sums', '_drawn_sums') }})
 {%- endmacro %}
 
 
 {#
-    Sums of cells, as published in _figures and in each draw in _drawn. It reads the CTEs _area_groups (area, group_name,
-    weight) and _category_groups (label, group_name). Each of `problems` is a text, or null if all is well.
+    One row for each cell in each figure and each whole, which are numbered. `weight` is what the cell is multiplied by:
+    the part of its area that the group takes or, in an average, its part of the group's population.
 #}
-{% macro drawn_figures(problems=[], by_stratum=true) -%}
-    _checked as materialized (
-        select * from _asked cross join _kind
-        where coalesce(error(coalesce(
-            problem,
-            {%- for problem in problems %}
-            {{ problem }},
-            {%- endfor %}
-            (
-                select 'The study has no area ' || {{ intercensal.listed('area') }} || '.'
-                from (select distinct coalesce(area, 'null') as area from _area_groups anti join _cells using (area))
-            ),
-            (
-                select 'The study has no category ' || {{ intercensal.listed('label') }} || '.'
-                from (
-                    select distinct coalesce(asked.label, 'null') as label
-                    from _category_groups as asked anti join _cells on asked.label is not distinct from _cells.label
-                )
-            )
-        )), true)
-    ),
-
-    -- A whole is the sum over all categories, of which a share is taken. Means are weighted by their areas' totals.
-    _members as materialized (
+{% macro figure_members(cells, checked, area_groups, category_groups, by_stratum) -%}
+    select
+        *,
+        case
+            when is_additive then part_taken
+            else part_taken * coalesce(population, 1)
+                / nullif(sum(part_taken * coalesce(population, 1)) over (partition by area_group, period, is_whole), 0)
+        end as weight,
+        dense_rank() over (order by area_group, figure_stratum, period) as whole,
+        dense_rank() over (order by area_group, figure_stratum, period, is_whole, category_group) as figure
+    from (
         select
-            *,
-            case
-                when is_mean then taken * coalesce(households, 1)
-                    / nullif(sum(taken * coalesce(households, 1)) over (partition by area_group, period, is_whole), 0)
-                else taken
-            end as weight,
-            dense_rank() over (order by area_group, layer, period) as whole,
-            dense_rank() over (order by area_group, layer, period, is_whole, category_group) as figure
-        from (
-            select
-                _cells.* exclude (steps), areas.group_name as area_group, areas.weight as taken, _checked.is_bounded, _checked.is_mean,
-                {{ '_cells.stratum' if by_stratum else 'null::varchar' }} as layer,
-                categories.group_name as category_group, categories.is_whole
-            from _cells
-            cross join _checked
-            inner join _area_groups as areas on _cells.area = areas.area
-            inner join (
-                select distinct label, group_name, false as is_whole from _category_groups
-                union all
-                select distinct label, null, true from _cells
-            ) as categories on _cells.label is not distinct from categories.label
-            where categories.is_whole or _cells.part <> 'rest'
-        )
-    ),
-
-    _sums as materialized (
-        select
-            figure, whole, is_whole, area_group, layer, category_group, period,
-            sum(weight * estimate) as published, sum(weight * lowest) as lowest,
-            coalesce(sum(weight * floor), 0) as floor, sum(weight * households) as households,
-            bool_or(is_mean) as of_means, sum(taken * sample_size) / count(distinct label) as sample_size,
-            count(*) as cells, count(distinct area) filter (weight > 0) > 1 as has_several_areas, max(area_name) as area_name,
-            bool_or(is_outlying) and not has_several_areas as is_outlying, bool_and(part <> 'share') as is_count
-        from (select * replace (coalesce(label, '') as label) from _members)
-        group by figure, whole, is_whole, area_group, layer, category_group, period
-    ),
-
-    -- A mean is taken as a share of 1, so that every question about shares serves it too.
-    _figures as materialized (
-        select
-            own.*, case when own.of_means then 1 else wholes.published end as bound,
-            wholes.households - own.households as other_households,
-            own.cells = wholes.cells and not own.of_means as is_all, own.published / nullif(bound, 0) as published_share
-        from _sums as own
-        inner join _sums as wholes on own.whole = wholes.whole and wholes.is_whole
-        where not own.is_whole
-    ),
-
-    -- Where each area's total is known, the wholes need not be added up.
-    _summed as materialized (
-        select figure, draw, sum(step * steps) as above_lowest
-        from (
-            select
-                _members.figure::integer as figure, _members.weight * _cells.step as step, unnest(_cells.steps) as steps,
-                unnest(range(len(_cells.steps)))::integer as draw
-            from _cells
-            inner join _members on _cells.cell = _members.cell
-            where not (_members.is_whole and _members.is_bounded)
-        )
-        group by figure, draw
-    ),
-
-    _drawn as not materialized (
-        select
-            _figures.*, _summed.draw, _figures.lowest + _summed.above_lowest as drawn,
-            case when _figures.is_all then 1 else drawn / nullif(coalesce(wholes.everyone, _figures.bound), 0) end as drawn_share
-        from _summed
-        inner join _figures on _summed.figure = _figures.figure
-        left join (
-            select _sums.whole, _summed.draw, _sums.lowest + _summed.above_lowest as everyone
-            from _summed inner join _sums on _summed.figure = _sums.figure and _sums.is_whole
-        ) as wholes on _figures.whole = wholes.whole and _summed.draw = wholes.draw
+            cells.* exclude (steps), checked.is_bounded,
+            areas.group_name as area_group, areas.weight as part_taken,
+            {{ 'cells.stratum' if by_stratum else 'null::varchar' }} as figure_stratum,
+            categories.group_name as category_group, categories.is_whole
+        from {{ cells }} as cells
+        cross join {{ checked }} as checked
+        inner join {{ area_groups }} as areas on cells.area = areas.area
+        inner join (
+            select distinct cell_category, group_name, false as is_whole from {{ category_groups }}
+            union all
+            select distinct cell_category, null, true from {{ cells }}
+        ) as categories on cells.cell_category is not distinct from categories.cell_category
+        -- The people outside a proportion's count belong only to its whole.
+        where categories.is_whole or cells.part <> 'rest'
     )
+{%- endmacro %}
+
+
+{# One row for each figure and each whole, with its published value and the sum of its cells' lowest draws. #}
+{% macro published_sums(members) -%}
+    select
+        figure, whole, is_whole, area_group, figure_stratum, category_group, period,
+        sum(weight * estimate) as published,
+        sum(weight * lowest) as lowest,
+        coalesce(sum(weight * floor), 0) as floor,
+        sum(weight * households_seen) as households_seen,
+        -- Each category of an area repeats that area's sample size.
+        sum(part_taken * sample_size) / count(distinct coalesce(cell_category, '')) as sample_size,
+        count(*) as cell_count,
+        count(distinct area) filter (weight > 0) > 1 as has_several_areas,
+        max(area_name) as area_name,
+        bool_or(is_outlying) and not has_several_areas as is_outlying,
+        bool_and(is_additive) as is_sum,
+        bool_and(part <> 'share') as is_count
+    from {{ members }}
+    group by figure, whole, is_whole, area_group, figure_stratum, category_group, period
+{%- endmacro %}
+
+
+{#
+    The figures alone, each with the `bound` that its whole sets and its share of that.
+    An average is taken as a share of 1, so that every question about shares serves it too.
+#}
+{% macro figures_within_wholes(sums) -%}
+    select
+        figures.*,
+        case when figures.is_sum then wholes.published else 1 end as bound,
+        wholes.households_seen - figures.households_seen as other_households_seen,
+        figures.is_sum and figures.cell_count = wholes.cell_count as is_all_of_whole,
+        figures.published / nullif(bound, 0) as published_share
+    from {{ sums }} as figures
+    inner join {{ sums }} as wholes on figures.whole = wholes.whole and wholes.is_whole
+    where not figures.is_whole
+{%- endmacro %}
+
+
+{#
+    For each figure and draw, how far it lies above the sum of its cells' lowest draws.
+    Where each area's total is the same in every draw, the wholes need not be added up.
+#}
+{% macro drawn_sums(cells, members) -%}
+    select figure, draw, sum(step * steps) as above_lowest
+    from (
+        select
+            members.figure::integer as figure, members.weight * cells.step as step,
+            unnest(cells.steps) as steps, unnest(range(len(cells.steps)))::integer as draw
+        from {{ cells }} as cells
+        inner join {{ members }} as members on cells.cell = members.cell
+        where not (members.is_whole and members.is_bounded)
+    )
+    group by figure, draw
+{%- endmacro %}
+
+
+{# Each of the figures in each draw, with its value as `drawn` and its share of that draw's whole as `drawn_share`. #}
+{% macro figures_in_draws(figures, sums, drawn_sums) -%}
+    select
+        figures.*, draws.draw, figures.lowest + draws.above_lowest as drawn,
+        case
+            when figures.is_all_of_whole then 1
+            else drawn / nullif(coalesce(wholes.drawn_whole, figures.bound), 0)
+        end as drawn_share
+    from {{ drawn_sums }} as draws
+    inner join {{ figures }} as figures on draws.figure = figures.figure
+    left join (
+        select sums.whole, whole_draws.draw, sums.lowest + whole_draws.above_lowest as drawn_whole
+        from {{ drawn_sums }} as whole_draws
+        inner join {{ sums }} as sums on whole_draws.figure = sums.figure and sums.is_whole
+    ) as wholes on figures.whole = wholes.whole and draws.draw = wholes.draw
+{%- endmacro %}
+
+
+{# The CTEs of asked_study and drawn_figures, for one category's share of each area over all strata. #}
+{% macro category_in_each_area(stored, study, category, problems=[]) -%}
+    {{ intercensal.asked_study(study, stored) }},
+
+    _area_groups as (select distinct area, area as group_name, 1 as weight from _cells),
+
+    _category_groups as (select ({{ category }})::varchar as cell_category, cell_category as group_name),
+
+    {{ intercensal.drawn_figures('_draw_set', '_cells', '_area_groups', '_category_groups', problems, by_stratum=false) }}
 {%- endmacro %}

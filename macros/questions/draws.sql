@@ -1,11 +1,22 @@
 {#
-    The populations behind a release's intervals. `packed_draws` has a row for each cell, whose draws are `lowest` plus
-    `step` times each of `steps`. `part` is count, share for a trend that has no population, or rest for those who are
-    not in a trend's count. For a mean it is mean or log_mean, and `households` is the area's total. `draw_sets` has a row for each release, with the reason in `message` if it has no draws.
+    How a release keeps the replicates behind its intervals, which are its draws.
+
+    The history's table `packed_draws` has a row for each cell. Its draws are `lowest` plus `step` times each of `steps`.
+    `part` says what they are of:
+    - count, or share for a proportion whose population was not given;
+    - rest, for the people who are outside a proportion's count;
+    - mean, or log_mean for a mean whose errors are taken on its log.
+    The table `draw_sets` has a row for each release. If the release has no draws, its `message` says why.
 #}
 
+{% macro packing_columns() -%}
+    cell integer, part varchar, lowest double, step double, steps smallint[], floor double
+{%- endmacro %}
+
+
+{# The history's columns. It stores as `households` the population that weights a mean, or the households seen in a count. #}
 {% macro packed_columns() -%}
-    cell integer, part varchar, lowest double, step double, steps smallint[], floor double, households double
+    {{ intercensal.packing_columns() }}, households double
 {%- endmacro %}
 
 
@@ -15,7 +26,10 @@
 {%- endmacro %}
 
 
-{# The statements that give `releases` the draws of this build. Of the study's others, only the current and embargoed keep theirs. #}
+{#
+    The statements that give the `releases` (study, release) the draws of this build.
+    Of a study's other releases, only the current one and any that is embargoed keep their draws.
+#}
 {% macro replace_draws(releases) %}
     {% set fitted = ref('intercensal', 'int_results__fitted') %}
     {% for table in ['packed_draws', 'draw_sets'] %}
@@ -26,13 +40,14 @@
     );
     {% endfor %}
     insert into {{ intercensal.history('draw_sets') }} by name
-    select study, release, method, message, {{ intercensal.names_of(intercensal.draw_set_columns()) }}
+    select study, release, method, why_no_draws as message, {{ intercensal.names_of(intercensal.draw_set_columns()) }}
     from {{ fitted }} inner join (select study, release from {{ releases }}) using (study)
     where record = 'draw_set';
     insert into {{ intercensal.history('packed_draws') }} by name
     select
         study, release, area, area_name, stratum, category, period, estimate, sample_size,
-        coalesce(is_outlying, false) as is_outlying, {{ intercensal.names_of(intercensal.packed_columns()) }}
+        coalesce(is_outlying, false) as is_outlying, {{ intercensal.names_of(intercensal.packing_columns()) }},
+        coalesce(population, households_seen) as households
     from {{ fitted }}
     inner join (select study, release from {{ releases }}) using (study)
     left join (
@@ -43,7 +58,7 @@
 {% endmacro %}
 
 
-{# `stored` is what stands before the names of those two tables. #}
+{# One row for each draw of each cell of the current releases. `stored` is the prefix of the history's tables. #}
 {% macro unpacked_draws(stored) -%}
     select
         study, release, area, stratum, category, period,
@@ -61,6 +76,7 @@
 {%- endmacro %}
 
 
+{# The prefix of the history's tables, as a view in the warehouse must write it. #}
 {% macro stored_draws() -%}
     {{ intercensal.history(in_view=true) }}.
 {%- endmacro %}

@@ -13,7 +13,7 @@
 {%- endmacro %}
 
 
-{# One row for each cell and step of `cells`, which are like those of the history. #}
+{# One row for each cell and step. `cells` has a column for each step, as the history's table `explanations` does. #}
 {% macro unpacked_steps(cells) -%}
     select
         study, release, area, stratum, category, period,
@@ -25,13 +25,16 @@
                 {%- for step in intercensal.explanation_steps() %}
                 {'step': '{{ step }}', 'contribution': step_{{ step }}},
                 {%- endfor %}
-            ], lambda one: one.contribution is not null) as steps
+            ], lambda entry: entry.contribution is not null) as steps
         from {{ cells }}
     )
 {%- endmacro %}
 
 
-{# `stored` is what stands before the name of the history's table. #}
+{#
+    The body of the table macro explain_revision(study_name, from_release, to_release): how each step's contribution
+    to each cell changed between two public releases. `stored` is the prefix of the history's tables.
+#}
 {% macro select_explain_revision(stored) %}
     with _releases as (
         select study, release, {{ intercensal.has_census_period('settings') }} as is_series
@@ -52,6 +55,7 @@
         coalesce(sum(contribution * ((release = to_release)::integer - (release = from_release)::integer)), 0) as change
     from _steps, (select bool_or(is_series) as is_series from _releases)
     where (select count(*) filter (release = from_release) * count(*) filter (release = to_release) from _cells) > 0
+    -- Outside a series a period only labels its release, so cells are matched whatever their periods.
     group by study, area, stratum, category, case when category is null or is_series then period end, step
     order by area, stratum, category, max(period), list_position({{ intercensal.explanation_steps() }}, step)
 {% endmacro %}

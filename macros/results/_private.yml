@@ -2,15 +2,15 @@ macros:
   - &private {name: cell_keys, description: Private to the package., docs: {show: false}}
   - {<<: *private, name: fitted_figures}
   - {<<: *private, name: cell_figures}
-  - {<<: *private, name: grades}
-  - {<<: *private, name: outlying_areas}
   - {<<: *private, name: change_columns}
   - {<<: *private, name: area_columns}
   - {<<: *private, name: names_of}
   - {<<: *private, name: cell_columns}
-  - {<<: *private, name: no_fitted_rows}
   - {<<: *private, name: label_separator}
   - {<<: *private, name: category_of}
   - {<<: *private, name: stored_labels}
   - {<<: *private, name: stored_label}
   - {<<: *private, name: direction}
+  - {<<: *private, name: no_fitted_rows}
+  - {<<: *private, name: grades}
+  - {<<: *private, name: outlying_areas}

@@ -5,7 +5,7 @@ def model(dbt: Any, session: Any) -> Any:
     from intercensal.kinds import composition, fit_studies
 
     return fit_studies(
-        composition.fit,
+        composition.prepare,
         kind="composition",
         studies=dbt.ref("intercensal", "stg_accepted_studies"),
         problems=dbt.ref("intercensal", "int_composition__problems"),

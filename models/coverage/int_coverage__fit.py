@@ -5,7 +5,7 @@ def model(dbt: Any, session: Any) -> Any:
     from intercensal.kinds import coverage, fit_studies
 
     return fit_studies(
-        coverage.fit,
+        coverage.prepare,
         kind="coverage",
         studies=dbt.ref("intercensal", "stg_accepted_studies"),
         problems=dbt.ref("intercensal", "int_coverage__problems"),

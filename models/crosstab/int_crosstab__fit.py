@@ -5,7 +5,7 @@ def model(dbt: Any, session: Any) -> Any:
     from intercensal.kinds import crosstab, fit_studies
 
     return fit_studies(
-        crosstab.fit,
+        crosstab.prepare,
         kind="crosstab",
         studies=dbt.ref("intercensal", "stg_accepted_studies"),
         problems=dbt.ref("intercensal", "int_crosstab__problems"),

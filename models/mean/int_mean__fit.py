@@ -5,7 +5,7 @@ def model(dbt: Any, session: Any) -> Any:
     from intercensal.kinds import fit_studies, mean
 
     return fit_studies(
-        mean.fit,
+        mean.prepare,
         kind="mean",
         studies=dbt.ref("intercensal", "stg_accepted_studies"),
         problems=dbt.ref("intercensal", "int_mean__problems"),

@@ -3,12 +3,13 @@
 models:
   - name: int_results__fitted
     description: One row per record that the fit of any kind returned, in one shape. Results of older inputs are left out.
-    config: {meta: {grain: &grain [record, study, method, level, area, stratum, category, period, name, term, input, code, message, part]}}
+    config: {meta: {grain: &grain [record, study, method, level, area, stratum, category, period, since, name, term, input, code, message, part]}}
     columns: &columns
       - {name: record, description: "What the row holds: study, cell, change, labels, parameter, diagnostic, problem, draws or draw_set."}
       - {name: study, description: "The study's name."}
       - {name: fingerprint, description: "On the study's record, the fingerprint of what was fitted."}
       - {name: meets_margins, description: "On the study's record, whether the published method is held to the margins."}
+      - {name: critical_value, description: "On the study's record, the normal quantile for its level of confidence."}
       - {name: level, description: "Null for a cell. For a total or a change: area, a column of the areas input, or all."}
       - {name: labels, description: "The labels that a crosstab's category stands for, one for each dimension."}
       - {name: method, description: "The method. On the study's record the published one, or null if the fit refused the study."}
@@ -36,24 +37,28 @@ models:
       - {name: step_own_sample, description: *step}
       - {name: step_corrections, description: *step}
       - {name: step_raking, description: *step}
+      - {name: since, description: "What a change is measured from: census or previous."}
+      - {name: from_period, description: "The period that a change is measured from."}
       - {name: name, description: "The name of a parameter or diagnostic."}
-      - {name: term, description: "What a parameter or diagnostic belongs to. For a change, census or previous."}
-      - {name: value, description: "The value of a parameter or diagnostic. For a change, the period that it is measured from. For a study, its normal quantile."}
+      - {name: term, description: "What a parameter or diagnostic belongs to."}
+      - {name: value, description: "The value of a parameter or diagnostic."}
       - {name: std_error, description: "A parameter's standard error."}
       - {name: input, description: "The input at fault in a problem, if it is one input."}
       - {name: severity, description: "error, which refuses the study, or warning."}
       - {name: code, description: "The problem's code, listed in docs/reference/problems.md."}
-      - {name: message, description: "What was found, and what to do. For a draw_set, why it has no draws."}
+      - {name: message, description: "What was found, and what to do."}
       - {name: cell, description: "The number of a row of draws within its study."}
-      - {name: part, description: "What its draws are of: count, share in a trend without a population, or rest for a trend's others."}
+      - {name: part, description: "What its draws are of: count, share, rest, mean or log_mean. See macros/questions/draws.sql."}
       - {name: lowest, description: "Its lowest draw."}
       - {name: step, description: "The unit in which its draws are stored."}
       - {name: steps, description: "Each draw, in steps above the lowest."}
       - {name: floor, description: "The least that the cell can be, in a coverage study."}
-      - {name: households, description: "How many households the census and the survey saw in the cell of a composition."}
+      - {name: households_seen, description: "How many households the census and the survey saw in the cell of a composition."}
+      - {name: population, description: "The population that weights a mean in larger areas."}
       - {name: confidence, description: "The level of a draw_set's intervals."}
       - {name: multipliers, description: "From a root mean square error to half an interval, as its bias rises from none to all."}
       - {name: is_bounded, description: "Whether each area's total is the same in every draw."}
+      - {name: why_no_draws, description: "Why a draw_set has no draws, as the end of a sentence."}
       - {name: has_places, description: "Whether the model behind the draws knows that neighbours err together."}
 
   - name: int_composition__fit

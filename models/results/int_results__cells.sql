@@ -2,11 +2,9 @@
 {{ config(materialized='view') }}
 
 select
-    cells.* exclude (
-        record, fingerprint, meets_margins, labels, first_margin_estimate, name, term, value, std_error,
-        input, severity, code, message, {{ intercensal.names_of(intercensal.step_columns()) }},
-        {{ intercensal.names_of(intercensal.packed_columns() ~ ', ' ~ intercensal.draw_set_columns()) }}
-    ),
+    cells.study, cells.method, cells.level, cells.area, cells.stratum, cells.category, cells.period,
+    {{ intercensal.names_of(intercensal.fitted_figures()) }},
+    cells.sample_size,
     if(coalesce(cells.level, 'area') = 'area', names.label, null) as area_name,
     cells.method = choices.method as is_published,
     {{ intercensal.grades('cells') }}

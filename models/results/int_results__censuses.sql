@@ -9,8 +9,8 @@ select
     given.category,
     if(coalesce(given.suppressed, 0) = 0, coalesce(given.count, given.value), null) as count,
     if(
-        coalesce(max(given.suppressed) over one_area, 0) = 0,
-        coalesce(given.total, {{ intercensal.exact_sum('given.count', 'over one_area') }}), null
+        coalesce(max(given.suppressed) over in_area, 0) = 0,
+        coalesce(given.total, {{ intercensal.exact_sum('given.count', 'over in_area') }}), null
     ) as total
 from {{ ref('intercensal', 'stg_rows') }} as given
 inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on given.study = inputs.study and given.input = inputs.input
@@ -21,4 +21,4 @@ where
     and coalesce(inputs.level, 'area') = 'area'
     -- A series has its census among its estimates.
     and given.study not in {{ intercensal.series_of_tables() }}
-window one_area as (partition by given.study, given.area, given.stratum)
+window in_area as (partition by given.study, given.area, given.stratum)

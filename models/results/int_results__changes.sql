@@ -12,8 +12,8 @@ select
         changes.{{ fitted }}_upper as {{ name }}_upper,
         {{ intercensal.direction(fitted ~ '_lower', fitted ~ '_upper', fitted ~ '_rmse > 0') }} as {{ name }}_direction,
     {% endfor %}
-    changes.term as since,
-    changes.value::integer as from_period
+    changes.since,
+    changes.from_period
 from {{ ref('intercensal', 'int_results__fitted') }} as changes
 left join {{ ref('intercensal', 'stg_areas') }} as names
     on changes.study = names.study and changes.area = names.area and names.level = 'area_name'

@@ -14,33 +14,34 @@ studies as (
     inner join {{ ref('intercensal', 'stg_studies') }} using (study)
 ),
 
-homes as (
-    select study, area, list({ 'level': level, 'label': label }) as homes
+memberships as (
+    select study, area, list({ 'level': level, 'label': label }) as larger_areas
     from {{ ref('intercensal', 'stg_areas') }}
     where level not in ('area', 'area_name') and label is not null
     group by study, area
 ),
 
--- A row counts in the whole study, whose home is null, and the published method's in its larger areas too.
+-- Each row counts in the whole study, where `larger_area` is null. The published method's count in their larger areas too.
 -- A share's variance is taken at the estimate, as in Wilson's interval, which has width even at 0 of 12.
 compared as (
     select
         given.* exclude (variance),
         studies.* exclude (study),
         method = published_method as is_published,
-        unnest(list_append(if(is_published and coalesce(term, 'area') = 'area', homes.homes, []), null)) as home,
+        unnest(list_append(if(is_published and coalesce(term, 'area') = 'area', memberships.larger_areas, []), null))
+            as larger_area,
         coalesce(variance, estimate * (1 - estimate) / size) as direct_variance,
         (direct - estimate) ** 2 as square,
         if(direct_variance + mse = 0, 0, square / (direct_variance + mse)) as wald
     from given
     inner join studies on given.study = studies.study
-    left join homes on given.study = homes.study and given.area = homes.area
+    left join memberships on given.study = memberships.study and given.area = memberships.area
 ),
 
 -- All in one pass, since the rows are as many as every method's cells.
 summed as (
     select
-        study, method, term, category, period, confidence, is_published, home,
+        study, method, term, category, period, confidence, is_published, larger_area,
         count(*) as areas_compared,
         avg((square > critical_value ** 2 * direct_variance)::integer) as outside_direct_interval,
         if(var_pop(estimate) > 1e-20 * max(estimate ** 2), regr_slope(direct, estimate), null) as bias_slope,
@@ -64,16 +65,16 @@ summed as (
         if(count(size) > 0, mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
         max(survey_bias) as survey_bias
     from compared
-    group by study, method, term, category, period, confidence, is_published, home
+    group by study, method, term, category, period, confidence, is_published, larger_area
 ),
 
-fits as (
+whole_studies as (
     select * from summed
-    where home is null
+    where larger_area is null
 ),
 
 larger_areas as (
-    select * replace (coalesce(home['level'], term) as term), home['label'] as area from summed
+    select * replace (coalesce(larger_area['level'], term) as term), larger_area['label'] as area from summed
     where is_published and everyone is not null
 ),
 
@@ -98,7 +99,7 @@ tests as (
                 'excess': confidence - interval_overlap, 'error': sqrt(0.25 / areas_compared)
             }
         ], recursive := true)
-    from fits
+    from whole_studies
     where is_published
 
     union all
@@ -122,7 +123,7 @@ statistics as (
         calibration_ratio, goodness_of_fit, interval_overlap,
         if(goodness_of_fit is null, null, {{ intercensal.chi_squared_tail('goodness_of_fit', 'areas_compared') }})
             as goodness_of_fit_p_value
-    from fits
+    from whole_studies
 )
 
 select * from (unpivot statistics on columns(* exclude (study, method, term, category, period)) into name statistic value value)

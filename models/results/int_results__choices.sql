@@ -5,7 +5,7 @@ with fitted as not materialized (
 )
 
 -- A fit that was left out of this build may still hold the results of older inputs.
-select study, method, meets_margins, value as critical_value
+select study, method, meets_margins, critical_value
 from fitted
 semi join {{ ref('intercensal', 'stg_accepted_studies') }} using (study, fingerprint)
 where record = 'study'

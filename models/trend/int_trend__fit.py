@@ -5,7 +5,7 @@ def model(dbt: Any, session: Any) -> Any:
     from intercensal.kinds import fit_studies, trend
 
     return fit_studies(
-        trend.fit,
+        trend.prepare,
         kind="trend",
         studies=dbt.ref("intercensal", "stg_accepted_studies"),
         problems=dbt.ref("intercensal", "int_trend__problems"),

@@ -9,6 +9,7 @@ from intercensal.kernels.coverage.sample import Frame
 from intercensal.kernels.intervals import Estimand, Summing, tally_errors
 from intercensal.kernels.replicates import replicate
 from intercensal.kernels.workers import Threads
+from intercensal.kinds.bootstrap import run_replicates
 from intercensal.kinds.results import Results
 
 
@@ -45,7 +46,7 @@ def test_a_known_error_gives_the_normal_interval():
 @pytest.mark.parametrize(("rate", "trusted"), [(0.05, True), (0.5, False), (1.0, False)])
 def test_failed_replicates_are_counted_and_reported(rate, trusted):
     results = Results("s", None)
-    tally = results.run(Noisy(rate), 1000, 0)
+    tally = run_replicates(results, Noisy(rate), 1000, 0)
     rows = [row for table in results.tables("", 0.95) for row in table.to_pylist()]
     failed = next(row["value"] for row in rows if row.get("name") == "failed_replicates")
     assert failed == pytest.approx(1000 * rate, abs=50)

@@ -1,4 +1,4 @@
-"""One module or folder per kind of study, each turning frames into arrays for the kernels and back."""
+"""Fits studies. `pipeline.py` has the steps that every study takes, and a folder for each kind has what is its own."""
 
 from intercensal.kinds.runner import fit_studies
 

@@ -15,26 +15,32 @@ from intercensal.kernels.arrays import Floats
 
 @dataclass(frozen=True)
 class Block:
-    """One row for each combination of the `axes`' labels."""
+    """A table with one row for each combination of the `axes`' labels. Iterating gives its rows in batches.
+
+    Each of the `constants` is the same in every row, and each of the `arrays` has a value for every row.
+    """
 
     axes: dict[str, pa.Array]
     constants: dict[str, pa.Scalar]
-    figures: dict[str, Floats]
+    arrays: dict[str, Floats]
 
     @classmethod
     def of(cls, schema: pa.Schema, axes: Sequence[pl.Series], columns: Mapping[str, Any]) -> "Block":
-        """Arrays broadcast over the axes. An empty label and NaN become null."""
-        shape = [len(labels) for labels in axes]
-        plain = (labels.replace("", None) if labels.dtype == pl.String else labels for labels in axes)
-        block = cls({one.name: one.rechunk().to_arrow().cast(schema.field(one.name).type) for one in plain}, {}, {})
-        for name, values in ((name, values) for name, values in columns.items() if values is not None):
-            kind = schema.field(name).type
+        """The columns broadcast over the axes. A column of None is left out, and an empty label or NaN becomes null."""
+        block = cls({}, {}, {})
+        for axis in axes:
+            labels = axis.replace("", None) if axis.dtype == pl.String else axis
+            block.axes[axis.name] = labels.rechunk().to_arrow().cast(schema.field(axis.name).type)
+        shape = [len(axis) for axis in axes]
+        for name, values in columns.items():
+            if values is None:
+                continue
+            column_type = schema.field(name).type
             if isinstance(values, str) or name == "period":
-                block.constants[name] = pa.scalar(values, kind)
+                block.constants[name] = pa.scalar(values, column_type)
             else:
-                block.figures[name] = np.broadcast_to(
-                    np.array(values, dtype=None if kind == pa.string() else float), shape
-                )
+                array = np.array(values, dtype=None if column_type == pa.string() else float)
+                block.arrays[name] = np.broadcast_to(array, shape)
         return block
 
     def __iter__(self) -> Iterator[pa.Table]:
@@ -42,9 +48,9 @@ class Block:
         for start in range(0, prod(shape), BATCH_ROWS):
             rows = np.arange(start, min(start + BATCH_ROWS, prod(shape)))
             index = np.unravel_index(rows, shape) if shape else ()
-            columns = {name: labels.take(own) for (name, labels), own in zip(self.axes.items(), index, strict=True)}
+            columns = {name: self.axes[name].take(positions) for name, positions in zip(self.axes, index, strict=True)}
             columns |= {name: pa.repeat(value, len(rows)) for name, value in self.constants.items()}
-            for name, values in self.figures.items():
-                own = np.atleast_1d(values[index])
-                columns[name] = pa.array(own, mask=~np.isfinite(own) if own.dtype == float else None)
+            for name, array in self.arrays.items():
+                values = np.atleast_1d(array[index])
+                columns[name] = pa.array(values, mask=~np.isfinite(values) if values.dtype == float else None)
             yield pa.table(columns)

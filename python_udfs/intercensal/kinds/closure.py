@@ -8,17 +8,22 @@ import polars as pl
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.intervals import Estimand, Interval
 from intercensal.kernels.replicates import Job
+from intercensal.kinds.bootstrap import run_replicates
 from intercensal.kinds.results import Results
 from intercensal.settings import Study
 
 
 def interval_without_closing(
-    results: Results, settings: Study, estimand: Estimand, make: Callable[[list[Estimand]], Job]
+    results: Results, settings: Study, estimand: Estimand, make_job: Callable[[list[Estimand]], Job]
 ) -> Interval | None:
+    """The interval that the study would have published without its closing census, or None if it would have had none.
+
+    `estimand` has the cells that were estimated without that census, and `make_job` gives the replicates for them.
+    """
     if not settings.replicates:
         return None
     try:
-        tally = results.run(make([estimand]), settings.replicates, settings.seed, "closure_replicates")
+        tally = run_replicates(results, make_job([estimand]), settings.replicates, settings.seed, "closure_replicates")
     except NotEstimableError as reason:
         results.warn("no_intervals", f"closure_interval_coverage is left out, because {reason}.")
         return None
@@ -35,17 +40,21 @@ def report_closure(
     *,
     are_shares: bool,
 ) -> None:
-    """Each method's figures in the closing period, and the published one's limits. A census of NaN is unknown."""
-    for method, own in estimates.items():
-        errors = own - census
+    """Score each method's `estimates` for the closing `period` against the `census`, which is NaN where unknown.
+
+    The published method also gets each cell's error, and the part of the cells that its `limits` hold.
+    """
+    for method, cells in estimates.items():
+        errors = cells - census
         if are_shares:
             results.diagnostic(method, "closure_share_rmse", np.sqrt(np.nanmean(errors**2)), period=period)
         else:
-            results.diagnostic(
-                method, "closure_misallocated", ratio(np.abs(errors).sum(), 2 * census.sum()), period=period
-            )
+            misallocated = ratio(np.abs(errors).sum(), 2 * census.sum())
+            results.diagnostic(method, "closure_misallocated", misallocated, period=period)
         if method == results.published:
             results.diagnostic(method, "error_of_closure", errors, *axes, period=period)
     if limits is not None:
-        held = ((limits[0] - 1e-6 <= census) & (census <= limits[1] + 1e-6))[np.isfinite(census)]
-        results.diagnostic(results.published, "closure_interval_coverage", held.mean(), period=period)
+        lower, upper = limits
+        is_held = (lower - 1e-6 <= census) & (census <= upper + 1e-6)
+        coverage = is_held[np.isfinite(census)].mean()
+        results.diagnostic(results.published, "closure_interval_coverage", coverage, period=period)

@@ -17,7 +17,7 @@ from intercensal.kernels.workers import IN_TURN, Threads, Workers, in_order, qui
 from intercensal.warehouse.fingerprints import python_fingerprint
 
 _PATIENCE_SECONDS = 30
-# Pieces take longer to reach a worker than a thread.
+# More pieces are sent ahead than to threads, because they take longer to arrive.
 _FURTHER_AHEAD = 2
 
 _Item = TypeVar("_Item")
@@ -26,6 +26,7 @@ _Result = TypeVar("_Result")
 
 @contextmanager
 def on_cluster(address: str) -> Iterator[Workers]:
+    """The workers of the Dask scheduler at this address. Raises RefusalError if it cannot be reached."""
     try:
         from distributed import Client
     except ModuleNotFoundError:
@@ -50,23 +51,31 @@ def _without_client_log() -> Iterator[None]:
 
 
 class _Cluster:
+    """Sends pieces of work to a Dask cluster, and turns each way in which that can fail into a refusal."""
+
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._is_deserted = False
+        self._has_no_workers = False
 
     def map(
         self, work: Callable[[_Item], _Result], items: Iterable[_Item], needs: float, ahead: int = 2
     ) -> Iterator[_Result]:
+        """The result of `work` on each item, in order. Dask manages its workers' memory, so `needs` is not used."""
         # A task, not scattered data: each worker fetches it once, and the scheduler can remake it if they die.
         shared = self._submit(_unpack, pickle.dumps(work), python_fingerprint())
         ahead *= _FURTHER_AHEAD * max(1, self._threads())
-        return in_order(lambda item: partial(self._wait, self._submit(_run, shared, pickle.dumps(item))), items, ahead)
+
+        def start(item: _Item) -> Callable[[], _Result]:
+            return partial(self._wait, self._submit(_run, shared, pickle.dumps(item)))
+
+        return in_order(start, items, ahead)
 
     def for_each_of(self, pieces: int, needs: float) -> Workers:
+        """A piece that is already on a worker does its own work in turn."""
         return IN_TURN
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """What goes to a worker is done there whole."""
+        """A client cannot be pickled. Work that holds this cluster gets a single thread once it is on a worker."""
         return Threads, ()
 
     def _submit(self, *task: object) -> Any:
@@ -79,7 +88,7 @@ class _Cluster:
 
     @contextmanager
     def _while_connected(self) -> Iterator[None]:
-        """Dask reports a lost scheduler by many kinds of error, according to what it was doing."""
+        """Turns a lost scheduler into a refusal. Dask reports that by many kinds of error."""
         from distributed.comm import CommClosedError
 
         try:
@@ -90,17 +99,17 @@ class _Cluster:
             raise _unavailable("the Dask scheduler was lost during the build. Start it, and build again.") from None
 
     def _wait(self, future: Any) -> Any:
-        """Dask would wait for ever on a cluster with no workers."""
+        """The future's result. It gives up on a cluster that has no workers, where Dask would wait for ever."""
         from distributed import KilledWorker
 
         last_seen = time.monotonic()
-        while not self._is_deserted:
+        while not self._has_no_workers:
             try:
                 with self._while_connected():
                     return pickle.loads(future.result(timeout=2))
             except TimeoutError:
                 last_seen = time.monotonic() if self._threads() else last_seen
-                self._is_deserted = time.monotonic() - last_seen > _PATIENCE_SECONDS
+                self._has_no_workers = time.monotonic() - last_seen > _PATIENCE_SECONDS
             except KilledWorker:
                 raise _unavailable("each Dask worker that took this study died. Give them more memory.") from None
             except (ImportError, OSError) as error:
@@ -113,11 +122,13 @@ def _unavailable(text: str) -> RefusalError:
 
 
 def _unpack(work: bytes, fingerprint: str) -> Callable[[Any], Any]:
+    """On a worker, unpickle the work, provided that the worker runs the same code as the build."""
     if fingerprint != python_fingerprint():
         raise ImportError("a worker has another version of intercensal. Install the same one everywhere.")
     return pickle.loads(work)
 
 
 def _run(work: Callable[[Any], Any], item: bytes) -> bytes:
+    """On a worker, do the work on one pickled item, and pickle the result."""
     with threadpool_limits(1):
         return pickle.dumps(quietly(work, pickle.loads(item)))

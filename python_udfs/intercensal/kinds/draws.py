@@ -1,15 +1,19 @@
-"""Packs the populations behind a study's intervals into rows, in the form that macros/questions/draws.sql describes."""
+"""Packs the replicates behind a study's intervals into rows, which a release keeps as its draws.
+
+A row holds one cell. Its draws are `lowest` plus `step` times each of `steps`, which are small whole numbers.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from intercensal.common import limits
-from intercensal.kernels.arrays import Floats, ratio
+from intercensal.kernels.arrays import ratio
 from intercensal.kernels.intervals import multipliers
-from intercensal.kernels.replicates import Kept, Tally
+from intercensal.kernels.replicates import Tally
 from intercensal.kinds.results import Results
 from intercensal.settings import Study
 
@@ -17,60 +21,68 @@ from intercensal.settings import Study
 _STEPS = 4095
 
 
+@dataclass(frozen=True)
+class DrawnCells:
+    """Cells to store with their draws. `errors` has each draw less the estimate, in batches of (replicate, *cells)."""
+
+    columns: dict[str, Any]
+    errors: Sequence[np.ndarray]
+    may_be_negative: bool = False
+
+
 def why_not_kept(settings: Study, cells: int) -> str | None:
-    """The end of a sentence, or None if they are kept."""
+    """Why a study of so many cells keeps no draws, as the end of a sentence. None if it keeps them."""
     if reason := settings.why_no_draws():
         return reason
-    if settings.keep_draws is None and (size := cells * settings.replicates) > limits.DRAWS:
+    size = cells * settings.replicates
+    if settings.keep_draws is None and size > limits.DRAWS:
         return f"its {size:,} would pass the limit of {limits.DRAWS:,}. Set  keep_draws: true  to keep them"
     return None
 
 
-def rest_of(kept: Sequence[Kept], sizes: Floats) -> list[np.ndarray]:
-    """The errors of those who are not in a trend's counts."""
-    return [(0.0 if one.growth is None else sizes * (one.growth - 1)) - one.errors for one in kept]
-
-
-def packed(
-    rows: Iterable[pa.Table], errors: Sequence[np.ndarray], first: int = 0, *, signed: bool = False
-) -> Iterator[pa.Table]:
-    """`rows` has each cell's keys and estimate, in the order of the batches of `errors`. Cells count from `first`."""
-    start, batches = 0, [one.reshape(len(one), -1) for one in errors]
-    most = max(limits.DRAWS_AT_ONCE // sum(map(len, batches)), 1)
-    for table in (pa.Table.from_batches([batch]) for whole in rows for batch in whole.to_batches(most)):
-        estimates, end = table["estimate"].to_numpy(), start + table.num_rows
-        own = np.concatenate([one[:, start:end] for one in batches])
-        # Rounding in 32 bits, or a bootstrap's error, could take a count below zero.
-        np.maximum(own, -np.inf if signed else -estimates, out=own, casting="same_kind")
-        least = own.min(axis=0)
-        step = (own.max(axis=0) - least) / _STEPS
-        own -= least
-        own *= ratio(1.0, step)
-        steps = np.rint(own, out=own).astype(np.int16).T.ravel()
-        lowest = estimates + least
-        columns = {
-            "cell": np.arange(first + start, first + end),
-            "lowest": lowest * (signed | (lowest > 1e-6 * estimates)),
-            "step": step,
-            "steps": pa.ListArray.from_arrays(np.arange(0, own.size + 1, len(own), dtype=np.int32), steps),
-        }
-        yield pa.table(dict(zip(table.column_names, table.columns, strict=True)) | columns)
-        start = end
-
-
-def write_draw_set(
+def draw_set_row(
     results: Results, settings: Study, tally: Tally | None, cells: int, *, conditional: bool, is_bounded: bool
-) -> bool:
-    """Record how a release's draws make intervals, or why it has none. Returns whether it has any."""
-    draw_set: dict[str, Any] = {"record": "draw_set", "method": results.published}
-    if tally and tally.kept:
-        draw_set |= {
-            "confidence": settings.confidence,
-            "multipliers": multipliers(tally.used, settings.confidence, conditional).tolist(),
-            "is_bounded": is_bounded,
-            "has_places": results.has_places,
-        }
-    else:
-        draw_set["message"] = why_not_kept(settings, cells) or "it has no intervals"
-    results.add_rows([pa.Table.from_pylist([draw_set])])
-    return "message" not in draw_set
+) -> dict[str, Any]:
+    """The row that tells SQL how a release's draws make intervals, or why the release has no draws."""
+    row = {"record": "draw_set", "method": results.published}
+    if tally is None or not tally.kept:
+        return row | {"why_no_draws": why_not_kept(settings, cells) or "it has no intervals"}
+    return row | {
+        "confidence": settings.confidence,
+        "multipliers": multipliers(tally.used, settings.confidence, conditional).tolist(),
+        "is_bounded": is_bounded,
+        "has_places": results.has_places,
+    }
+
+
+def packed(rows: Iterable[pa.Table], drawn: DrawnCells, first_cell: int) -> Iterator[pa.Table]:
+    """The `rows`, which are those of the drawn cells in order, with their packed draws and a number for each cell."""
+    batches = [batch.reshape(len(batch), -1) for batch in drawn.errors]
+    rows_at_once = max(limits.DRAWS_AT_ONCE // sum(map(len, batches)), 1)
+    start = 0
+    for table in rows:
+        for piece in table.to_batches(rows_at_once):
+            end = start + piece.num_rows
+            errors = np.concatenate([batch[:, start:end] for batch in batches])
+            columns = dict(zip(piece.column_names, piece.columns, strict=True))
+            columns["cell"] = np.arange(first_cell + start, first_cell + end)
+            yield pa.table(columns | _pack(piece["estimate"].to_numpy(), errors, drawn.may_be_negative))
+            start = end
+
+
+def _pack(estimates: np.ndarray, errors: np.ndarray, may_be_negative: bool) -> dict[str, Any]:
+    """The columns `lowest`, `step` and `steps`, for errors (replicate, cell). The errors are overwritten."""
+    if not may_be_negative:
+        # Rounding in 32 bits, or a bootstrap's error, could take a count below zero.
+        np.maximum(errors, -estimates, out=errors, casting="same_kind")
+    least = errors.min(axis=0)
+    step = (errors.max(axis=0) - least) / _STEPS
+    errors -= least
+    errors *= ratio(1.0, step)
+    steps = np.rint(errors, out=errors).astype(np.int16).T.ravel()
+    lowest = estimates + least
+    if not may_be_negative:
+        # What the rounding leaves of a count that was drawn as zero is zero.
+        lowest = lowest * (lowest > 1e-6 * estimates)
+    offsets = np.arange(0, errors.size + 1, len(errors), dtype=np.int32)
+    return {"lowest": lowest, "step": step, "steps": pa.ListArray.from_arrays(offsets, steps)}

@@ -1,4 +1,4 @@
-"""The steps from the census to an estimate. A kind gives its cells as they stand after each step that it has."""
+"""Explains an estimate as a sum of steps from the census, such as growth, national change and the area's own sample."""
 
 from collections.abc import Mapping
 
@@ -9,10 +9,13 @@ from intercensal.kernels.hierarchical import Coefficients, PlaceEffects, Posteri
 from intercensal.kernels.hierarchical.model import Term
 from intercensal.warehouse.definitions import macro
 
+# The cells as they stand after each step, by the step's name. A study gives only the steps that it has.
 Stages = Mapping[str, Floats]
-_SHARED = ("national_change", "shared_pattern", "neighbours_and_covariates")
-# By the part of a term's prior. Any other is of the area's neighbours or its covariates.
-_STEPS = {
+
+# The steps that an area shares with others, in order.
+SHARED_STEPS = ("national_change", "shared_pattern", "neighbours_and_covariates")
+# The step of a model's term, by the `part` of its prior in priors.csv. Any other is of neighbours or covariates.
+_STEP_OF_PART = {
     "national_level": "national_change",
     "census_pattern": "shared_pattern",
     "size_and_growth": "shared_pattern",
@@ -21,27 +24,31 @@ _STEPS = {
 
 
 def contributions(stages: Stages) -> dict[str, Floats]:
-    """What each step adds, under its column's name."""
-    steps = sorted(stages, key=macro("explanation_steps").index)
-    before = [np.zeros(1), *(stages[step] for step in steps)]
-    return {f"step_{step}": stages[step] - earlier for step, earlier in zip(steps, before, strict=False)}
+    """What each step adds to the stage before it, under the name of the step's column."""
+    added, before = {}, np.zeros(1)
+    for step in sorted(stages, key=macro("explanation_steps").index):
+        added[f"step_{step}"] = stages[step] - before
+        before = stages[step]
+    return added
 
 
 def logs_after_each_step(posterior: Posterior) -> dict[str, Floats]:
-    """The model's linear predictor, as its terms are added to the offset."""
-    moves = {step: np.zeros(1) for step in _SHARED}
+    """The hierarchical model's linear predictor after each step, as that step's terms are added to the offset."""
+    moves = {step: np.zeros(1) for step in SHARED_STEPS}
     for term, cells in posterior.changes():
-        if step := _step_of(term):
+        if step := _shared_step_of(term):
             moves[step] = moves[step] + cells
-    logs, found = posterior.model.offset, {}
+    logs, by_step = posterior.model.offset, {}
     for step, move in moves.items():
-        found[step] = logs = logs + move
-    return found | {"own_sample": posterior.logs}
+        logs = logs + move
+        by_step[step] = logs
+    return by_step | {"own_sample": posterior.logs}
 
 
-def _step_of(term: Term) -> str | None:
+def _shared_step_of(term: Term) -> str | None:
+    """The step that a term belongs to, or None for an effect of the area alone."""
     if isinstance(term, PlaceEffects):
         return "neighbours_and_covariates"
     if isinstance(term, Coefficients) and term.prior.part != "area":
-        return _STEPS.get(term.prior.part, "neighbours_and_covariates")
+        return _STEP_OF_PART.get(term.prior.part, "neighbours_and_covariates")
     return None

@@ -1,211 +1,182 @@
-"""The published cells and their totals, each with its interval. Every kind ends here."""
+"""Writes a study's cells, its totals and their changes over time, each with its interval, and the draws behind them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
-from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
+from intercensal.kernels.arrays import Floats
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.intervals import Change, Estimand, Interval, Summing
 from intercensal.kernels.replicates import Tally
-from intercensal.kinds.draws import packed, rest_of, why_not_kept, write_draw_set
-from intercensal.kinds.explanations import Stages, contributions
-from intercensal.kinds.grid import Grid
+from intercensal.kinds.draws import draw_set_row, packed, why_not_kept
+from intercensal.kinds.measures import EarlierCensus, MeasuredCells, interval_columns
 from intercensal.kinds.results import Results, rows_of
 from intercensal.settings import Study
 
 
 @dataclass(frozen=True)
-class _View:
-    """A set of figures: the cells themselves (no level), or sums of them."""
+class _FigureSet:
+    """The cells themselves, which have no `level`, or one set of their sums, for the `areas` of that level."""
 
     level: str | None
-    summing: Summing
     areas: pl.Series
+    summing: Summing
+    # What the replicates must measure: the errors of the figures, and those of their change over time.
+    estimands: list[Estimand]
+    changes: list[Change]
 
 
 @dataclass(frozen=True)
 class Figures:
-    """How a study's cells are written out.
-
-    `totals_known` says that each area and stratum's total is an input, so that it bounds the cells.
-    A trend study gives `sizes`, its denominators, and `counted` says which of those are real counts.
-    With `totals_exact` false those inputs have errors of their own, so they bound the shares alone. `peopled` and
-    `conditional` are as in `Summing` and `Estimand`.
-
-    A composition over time gives its `periods`, which are then the first axis of its cells. A trend gives the `census`
-    that its change is measured from, as cells of one period. No true cell is below the `floor`, and `households` is
-    how many the census and the survey have seen in each.
-    """
+    """The published method's `cells`, and all the figures that follow from them."""
 
     results: Results
     settings: Study
-    grid: Grid
-    sample_sizes: Floats | None
-    totals_known: bool = True
-    sizes: Floats | None = None
-    counted: Flags | None = None
-    totals_exact: bool = True
-    peopled: Flags | None = None
-    conditional: bool = False
-    periods: pl.Series | None = None
-    census: Floats | None = None
-    floor: Floats | None = None
-    households: Floats | None = None
-
-    def candidate(self, method: str, cells: Floats, **columns: Any) -> None:
-        self._write(method, next(self._views()), cells, [], **columns)
-
-    def estimands(self, cells: Floats) -> list[Estimand]:
-        first, *rest = (
-            one for view in self._views() for one in (*self._estimands(view, cells), *self._changes(view, cells))
-        )
-        return [replace(first, keeps_draws=not why_not_kept(self.settings, first.published.size)), *rest]
-
-    def levels(self, cells: Floats) -> list[str | None]:
-        """The level of each of the estimands."""
-        return [
-            view.level for view in self._views() for _ in (*self._estimands(view, cells), *self._changes(view, cells))
-        ]
-
-    def publish(
-        self, method: str, cells: Floats, tally: Tally | None, explain: Callable[[], Stages], **columns: Any
-    ) -> None:
-        """Write cells and totals.
-
-        `tally` starts with the sums of the estimands, in their order. Without one the intervals are null.
-        """
-        sums, used = iter(tally.sums if tally else []), tally.used if tally else 0
-        if self.settings.evidence:
-            columns |= self._steps(explain, cells)
-        for view in self._views():
-            estimands = self._estimands(view, cells) if tally else []
-            intervals = [one.interval(next(sums), used, self.settings.confidence) for one in estimands]
-            self._write(method, view, cells, intervals, **(columns if view.level is None else {}))
-            if changes := self._changes(view, cells):
-                # Totals that are given and exact have no estimand.
-                figures = view.summing(cells)
-                intervals = intervals or [Interval(0 * figures, figures, figures)] * bool(tally)
-                ends = zip(changes, intervals[:1] + intervals[-1:], strict=False)
-                self._write_changes(method, view, changes, [one.between(own, next(sums), used) for one, own in ends])
-        self._write_draws(cells, tally)
-
-    def _steps(self, explain: Callable[[], Stages], cells: Floats) -> dict[str, Floats]:
-        """In people, or in shares where a trend has no counts."""
-        view = next(self._views())
-        try:
-            stages = explain()
-        except NotEstimableError:
-            stages = {"raking": cells}
-        unit = np.where(self._is_count(view), 1.0, self._denominators(view, cells))
-        return {name: view.summing(one) / unit for name, one in contributions(stages).items()}
-
-    def _write_draws(self, cells: Floats, tally: Tally | None) -> None:
-        view, is_bounded = next(self._views()), self.totals_known and self.totals_exact
-        estimates = view.summing(cells)
-        kept = write_draw_set(
-            self.results, self.settings, tally, estimates.size, conditional=self.conditional, is_bounded=is_bounded
-        )
-        if not (kept and tally):
-            return
-        rows = partial(rows_of, "draws", self._axes(view, self._periods), **self._context(view))
-        households = None if self.households is None else view.summing(self.households)
-        part = "count" if self.counted is None else np.where(self.counted, "count", "share")
-        own = rows(estimate=estimates, part=part, floor=self.floor, households=households)
-        self.results.add_rows(packed(own, [one.errors for one in tally.kept]))
-        if self.sizes is not None:
-            rest = rows(estimate=np.maximum(self.sizes - estimates, 0.0), part="rest")
-            self.results.add_rows(packed(rest, rest_of(tally.kept, self.sizes), estimates.size))
-
-    def _views(self) -> Iterator[_View]:
-        grid = self.grid
-        yield _View(None, Summing(peopled=self.peopled), grid.areas)
-        stratified, by_category = grid.strata[0] != "", self.sizes is None
-        sums = (
-            [(True, False)] * stratified
-            + [(True, True)] * by_category
-            + [(False, True)] * (stratified and not self.totals_known)
-        )
-        for over_strata, over_categories in sums:
-            yield _View("area", Summing(over_strata, over_categories, None, self.peopled), grid.areas)
-        for level in self.settings.larger_levels():
-            labels, groups = grid.groups(level)
-            for over_strata, over_categories in [(False, False), *sums]:
-                yield _View(level, Summing(over_strata, over_categories, groups, self.peopled), labels)
-
-    def _denominators(self, view: _View, cells: Floats) -> Floats:
-        return view.summing(cells).sum(axis=-2, keepdims=True) if self.sizes is None else view.summing(self.sizes)
-
-    def _estimands(self, view: _View, cells: Floats) -> list[Estimand]:
-        """One for the counts, and one more for the shares if the total is not known."""
-        figures, bound = view.summing(cells), self._denominators(view, cells)
-        households = None if self.households is None else view.summing(self.households)
-        estimand = partial(Estimand, view.summing, figures, conditional=self.conditional, households=households)
-        bounded = [] if view.summing.over_categories else [estimand(bound, as_shares=not self.totals_known)]
-        floor = 0.0 if self.floor is None else view.summing(self.floor)
-        return bounded if self.totals_known and self.totals_exact else [estimand(floor=floor), *bounded]
-
-    def _changes(self, view: _View, cells: Floats) -> list[Change]:
-        """The same for their change over time."""
-        if len(self._periods) < 2:
-            return []
-        first = None if self.census is None else view.summing(self.census)
-        change = partial(Change, view.summing, view.summing(cells), axis=-4 if self.sizes is None else -2, first=first)
-        return [change(), *([] if view.summing.over_categories else [change(self._denominators(view, cells))])]
+    measured: MeasuredCells
+    cells: Floats
 
     @property
-    def _periods(self) -> pl.Series:
-        if self.sizes is not None:
-            return self.grid.cells
-        return pl.Series("period", []) if self.periods is None else self.periods
+    def estimands(self) -> list[Estimand]:
+        """Every set of figures whose errors the replicates must measure. The first, the cells', may keep its draws."""
+        first, *rest = (estimand for figures in self._sets for estimand in (*figures.estimands, *figures.changes))
+        return [replace(first, keeps_draws=why_not_kept(self.settings, first.published.size) is None), *rest]
 
-    def _axes(self, view: _View, periods: pl.Series) -> list[pl.Series]:
-        strata = pl.Series("stratum", [""]) if view.summing.over_strata else self.grid.strata
-        if self.sizes is not None:
-            return [strata, periods, view.areas]
-        categories = pl.Series("category", [""]) if view.summing.over_categories else self.grid.cells
-        return [*([] if self.periods is None else [periods]), strata, categories, view.areas]
+    @property
+    def levels(self) -> list[str | None]:
+        """The level of each of the `estimands`, which is None for those of the cells."""
+        return [figures.level for figures in self._sets for _ in (*figures.estimands, *figures.changes)]
 
-    def _is_count(self, view: _View) -> Floats:
-        return np.ones(1) if self.counted is None else (view.summing((~self.counted).astype(float)) == 0) * 1.0
+    def write_candidate(self, method: str, cells: Floats, **columns: Any) -> None:
+        """Write the cells of a method that is not published. They have no intervals and no totals."""
+        self._write_figures(method, self._sets[0], cells, [], **columns)
 
-    def _write_changes(self, method: str, view: _View, changes: list[Change], intervals: list[Interval]) -> None:
-        """A row's `term` says since when, and its `value` is that period."""
-        periods, counted = self._periods, self._is_count(view)
-        columns: dict[str, Floats] = {}
-        if self.counted is not None:
-            counted = np.stack([counted[:, 1:] * counted[:, :1], counted[:, 1:] * counted[:, :-1]])
-        for number, (prefix, change) in enumerate(zip(("estimate", "share"), changes, strict=False)):
-            parts = {"": change.changes} | {
-                f"_{k}": one for k, one in (vars(intervals[number]) if intervals else {}).items()
-            }
-            columns |= {
-                prefix + suffix: ratio(one, 1.0 if number else counted, np.nan) for suffix, one in parts.items()
-            }
-        starts = np.stack([np.full(len(periods) - 1, periods[0]), periods[:-1].to_numpy()])
-        starts = starts[:, :, None, None, None] if self.sizes is None else starts[:, None, :, None]
-        axes = [pl.Series("term", ["census", "previous"]), *self._axes(view, periods[1:])]
-        self.results.add("change", axes, method=method, level=view.level or "area", value=starts, **columns)
+    def write_published(self, tally: Tally | None, **cell_columns: Any) -> None:
+        """Write the cells, with any further `cell_columns`, then their totals, their changes and their draws.
 
-    def _write(self, method: str, view: _View, cells: Floats, intervals: list[Interval], **columns: Any) -> None:
-        summing = view.summing
-        figures, bound = summing(cells), self._denominators(view, cells)
+        `tally` starts with the replicates' sums for the `estimands`, in their order. Without one, intervals are null.
+        """
+        method, sums = str(self.results.published), iter(tally.sums if tally else [])
+        for figures in self._sets:
+            intervals, change_intervals = self._intervals(figures, sums, tally.used) if tally else ([], [])
+            columns = cell_columns if figures.level is None else {}
+            self._write_figures(method, figures, self.cells, intervals, **columns)
+            if figures.changes:
+                self._write_changes(method, figures, change_intervals)
+            if self.measured.earlier_census:
+                self._write_changes_since(self.measured.earlier_census, method, figures, intervals)
+        self._write_draws(tally)
 
-        def named(prefix: str, interval: Interval | None, divisor: Floats | float) -> dict[str, Floats]:
-            parts = {"": figures} | (
-                {f"_{part}": values for part, values in vars(interval).items()} if interval else {}
-            )
-            return {prefix + suffix: ratio(values, divisor, np.nan) for suffix, values in parts.items()}
+    @cached_property
+    def _sets(self) -> list[_FigureSet]:
+        """The cells, each area's sums of them, and then the same for each level of `roll_up`."""
+        measured, grid = self.measured, self.measured.grid
+        sets = [self._set_of(None, grid.areas, measured.summing())]
+        sets += [self._set_of("area", grid.areas, summing) for summing in measured.margins()]
+        for level in self.settings.larger_levels():
+            labels, groups = grid.groups(level)
+            summings = [measured.summing(groups), *measured.margins(groups)]
+            sets += [self._set_of(level, labels, summing) for summing in summings]
+        return sets
 
-        columns |= named("estimate", intervals[0] if intervals else None, self._is_count(view))
-        if not summing.over_categories:
-            columns |= named("share", intervals[-1] if intervals else None, bound)
-        axes = self._axes(view, self._periods)
-        self.results.add("cell", axes, method=method, level=view.level, **self._context(view), **columns)
+    def _set_of(self, level: str | None, areas: pl.Series, summing: Summing) -> _FigureSet:
+        changes = self.measured.changes(summing, self.cells) if len(self.measured.periods) > 1 else []
+        return _FigureSet(level, areas, summing, self.measured.estimands(summing, self.cells), changes)
 
-    def _context(self, view: _View) -> dict[str, Any]:
-        sizes = None if self.sample_sizes is None else replace(view.summing, peopled=None)(self.sample_sizes)
-        return {"sample_size": sizes} | ({} if self.settings.over_time else {"period": self.results.period})
+    def _intervals(
+        self, figures: _FigureSet, sums: Iterator[Floats], replicates: int
+    ) -> tuple[list[Interval], list[Interval]]:
+        """The intervals of the figures and of their changes. Each takes the next of the replicates' `sums`."""
+        confidence = self.settings.confidence
+        intervals = [estimand.interval(next(sums), replicates, confidence) for estimand in figures.estimands]
+        if not figures.changes:
+            return intervals, []
+        if intervals:
+            of_estimates, of_shares = intervals[0], intervals[-1]
+        else:
+            # Totals that are given and exact have no estimand, and no error.
+            totals = figures.summing(self.cells)
+            of_estimates = of_shares = Interval(0 * totals, totals, totals)
+        pairs = zip(figures.changes, (of_estimates, of_shares), strict=False)
+        return intervals, [change.between(ends, next(sums), replicates) for change, ends in pairs]
+
+    def _write_figures(
+        self, method: str, figures: _FigureSet, cells: Floats, intervals: Sequence[Interval], **columns: Any
+    ) -> None:
+        axes = self.measured.axes(figures.summing, self.measured.periods, figures.areas)
+        columns |= self.measured.columns(figures.summing, cells, intervals) | self._context(figures.summing)
+        rows = rows_of("cell", axes, method=method, level=figures.level, **columns)
+        # A larger area with nobody in it has no average, and no row.
+        is_average = figures.level is not None and not self.settings.measure.is_additive
+        self.results.add_rows(_with_estimates(rows) if is_average else rows)
+
+    def _write_changes(self, method: str, figures: _FigureSet, intervals: Sequence[Interval]) -> None:
+        """Write each later period's change since the census, and since the period before.
+
+        The first period stands for the census, unless the study has an earlier one.
+        """
+        periods = self.measured.periods
+        axes = self.measured.axes(figures.summing, periods[1:], figures.areas)
+        from_periods = np.stack([np.full(len(periods) - 1, periods[0]), periods[:-1].to_numpy()])
+        along_periods = [len(axis) if axis.name == "period" else 1 for axis in axes]
+        columns = self.measured.change_columns(figures.summing, figures.changes, intervals)
+        columns["from_period"] = from_periods.reshape(2, *along_periods)
+        for number, since in enumerate(("census", "previous")):
+            if since == "census" and self.measured.earlier_census:
+                continue
+            of_start = {name: values[number] for name, values in columns.items()}
+            level = figures.level or "area"
+            self.results.add_rows(rows_of("change", axes, method=method, level=level, since=since, **of_start))
+
+    def _write_changes_since(
+        self, census: EarlierCensus, method: str, figures: _FigureSet, intervals: Sequence[Interval]
+    ) -> None:
+        """Write every period's change since an earlier census. That is exact, so the later figure has all the error."""
+        start, limits = figures.summing(census.cells), None
+        if intervals:
+            limits = Interval(intervals[0].rmse, intervals[0].lower - start, intervals[0].upper - start)
+        rows = rows_of(
+            "change",
+            self.measured.axes(figures.summing, self.measured.periods, figures.areas),
+            method=method,
+            level=figures.level or "area",
+            since="census",
+            from_period=census.period,
+            **interval_columns("estimate", figures.summing(self.cells) - start, limits),
+        )
+        self.results.add_rows(_with_estimates(rows))
+
+    def _write_draws(self, tally: Tally | None) -> None:
+        """Write how the draws make intervals, or why there are none, and then the draws themselves."""
+        measured, of_cells = self.measured, self._sets[0]
+        cell_count = of_cells.estimands[0].published.size
+        draw_set = draw_set_row(
+            self.results,
+            self.settings,
+            tally,
+            cell_count,
+            conditional=measured.conditional,
+            is_bounded=measured.has_fixed_totals,
+        )
+        self.results.add_rows([pa.Table.from_pylist([draw_set])])
+        if tally is None or not tally.kept:
+            return
+        axes = measured.axes(of_cells.summing, measured.periods, of_cells.areas)
+        for number, drawn in enumerate(measured.drawn_cells(self.cells, tally.kept)):
+            rows = rows_of("draws", axes, **self._context(of_cells.summing), **drawn.columns)
+            self.results.add_rows(packed(rows, drawn, first_cell=number * cell_count))
+
+    def _context(self, summing: Summing) -> dict[str, Any]:
+        """The columns beside each figure: its sample size and, in a study of one period, that period."""
+        sizes = self.measured.sample_sizes
+        # Sample sizes come for every stratum, and always add up.
+        adding = Summing(summing.over_strata, summing.over_categories, summing.groups)
+        context: dict[str, Any] = {"sample_size": None if sizes is None else adding(sizes)}
+        return context if self.settings.over_time else context | {"period": self.results.period}
+
+
+def _with_estimates(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    return (table.filter(table["estimate"].is_valid()) for table in tables)

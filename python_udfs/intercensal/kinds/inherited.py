@@ -1,4 +1,7 @@
-"""The rows of stg_draws as arrays: the errors of each input that another study gave."""
+"""The errors of an input that an earlier study gave, as arrays.
+
+They come from that study's draws, through stg_draws.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from intercensal.kinds.grid import positions
 
 @dataclass(frozen=True)
 class InputDraws:
-    """One input's cells. It has none if it is exact."""
+    """One input's rows of stg_draws, one for each cell. It is false, and has no rows, if the input is exact."""
 
     rows: pl.DataFrame
 
@@ -23,27 +26,30 @@ class InputDraws:
     def __bool__(self) -> bool:
         return self.rows.height > 0
 
-    def errors(self, axes: Sequence[pl.Series], of: str = "count") -> Errors | None:
-        """(draw, *axes), with length 1 on an axis that the input lacks. Cells outside the axes are left out."""
-        if not self.rows[f"{of}_errors"].count():
-            return None
-        return self._array(axes, f"{of}_errors").astype(np.float32, copy=False)
+    def errors(self, axes: Sequence[pl.Series], role: str = "count") -> Errors | None:
+        """Each draw less the estimate, as (draw, *axes), or None if the input's figures in that role are exact.
 
-    def figures(self, axes: Sequence[pl.Series], of: str = "count") -> np.ndarray:
-        """The same for the estimates that the errors belong to."""
-        return InputDraws(self.rows.with_columns(pl.concat_list(of)))._array(axes, of)[0]
+        An axis that the input lacks has length 1, and cells outside the axes are left out.
+        """
+        if not self.rows[f"{role}_errors"].count():
+            return None
+        return self._array(axes, f"{role}_errors").astype(np.float32, copy=False)
+
+    def figures(self, axes: Sequence[pl.Series], role: str = "count") -> np.ndarray:
+        """The estimates that the `errors` belong to, over the same axes."""
+        as_lists = InputDraws(self.rows.with_columns(pl.concat_list(role)))
+        return as_lists._array(axes, role)[0]
 
     def _array(self, axes: Sequence[pl.Series], column: str) -> np.ndarray:
-        given = [(self.rows[labels.name].cast(pl.String).fill_null("") != "").any() for labels in axes]
-        rows = self.rows.filter(
-            True, *(pl.col(one.name).is_in(one.implode()) for one, has in zip(axes, given, strict=True) if has)
-        )
-        count = len(self.rows[column][0])
-        values = rows[column].list.to_array(count).to_numpy()
-        array = np.zeros([*(len(one) if has else 1 for one, has in zip(axes, given, strict=True)), count], values.dtype)
+        """A column of lists as an array of (position in the list, *axes)."""
+        given = {axis.name for axis in axes if (self.rows[axis.name].cast(pl.String).fill_null("") != "").any()}
+        rows = self.rows.filter(True, *(pl.col(axis.name).is_in(axis.implode()) for axis in axes if axis.name in given))
+        length = len(self.rows[column][0])
+        values = rows[column].list.to_array(length).to_numpy()
+        shape = [len(axis) if axis.name in given else 1 for axis in axes]
         index = [
-            positions(rows[one.name], one) if has else np.zeros(rows.height, int)
-            for one, has in zip(axes, given, strict=True)
+            positions(rows[axis.name], axis) if axis.name in given else np.zeros(rows.height, int) for axis in axes
         ]
+        array = np.zeros([*shape, length], values.dtype)
         array[tuple(index)] = values
         return np.ascontiguousarray(np.moveaxis(array, -1, 0))

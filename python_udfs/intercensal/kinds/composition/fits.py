@@ -1,13 +1,12 @@
-"""Fits each method of one study, with the work that they share done once."""
+"""Fits each method of a composition of one period, with the work that they share done once."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from intercensal.common.problems import listed
 from intercensal.kernels.arrays import Floats, NotEstimableError
-from intercensal.kernels.caches import Memo, cached_property
+from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.hierarchy import CompositionHierarchy
 from intercensal.kernels.composition.methods import CompositionEstimator, CompositionFitter
 from intercensal.kernels.composition.tables import Tables
@@ -17,64 +16,73 @@ from intercensal.kernels.recipes import CompositionRecipe
 from intercensal.kernels.workers import IN_TURN, Workers
 from intercensal.kinds.composition.inherited import Inheritance
 from intercensal.kinds.grid import Grid
+from intercensal.kinds.methods import Methods
 from intercensal.kinds.places import CovariateValues
-from intercensal.kinds.survey_doubts import screens
+from intercensal.kinds.survey_doubts import screens_outliers
 from intercensal.settings import Composition
+
+# One of the papers' methods, or the hierarchical model.
+CompositionModel = CompositionEstimator | CompositionHierarchy
 
 
 @dataclass(frozen=True)
-class Fits:
-    """`workers` fit the groups of `fit_by`."""
+class CompositionMethods(Methods[CompositionModel]):
+    """The methods of a composition in one period, with the arrays that they are fitted to."""
 
     settings: Composition
     grid: Grid
     tables: Tables
     places: Places
     covariates: CovariateValues
-    structures: Mapping[bool, CensusFeatures]
+    features: CensusFeatures
     inheritance: Inheritance
+    # These fit the groups of `fit_by` side by side.
     workers: Workers = IN_TURN
-    memo: Memo = field(default_factory=Memo, init=False)
 
-    def terms(self, variances: Floats | None = None, *, is_closing: bool = False) -> Terms:
+    @property
+    def cell_count(self) -> int:
+        return self.tables.allowed.size
+
+    def fit(self, recipe: CompositionRecipe) -> tuple[CompositionModel, Floats]:
+        model: CompositionModel
+        if recipe.family == "hierarchical":
+            model, tables = self.hierarchy, self.tables
+        else:
+            self._check_was_named_if_slow(recipe)
+            self._check_totals_were_sampled(recipe)
+            self._check_categories_were_sampled(recipe)
+            model, tables = self.papers.fit(recipe), self.papers.tables
+        raked = model.estimate(tables)
+        if not raked.met.all():
+            raise NotEstimableError("its structure cannot be raked to the margins")
+        return model, raked.tables[0]
+
+    def terms(self, variances: Floats | None = None) -> Terms:
+        """The hierarchical model's terms. Any `variances` of the area effects are held fixed, one for each category."""
+        estimates_dispersion = self.settings.design_effect is None
+        screens = screens_outliers(self.settings.survey)
         return Terms(
-            self.tables,
-            self.structures[is_closing],
-            self.settings.design_effect is None,
-            variances,
-            self.places,
-            self.covariates.values,
-            screens(self.settings.survey),
+            self.tables, self.features, estimates_dispersion, variances, self.places, self.covariates.values, screens
         )
 
     @property
     def hierarchy(self) -> CompositionHierarchy:
+        """The fitted hierarchical model."""
         return self.memo.once("hierarchy", lambda: CompositionHierarchy.fit(self.terms(), self.workers))
 
     @cached_property
     def papers(self) -> CompositionFitter:
-        """The papers' methods need a whole table, so the hierarchical model fills its suppressed cells."""
+        """What fits the papers' methods.
+
+        They need a whole table, so the hierarchical model fills any suppressed cells.
+        """
         survey = self.tables.survey
         if survey is None or not survey.suppressed.any():
             return CompositionFitter(self.tables, self.workers)
         return CompositionFitter(self.tables.with_counts(self.hierarchy.completed()), self.workers)
 
-    def fit(self, recipe: CompositionRecipe) -> tuple[CompositionEstimator | CompositionHierarchy, Floats]:
-        """The fitted method and its cells. Raises NotEstimableError where the survey cannot support it."""
-        estimator: CompositionEstimator | CompositionHierarchy
-        if recipe.family == "hierarchical":
-            estimator, tables = self.hierarchy, self.tables
-        else:
-            self._check_was_named_if_slow(recipe)
-            self._check_totals_were_sampled(recipe)
-            self._check_categories_were_sampled(recipe)
-            estimator, tables = self.papers.fit(recipe), self.papers.tables
-        fitted = estimator.estimate(tables)
-        if not fitted.met.all():
-            raise NotEstimableError("its structure cannot be raked to the margins")
-        return estimator, fitted.tables[0]
-
     def _check_was_named_if_slow(self, recipe: CompositionRecipe) -> None:
+        """With many categories, a method that has a term for each pair of them is fitted only if the study names it."""
         strata, categories, _ = self.tables.allowed.shape
         if self.settings.leaves_out(recipe, strata, categories):
             raise NotEstimableError(
@@ -83,19 +91,24 @@ class Fits:
             )
 
     def _check_totals_were_sampled(self, recipe: CompositionRecipe) -> None:
+        """A method that is raked to the survey's own category totals needs respondents in every stratum."""
         unsampled = self.tables.category_totals.sum(axis=(1, 2)) == 0
         if self.tables.totals_from_survey and recipe.is_raked and unsampled.any():
             strata = listed(self.grid.strata.filter(unsampled))
             raise NotEstimableError(f"the survey has no respondent in the stratum {strata} to give its category totals")
 
     def _check_categories_were_sampled(self, recipe: CompositionRecipe) -> None:
-        """A variance needs its category to be seen somewhere, and a row of the matrix in every fit."""
+        """Area effects need each category to be sampled somewhere.
+
+        A matrix of slopes needs it in every stratum and group.
+        """
         tables = self.papers.tables
         if tables.survey is None or not (recipe.matrix or recipe.area_effects):
             return
-        seen = np.stack([tables.survey.counts[..., group].sum(axis=-1) > 0 for group in tables.groups])
-        anywhere = seen.max(axis=(0, 1))
-        unseen = ~seen.min(axis=(0, 1)) if recipe.matrix else ~anywhere
-        if unseen.any():
-            where = " in some stratum or group" if anywhere[unseen].any() else ""
-            raise NotEstimableError(f"the category {listed(self.grid.cells.filter(unseen))} was never sampled{where}")
+        # (group, stratum, category)
+        is_seen = np.stack([tables.survey.counts[..., areas].sum(axis=-1) > 0 for areas in tables.groups])
+        seen_somewhere, seen_everywhere = is_seen.max(axis=(0, 1)), is_seen.min(axis=(0, 1))
+        lacking = ~seen_everywhere if recipe.matrix else ~seen_somewhere
+        if lacking.any():
+            where = " in some stratum or group" if seen_somewhere[lacking].any() else ""
+            raise NotEstimableError(f"the category {listed(self.grid.cells.filter(lacking))} was never sampled{where}")

@@ -1,6 +1,7 @@
 """What cross-validation, sensitivity and explanations need of a composition over time."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,105 +11,116 @@ from intercensal.kernels.arrays import Floats, NotEstimableError, ratio
 from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.tables import REPLICATE_GAP
 from intercensal.kernels.recipes import CompositionRecipe
-from intercensal.kinds.composition.evidence import category_losses, from_census
-from intercensal.kinds.composition.series_fits import SeriesFits
+from intercensal.kinds.composition.evidence import category_losses, census_and_growth
+from intercensal.kinds.composition.series_fits import SeriesMethods
 from intercensal.kinds.evidence import Refitters, folds_of, where_it_worked
-from intercensal.kinds.explanations import Stages, logs_after_each_step
+from intercensal.kinds.explanations import SHARED_STEPS, Stages, logs_after_each_step
 
 
 @dataclass(frozen=True)
-class OverTime:
-    series: SeriesFits
+class SeriesRefits:
+    """Refits the methods of a series. Its survey is effective counts, as (period, stratum, category, area)."""
+
+    methods: SeriesMethods
     recipes: Mapping[str, CompositionRecipe]
+    # Each cell's weight in each fold of the survey's clusters, if it has any.
     cluster_weights: Floats | None
 
     @cached_property
     def survey(self) -> Floats:
-        return np.stack(
-            [
-                np.zeros(one.allowed.shape) if one.survey is None else one.survey.counts
-                for one in self.series.years.tables
-            ]
-        )
+        waves = [(tables.survey, tables.allowed.shape) for tables in self.methods.years.tables]
+        return np.stack([np.zeros(shape) if wave is None else wave.counts for wave, shape in waves])
 
     def folds(self, rng: np.random.Generator) -> Floats:
-        """At a census every method is the census, so its wave is never held out."""
-        years, folds = self.series.years, folds_of(rng, self.survey, self.cluster_weights)
+        """A wave at a census, which every method meets, is never held out. Nor is an area with a suppressed cell."""
+        years, folds = self.methods.years, folds_of(rng, self.survey, self.cluster_weights)
         for period, tables in enumerate(years.tables):
-            folds[:, period] *= (
-                0 if tables.survey is None or years.timeline.is_census[period] else tables.survey.is_whole
-            )
+            if tables.survey is None or years.timeline.is_census[period]:
+                folds[:, period] = 0.0
+            else:
+                folds[:, period] *= tables.survey.is_whole
         return folds
 
     def refitters(self, samples: Floats) -> Refitters:
-        parts, hierarchy = ratio(samples, self.survey, 1.0), self.series.hierarchy
-        sample = hierarchy.posterior.model.likelihood
-        logs, settled = hierarchy.posterior.refit(
-            sample.times(parts.reshape(len(parts), *hierarchy.terms.offset.shape))
-        )
-        cells, met = self.series.years.to_totals(hierarchy.by_period(logs), gap=REPLICATE_GAP)
+        """The hierarchical model is refitted at once, because the other methods take category totals from it."""
+        fractions, hierarchy = ratio(samples, self.survey, 1.0), self.methods.hierarchy
+        likelihood = hierarchy.posterior.model.likelihood
+        by_layer = fractions.reshape(len(fractions), *hierarchy.terms.offset.shape)
+        logs, settled = hierarchy.posterior.refit(likelihood.times(by_layer))
+        modelled, met = self.methods.years.to_totals(hierarchy.by_period(logs), gap=REPLICATE_GAP)
         return {
-            method: partial(where_it_worked, cells, settled & met)
+            method: partial(where_it_worked, modelled, settled & met)
             if recipe.family == "hierarchical"
-            else partial(self._by_waves, recipe, parts, cells)
+            else partial(self._refit_each_wave, recipe, fractions, modelled)
             for method, recipe in self.recipes.items()
         }
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
-        years = self.series.years
-        survey = years.tables[years.waves[0]].survey
-        assert survey is not None
-        return category_losses(cells, held_out * survey.design_effects / survey.design_effects.mean())
+        years = self.methods.years
+        first_wave = years.tables[years.waves[0]].survey
+        assert first_wave is not None
+        return category_losses(cells, held_out, first_wave.design_effects)
 
-    def trusting(self, method: str, factor: float) -> Floats:
-        hierarchy, recipe = self.series.hierarchy, self.recipes[method]
-        cells, _ = self.series.years.to_totals(hierarchy.by_period(hierarchy.posterior.trusting(factor))[None])
-        is_own = recipe.family == "hierarchical"
-        return (cells if is_own else self._by_waves(recipe, np.full((1, 1, 1, 1, 1), factor), cells))[0]
+    def with_survey_times(self, method: str, factor: float) -> Floats:
+        hierarchy, recipe = self.methods.hierarchy, self.recipes[method]
+        modelled, _ = self.methods.years.to_totals(hierarchy.by_period(hierarchy.posterior.trusting(factor))[None])
+        if recipe.family == "hierarchical":
+            return modelled[0]
+        return self._refit_each_wave(recipe, np.full((1, 1, 1, 1, 1), factor), modelled)[0]
 
-    def _by_waves(self, recipe: CompositionRecipe, parts: Floats, modelled: Floats) -> Floats:
-        """A period without category totals takes those of the `modelled` cells, which saw the same part."""
-        series, waves, worked = self.series, {}, np.ones(len(parts), dtype=bool)
-        parts = np.broadcast_to(parts, modelled.shape)
-        for period, (estimator, _) in series.waves(recipe).items():
-            tables = series.wave(period).tables
+    def _refit_each_wave(self, recipe: CompositionRecipe, fractions: Floats, modelled: Floats) -> Floats:
+        """One of the papers' methods on a batch of surveys, given as `fractions` of the whole one. NaN where it fails.
+
+        A period without category totals takes those of the `modelled` cells, which were fitted to the same fractions.
+        """
+        methods, fractions = self.methods, np.broadcast_to(fractions, modelled.shape)
+        by_wave, worked = {}, np.ones(len(modelled), dtype=bool)
+        for period, wave in methods.wave_fits(recipe).items():
+            tables = methods.methods_of_wave(period).tables
             assert tables.survey is not None
-            totals = np.stack([series.with_totals(period, one).category_totals for one in modelled])
-            waves[period], own = estimator.repeat(tables, tables.survey.counts * parts[:, period], totals)
-            worked &= own
+            totals = np.stack([methods.with_category_totals(period, cells).category_totals for cells in modelled])
+            by_wave[period], settled = wave.estimator.repeat(
+                tables, tables.survey.counts * fractions[:, period], totals
+            )
+            worked &= settled
         cells = np.full(modelled.shape, np.nan)
-        for k in np.flatnonzero(worked).tolist():
-            logs = series.years.through({period: own[k] for period, own in waves.items()})
-            try:
-                cells[k] = series.raked(recipe, logs, modelled[k], REPLICATE_GAP)
-            except NotEstimableError:
-                continue
+        for number in np.flatnonzero(worked).tolist():
+            logs = methods.years.through({period: batch[number] for period, batch in by_wave.items()})
+            with suppress(NotEstimableError):
+                cells[number] = methods.raked(recipe, logs, modelled[number], REPLICATE_GAP)
         return cells
 
 
-def stages(series: SeriesFits, recipe: CompositionRecipe, cells: Floats) -> Stages:
-    years = series.years
+def stages(methods: SeriesMethods, recipe: CompositionRecipe, cells: Floats) -> Stages:
+    """The counts as they stand after each step from the census to the published `cells`."""
+    years = methods.years
 
     def people(logs: Floats) -> Floats:
         return years.unraked(logs[None])[0]
 
-    found = from_census(series.last.settings, years.tables[0], years.area_totals)
-    start = found["growth"]
+    by_step = census_and_growth(methods.last_period.settings, years.tables[0], years.area_totals)
     if years.closed is not None:
-        start = found["closing_census"] = people(years.start)
+        by_step["closing_census"] = people(years.start)
     if recipe.family == "hierarchical":
-        logs = logs_after_each_step(series.hierarchy.posterior)
-        return found | {step: people(series.hierarchy.by_period(one)) for step, one in logs.items()} | {"raking": cells}
-    national = pattern = start
-    own = cells
-    if recipe.is_raked:
-        national, waves = series.fit(CompositionRecipe()), series.waves(recipe)
-        shared = {}
-        for period, (estimator, _) in waves.items():
-            tables = series.wave(period).tables
-            shared[period] = tables.rake(estimator.logs(tables)[1:], tables.category_totals).tables[0]
-        without, whole = years.through(shared), years.through({period: one for period, (_, one) in waves.items()})
-        pattern = series.raked(recipe, without)
-        own = people(np.log(pattern + 1e-300) + whole - without)
-    found |= {"national_change": national, "shared_pattern": pattern, "neighbours_and_covariates": pattern}
-    return found | {"own_sample": own, "raking": cells}
+        for step, logs in logs_after_each_step(methods.hierarchy.posterior).items():
+            by_step[step] = people(methods.hierarchy.by_period(logs))
+    elif recipe.is_raked:
+        _, spree = methods.fit(CompositionRecipe())
+        with_area_effects, without_area_effects = _logs_through_waves(methods, recipe)
+        pattern = methods.raked(recipe, without_area_effects)
+        by_step |= {"national_change": spree, "shared_pattern": pattern, "neighbours_and_covariates": pattern}
+        by_step["own_sample"] = people(np.log(pattern + 1e-300) + with_area_effects - without_area_effects)
+    else:
+        by_step |= dict.fromkeys(SHARED_STEPS, by_step.get("closing_census", by_step["growth"]))
+        by_step["own_sample"] = cells
+    return by_step | {"raking": cells}
+
+
+def _logs_through_waves(methods: SeriesMethods, recipe: CompositionRecipe) -> tuple[Floats, Floats]:
+    """A raked method's logs, interpolated between its waves: with its area effects, and without them."""
+    whole, shared = {}, {}
+    for period, wave in methods.wave_fits(recipe).items():
+        tables = methods.methods_of_wave(period).tables
+        whole[period] = wave.cells
+        shared[period] = tables.rake(wave.estimator.logs(tables)[1:], tables.category_totals).tables[0]
+    return methods.years.through(whole), methods.years.through(shared)

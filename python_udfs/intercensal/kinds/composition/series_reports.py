@@ -1,11 +1,11 @@
-"""The parameters, diagnostics and warnings of a series' hierarchical fit."""
+"""The parameters, diagnostics and warnings of the hierarchical model, in a composition over time."""
 
 import numpy as np
 import polars as pl
 
 from intercensal.kernels.composition.year_draws import YearHierarchy
 from intercensal.kernels.posterior_draws import national_shares
-from intercensal.kinds.composition.fits import Fits
+from intercensal.kinds.composition.fits import CompositionMethods
 from intercensal.kinds.composition.parameters import report_terms
 from intercensal.kinds.hierarchy import (
     report_change_explained,
@@ -21,48 +21,56 @@ from intercensal.settings import HIERARCHICAL
 _FAR = 4
 
 
-def report_hierarchy(results: Results, hierarchy: YearHierarchy, fits: Fits) -> None:
-    """Slopes and the change that terms explain are those of the last period, and weights those of the last wave."""
-    grid, years = fits.grid, hierarchy.terms.years
-    posterior, categories = hierarchy.posterior, len(grid.cells)
-    report_terms(results, fits, posterior, hierarchy.terms.last.structure.centred_interaction, hierarchy.cells[-1])
-    difference = posterior.combined(
-        {"survey_level": np.eye(categories) - hierarchy.cells[0].sum(axis=(0, 2)) / hierarchy.cells[0].sum()}
-    )
-    results.parameter(HIERARCHICAL, "survey_difference", *difference, grid.cells.rename("term"))
-    usual = fits.settings.survey_bias
-    if len(far := np.flatnonzero(np.abs(difference[0]) - 2 * difference[1] > max(_FAR * usual, 0.1))):
-        times = [f'{np.exp(difference[0][k]):.2g} times the share of "{grid.cells[k]}"' for k in far[:3].tolist()]
-        results.warn(
-            "survey_differs",
-            f"the survey finds {' and '.join(times)} that the series has. That is taken for a difference of "
-            "definition, and left out. If it is real change, give category_totals or set  survey_bias: 0",
-            "survey",
-        )
+def report_hierarchy(results: Results, hierarchy: YearHierarchy, last_period: CompositionMethods) -> None:
+    """Record the model's parameters.
+
+    Slopes and the change explained are the last period's, and weights the last wave's.
+    """
+    areas, years, posterior = last_period.grid.areas, hierarchy.terms.years, hierarchy.posterior
+    pattern = hierarchy.terms.last.structure.centred_interaction
+    report_terms(results, last_period, posterior, pattern, hierarchy.cells[-1])
+    _report_survey_difference(results, hierarchy, last_period.grid.cells, last_period.settings.survey_bias)
     report_overlap(results, hierarchy.overlap)
+    # A series that ends at its closing census has no drift, and owes nothing to the survey in its last period.
     if years.timeline.drift.size:
-        last = max(years.waves, default=-1)
-        report_survey_weights(
-            results, grid.areas, hierarchy.by_period(posterior.shrinkage_weights())[last], hierarchy.cells[last]
-        )
-        at_the_end = years.area_totals * (years.timeline.times == years.timeline.periods - 1)[:, None, None, None]
-        report_change_explained(results, [posterior], at_the_end.reshape(-1, 1, len(grid.areas)))
+        last_wave = max(years.waves, default=-1)
+        weights = hierarchy.by_period(posterior.shrinkage_weights())[last_wave]
+        report_survey_weights(results, areas, weights, hierarchy.cells[last_wave])
+        is_last = years.timeline.times == years.timeline.periods - 1
+        people_at_the_end = years.area_totals * is_last[:, None, None, None]
+        report_change_explained(results, [posterior], people_at_the_end.reshape(-1, 1, len(areas)))
     warn_if_unsettled(results, [posterior])
 
 
-def warn_of_survey(results: Results, hierarchy: YearHierarchy, fits: Fits, periods: pl.Series) -> None:
-    grid, years = fits.grid, hierarchy.terms.years
-    warn_of_outliers(results, hierarchy.posterior, grid.areas, grid.cells.to_list(), periods)
-    waves = years.waves
-    if not waves or waves[0] == 0 or years.closed is not None or years.has_totals[waves[-1] :].any():
-        return
-    if fits.settings.survey_bias:
-        own = national_shares(hierarchy.by_period(hierarchy.posterior.logs)[waves[-1]], years.area_totals[waves[-1]])
-        warn_of_level(
-            results,
-            [hierarchy.posterior],
-            "category_totals",
-            grid.cells.to_list(),
-            hierarchy.national_shares(waves[-1]),
-            own,
+def _report_survey_difference(
+    results: Results, hierarchy: YearHierarchy, categories: pl.Series, survey_bias: float
+) -> None:
+    """Record the log ratio of each category's share in the survey and in the series. Warn where that is large."""
+    census_shares = hierarchy.cells[0].sum(axis=(0, 2)) / hierarchy.cells[0].sum()
+    differences, errors = hierarchy.posterior.combined({"survey_level": np.eye(len(categories)) - census_shares})
+    results.parameter(HIERARCHICAL, "survey_difference", differences, errors, categories.rename("term"))
+    far = np.flatnonzero(np.abs(differences) - 2 * errors > max(_FAR * survey_bias, 0.1)).tolist()
+    if far:
+        ratios = [f'{np.exp(differences[k]):.2g} times the share of "{categories[k]}"' for k in far[:3]]
+        results.warn(
+            "survey_differs",
+            f"the survey finds {' and '.join(ratios)} that the series has. That is taken for a difference of "
+            "definition, and left out. If it is real change, give category_totals or set  survey_bias: 0",
+            "survey",
         )
+
+
+def warn_of_survey(
+    results: Results, hierarchy: YearHierarchy, last_period: CompositionMethods, periods: pl.Series
+) -> None:
+    """Warn of outlying samples, and of a national level that only the survey sets."""
+    years, posterior, categories = hierarchy.terms.years, hierarchy.posterior, last_period.grid.cells.to_list()
+    warn_of_outliers(results, posterior, last_period.grid.areas, categories, periods)
+    if not years.waves or not last_period.settings.survey_bias:
+        return
+    first_wave, last_wave = years.waves[0], years.waves[-1]
+    bias_is_known = first_wave == 0 or years.closed is not None or years.has_totals[last_wave:].any()
+    if not bias_is_known:
+        estimated = national_shares(hierarchy.by_period(posterior.logs)[last_wave], years.area_totals[last_wave])
+        shares = hierarchy.national_shares(last_wave)
+        warn_of_level(results, [posterior], "category_totals", categories, shares, estimated)

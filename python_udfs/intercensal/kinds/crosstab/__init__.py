@@ -1,34 +1,141 @@
 """Crosstab studies: each area's N-way table, given its margins."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from intercensal.kernels.arrays import Floats
-from intercensal.kernels.crosstab import methods
+from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.crosstab.bootstrap import Alternatives, InputErrors
-from intercensal.kernels.crosstab.methods import Evidence, Initial
+from intercensal.kernels.crosstab.methods import Evidence, Initial, akaike
 from intercensal.kernels.crosstab.older import Older
 from intercensal.kernels.crosstab.variation import Variation, groups_are_alike, variation
-from intercensal.kinds.crosstab.arrays import Layout
-from intercensal.kinds.crosstab.evidence import Samples, cluster_weights, stages
-from intercensal.kinds.crosstab.fits import Fits
+from intercensal.kernels.inherited import Shift
+from intercensal.kernels.replicates import Job
+from intercensal.kinds.crosstab.arrays import CrosstabLayout, as_cells
+from intercensal.kinds.crosstab.evidence import CrosstabRefits, cluster_weights, stages
+from intercensal.kinds.crosstab.fits import CrosstabMethods
 from intercensal.kinds.crosstab.margins import agreeing_margins, check_margins_can_be_met, margin_errors
-from intercensal.kinds.evidence import report_evidence
+from intercensal.kinds.evidence import Refits
+from intercensal.kinds.explanations import Stages
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import allowed_cells, check_labels
+from intercensal.kinds.measures import CountCells
+from intercensal.kinds.methods import Fits, choose_method
+from intercensal.kinds.pipeline import PreparedStudy
 from intercensal.kinds.results import Results
 from intercensal.settings import Crosstab
 
 # A difference in AIC that is usually read as decisive.
-_CLEAR = 10.0
+_DECISIVE_AIC = 10.0
 
 
-def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame, draws: pl.DataFrame) -> None:
-    layout = Layout.of(settings, areas, tables)
+@dataclass(frozen=True)
+class PreparedCrosstab(PreparedStudy[Initial]):
+    """A crosstab study.
+
+    A method's model is its initial values, and its cells are those raked, as (*dimensions, area).
+    """
+
+    settings: Crosstab
+    methods: CrosstabMethods
+    margin_errors: InputErrors
+    # The errors of the table `initial`, if an earlier study gave it.
+    initial_errors: Shift | None
+    # For each level of the samples, each cell's weight in each fold of clusters.
+    cluster_weights: dict[str, Floats]
+
+    def choose(self, fits: Fits[Initial]) -> str:
+        """The lowest AIC on the samples wins, unless an older table by area, once updated, fits nearly as well."""
+        evidence, scores = self.methods.evidence, {}
+        if evidence.samples:
+            scores = {method: akaike(evidence, initial, fits.cells[method]) for method, initial in fits.models.items()}
+        chosen = choose_method(self.results, self.settings, scores, fits.models)
+        # Samples of groups cannot see what an older table knows of the areas within them.
+        updated_fits_well = "updated" in scores and scores["updated"] < min(scores.values()) + _DECISIVE_AIC
+        return "updated" if self.settings.publish == "auto" and self.methods.older and updated_fits_well else chosen
+
+    def report_fits(self, fits: Fits[Initial]) -> None:
+        for method, initial in fits.models.items():
+            if not initial.settled:
+                self.results.warn_unsettled(f"the effects of {method}")
+            for level, variance in initial.variances.items():
+                if np.isfinite(variance):
+                    self.results.parameter(method, "variance", variance, term=level)
+
+    def refits(self, fits: Fits[Initial]) -> Refits | None:
+        if not self.methods.evidence.samples:
+            return None
+        return CrosstabRefits(self.methods, fits.recipes, self.cluster_weights)
+
+    def measured(self, fits: Fits[Initial]) -> CountCells:
+        totals_exact = self.margin_errors.leave_totals_exact(self.methods.evidence.margins)
+        return CountCells(grid=self.grid, sample_sizes=None, conditional=False, totals_exact=totals_exact)
+
+    def as_published(self, cells: Floats) -> Floats:
+        return as_cells(cells)
+
+    def replicates(self, fits: Fits[Initial], figures: Figures) -> Job:
+        """Other tables that meet the margins, with odds ratios that vary as they do between areas."""
+        initial, errors = fits.published_model, self.margin_errors
+        between_areas = self._variation(fits)
+        if fits.published_recipe.source in ("given", "older_table"):
+            errors = replace(errors, initial=self.initial_errors)
+        evidence, table = self.methods.evidence, fits.published_cells
+        return Alternatives.around(evidence, initial, table, between_areas, errors, figures.estimands)
+
+    def stages(self, fits: Fits[Initial], figures: Figures) -> Stages:
+        return stages(self.methods, fits.published_recipe, fits.published_cells)
+
+    def further_columns(self, fits: Fits[Initial], method: str) -> dict[str, Any]:
+        """With a truth, the cells raked to the first margin alone, which Simpson and Tranmer's Table 2 also scores."""
+        evidence = self.methods.evidence
+        if not self.settings.truth or evidence.margins[0].groups is not None:
+            return {}
+        # Independence uses all the margins by definition.
+        if fits.recipes[method].source == "ones":
+            return {"first_margin_estimate": as_cells(fits.cells[method])}
+        raked = evidence.rake(fits.models[method].values, evidence.margins[:1])
+        return {"first_margin_estimate": as_cells(raked.tables)}
+
+    def _variation(self, fits: Fits[Initial]) -> Variation:
+        """How far odds ratios vary between areas, which sets the width of the intervals.
+
+        It records where that came from.
+        """
+        results, evidence, initial = self.results, self.methods.evidence, fits.published_model
+        if self.settings.within_variance is not None:
+            found: Variation | None = Variation(np.array(self.settings.within_variance), {}, "setting")
+        else:
+            found = variation(evidence, initial, self.methods.older)
+        if found is None:
+            raise NotEstimableError(
+                "nothing shows how odds ratios vary between areas. "
+                "A sample, an older table by area, or within_variance would supply them"
+            )
+        results.parameter(fits.published, "within_variance", float(found.within.mean()))
+        if found.source == "prior":
+            results.record_assumption("other_tables")
+        elif found.source == "older_table" and initial.uses_areas:
+            results.record_assumption("older_table")
+        elif found.source == "groups" and "area" not in evidence.samples:
+            results.record_assumption("groups")
+        if found.source in ("prior", "groups") and groups_are_alike(evidence):
+            results.warn(
+                "groups_alike",
+                "the samples show no difference between the groups' odds ratios. If the areas of a group are alike "
+                "too, the intervals are too wide: set within_variance.",
+            )
+        return found
+
+
+def prepare(
+    results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame, draws: pl.DataFrame
+) -> PreparedCrosstab:
+    """Turn a crosstab study's rows into arrays. `tables` has the rows of its margins, its samples and `initial`."""
+    layout = CrosstabLayout.of(settings, areas, tables)
     for dimension, labels in (settings.odds_ratio or {}).items():
         check_labels("odds_ratio", labels, layout.dimensions[settings.dimensions.index(dimension)])
     samples = tables.filter(setting="samples")
@@ -40,75 +147,21 @@ def fit(results: Results, settings: Crosstab, areas: pl.DataFrame, tables: pl.Da
         zero_fill=settings.zero_fill,
     )
     check_margins_can_be_met(layout, evidence)
-    given = tables.filter(setting="initial")
-    table = layout.by_area(given) if given.height else None
-    older = Older.of(table, evidence) if table is not None and given["level"][0] == "area" and table.any() else None
-    fitter = Fits(evidence, table, older)
-    fits, _ = results.fit_each(settings, fitter.fit, evidence.allowed.size)
-    for method in (method for method, (initial, _) in fits.items() if not initial.settled):
-        results.unsettled(f"the effects of {method}")
-    scores = {method: methods.akaike(evidence, *fitted) for method, fitted in fits.items() if evidence.samples}
-    published = results.choose(settings, scores, fits)
-    # Samples of groups cannot see what an older table knows of the areas within them.
-    updated_fits = scores.get("updated", np.inf) < min(scores.values(), default=0) + _CLEAR
-    if settings.publish == "auto" and older and updated_fits:
-        published = results.published = "updated"
     results.name_cells(layout.grid.cells, list(product(*layout.dimensions)))
-    errors = margin_errors(settings, layout, tables, draws)
-    recipes = {method: settings.known_methods()[method].recipe for method in fits}
-    if recipes[published].source in ("given", "older_table"):
-        errors = replace(errors, initial=layout.shift(draws, "initial", given["level"][0]))
-    figures = Figures(results, settings, layout.grid, None, totals_exact=errors.leave_totals_exact(evidence.margins))
-    for method, (initial, cells) in fits.items():
-        for level, between in initial.variances.items():
-            if np.isfinite(between):
-                results.parameter(method, "variance", between, term=level)
-        # Table 2 scores each method with the first margin alone too. Independence uses all by definition.
-        first = None
-        if settings.truth and evidence.margins[0].groups is None:
-            uses_all = recipes[method].source == "ones"
-            first = layout.flat(cells if uses_all else evidence.rake(initial.values, evidence.margins[:1]).tables)
-        if method == published:
-            job = _alternatives(figures, settings, evidence, initial, older, cells, errors)
-            tally = results.run(job, settings.replicates, settings.seed) if job else None
-            explain = partial(stages, fitter, recipes[method], cells)
-            figures.publish(method, layout.flat(cells), tally, explain, first_margin_estimate=first)
-        else:
-            figures.candidate(method, layout.flat(cells), first_margin_estimate=first)
-    if evidence.samples:
-        refits = Samples(fitter, recipes, cluster_weights(layout, samples))
-        report_evidence(results, settings, refits, layout.grid.areas, fits[published][1])
 
-
-def _alternatives(
-    figures: Figures,
-    settings: Crosstab,
-    evidence: Evidence,
-    initial: Initial,
-    older: Older | None,
-    table: Floats,
-    errors: InputErrors,
-) -> Alternatives | None:
-    if not settings.replicates:
-        return None
-    results, stated = figures.results, settings.within_variance
-    found = variation(evidence, initial, older) if stated is None else Variation(np.array(stated), {}, "setting")
-    if found is None:
-        results.warn(
-            "no_intervals",
-            "intervals are null, because nothing shows how odds ratios vary between areas. "
-            "A sample, an older table by area, or within_variance would supply them.",
-        )
-        return None
-    results.parameter(str(results.published), "within_variance", float(found.within.mean()))
-    is_assumed = {"prior": True, "older_table": initial.uses_areas, "groups": "area" not in evidence.samples}
-    if is_assumed.get(found.source):
-        results.assume({"prior": "other_tables"}.get(found.source, found.source))
-    if found.source in ("prior", "groups") and groups_are_alike(evidence):
-        results.warn(
-            "groups_alike",
-            "the samples show no difference between the groups' odds ratios. If the areas of a group are alike too, "
-            "the intervals are too wide: set within_variance.",
-        )
-    estimands = figures.estimands(table.reshape(1, -1, table.shape[-1]))
-    return Alternatives.around(evidence, initial, table, found, errors, estimands)
+    initial_rows = tables.filter(setting="initial")
+    initial_table = older = initial_errors = None
+    if initial_rows.height:
+        level = initial_rows["level"][0]
+        initial_table, initial_errors = layout.by_area(initial_rows), layout.errors_of_logs(draws, "initial", level)
+        if level == "area" and initial_table.any():
+            older = Older.of(initial_table, evidence)
+    return PreparedCrosstab(
+        results,
+        settings,
+        layout.grid,
+        CrosstabMethods(evidence, initial_table, older),
+        margin_errors(settings, layout, tables, draws),
+        initial_errors,
+        cluster_weights(layout, samples),
+    )

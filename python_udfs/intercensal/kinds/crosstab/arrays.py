@@ -17,70 +17,83 @@ from intercensal.warehouse.definitions import label_separator
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Rows have `labels`, one per dimension and '' for one that they lack, and `area`, a label of their `level`."""
+class CrosstabLayout:
+    """The labels of each of a crosstab's dimensions, and a grid whose categories are all their combinations.
+
+    In the rows that it reads, `labels` lists a label for each dimension, with '' for one that the input lacks, and
+    `area` is an area or a larger area, as `level` says.
+    """
 
     dimensions: list[pl.Series]
     grid: Grid
 
     @classmethod
-    def of(cls, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame) -> "Layout":
-        labels = tables["labels"].unique()
+    def of(cls, settings: Crosstab, areas: pl.DataFrame, tables: pl.DataFrame) -> "CrosstabLayout":
+        """The layout of the labels in the study's input `tables`."""
+        cells = tables["labels"].unique()
         dimensions = [
-            sorted_labels(labels.list.get(k).replace("", None)).rename(str(name))
-            for k, name in enumerate(settings.dimensions)
+            sorted_labels(cells.list.get(number).replace("", None)).rename(str(name))
+            for number, name in enumerate(settings.dimensions)
         ]
-        for dimension in dimensions:
-            if dimension.is_empty():
-                raise RefusalError(
-                    "missing_column",
-                    f'dimensions names "{dimension.name}", but no margin, sample or initial table has that column.',
-                )
-        cells = pl.Series("category", [label_separator().join(cell) for cell in product(*dimensions)])
-        return cls(dimensions, Grid(pl.Series("stratum", [""]), cells, sorted_labels(areas["area"]), areas))
+        if empty := [dimension.name for dimension in dimensions if dimension.is_empty()]:
+            raise RefusalError(
+                "missing_column",
+                f'dimensions names "{empty[0]}", but no margin, sample or initial table has that column.',
+            )
+        categories = pl.Series("category", [label_separator().join(cell) for cell in product(*dimensions)])
+        return cls(dimensions, Grid(pl.Series("stratum", [""]), categories, sorted_labels(areas["area"]), areas))
 
     def array(self, rows: pl.DataFrame, level: str) -> Floats:
-        """Counts added up by the labels of a level, with length 1 on dimensions that the rows lack."""
-        places, _ = self.grid.groups(level)
-        kept = [label != "" for label in rows["labels"][0]]
+        """The rows' counts added up by the areas of a level, with length 1 on the dimensions that the rows lack."""
+        areas, _ = self.grid.groups(level)
+        is_given = [label != "" for label in rows["labels"][0]]
         if level != "all":
-            rows = rows.filter(pl.col("area").is_in(places.implode()))
-        index = [
-            positions(rows["labels"].list.get(k), labels) if kept[k] else 0 for k, labels in enumerate(self.dimensions)
-        ]
-        place = np.zeros(rows.height, dtype=np.int64) if level == "all" else positions(rows["area"], places)
-        shape = [len(labels) if keep else 1 for labels, keep in zip(self.dimensions, kept, strict=True)]
-        array, counts = np.zeros([*shape, len(places)]), rows["count"].to_numpy()
+            rows = rows.filter(pl.col("area").is_in(areas.implode()))
+        nowhere = np.zeros(rows.height, dtype=np.int64)
+        shape, index = [], []
+        for number, labels in enumerate(self.dimensions):
+            shape.append(len(labels) if is_given[number] else 1)
+            index.append(positions(rows["labels"].list.get(number), labels) if is_given[number] else nowhere)
+        index.append(nowhere if level == "all" else positions(rows["area"], areas))
+        array, counts = np.zeros([*shape, len(areas)]), rows["count"].to_numpy()
         # In a fixed order, so that sums of fractions repeat to the last bit.
         order = np.argsort(counts, kind="stable")
-        np.add.at(array, tuple(np.broadcast_to(k, place.shape)[order] for k in (*index, place)), counts[order])
+        np.add.at(array, tuple(along_axis[order] for along_axis in index), counts[order])
         return array
 
     def by_area(self, rows: pl.DataFrame) -> Floats:
+        """One input's table for each area, which is its larger area's if it has a level.
+
+        A national table stays single.
+        """
         level = rows["level"][0]
         array = self.array(rows, level)
         return array if level == "all" else array.take(self.grid.groups(level)[1], -1)
 
     def samples(self, rows: pl.DataFrame) -> dict[str, Sample]:
-        levels = sorted_labels(rows["level"])
+        """The samples of each level, added together."""
         return {
-            level: Sample(self.array(rows.filter(level=level), level), self.grid.groups(level)[1]) for level in levels
+            level: Sample(self.array(rows.filter(level=level), level), self.grid.groups(level)[1])
+            for level in sorted_labels(rows["level"])
         }
 
-    def axes(self, level: str) -> list[pl.Series]:
-        """Those of the rows that `drawn` gives."""
-        return [*(one.rename(f"label {k}") for k, one in enumerate(self.dimensions)), self.grid.groups(level)[0]]
+    def input_draws(self, draws: pl.DataFrame, name: str, level: str) -> tuple[InputDraws, list[pl.Series]]:
+        """An input's rows of stg_draws with a column for each dimension, and the axes to read them along."""
+        # The columns are numbered, because a dimension may have the name of another column.
+        names = [f"label {number}" for number in range(len(self.dimensions))]
+        columns = {column: pl.col("labels").list.get(number) for number, column in enumerate(names)}
+        axes = [labels.rename(column) for labels, column in zip(self.dimensions, names, strict=True)]
+        return InputDraws(InputDraws.of(draws, name).rows.with_columns(**columns)), [*axes, self.grid.groups(level)[0]]
 
-    def drawn(self, draws: pl.DataFrame, name: str) -> InputDraws:
-        labels = {f"label {k}": pl.col("labels").list.get(k) for k in range(len(self.dimensions))}
-        return InputDraws(InputDraws.of(draws, name).rows.with_columns(**labels))
-
-    def shift(self, draws: pl.DataFrame, name: str, level: str) -> Shift | None:
-        """The errors of the logs of a whole table, for each area."""
-        given, axes = self.drawn(draws, name), self.axes(level)
-        if (errors := given.errors(axes)) is None:
+    def errors_of_logs(self, draws: pl.DataFrame, name: str, level: str) -> Shift | None:
+        """The inherited errors in the logs of an input's whole table, for each area. None if the input is exact."""
+        given, axes = self.input_draws(draws, name, level)
+        errors = given.errors(axes)
+        if errors is None:
             return None
         return Shift(in_logs(given.figures(axes), errors).take(self.grid.groups(level)[1], -1))
 
-    def flat(self, table: Floats) -> Floats:
-        return table.reshape(1, -1, table.shape[-1])
+
+def as_cells(table: Floats) -> Floats:
+    """A table of (*dimensions, area) as (1, category, area), with a category for each combination of labels."""
+    return table.reshape(1, -1, table.shape[-1])

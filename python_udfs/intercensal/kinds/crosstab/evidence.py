@@ -1,4 +1,4 @@
-"""What cross-validation, sensitivity and explanations need of a crosstab."""
+"""What cross-validation, sensitivity and explanations need of a crosstab study."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,88 +9,101 @@ import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError, ratio, shares
 from intercensal.kernels.caches import cached_property
-from intercensal.kernels.crosstab import methods
-from intercensal.kernels.crosstab.methods import Evidence
+from intercensal.kernels.crosstab.methods import Evidence, to_national_level
 from intercensal.kernels.crosstab.samples import table_totals
 from intercensal.kernels.folds import FOLDS, brier_losses, by_area
 from intercensal.kernels.recipes import CrosstabRecipe
-from intercensal.kinds.crosstab.arrays import Layout
-from intercensal.kinds.crosstab.fits import Fits
+from intercensal.kinds.crosstab.arrays import CrosstabLayout, as_cells
+from intercensal.kinds.crosstab.fits import CrosstabMethods
 from intercensal.kinds.evidence import Refitters, folds_of, for_each
 from intercensal.kinds.explanations import Stages
 
 
 @dataclass(frozen=True)
-class Samples:
-    """The survey is (cell, group), with the groups of all levels side by side. Every refit is a whole fit."""
+class CrosstabRefits:
+    """Refits a crosstab study's methods.
 
-    fits: Fits
+    Its survey is (category, group), with the groups of all levels side by side.
+    """
+
+    methods: CrosstabMethods
     recipes: Mapping[str, CrosstabRecipe]
+    # For each level whose samples have clusters, each cell's weight in each fold.
     cluster_weights: Mapping[str, Floats]
 
     @cached_property
     def survey(self) -> Floats:
-        return np.hstack([_flat(one.counts) for one in self.fits.evidence.samples.values()])
+        return np.hstack([as_cells(sample.counts)[0] for sample in self.methods.evidence.samples.values()])
 
     def folds(self, rng: np.random.Generator) -> Floats:
-        samples = self.fits.evidence.samples.items()
-        each = (folds_of(rng, one.counts, self.cluster_weights.get(level)) for level, one in samples)
-        return np.concatenate([one.reshape(FOLDS, -1, one.shape[-1]) for one in each], axis=-1)
+        by_level = [
+            folds_of(rng, sample.counts, self.cluster_weights.get(level))
+            for level, sample in self.methods.evidence.samples.items()
+        ]
+        return np.concatenate([folds.reshape(FOLDS, -1, folds.shape[-1]) for folds in by_level], axis=-1)
 
     def refitters(self, samples: Floats) -> Refitters:
-        return {method: partial(for_each, partial(self._cells, method), samples) for method in self.recipes}
+        return {method: partial(for_each, partial(self._refit, method), samples) for method in self.recipes}
 
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
-        sums = np.concatenate([one.add_up(cells) for one in self.fits.evidence.samples.values()], axis=-1)
+        """Brier's score on the held-out respondents, with the cells added up to the groups of each sample."""
+        sums = np.concatenate([sample.add_up(cells) for sample in self.methods.evidence.samples.values()], axis=-1)
         return brier_losses(held_out, shares(sums)), by_area(held_out)
 
-    def trusting(self, method: str, factor: float) -> Floats:
-        return self._cells(method, factor * self.survey)
+    def with_survey_times(self, method: str, factor: float) -> Floats:
+        return self._refit(method, factor * self.survey)
 
-    def _cells(self, method: str, survey: Floats) -> Floats:
+    def _refit(self, method: str, survey: Floats) -> Floats:
+        """The method's cells, as (category, area), if its samples were this survey. They are NaN if the fit fails."""
         try:
-            return _flat(replace(self.fits, evidence=self._seeing(survey)).fit(self.recipes[method])[1])
+            _, table = replace(self.methods, evidence=self._with_survey(survey)).fit(self.recipes[method])
         except NotEstimableError:
-            return np.full((len(survey), self.fits.evidence.allowed.shape[-1]), np.nan)
+            return np.full((len(survey), self.methods.evidence.allowed.shape[-1]), np.nan)
+        return as_cells(table)[0]
 
-    def _seeing(self, survey: Floats) -> Evidence:
-        evidence = self.fits.evidence
+    def _with_survey(self, survey: Floats) -> Evidence:
+        """The study's inputs with this survey in place of its samples, and the national table scaled to match."""
+        evidence = self.methods.evidence
         assert evidence.national is not None
-        ends = np.cumsum([one.counts.shape[-1] for one in evidence.samples.values()])
+        ends = np.cumsum([sample.counts.shape[-1] for sample in evidence.samples.values()])
+        by_level = dict(zip(evidence.samples, np.split(survey, ends[:-1], axis=-1), strict=True))
         samples = {
-            level: replace(one, counts=own.reshape(one.counts.shape))
-            for (level, one), own in zip(evidence.samples.items(), np.split(survey, ends[:-1], axis=-1), strict=True)
+            level: replace(sample, counts=by_level[level].reshape(sample.counts.shape))
+            for level, sample in evidence.samples.items()
         }
-        part = ratio(survey.sum(axis=-1), self.survey.sum(axis=-1)).reshape(evidence.national.shape)
-        return replace(evidence, samples=samples, national=evidence.national * part)
+        fractions = ratio(survey.sum(axis=-1), self.survey.sum(axis=-1)).reshape(evidence.national.shape)
+        return replace(evidence, samples=samples, national=evidence.national * fractions)
 
 
-def cluster_weights(layout: Layout, samples: pl.DataFrame) -> dict[str, Floats]:
-    """Each level's weights by fold, if all its samples have clusters."""
-    return {
-        level: np.stack(
-            [layout.array(rows.with_columns(count=pl.col("fold_weights").list.get(k)), level) for k in range(FOLDS)]
-        )
-        for (level,), rows in samples.partition_by("level", as_dict=True).items()
-        if not rows["fold_weights"].null_count()
-    }
+def cluster_weights(layout: CrosstabLayout, samples: pl.DataFrame) -> dict[str, Floats]:
+    """For each level at which all the samples have clusters, each cell's weight in each fold of those clusters."""
+    by_level = {}
+    for (level,), rows in samples.partition_by("level", as_dict=True).items():
+        if not rows["fold_weights"].null_count():
+            by_fold = (rows.with_columns(count=pl.col("fold_weights").list.get(fold)) for fold in range(FOLDS))
+            by_level[level] = np.stack([layout.array(fold_rows, level) for fold_rows in by_fold])
+    return by_level
 
 
-def stages(fits: Fits, recipe: CrosstabRecipe, cells: Floats) -> Stages:
-    """Each stage after the census is raked, so `margins` stands in the place of the raking."""
-    evidence, older = fits.evidence, fits.older
-    if recipe.source in ("given", "older_table") and older and fits.table is not None:
-        grown = fits.table * ratio(table_totals(cells), table_totals(fits.table))
-        found = {"census": fits.table, "growth": grown, "margins": evidence.rake(evidence.filled(fits.table)).tables}
+def stages(methods: CrosstabMethods, recipe: CrosstabRecipe, table: Floats) -> Stages:
+    """The cells as they stand after each step toward the published `table`.
+
+    Every stage from `margins` on is raked, so no step of raking is left at the end.
+    """
+    evidence, older, given = methods.evidence, methods.older, methods.initial_table
+    starts_from_given = recipe.source in ("given", "older_table")
+    if starts_from_given and older and given is not None:
+        by_step = {
+            "census": given,
+            "growth": given * ratio(table_totals(table), table_totals(given)),
+            "margins": evidence.rake(evidence.filled(given)).tables,
+        }
         if recipe.source == "older_table":
-            found["national_change"] = methods.to_national_level(evidence, older.values)[1]
+            by_step["national_change"] = to_national_level(evidence, older.values)[1]
     else:
-        found = {"margins": fits.fit(CrosstabRecipe("ones"))[1]}
+        by_step = {}
+        _, by_step["margins"] = methods.fit(CrosstabRecipe("ones"))
         if recipe.source != "ones":
-            is_given = recipe.source in ("given", "older_table")
-            found["shared_pattern"] = fits.fit(CrosstabRecipe("given" if is_given else "national"))[1]
-    return {step: _flat(one)[None] for step, one in (found | {"own_sample": cells}).items()}
-
-
-def _flat(table: Floats) -> Floats:
-    return table.reshape(-1, table.shape[-1])
+            _, by_step["shared_pattern"] = methods.fit(CrosstabRecipe("given" if starts_from_given else "national"))
+    by_step["own_sample"] = table
+    return {step: as_cells(stage) for step, stage in by_step.items()}

@@ -1,38 +1,138 @@
 """Trend studies: how a census proportion has moved in each area."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from intercensal.common.problems import listed
+from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Flags, Floats, NotEstimableError, ratio
 from intercensal.kernels.intervals import Estimand, Summing
-from intercensal.kernels.posterior_draws import national_shares
-from intercensal.kernels.replicates import Tally
-from intercensal.kernels.trend import diagnostics
+from intercensal.kernels.replicates import Job
 from intercensal.kernels.trend.models import Hierarchical, Multilevel, TrendEstimator
-from intercensal.kernels.trend.paths import shares_in
-from intercensal.kernels.trend.series import Series, collinear_covariates
-from intercensal.kernels.trend.terms import TrendFeatures
 from intercensal.kinds.closure import interval_without_closing, report_closure
-from intercensal.kinds.evidence import fold_weights, report_evidence
+from intercensal.kinds.evidence import Refits, fold_weights
+from intercensal.kinds.explanations import Stages
 from intercensal.kinds.figures import Figures
 from intercensal.kinds.grid import Grid
 from intercensal.kinds.hierarchy import report_assumption
-from intercensal.kinds.places import CovariateValues, job_for, to_places
+from intercensal.kinds.measures import ProportionCells
+from intercensal.kinds.methods import Fits, choose_method
+from intercensal.kinds.pipeline import PreparedStudy
+from intercensal.kinds.places import CovariateValues, replicates_with_places, to_places
 from intercensal.kinds.results import Results
-from intercensal.kinds.survey_doubts import warn_of_level, warn_of_outliers
-from intercensal.kinds.trend.evidence import Waves, stages
-from intercensal.kinds.trend.fits import TrendFitter
+from intercensal.kinds.trend.arrays import CensusShares, to_features, to_series, with_closing, without_collinear
+from intercensal.kinds.trend.evidence import TrendRefits, stages
+from intercensal.kinds.trend.fits import TrendMethods, shares_of
 from intercensal.kinds.trend.inherited import inherited_series
-from intercensal.kinds.trend.parameters import report_fit
+from intercensal.kinds.trend.parameters import report_fit, report_survey, warn_of_survey
 from intercensal.settings import HIERARCHICAL, SURVEY_BIAS, Trend
 
 
-def fit(
+@dataclass(frozen=True)
+class PreparedTrend(PreparedStudy[TrendEstimator]):
+    """A trend study. Its methods give cells as (1, period, area): each area's share times its population."""
+
+    why_no_intervals = "the hierarchical model failed: {reason}."
+
+    settings: Trend
+    methods: TrendMethods
+    covariate_names: list[str]
+    census: CensusShares | None
+    sample_sizes: Floats
+    population_is_given: Flags
+    # In each fold of the survey's clusters, the weight of those who have the trait and the weight of everyone.
+    fold_counts: Floats | None
+    fold_totals: Floats | None
+
+    def choose(self, fits: Fits[TrendEstimator]) -> str:
+        """The multilevel models are compared by BIC. The study is refused if a method cannot meet the benchmarks."""
+        scores = {method: model.schwarz for method, model in fits.models.items() if isinstance(model, Multilevel)}
+        published = choose_method(self.results, self.settings, scores, fits.models)
+        for method in [published, *fits.cells]:
+            _check_benchmarks_are_met(method, fits.cells[method])
+        return published
+
+    def report_fits(self, fits: Fits[TrendEstimator]) -> None:
+        results, grid, methods = self.results, self.grid, self.methods
+        for method, model in fits.models.items():
+            report_fit(results, grid, methods.series, self.covariate_names, method, fits.recipes[method], model)
+        report_survey(results, grid, methods)
+        if HIERARCHICAL in fits.models or self.settings.replicates:
+            with suppress(NotEstimableError):
+                warn_of_survey(results, grid, methods)
+
+    def refits(self, fits: Fits[TrendEstimator]) -> Refits:
+        return TrendRefits(self.methods.series, fits.models, self.fold_counts, self.fold_totals)
+
+    def measured(self, fits: Fits[TrendEstimator]) -> ProportionCells:
+        methods = self.methods
+        return ProportionCells(
+            grid=self.grid,
+            periods=self.grid.cells,
+            sample_sizes=self.sample_sizes,
+            populations=methods.series.populations[None],
+            population_is_given=self.population_is_given,
+            totals_exact=not methods.population_errors.any() and methods.inherited.populations is None,
+            census=self._start_of_change(fits),
+        )
+
+    def replicates(self, fits: Fits[TrendEstimator], figures: Figures) -> Job:
+        """Every method's intervals come from the hierarchical model's posterior."""
+        methods = self.methods
+        make_job = partial(methods.posterior_draws, self.results, fits.published_model, figures.cells)
+        job = replicates_with_places(figures, methods.places, make_job)
+        report_assumption(self.results, self.settings.survey, [methods.hierarchical().posterior], "step")
+        return job
+
+    def stages(self, fits: Fits[TrendEstimator], figures: Figures) -> Stages:
+        series, model = self.methods.series, fits.published_model
+        return stages(series, model, self.census, self.population_is_given[0], figures.cells[0])
+
+    def report_checks(self, fits: Fits[TrendEstimator]) -> None:
+        """Record the error of closure, if the study has a closing census."""
+        if not self.settings.closing_census:
+            return
+        series, unclosed = self.methods.series, self.methods.without_closing()
+        row, people = max(series.anchors), series.populations
+        models, shares = {}, {}
+        for method, model in fits.models.items():
+            models[method] = unclosed.hierarchical() if isinstance(model, Hierarchical) else model
+            shares[method] = shares_of(unclosed.series, models[method], models[method].logits)
+            _check_benchmarks_are_met(method, shares[method])
+        counts = (shares[fits.published] * people)[None]
+        estimand = Estimand(Summing(), counts, people[None], conditional=True)
+        make_job = partial(unclosed.posterior_draws, self.results, models[fits.published], counts, unclosed.places)
+        limits = None
+        if interval := interval_without_closing(self.results, self.settings, estimand, make_job):
+            limits = ratio(interval.lower[0], people)[row], ratio(interval.upper[0], people, 1.0)[row]
+        at_closing = {method: by_period[row] for method, by_period in shares.items()}
+        period, axes = self.grid.cells[row], [self.grid.areas]
+        report_closure(self.results, period, axes, at_closing, series.anchors[row], limits, are_shares=True)
+
+    def _start_of_change(self, fits: Fits[TrendEstimator]) -> Floats | None:
+        """The cells that change is measured from: the census's, or the first estimate in an area that it lacks.
+
+        With None it is measured from the first estimates. A series that meets an uncertain census does that, because
+        its figures err with that census.
+        """
+        series, model = self.methods.series, fits.published_model
+        meets_uncertain_census = 0 in series.anchors and 0 in self.methods.inherited.censuses
+        if self.census is None or meets_uncertain_census:
+            return None
+        counted, first_estimates = self.census.shares[None, :1], shares_of(series, model, model.logits)[0]
+        return np.where(np.isnan(counted), first_estimates, counted) * series.populations[0]
+
+
+def _check_benchmarks_are_met(method: str, cells: Floats) -> None:
+    """Cells that could not be moved to the benchmarks are NaN."""
+    if np.isnan(cells).any():
+        raise RefusalError("impossible_margins", f"benchmarks cannot be met by {method}.", input="benchmarks")
+
+
+def prepare(
     results: Results,
     settings: Trend,
     areas: pl.DataFrame,
@@ -42,155 +142,34 @@ def fit(
     features: pl.DataFrame,
     contrasts: pl.DataFrame,
     draws: pl.DataFrame,
-) -> None:
-    grid = Grid.of(areas, cells["period"])
-    given = CovariateValues.of(grid, covariates)
-    series = _to_series(settings, grid, cells, given)
-    kept = _without_collinear(results, given, series)
-    series = replace(series, covariates=kept.values)
-    if settings.covariates:
-        settings = settings.model_copy(
-            update={"covariates": settings.covariates.model_copy(update={"use": kept.names})}
-        )
-    by_level = contrasts.partition_by("level", as_dict=True)
-    structure = TrendFeatures(
-        **{name: grid.array(features, name)[0, 0] for name in ("centred_logit", "size", "growth")},
-        group_contrasts={level: grid.array(rows, "contrast")[0, 0] for (level,), rows in by_level.items()},
-    )
-    inherited = inherited_series(grid, draws, cells["closing_period"][0])
-    errors = grid.array(cells, "total_error")[0], grid.array(cells, "benchmark_error")[0, :, 0], inherited
-    fitter = unclosed = TrendFitter(series, settings, to_places(grid, settings.nesting, centres), structure, errors)
-    if settings.closing_census:
-        row, shares = cells["closing_period"][0] - grid.cells[0], grid.array(cells, "closing_share", null=np.nan)[0, 0]
-        series = replace(
-            series, anchors=series.anchors | {row: shares}, closing=grid.array(cells, "closing_logit")[0, 0]
-        )
-        fitter = unclosed.closed(series)
+) -> PreparedTrend:
+    """Turn a trend study's rows into arrays. `cells` has a row for each area and period."""
     if settings.census is None and settings.survey_bias not in (0, SURVEY_BIAS):
         results.warn("unused_setting", "survey_bias changes no figure, since there is no census to differ from.")
-    estimators, _ = results.fit_each(settings, fitter.fit, series.counts.size, fitter.memo)
-    scores = {method: one.schwarz for method, one in estimators.items() if isinstance(one, Multilevel)}
-    published = results.choose(settings, scores, estimators)
-
-    counted = np.isfinite(grid.array(cells, "area_total", fill=np.nan))
-    figures = Figures(
+    grid = Grid.of(areas, cells["period"])
+    all_covariates = CovariateValues.of(grid, covariates)
+    series = to_series(settings, grid, cells, all_covariates)
+    used_covariates = without_collinear(results, all_covariates, series)
+    series = replace(series, covariates=used_covariates.values)
+    methods = TrendMethods(
+        settings,
+        series=with_closing(series, grid, cells) if settings.closing_census else series,
+        unclosed_series=series,
+        places=to_places(grid, settings.nesting, centres),
+        features=to_features(grid, features, contrasts),
+        population_errors=grid.array(cells, "total_error")[0],
+        benchmark_errors=grid.array(cells, "benchmark_error")[0, :, 0],
+        inherited=inherited_series(grid, draws, cells["closing_period"][0]),
+    )
+    return PreparedTrend(
         results,
         settings,
         grid,
-        grid.array(cells, "sample_size", null=np.nan),
-        sizes=series.populations[None],
-        counted=counted,
-        totals_exact=not errors[0].any() and inherited.populations is None,
-        conditional=True,
-        # A series that meets an uncertain census measures change from its own first figures, which err with it.
-        census=None
-        if 0 in inherited.censuses.keys() & series.anchors
-        else _census_cells(grid, cells, series, fitter.shares(published, estimators[published])),
+        methods,
+        covariate_names=used_covariates.names,
+        census=CensusShares.of(grid, cells) if settings.census else None,
+        sample_sizes=grid.array(cells, "sample_size", null=np.nan),
+        population_is_given=np.isfinite(grid.array(cells, "area_total", fill=np.nan)),
+        fold_counts=fold_weights(grid, cells),
+        fold_totals=fold_weights(grid, cells, of_totals=True),
     )
-    for method, estimator in estimators.items():
-        report_fit(results, settings, grid, series, method, estimator)
-        shares = fitter.shares(method, estimator)
-        counts = (shares * series.populations)[None]
-        if method != published:
-            figures.candidate(method, counts)
-            continue
-        explain = partial(stages, series, estimator, _census_of(grid, cells, series, counted[0]), shares)
-        figures.publish(method, counts, _bootstrap(figures, fitter, estimator, counts), explain)
-        weights = (fold_weights(grid, cells, of_totals=of_totals) for of_totals in (False, True))
-        report_evidence(results, settings, Waves(series, estimators, *weights), grid.areas, counts)
-    _report_survey(results, grid, fitter)
-    if HIERARCHICAL in estimators or settings.replicates:
-        with suppress(NotEstimableError):
-            _warn_of_survey(results, grid, fitter)
-    if settings.closing_census:
-        _report_closure(figures, unclosed, series, estimators)
-
-
-def _census_cells(grid: Grid, cells: pl.DataFrame, series: Series, shares: Floats) -> Floats | None:
-    """Change is measured from the census, and from the first estimate in an area that it lacks."""
-    if series.census is None:
-        return None
-    known = grid.array(cells, "census_share", null=np.nan)[:, :1]
-    return np.where(np.isnan(known), shares[0], known) * series.populations[0]
-
-
-def _census_of(grid: Grid, cells: pl.DataFrame, series: Series, counted: Flags) -> tuple[Floats, Floats] | None:
-    """Its shares, and the people behind them. Where either side has no counts, no growth can be seen."""
-    if series.census is None:
-        return None
-    then = grid.array(cells, "census_total")[0]
-    return grid.array(cells, "census_share", null=np.nan)[0], np.where(
-        counted & (then.max() > 1), then, series.populations
-    )
-
-
-def _without_collinear(results: Results, covariates: CovariateValues, series: Series) -> CovariateValues:
-    names, found = [*covariates.names, "the census"], collinear_covariates(series)
-    for number, others in found.items():
-        text = f'covariates has "{names[number]}", which follows from {listed(names[k] for k in others)}.'
-        results.warn("covariate_unused", f"{text} It adds nothing, and is left out.", "covariates")
-    return covariates.without(found)
-
-
-def _to_series(settings: Trend, grid: Grid, cells: pl.DataFrame, covariates: CovariateValues) -> Series:
-    return Series(
-        counts=grid.array(cells, "effective_count")[0],
-        sizes=grid.array(cells, "effective_size")[0],
-        census=grid.array(cells, "census_logit")[0, 0] if settings.census else None,
-        covariates=covariates.values,
-        populations=grid.array(cells, "population")[0],
-        benchmarks=grid.array(cells, "benchmark", fill=np.nan)[0, :, 0],
-        uncounted=grid.array(cells, "census_total")[0, 0] == 0 if settings.census else None,
-        anchors={0: grid.array(cells, "census_share", null=np.nan)[0, 0]} if settings.is_anchored else {},
-    )
-
-
-def _bootstrap(figures: Figures, fitter: TrendFitter, estimator: TrendEstimator, counts: Floats) -> Tally | None:
-    results, settings = figures.results, fitter.settings
-    if not settings.replicates:
-        return None
-    try:
-        job = job_for(figures, counts, fitter.places, partial(fitter.populations, results, estimator, counts))
-        report_assumption(results, settings.survey, [fitter.hierarchical().posterior], "step")
-    except NotEstimableError as reason:
-        results.warn("no_intervals", f"intervals are null, because the hierarchical model failed: {reason}.")
-        return None
-    return results.run(job, settings.replicates, settings.seed)
-
-
-def _report_closure(
-    figures: Figures, unclosed: TrendFitter, series: Series, estimators: dict[str, TrendEstimator]
-) -> None:
-    results, grid, row, people = figures.results, figures.grid, max(series.anchors), series.populations
-    estimators = {
-        name: unclosed.hierarchical() if isinstance(one, Hierarchical) else one for name, one in estimators.items()
-    }
-    shares, published = {name: unclosed.shares(name, one) for name, one in estimators.items()}, str(results.published)
-    counts = (shares[published] * people)[None]
-    paths = partial(unclosed.populations, results, estimators[published], counts, unclosed.places)
-    interval = interval_without_closing(
-        results, unclosed.settings, Estimand(Summing(), counts, people[None], conditional=True), paths
-    )
-    limits = (ratio(interval.lower[0], people)[row], ratio(interval.upper[0], people, 1.0)[row]) if interval else None
-    estimates = {name: one[row] for name, one in shares.items()}
-    report_closure(results, grid.cells[row], [grid.areas], estimates, series.anchors[row], limits, are_shares=True)
-
-
-def _warn_of_survey(results: Results, grid: Grid, fitter: TrendFitter) -> None:
-    series, posterior = fitter.series, fitter.hierarchical().posterior
-    warn_of_outliers(results, posterior, grid.areas, periods=grid.cells)
-    last = int(np.flatnonzero(series.surveyed).max(initial=0))
-    is_known = series.surveyed[0] or series.closing is not None or np.isfinite(series.benchmarks[last:]).any()
-    if series.census is not None and not is_known and fitter.settings.survey_bias:
-        own = national_shares(posterior.logs[last, None], series.populations[last]) if series.anchors else None
-        warn_of_level(results, [posterior], "benchmarks", None, shares_in(series, posterior, last), own)
-
-
-def _report_survey(results: Results, grid: Grid, fitter: TrendFitter) -> None:
-    correlations = diagnostics.correlations_between_periods(fitter.series)
-    results.diagnostic(None, "correlation", correlations, grid.cells, grid.cells.cast(pl.String).rename("term"))
-    try:
-        for name, value in fitter.heady().items():
-            results.diagnostic(None, name, value)
-    except NotEstimableError:
-        return

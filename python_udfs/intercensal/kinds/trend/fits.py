@@ -1,9 +1,9 @@
-"""Fits each model of a trend study once."""
+"""Fits each method of a trend study, with the work that they share done once."""
 
-import numpy as np
+from dataclasses import dataclass, field, replace
+
 from scipy.special import expit
 
-from intercensal.common.problems import RefusalError
 from intercensal.kernels.arrays import Floats, NotEstimableError
 from intercensal.kernels.caches import Memo
 from intercensal.kernels.hierarchical import fit_screened, refit_for_intervals
@@ -25,95 +25,120 @@ from intercensal.kernels.trend.paths import InheritedSeries, Paths, trend_draws
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kernels.trend.terms import TrendFeatures, model_of
 from intercensal.kinds.hierarchy import warn_if_unsettled
+from intercensal.kinds.methods import Methods
 from intercensal.kinds.results import Results
-from intercensal.kinds.survey_doubts import screens
+from intercensal.kinds.survey_doubts import screens_outliers
 from intercensal.settings import Trend
 
 
 def shares_of(series: Series, estimator: TrendEstimator, logits: Floats) -> Floats:
-    """The estimator's logits as shares that meet the censuses and benchmarks, or NaN where they cannot."""
+    """The estimator's logits as shares that meet the censuses and the benchmarks, or NaN where they cannot."""
+    # The hierarchical model is fitted to the censuses. The others are moved to them afterwards.
     logits = logits if isinstance(estimator, Hierarchical) else series.anchored(logits)
     return series.at_censuses(expit(benchmarked(logits, series.populations, series.benchmarks)))
 
 
-class TrendFitter:
-    """Fits each model once. `errors` are the standard errors of the populations and benchmarks, and those inherited."""
+@dataclass(frozen=True)
+class TrendMethods(Methods[TrendEstimator]):
+    """The methods of one trend study, with the arrays that they are fitted to."""
 
-    def __init__(
-        self,
-        series: Series,
-        settings: Trend,
-        places: Places,
-        structure: TrendFeatures,
-        errors: tuple[Floats, Floats, InheritedSeries],
-    ) -> None:
-        self.series, self.places, self.settings = series, places, settings
-        self._structure, self._errors = structure, errors
-        self._unclosed, self.memo = series, Memo()
+    settings: Trend
+    series: Series
+    # The series without its closing census. The multilevel models are fitted to this.
+    unclosed_series: Series
+    places: Places
+    features: TrendFeatures
+    # The standard errors that the user gave, and the errors of inputs that came from earlier studies.
+    population_errors: Floats
+    benchmark_errors: Floats
+    inherited: InheritedSeries
+    # Shared with the methods that `without_closing` returns.
+    memo: Memo = field(default_factory=Memo, kw_only=True)
 
-    def closed(self, series: Series) -> "TrendFitter":
-        """For the same survey with a closing census, which only the hierarchical model is fitted with."""
-        fitter = TrendFitter(series, self.settings, self.places, self._structure, self._errors)
-        fitter._unclosed, fitter.memo = self.series, self.memo
-        return fitter
+    @property
+    def cell_count(self) -> int:
+        return self.series.counts.size
+
+    def without_closing(self) -> "TrendMethods":
+        """The same study as it would be without its closing census."""
+        return replace(self, series=self.unclosed_series)
+
+    def fit(self, recipe: TrendRecipe) -> tuple[TrendEstimator, Floats]:
+        """The fitted model and its counts, which are NaN if they cannot meet the benchmarks."""
+        estimator: TrendEstimator
+        if recipe.family == "hierarchical":
+            estimator = self.hierarchical()
+        elif recipe.family == "multilevel":
+            estimator = self.multilevel(recipe.process)
+        elif recipe.family == "each_period":
+            estimator = fit_each_period(self.series)
+        else:
+            estimator = self._uprated(recipe.national_weight)
+        return estimator, (shares_of(self.series, estimator, estimator.logits) * self.series.populations)[None]
 
     def multilevel(self, process: Process) -> Multilevel:
+        """Yar and Heady's multilevel model, in which an area's effects are related over time by this process."""
         by_period = self.settings.gamma_by_period
-        return self.memo.once(process, lambda: fit_multilevel(self._unclosed, process, gamma_by_period=by_period))
-
-    def slopes(self) -> local_trends.Slopes:
-        return self.memo.once("slopes", lambda: local_trends.fit_slopes(self.series.counts, self.series.sizes))
+        return self.memo.once(process, lambda: fit_multilevel(self.unclosed_series, process, gamma_by_period=by_period))
 
     def hierarchical(self) -> Hierarchical:
-        return self.memo.once(("hierarchical", self.series is self._unclosed), lambda: self.with_places(self.places))
+        """The hierarchical model, with the study's own places."""
+        is_closed = self.series.closing is not None
+        return self.memo.once(("hierarchical", is_closed), lambda: self._fit_hierarchical(self.places))
 
-    def shares(self, method: str, estimator: TrendEstimator) -> Floats:
-        shares = shares_of(self.series, estimator, estimator.logits)
-        if np.isnan(shares).any():
-            raise RefusalError("impossible_margins", f"benchmarks cannot be met by {method}.", input="benchmarks")
-        return shares
+    def trend_statistics(self) -> dict[str, float]:
+        """How far local trends can be told from the national one, by section 3.4 of Heady's paper.
 
-    def with_places(self, places: Places) -> Hierarchical:
-        settings = self.settings
-        model = model_of(self.series, self._structure, places, settings.survey_bias, settings.design_effect is None)
-        model, overlap = allowing_for_overlap(model, len(self.series.times))
-        return Hierarchical(fit_screened(model, len(self.series.times), screens=screens(settings.survey)), overlap)
-
-    def populations(
-        self, results: Results, estimator: TrendEstimator, counts: Floats, places: Places, estimands: list[Estimand]
-    ) -> PosteriorDraws:
-        fitted = self.hierarchical() if places is self.places else self.with_places(places)
-        posterior = refit_for_intervals(fitted.posterior)
-        warn_if_unsettled(results, [posterior])
-        paths = Paths(
-            self.series, posterior, estimator if isinstance(estimator, EachPeriodAlone) else None, *self._errors
-        )
-        return trend_draws(paths, self.settings.survey_bias, counts, estimands)
-
-    def fit(self, recipe: TrendRecipe) -> TrendEstimator:
-        if recipe.family == "hierarchical":
-            return self.hierarchical()
-        if recipe.family == "multilevel":
-            return self.multilevel(recipe.process)
-        if recipe.family == "each_period":
-            return fit_each_period(self.series)
-        assert self.series.census is not None
-        if not self.slopes().national_variance.item() < 1:
-            raise NotEstimableError("a trend needs areas that were sampled in at least two periods")
-        if recipe.national_weight != 1:
-            local_trends.sampling_variance(self.series, self.slopes())
-        weight = self.heady()["national_weight"] if recipe.national_weight is None else recipe.national_weight
-        return local_trends.Uprated(self.series.census, self.series.times, self.slopes(), weight)
-
-    def heady(self) -> dict[str, float]:
-        """Section 3.4 takes the variance of the true local trends from the multilevel model."""
-        linear = self.multilevel("linear")
+        That section takes the variance of the true local trends from the multilevel model with straight paths.
+        """
+        linear, slopes = self.multilevel("linear"), self._slopes()
         between = float(linear.fit.parameters[linear.parameter_names.index(("slope_variance", None))])
-        sampling = local_trends.sampling_variance(self.series, self.slopes())
+        sampling = local_trends.sampling_variance(self.series, slopes)
         return {
             "local_trend_variance": between,
             "trend_sampling_variance": sampling,
-            "national_weight": local_trends.national_weight(between, sampling, self.slopes().national_variance.item()),
+            "national_weight": local_trends.national_weight(between, sampling, slopes.national_variance.item()),
             "sample_size_factor": local_trends.sample_size_factor(between, sampling),
             "national_weight_after_enlarging": local_trends.weight_after_enlarging(between, sampling),
         }
+
+    def posterior_draws(
+        self, results: Results, published: TrendEstimator, counts: Floats, places: Places, estimands: list[Estimand]
+    ) -> PosteriorDraws:
+        """Replicates from the hierarchical model with these places, on which the `published` method's `counts` are
+        scored.
+        """
+        fitted = self.hierarchical() if places is self.places else self._fit_hierarchical(places)
+        posterior = refit_for_intervals(fitted.posterior)
+        warn_if_unsettled(results, [posterior])
+        each_period = published if isinstance(published, EachPeriodAlone) else None
+        paths = Paths(
+            self.series, posterior, each_period, self.population_errors, self.benchmark_errors, self.inherited
+        )
+        return trend_draws(paths, self.settings.survey_bias, counts, estimands)
+
+    def _fit_hierarchical(self, places: Places) -> Hierarchical:
+        settings, periods = self.settings, len(self.series.times)
+        model = model_of(self.series, self.features, places, settings.survey_bias, settings.design_effect is None)
+        model, overlap = allowing_for_overlap(model, periods)
+        return Hierarchical(fit_screened(model, periods, screens=screens_outliers(settings.survey)), overlap)
+
+    def _slopes(self) -> local_trends.Slopes:
+        """The straight trend of each area's own sample, and the national one."""
+        return self.memo.once("slopes", lambda: local_trends.fit_slopes(self.series.counts, self.series.sizes))
+
+    def _uprated(self, national_weight: float | None) -> local_trends.Uprated:
+        """The census moved by a blend of the national trend and each area's.
+
+        A weight of None asks for the best blend.
+        """
+        assert self.series.census is not None
+        slopes = self._slopes()
+        if not slopes.national_variance.item() < 1:
+            raise NotEstimableError("a trend needs areas that were sampled in at least two periods")
+        if national_weight != 1:
+            # This raises NotEstimableError if the areas' own trends cannot be used.
+            local_trends.sampling_variance(self.series, slopes)
+        if national_weight is None:
+            national_weight = self.trend_statistics()["national_weight"]
+        return local_trends.Uprated(self.series.census, self.series.times, slopes, national_weight)

@@ -1,4 +1,4 @@
-"""What a trend's populations inherit from the studies that gave its censuses, its populations and its benchmarks."""
+"""The errors that a trend inherits from the earlier studies that gave its censuses, populations and benchmarks."""
 
 from collections.abc import Sequence
 
@@ -13,19 +13,25 @@ from intercensal.kinds.inherited import InputDraws
 
 
 def inherited_series(grid: Grid, draws: pl.DataFrame, closing_period: int | None) -> InheritedSeries:
-    rows = {"census": 0} | ({} if closing_period is None else {"closing_census": closing_period - grid.cells[0]})
-    censuses = {row: _of_shares(InputDraws.of(draws, name), [grid.areas]) for name, row in rows.items()}
+    """The inherited errors of each input, from the study's rows of stg_draws. The censuses' are keyed by their row."""
+    census_rows = {"census": 0}
+    if closing_period is not None:
+        census_rows["closing_census"] = closing_period - grid.cells[0]
+    censuses = {row: _errors_of_shares(InputDraws.of(draws, name), [grid.areas]) for name, row in census_rows.items()}
     return InheritedSeries(
         InputDraws.of(draws, "area_totals").errors([grid.cells, grid.areas]),
-        _of_shares(InputDraws.of(draws, "benchmarks"), [grid.cells]),
+        _errors_of_shares(InputDraws.of(draws, "benchmarks"), [grid.cells]),
         {row: errors for row, errors in censuses.items() if errors is not None},
     )
 
 
-def _of_shares(given: InputDraws, axes: Sequence[pl.Series]) -> Errors | None:
+def _errors_of_shares(given: InputDraws, axes: Sequence[pl.Series]) -> Errors | None:
+    """The errors of an input's count over its total, as (draw, *axes). None if the input is exact."""
     if not given:
         return None
-    count, total = (given.figures(axes, role) for role in ("count", "total"))
-    of_count, of_total = (0.0 if (one := given.errors(axes, role)) is None else one for role in ("count", "total"))
-    share = ratio(count, total)
-    return (ratio(count + of_count, total + of_total, share) - share).astype(np.float32)
+    counts, totals = given.figures(axes, "count"), given.figures(axes, "total")
+    count_errors, total_errors = given.errors(axes, "count"), given.errors(axes, "total")
+    drawn_counts = counts if count_errors is None else counts + count_errors
+    drawn_totals = totals if total_errors is None else totals + total_errors
+    shares = ratio(counts, totals)
+    return (ratio(drawn_counts, drawn_totals, shares) - shares).astype(np.float32)

@@ -180,16 +180,12 @@ class Trend(StudyOfPlaces):
         return self.census is not None
 
     @property
-    def is_anchored(self) -> bool:
-        return self.meets_census
-
-    @property
     def meets_census(self) -> bool:
         return self.definition == "census" or self.closing_census is not None
 
     @model_validator(mode="after")
     def _has_the_census_it_meets(self) -> Self:
-        if self.is_anchored and self.census is None:
+        if self.meets_census and self.census is None:
             raise ValueError("census is missing, which closing_census and  definition: census  need.")
         if self.definition == "survey" and self.closing_census is not None:
             raise ValueError(
