@@ -25,6 +25,7 @@ class Unquoted(str):
 
 
 def _label(value: object) -> str:
+    """A label as text. One that YAML read as another type is marked, so that it can be matched more loosely."""
     if isinstance(value, str):
         return value
     if isinstance(value, bool | int | float | date):
@@ -64,6 +65,7 @@ class Source(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, given: Any) -> Any:
+        """A bare name is short for `ref`."""
         return {"ref": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
@@ -83,6 +85,7 @@ class Source(Settings):
 
     @property
     def origin(self) -> str:
+        """The file or the table, as messages name it."""
         return self.file or ".".join(self.source or filter(None, (self.package, self.ref)))
 
 
@@ -96,16 +99,20 @@ class Lookup(Source):
 
 
 def _recode_form(value: object) -> str:
+    """Tells pydantic which form a recode has, so that only that form's errors are reported."""
     is_lookup = isinstance(value, Lookup) or (isinstance(value, dict) and bool({"file", "ref", "source"} & set(value)))
     return "<lookup>" if is_lookup else "<inline>"
 
 
-def _list_or_not(value: object) -> str:
-    return "<list>" if isinstance(value, list) else "<map>" if isinstance(value, dict) else "<label>"
+def _list_map_or_label(value: object) -> str:
+    """Tells pydantic which form a setting has. Messages leave out the tags in angle brackets."""
+    if isinstance(value, list):
+        return "<list>"
+    return "<map>" if isinstance(value, dict) else "<label>"
 
 
 _OneOrList = Annotated[
-    Annotated[Label, Tag("<label>")] | Annotated[list[Label], Tag("<list>")], Discriminator(_list_or_not)
+    Annotated[Label, Tag("<label>")] | Annotated[list[Label], Tag("<list>")], Discriminator(_list_map_or_label)
 ]
 Recode = Annotated[
     Annotated[Lookup, Tag("<lookup>")] | Annotated[dict[Label, _OneOrList], Tag("<inline>")],
@@ -117,7 +124,7 @@ Wide = Annotated[
     Annotated[Label, Tag("<label>")]
     | Annotated[list[Label], Tag("<list>")]
     | Annotated[dict[Label, Several[Label]], Tag("<map>")],
-    Discriminator(_list_or_not),
+    Discriminator(_list_map_or_label),
 ]
 
 
@@ -131,6 +138,7 @@ class ReplicateWeights(Settings):
     ] = Field(description="The survey's own factor, such as 4/80 = 0.05, or one for each replicate.")
 
 
+# The settings that say how to read a file or a table, which an input that reads another study does not take.
 _NOT_FOR_A_STUDY = (
     *("package", "sheet", "encoding", "decimal", "records", "wide", "wide_role", "marks"),
     *("margin_confidence", "replicate_weights"),
@@ -187,7 +195,7 @@ class DatedInput(Input):
 
 
 class ClosingCensus(DatedInput):
-    """It must have a period."""
+    """A later census. It must have a period, as a setting or as a column."""
 
 
 class Boundaries(Settings):

@@ -1,4 +1,4 @@
-"""Settings that every kind of study takes, and what follows from a kind's declarations."""
+"""The settings that every kind of study takes, and what follows from a kind's declared inputs and methods."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from intercensal.settings.measures import COUNTS, Measure
 from intercensal.settings.traits import AREAS, NULLABLE_ROLES, NUMBER_ROLES, ROLES, Method, Score, Traits
 
 Positive = Annotated[float, Field(gt=0)]
-Words = Annotated[Label, Field(min_length=1, max_length=5000)]
+Metadata = Annotated[Label, Field(min_length=1, max_length=5000)]
 Period = Annotated[
     int | None, Field(description="The period that the estimates describe, such as a year.", ge=-(2**31), lt=2**31)
 ]
@@ -74,11 +74,12 @@ class Disclosure(Settings):
 
 
 class Study(Settings):
-    """A kind subclasses this. Its inputs are the fields that have `Traits`, in the order in which they are read."""
+    """The settings of one study. Each kind subclasses this, and its inputs are the fields that have `Traits`."""
 
-    # For the report: the question that the kind answers, and how its methods are compared.
+    # For the report: the question that the kind answers, and how its methods are compared with a truth.
     question: ClassVar[str]
     score: ClassVar[Score]
+    # The statistic that chooses among its methods, and what the report says of the choice where there is none.
     criterion: ClassVar[str] = "aic"
     without_criterion: ClassVar[str] = "It makes the most use of the inputs that were given."
     measure: ClassVar[Measure] = COUNTS
@@ -87,11 +88,11 @@ class Study(Settings):
     declared_methods: ClassVar[tuple[Method[Any], ...]]
 
     kind: str
-    # Words for readers stay out of the stored settings, so that they refit nothing.
-    title: Words | None = Field(None, exclude=True, description="What readers see in place of the study's name.")
-    description: Words | None = Field(None, exclude=True, description="What the figures are, in a few sentences.")
-    unit: Words | None = Field(None, exclude=True, description="What is counted or measured, such as households.")
-    sources: Several[Words] = Field(
+    # Metadata for readers stays out of the stored settings, so that a change to it refits nothing.
+    title: Metadata | None = Field(None, exclude=True, description="What readers see in place of the study's name.")
+    description: Metadata | None = Field(None, exclude=True, description="What the figures are, in a few sentences.")
+    unit: Metadata | None = Field(None, exclude=True, description="What is counted or measured, such as households.")
+    sources: Several[Metadata] = Field(
         [], exclude=True, description="Where the inputs come from, as they should be credited."
     )
     areas: Annotated[Input | None, AREAS] = Field(None, description=_AREAS)
@@ -113,11 +114,18 @@ class Study(Settings):
 
     @classmethod
     def declared_inputs(cls) -> dict[str, Traits]:
-        """Earlier ones lend their spelling to later ones."""
-        found = {
-            name: one for name, field in cls.model_fields.items() for one in field.metadata if isinstance(one, Traits)
+        """The traits of each setting that is an input, in the order of reading: the kind's own, and then the common
+        ones.
+
+        An input that is read earlier lends the spelling of its labels to those after it.
+        """
+        declared = {
+            name: annotation
+            for name, field in cls.model_fields.items()
+            for annotation in field.metadata
+            if isinstance(annotation, Traits)
         }
-        return dict(sorted(found.items(), key=lambda item: item[0] in Study.model_fields))
+        return dict(sorted(declared.items(), key=lambda item: item[0] in Study.model_fields))
 
     @property
     def over_time(self) -> bool:
@@ -148,14 +156,16 @@ class Study(Settings):
         return self.measure.name == "proportion"
 
     def words(self) -> dict[str, str | None]:
-        sources = "\n".join(" ".join(one.split()) for one in self.sources)
+        """The title, description, unit and sources that readers see. The sources are on one line each."""
+        sources = "\n".join(" ".join(source.split()) for source in self.sources)
         return {"title": self.title, "description": self.description, "unit": self.unit, "sources": sources or None}
 
     def inputs(self) -> list[StudyInput]:
+        """The inputs that the study gives, in the order of reading."""
         return [StudyInput(setting, name, spec, self._traits(setting, spec)) for setting, name, spec in self._given()]
 
     def earlier_studies(self) -> dict[str, str]:
-        """The study behind each input that names one."""
+        """For each input that reads another study, that study's name."""
         return {name: str(spec.study) for _, name, spec in self._given() if spec.study is not None}
 
     @property
@@ -164,11 +174,11 @@ class Study(Settings):
         return self.replicates > 0
 
     def names(self, setting: str) -> list[str]:
-        """Of the inputs of a setting that takes several."""
+        """The name of each input of a setting that takes a list. By default they are numbered from 1."""
         return [str(number + 1) for number in range(len(getattr(self, setting)))]
 
     def dimension_names(self) -> list[str]:
-        """The keys that the study names itself."""
+        """The variables of a crosstab, which the study names itself. Other kinds have none."""
         return []
 
     def groupings(self) -> list[str]:
@@ -181,27 +191,25 @@ class Study(Settings):
         return [level for level in dict.fromkeys(self.roll_up) if level != "area"]
 
     def why_no_draws(self) -> str | None:
-        """What in the settings leaves it without draws, as the end of a sentence."""
+        """Why the settings leave it without draws, as the end of a sentence. None if they do not."""
         if self.keep_draws is False:
             return "it sets  keep_draws: false"
         return None if self.replicates else "it has no replicates"
 
     def roles(self) -> list[str]:
+        """Every role that a column of its inputs can have."""
         return [*ROLES, *self.dimension_names()]
 
     def known_methods(self) -> dict[str, Method[Any]]:
+        """The methods that its settings may name, whether or not its inputs allow them."""
         return {method.name: method for method in self.declared_methods}
 
     def candidates(self) -> list[Method[Any]]:
         """The methods to fit, in the kind's own order."""
-        return [
-            method
-            for name, method in self.known_methods().items()
-            if name == self.publish or (self._is_default(method) if self.methods is None else name in self.methods)
-        ]
+        return [method for method in self.known_methods().values() if self._is_asked_for(method)]
 
     def bytes_for_pairs(self, sizes: Mapping[str, int]) -> float:
-        """The memory that its costliest method needs beyond the cells', given how many labels each key has."""
+        """The memory that its costliest method needs for pairs of categories, given how many labels each key has."""
         return 0.0
 
     def preferred(self) -> str | None:
@@ -210,14 +218,24 @@ class Study(Settings):
             return self.publish
         return HIERARCHICAL if any(method.name == HIERARCHICAL for method in self.candidates()) else None
 
-    def _is_default(self, method: Method[Any]) -> bool:
-        return self._lack(method) is None
+    def _is_asked_for(self, method: Method[Any]) -> bool:
+        if method.name == self.publish:
+            return True
+        return self._is_default(method) if self.methods is None else method.name in self.methods
 
-    def _lack(self, method: Method[Any]) -> str | None:
-        """What the method needs and the study lacks."""
-        return method.needs[1] if method.needs and not getattr(self, method.needs[0]) else None
+    def _is_default(self, method: Method[Any]) -> bool:
+        """Whether the method is fitted when the study gives no list of `methods`."""
+        return self._lacks_for(method) is None
+
+    def _lacks_for(self, method: Method[Any]) -> str | None:
+        """What the method needs and the study lacks, in words for a message. None if it lacks nothing."""
+        if method.needs is None:
+            return None
+        setting, described = method.needs
+        return None if getattr(self, setting) else described
 
     def _given(self) -> list[tuple[str, str, Input]]:
+        """Each input that the study gives, as its setting, its name in messages, and how it is read."""
         found = []
         for setting in self.declared_inputs():
             given = getattr(self, setting)
@@ -229,7 +247,7 @@ class Study(Settings):
         return found
 
     def _traits(self, setting: str, spec: Input) -> Traits:
-        """The declared ones, with the columns that the study's own settings name."""
+        """An input's declared traits, with the further columns that the study's settings ask of it."""
         traits = self.declared_inputs()[setting].with_dimensions(self.dimension_names())
         if setting == "areas":
             return replace(traits, shape=replace(traits.shape, attributes=tuple(self.groupings())))
@@ -244,6 +262,7 @@ class Study(Settings):
         return {role: column for role, column in self.columns.items() if isinstance(column, str)}
 
     def _check_columns(self, setting: str, columns: Columns) -> None:
+        """Raise ValueError if a setting `columns` names an unknown role, or gives a role no usable column."""
         for role, given in columns.items():
             if role not in self.roles():
                 raise ValueError(f'{setting} names "{role}", which is no role. {suggestion(role, self.roles())}')
@@ -254,24 +273,28 @@ class Study(Settings):
             if isinstance(given, list) and role in NUMBER_ROLES and role not in self.dimension_names():
                 raise ValueError(f"{setting} gives {role} a list, but only a key can be in several columns. See wide.")
 
+    def _check_method(self, setting: str, name: str) -> None:
+        """Raise ValueError if a setting names a method that is unknown, or that the study's inputs do not allow."""
+        known = self.known_methods()
+        if name not in known:
+            raise ValueError(f'{setting} names "{name}", which is no method of this study. {suggestion(name, known)}')
+        if lacking := self._lacks_for(known[name]):
+            raise ValueError(f"{setting} names {name}, which needs {lacking}.")
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        needs = {name: self._lack(method) for name, method in self.known_methods().items()}
-        asked = [("methods", method) for method in self.methods or []] + [("publish", self.publish)]
-        for setting, method in asked:
-            if method not in needs and (setting, method) != ("publish", "auto"):
-                raise ValueError(
-                    f'{setting} names "{method}", which is no method of this study. {suggestion(method, needs)}'
-                )
-            if needs.get(method):
-                raise ValueError(f"{setting} names {method}, which needs {needs[method]}.")
+        for method in self.methods or []:
+            self._check_method("methods", method)
+        if self.publish != "auto":
+            self._check_method("publish", self.publish)
         if self.measure.rounding_keeps and (self.disclosure.round_to or 0) % 1:
             raise ValueError("disclosure.round_to must be a whole number, because the figures are counts of people.")
         self._check_columns("columns", self.columns)
-        for _, name, one in self._given():
-            self._check_columns(f"{name}.columns", one.columns)
-            for role in one.recode.keys() - {*self.roles(), *self.own_names().values()}:
-                raise ValueError(f'{name}.recode names "{role}", which is no role. {suggestion(role, self.roles())}')
+        for _, name, spec in self._given():
+            self._check_columns(f"{name}.columns", spec.columns)
+            if unknown := sorted(spec.recode.keys() - {*self.roles(), *self.own_names().values()}):
+                advice = suggestion(unknown[0], self.roles())
+                raise ValueError(f'{name}.recode names "{unknown[0]}", which is no role. {advice}')
         if self.areas is None and self.groupings():
             raise ValueError(f"areas is missing. It must give {listed(self.groupings())} for each area.")
         if 0 < self.replicates < 10:
@@ -285,6 +308,7 @@ class StudyOfPlaces(Study):
     nesting: Several[Label] = Field([], description="Columns of areas that group the areas, smallest groups first.")
 
     def _traits(self, setting: str, spec: Input) -> Traits:
+        """The input `areas` also needs a column for each level of `nesting`, in which an area may have no label."""
         traits = super()._traits(setting, spec)
         if setting != "areas":
             return traits

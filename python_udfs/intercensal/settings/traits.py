@@ -1,4 +1,7 @@
-"""What is declared of each input and each method. A kind's module has the declarations."""
+"""The types in which a kind's module declares its inputs and its methods.
+
+A role is what a column means to a study, such as area or count, whatever the user's file calls it.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Generic, Literal, TypeVar
@@ -28,24 +31,27 @@ DIMENSIONS = "<dimensions>"
 
 @dataclass(frozen=True)
 class Shape:
-    """The roles of one input's columns. Keys name a cell; values are added up within it; attributes are text about it.
+    """The roles of one input's columns. An input needs all those that are not optional."""
 
-    A sample takes the roles of a survey design. `errors_of` is the value that a standard error belongs to, and
-    `if_unknown` is what becomes of a count that is marked as unknown: see `intake/figures/unknowns.py`.
-    """
-
+    # Keys name a cell, values are numbers about it, and attributes are text about it.
     keys: tuple[str, ...] = ()
     optional_keys: tuple[str, ...] = ()
     values: tuple[str, ...] = ()
     optional_values: tuple[str, ...] = ()
     attributes: tuple[str, ...] = ()
     optional_attributes: tuple[str, ...] = ()
+    # The user's own columns of predictors.
     covariates: tuple[str, ...] = ()
+    # Whether it may be keyed by larger areas, through the setting `level`.
     takes_level: bool = False
     takes_coordinates: bool = False
+    # Its `count` is the population that a proportion is out of, and not the proportion's own count.
     counts_a_denominator: bool = False
+    # A sample takes the roles of a survey's design.
     is_sample: bool = False
+    # The value that a standard error belongs to, if the input may have one.
     errors_of: str | None = None
+    # What becomes of a figure that is marked as unknown: see `intake/figures/unknowns.py`.
     if_unknown: Literal["refuse", "fill", "drop_row", "drop_area", "empty"] = "refuse"
 
     @property
@@ -55,18 +61,25 @@ class Shape:
 
     @property
     def roles(self) -> list[str]:
+        """Every role that the input may have a column for."""
         roles = [*self.keys, *self.optional_keys, *self.values, *self.optional_values]
-        roles += [*self.attributes, *self.optional_attributes, *COORDINATE_ROLES * self.takes_coordinates]
+        roles += [*self.attributes, *self.optional_attributes]
+        if self.takes_coordinates:
+            roles += COORDINATE_ROLES
         return [*roles, *self.design_roles, *self.error_roles]
 
     @property
     def design_roles(self) -> tuple[str, ...]:
-        """A crosstab's dimension may have a role's name, and then takes its place."""
-        return tuple(role for role in DESIGN_ROLES * self.is_sample if role not in (*self.keys, *self.optional_keys))
+        """The roles of a survey's design, which a sample takes."""
+        return self._other_than_keys(DESIGN_ROLES) if self.is_sample else ()
 
     @property
     def error_roles(self) -> tuple[str, ...]:
-        roles = ERROR_ROLES * bool(self.errors_of)
+        """The roles of published errors, which an input with `errors_of` takes."""
+        return self._other_than_keys(ERROR_ROLES) if self.errors_of else ()
+
+    def _other_than_keys(self, roles: tuple[str, ...]) -> tuple[str, ...]:
+        """A crosstab's dimension may have a role's name, and then takes that role's place."""
         return tuple(role for role in roles if role not in (*self.keys, *self.optional_keys))
 
 
@@ -79,9 +92,9 @@ class Traits:
 
     title: str
     shape: Shape
-    # The axes whose labels it sets for the study, unless an earlier input does.
+    # The axes, such as area or category, whose labels it sets for the study, unless an earlier input does.
     defines: tuple[str, ...] = ()
-    # Inputs that define an axis jointly give it all their labels, if no other defines it.
+    # If no input defines an axis alone, it has all the labels of the inputs that define it jointly.
     defines_jointly: bool = False
     # What follows if it lacks one of the study's labels, and if it has an area that the study lacks.
     if_lacking: Literal["refuse", "unsampled", "unscored", "unnamed", "ignore"] = "refuse"
@@ -94,7 +107,7 @@ class Traits:
     is_exhaustive: bool = False
     # Its figures are counts, which may be percentages by mistake or have a total among them.
     holds_counts: bool = True
-    # It may lack the keys within which percentages would add up to 100.
+    # It is a margin of a larger table, whose sums can be 1 or 100 by chance, so percentages take more evidence.
     is_margin: bool = False
     # The estimates add up to it, so a reader who has it can subtract from it.
     is_met: bool = False
@@ -103,12 +116,14 @@ class Traits:
 
     @property
     def inherits_errors(self) -> bool:
-        """Whether the fit takes its counts as known. If a study gives them, its draws then come with them."""
+        """Whether the fit takes its counts as known. If an earlier study gives them, that study's draws come too."""
         return "count" in self.shape.values and not self.shape.is_sample and self.if_lacking != "unscored"
 
     def with_dimensions(self, dimensions: list[str]) -> "Traits":
+        """The traits with a study's own dimensions in place of the placeholder `DIMENSIONS`."""
+
         def expanded(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(one for name in names for one in (dimensions if name == DIMENSIONS else [name]))
+            return tuple(key for name in names for key in (dimensions if name == DIMENSIONS else [name]))
 
         shape = replace(self.shape, keys=expanded(self.shape.keys), optional_keys=expanded(self.shape.optional_keys))
         return replace(self, shape=shape, defines=expanded(self.defines))
@@ -125,6 +140,7 @@ COVARIATES = Traits(title="Predictors", shape=Shape(("area",), ("period",), take
 
 
 def truth_of(shape: Shape) -> Traits:
+    """The traits of a kind's input `truth`, which has this shape."""
     return Traits(title="True figures, used only to score", shape=shape, if_lacking="unscored")
 
 
@@ -133,7 +149,10 @@ _Recipe = TypeVar("_Recipe", covariant=True)
 
 @dataclass(frozen=True)
 class Method(Generic[_Recipe]):
-    """`recipe` tells the kind's kernels what to fit. Readers see the `title`, and `does` completes a sentence on it."""
+    """One of a kind's methods. Its `recipe` tells the kind's kernels what to fit.
+
+    Readers of the report see its `title`, and `does` completes the sentence "This method ...".
+    """
 
     name: str
     recipe: _Recipe
@@ -141,7 +160,7 @@ class Method(Generic[_Recipe]):
     does: str
     # The works that it rests on, by their keys in report/references.py.
     cites: tuple[str, ...] = ()
-    # The setting that it needs, and how a message calls that.
+    # The setting that it needs, and the words for that in a message.
     needs: tuple[str, str] | None = None
     # Where the criterion cannot choose between methods, the lowest rank is published.
     rank: int = 0

@@ -19,6 +19,7 @@ _LONGEST_NAME = 57
 
 
 def validate(name: str, given: object) -> tuple[Study | None, list[Problem]]:
+    """A study's settings with their defaults filled in, or None and the problems with what was given."""
     if not _NAME.fullmatch(name) or len(name.encode()) > _LONGEST_NAME:
         return _refused(
             f"a study's name has at most {_LONGEST_NAME} letters, digits, spaces, dots, hyphens or underscores."
@@ -42,7 +43,7 @@ def restore(settings: str) -> Study:
 
 
 def as_stored(settings: str) -> Study:
-    """The same without validation, which those of an earlier version may fail. Inputs stay plain dictionaries."""
+    """Stored settings without validation, which an earlier version's may fail. Inputs stay plain dictionaries."""
     given = json.loads(settings)
     return KINDS[given["kind"]].model_construct(**given)
 
@@ -53,8 +54,9 @@ def json_schema() -> dict[str, Any]:
     for model in KINDS.values():
         schema = model.model_json_schema()
         definitions |= schema.pop("$defs") | {model.__name__: schema}
-    for model_with_name in (Input, Proxy, Covariates, DatedInput, ClosingCensus):
-        key = model_with_name.__name__
+    # An input may be given as a bare name.
+    for input_model in (Input, Proxy, Covariates, DatedInput, ClosingCensus):
+        key = input_model.__name__
         definitions[key] = {"anyOf": [{"type": "string"}, definitions[key]]}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
@@ -66,6 +68,7 @@ def json_schema() -> dict[str, Any]:
 
 
 def _allow_single_values(schema: Any) -> Any:
+    """The schema, with a single value allowed wherever a setting takes one or a list."""
     if isinstance(schema, list):
         return [_allow_single_values(part) for part in schema]
     if not isinstance(schema, dict):
@@ -82,33 +85,39 @@ def _refused(text: str) -> tuple[None, list[Problem]]:
 
 
 def _problems(model: type[Study], errors: list[ErrorDetails]) -> list[Problem]:
-    problems: dict[str, Problem] = {}
-    meant = set()
+    """Pydantic's errors as problems in the user's terms, with one for each place in the settings."""
+    by_place: dict[str, Problem] = {}
+    suggestions = set()
+    # Unknown settings come first, so that a missing one that they were meant to be is not reported twice.
     for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
+        # Pydantic's path also names the forms of a union, which are not part of what the user wrote.
         path = [part for part in error["loc"] if not re.match(r"<|\[key|dict\[|constrained-", str(part))]
         place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
         code: ErrorCode = "invalid_setting"
-        text = f"{place} {error['msg'].removeprefix('Value error, ')}".strip()
         if error["type"] == "extra_forbidden":
             advice = suggestion(str(path[-1]), _settings_at(model, path[:-1]))
-            meant.add(advice)
+            suggestions.add(advice)
             code, text = "unknown_setting", f"{place} is not a setting. {advice}"
         elif error["type"] == "missing":
-            if f'Did you mean "{path[-1]}"?' in meant:
+            if f'Did you mean "{path[-1]}"?' in suggestions:
                 continue
             text = f"{place} is missing."
-        elif error["type"] != "value_error":
+        elif error["type"] == "value_error":
+            text = f"{place} {error['msg'].removeprefix('Value error, ')}".strip()
+        else:
             wanted = re.sub(r"^\w+ should", "should", error["msg"]).split(", unable")[0].split(" or instance of")[0]
             text = f"{place} is {error['input']!r:.80}, but {wanted.replace('dictionary', 'map')}."
         setting = str(path[0]) if path and path[0] in model.declared_inputs() else None
         # A setting with two forms fails as both: keep the later, plainer one.
-        problems[place] = Problem("error", code, text, setting)
+        by_place[place] = Problem("error", code, text, setting)
+    # A problem within a setting says more than one with the whole of it.
     return [
-        problem for place, problem in problems.items() if not any(other.startswith(f"{place}.") for other in problems)
+        problem for place, problem in by_place.items() if not any(other.startswith(f"{place}.") for other in by_place)
     ]
 
 
 def _settings_at(model: type[BaseModel], path: list[str | int]) -> list[str]:
+    """The names of the settings that are allowed at this place, from which to suggest one."""
     if "recode" in path:
         model = Lookup
     elif "replicate_weights" in path:
@@ -120,6 +129,7 @@ def _settings_at(model: type[BaseModel], path: list[str | int]) -> list[str]:
 
 
 def _model_within(annotation: Any) -> type[BaseModel] | None:
+    """The class of settings inside a field's type, such as Input in a list of inputs, or None."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_model_within, get_args(annotation))), None)

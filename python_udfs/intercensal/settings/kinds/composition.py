@@ -221,6 +221,7 @@ class Composition(StudyOfPlaces):
         return self.over_time
 
     def names(self, setting: str) -> list[str]:
+        """The name of each proxy: the one that it was given, or else that of its study, file or table."""
         return [
             proxy.name or proxy.study or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1]
             for proxy in self.proxies
@@ -236,13 +237,15 @@ class Composition(StudyOfPlaces):
         return super().why_no_draws()
 
     def leaves_out(self, recipe: Recipe, strata: int, categories: int) -> bool:
+        """Whether a method is too slow to fit unasked, because it has a term for each pair of many categories."""
         is_named = self.methods is not None or (self.publish != "auto" and self._recipe(self.publish) == recipe)
         return categories > _MOST_PAIRED and recipe.pairs_categories(strata) and not is_named
 
     def bytes_for_pairs(self, sizes: Mapping[str, int]) -> float:
         strata, categories, areas = (sizes.get(key, 1) for key in ("stratum", "category", "area"))
-        recipes = [one.recipe for one in self.candidates() if not self.leaves_out(one.recipe, strata, categories)]
-        return max(recipe.bytes_for_pairs(strata, categories, areas) for recipe in recipes)
+        recipes = [method.recipe for method in self.candidates()]
+        fitted = [recipe for recipe in recipes if not self.leaves_out(recipe, strata, categories)]
+        return max(recipe.bytes_for_pairs(strata, categories, areas) for recipe in fitted)
 
     def _recipe(self, method: str) -> Recipe:
         return self.known_methods()[method].recipe
@@ -251,17 +254,20 @@ class Composition(StudyOfPlaces):
         return list(dict.fromkeys(super().groupings() + ([self.fit_by] if self.fit_by else [])))
 
     def _traits(self, setting: str, spec: Input) -> Traits:
+        """In a study over time, every input but `areas` may have a column of periods."""
         traits = super()._traits(setting, spec)
         if not self.over_time or setting == "areas":
             return traits
         return replace(traits, shape=replace(traits.shape, optional_keys=(*traits.shape.optional_keys, "period")))
 
     def _is_default(self, method: Method[Recipe]) -> bool:
+        """A mix of proxies is not fitted by default where there is only one."""
         return super()._is_default(method) and not (method.recipe.convex and len(self.proxies) == 1)
 
     @model_validator(mode="before")
     @classmethod
     def _paper_replicates(cls, given: Any) -> Any:
+        """The paper's bootstrap takes the paper's number of replicates, unless the study gives its own."""
         bootstrap = given.get("bootstrap") if isinstance(given, dict) else None
         fixed = isinstance(bootstrap, dict) and bootstrap.get("population") == "fixed"
         return {"replicates": _PAPER_REPLICATES, **given} if fixed else given

@@ -34,7 +34,7 @@ _DEPENDENCE = Traits(
 )
 _TRUTH = truth_of(Shape(CELL, STRATUM, COUNT, if_unknown="drop_area"))
 
-# The paper's are ranked by its strategy, and then by its order of preference.
+# The paper's methods are ranked in its order of preference, with its own strategy, hybrid, first.
 _METHODS = (
     Method(
         "synthetic",

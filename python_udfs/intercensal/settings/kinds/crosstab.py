@@ -125,6 +125,7 @@ class Crosstab(Study):
 
     @property
     def levels(self) -> list[str]:
+        """The levels of larger areas at which the study has samples."""
         return list(dict.fromkeys(sample.level for sample in self.samples if sample.level is not None))
 
     @property
@@ -135,6 +136,7 @@ class Crosstab(Study):
         return list(self.dimensions)
 
     def known_methods(self) -> dict[str, Method[Recipe]]:
+        """The declared methods, with one for each level of the samples in place of each that is by level."""
         found = {}
         for method in _METHODS:
             levels: list[str | None] = [*self.levels] if method.recipe.is_by_level else [None]

@@ -99,6 +99,7 @@ class Mean(StudyOfPlaces):
         return True
 
     def _traits(self, setting: str, spec: Input) -> Traits:
+        """The input `areas` may add areas that no other input has, and a survey of records has other columns."""
         traits = super()._traits(setting, spec)
         if setting == "areas":
             return replace(traits, defines=("area",), defines_jointly=True)
@@ -106,13 +107,14 @@ class Mean(StudyOfPlaces):
 
     @model_validator(mode="after")
     def _has_the_weights_it_needs(self) -> Self:
-        wanted = {
+        needing_totals = {
             "roll_up": self.larger_levels(),
             "benchmarks": self.benchmarks,
             "disclosure.withhold_below": self.disclosure.withhold_below,
         }
-        for setting in (name for name, given in wanted.items() if given and self.area_totals is None):
-            raise ValueError(f"area_totals is missing, which {setting} needs for the population of each area.")
+        used = [setting for setting, given in needing_totals.items() if given]
+        if used and self.area_totals is None:
+            raise ValueError(f"area_totals is missing, which {used[0]} needs for the population of each area.")
         if self.design_effect is not None and not self.survey.records:
             raise ValueError("design_effect is for records. Published means have their design in their errors.")
         return self
