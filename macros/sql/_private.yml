@@ -8,3 +8,5 @@ macros:
   - {<<: *private, name: of_kind}
   - {<<: *private, name: described_problems}
   - {<<: *private, name: with_stratum}
+  - {<<: *private, name: package_sources}
+  - {<<: *private, name: project_folder}

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from intercensal.cli.digests import digest_of, project_digest
-from intercensal.common import cache
+from intercensal.common import cache, dbt_internals
 from intercensal.common.problems import CommandError
 from intercensal.common.progress import announce
 from intercensal.settings import KINDS
@@ -21,16 +21,18 @@ from intercensal.warehouse.files import Warehouse, explain
 from intercensal.warehouse.project import project_folder
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+# The var that names a table of records which intake has already read, and need not read again.
 PREVIOUS_RUN = "intercensal_previous_run"
 _INTAKE = "warehouse.main_intercensal_work.stg_intake"
 _STUDIES = "main_intercensal_work.stg_studies"
 _UNSETTLED = "select study from input_problems where code = 'waiting' or severity = 'error'"
 
 
-def study_vars(found: StudyFiles) -> dict[str, Any]:
+def study_vars(studies: StudyFiles) -> dict[str, Any]:
+    """The dbt vars that hand over the studies, and the folder in which each one's files are looked for."""
     return {
-        "intercensal_studies": found.studies,
-        "intercensal_folders": {name: str(path.absolute().parent) for name, path in found.files.items()},
+        "intercensal_studies": studies.studies,
+        "intercensal_folders": {name: str(path.absolute().parent) for name, path in studies.files.items()},
         "intercensal_files_only": True,
     }
 
@@ -38,7 +40,12 @@ def study_vars(found: StudyFiles) -> dict[str, Any]:
 def run_until_settled(
     command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Warehouse, *, verbose: bool
 ) -> None:
-    """One run for each step of the longest chain of studies. Each ends in whole releases, so any can be the last."""
+    """Run dbt, and run it again while some study waits for another that the last run has fitted.
+
+    That takes one run for each step of the longest chain of studies. Each run ends in whole releases, so it is safe to
+    stop after any.
+    """
+    # The waiting studies after each run. Another run is of no use if none waits, or the same ones as before.
     seen: list[list[dict[str, Any]]] = [[]]
     while True:
         run_dbt(command, variables, scratch, warehouse.path, verbose=verbose)
@@ -47,29 +54,29 @@ def run_until_settled(
             return
         seen.append(waiting)
         variables = variables | {PREVIOUS_RUN: _INTAKE}
-        # The first run has made the views. A refused study is fitted again, so that its problems stay listed.
-        kinds = warehouse.rows(
-            f"select distinct kind from {_STUDIES} where study in ({_UNSETTLED}) and kind is not null"
-        )
-        tags = ["shared", *(row["kind"] for row in kinds)]
-        command = [
-            "run",
-            "--select",
-            "estimates",
-            *(f"tag:intercensal_{tag},config.materialized:table" for tag in tags),
-        ]
+        command = _command_for_unsettled(warehouse)
+
+
+def _command_for_unsettled(warehouse: Warehouse) -> list[str]:
+    """The dbt command that rebuilds only the tables of the kinds that have a waiting or refused study.
+
+    The first run has made the views. A refused study is fitted again, so that its problems stay listed.
+    """
+    kinds = warehouse.rows(f"select distinct kind from {_STUDIES} where study in ({_UNSETTLED}) and kind is not null")
+    tags = ["shared", *(row["kind"] for row in kinds)]
+    return ["run", "--select", "estimates", *(f"tag:intercensal_{tag},config.materialized:table" for tag in tags)]
 
 
 def run_dbt(
     command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Path | None, *, verbose: bool
 ) -> None:
-    """Raises CommandError if anything fails but the last model, whose failure only says that a study was refused."""
+    """Run one dbt command in this process. Raises CommandError if a model fails for any reason but a refused study."""
     announce("going on to the studies that waited" if variables.get(PREVIOUS_RUN) == _INTAKE else "starting dbt")
     with _without_dbt_variables():
         # Starting dbt makes millions of objects that all stay, so looking among them for garbage is time lost.
         gc.disable()
         try:
-            manifest = _parsed(variables, scratch, warehouse)
+            manifest = _manifest(variables, scratch, warehouse)
         finally:
             gc.freeze()
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -77,34 +84,43 @@ def run_dbt(
         results = _invoke(command, variables, scratch, warehouse, manifest, verbose=verbose)
     gc.freeze()
     for result in results:
-        if result.status == "error" and (
-            result.node.name != "int_releases__verdict" or "Invalid Input" not in result.message
-        ):
+        if result.status == "error" and not _reports_a_refusal(result):
             # Of a Python traceback, only the last line says anything to a user.
             cause = re.sub(r"(?s)Python model failed:.*\n(?=\S)", "", result.message.replace("\n  ", "\n"))
             raise CommandError(f"The build failed, and the last releases stand. {explain(cause, warehouse)}")
 
 
+def _reports_a_refusal(result: Any) -> bool:
+    """Whether a failed node is the last model, which fails on purpose when a study was refused."""
+    return result.node.name == "int_releases__verdict" and "Invalid Input" in result.message
+
+
 @contextmanager
 def as_guest() -> Iterator[None]:
-    """For a process that goes on afterwards: dbt lets go of the database, and garbage is collected as before."""
-    thresholds, was_collected = gc.get_threshold(), gc.isenabled()
+    """Undo what a dbt run does to a process that goes on afterwards, such as a notebook's.
+
+    On leaving, dbt's connections are closed and garbage is collected as it was before.
+    """
+    thresholds, was_collecting = gc.get_threshold(), gc.isenabled()
     # dbt imports each Python model from a temporary file, whose bytecode would stay behind.
-    wrote_none, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    wrote_no_bytecode = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     try:
         yield
     finally:
-        sys.dont_write_bytecode = wrote_none
-        if connections := sys.modules.get("dbt.adapters.duckdb.connections"):
-            connections.DuckDBConnectionManager.close_all_connections()
+        sys.dont_write_bytecode = wrote_no_bytecode
+        dbt_internals.close_connections()
         gc.unfreeze()
         gc.set_threshold(*thresholds)
-        (gc.enable if was_collected else gc.disable)()
+        if was_collecting:
+            gc.enable()
+        else:
+            gc.disable()
 
 
 @contextmanager
 def _without_dbt_variables() -> Iterator[None]:
-    """They are meant for the user's own dbt project."""
+    """Hide the environment's DBT_ variables for a while, because they are meant for the user's dbt project."""
     removed = {name: os.environ.pop(name) for name in list(os.environ) if name.upper().startswith("DBT_")}
     try:
         yield
@@ -112,26 +128,22 @@ def _without_dbt_variables() -> Iterator[None]:
         os.environ.update(removed)
 
 
-def _parsed(variables: dict[str, Any], scratch: Path, warehouse: Path | None) -> Any:
-    """dbt's manifest. Studies are rows, so it depends only on which kinds are in use."""
-    import dbt.cli.main  # noqa: F401
-    from dbt.contracts.graph.manifest import Manifest
-    from dbt.parser.manifest import extended_mashumaro_encoder, extended_mashumuro_decoder
+def _manifest(variables: dict[str, Any], scratch: Path, warehouse: Path | None) -> dbt_internals.Manifest:
+    """Return dbt's parse of the project, from the cache if it is there.
 
+    Studies are rows and not models, so the parse depends only on which kinds are in use. It is made with an empty
+    stand-in for each such kind, so that other studies can share it.
+    """
     variables = {name: value for name, value in variables.items() if name != PREVIOUS_RUN}
     if "intercensal_studies" in variables:
-        used = [one.get("kind") for one in variables["intercensal_studies"].values() if isinstance(one, dict)]
+        used = [study.get("kind") for study in variables["intercensal_studies"].values() if isinstance(study, dict)]
         variables = study_vars(StudyFiles({kind: {"kind": kind} for kind in KINDS if kind in used}))
     key = digest_of(project_digest(), variables)
-    if (kept := cache.recall(key)) is not None:
+    if (cached := cache.recall(key)) is not None:
         with suppress(Exception):
-            manifest = Manifest.from_msgpack(kept, decoder=extended_mashumuro_decoder)
-            manifest.build_flat_graph()
-            return manifest
+            return dbt_internals.manifest_from_bytes(cached)
     manifest = _invoke(["parse"], variables, scratch, warehouse, None, verbose=False)
-    # They serve partial parsing alone.
-    manifest.files = {}
-    cache.keep(key, manifest.to_msgpack(extended_mashumaro_encoder))
+    cache.keep(key, dbt_internals.manifest_to_bytes(manifest))
     return manifest
 
 
@@ -140,10 +152,11 @@ def _invoke(
     variables: dict[str, Any],
     scratch: Path,
     warehouse: Path | None,
-    manifest: Any,
+    manifest: dbt_internals.Manifest | None,
     *,
     verbose: bool,
 ) -> Any:
+    """Call dbt on the package's project. Returns the manifest for `parse`, and each node's result for a run."""
     from dbt.cli.main import dbtRunner
 
     project = str(project_folder())
@@ -159,8 +172,10 @@ def _invoke(
         "--vars": yaml.safe_dump(variables, sort_keys=False),
     }
     switches = ["--no-send-anonymous-usage-stats", "--no-partial-parse", "--no-write-json", "--no-version-check"]
-    words = [*command, *(word for option in options.items() for word in option), *switches]
-    outcome = dbtRunner(manifest).invoke(words)
+    arguments = [*command, *switches]
+    for option, value in options.items():
+        arguments += [option, value]
+    outcome = dbtRunner(manifest).invoke(arguments)
     if isinstance(outcome.exception, KeyboardInterrupt):
         raise outcome.exception
     if outcome.exception is not None:
