@@ -1,4 +1,4 @@
-# dbt reads selectors only in the root project: copy these into your own.
+# dbt reads selectors only in the root project, so copy these into yours.
 selectors:
   - name: composition
     description: Fit and release only the composition studies.

@@ -1,3 +1,5 @@
+"""Fits on a Dask cluster, with workers and schedulers that fail."""
+
 import os
 import re
 import signal
@@ -29,13 +31,15 @@ def test_a_cluster_gives_the_local_figures_even_when_a_worker_is_killed(tmp_path
     local = build_studies(tmp_path_factory.mktemp("local"), STUDIES)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        victim, killed = next(iter(client.run(os.getpid).values())), []
+        victim = next(iter(client.run(os.getpid).values()))
+        killed = threading.Event()
 
         def kill_midway():
             for _ in range(6000):
                 busy = [worker for worker in list(cluster.scheduler.workers.values()) if worker.processing]
                 if cluster.scheduler.n_tasks > 30 and len(busy) == 2:
-                    killed.append(os.kill(victim, signal.SIGKILL))
+                    os.kill(victim, signal.SIGKILL)
+                    killed.set()
                     return
                 time.sleep(0.02)
 
@@ -45,7 +49,7 @@ def test_a_cluster_gives_the_local_figures_even_when_a_worker_is_killed(tmp_path
             tmp_path_factory.mktemp("remote"), STUDIES, options=["--scheduler", cluster.scheduler_address]
         )
         killer.join()
-    assert killed
+    assert killed.is_set()
     for study in STUDIES:
         for column in ("estimate", "estimate_lower", "estimate_rmse" if study == "income" else "share_rmse"):
             np.testing.assert_allclose(

@@ -10,26 +10,28 @@ from support.projects import repository, users_project
 pytestmark = pytest.mark.faults
 
 PACKAGE = "dbt_packages/intercensal"
-OWN_SCHEMAS = "{% macro generate_schema_name(name, node) %}{{ name or target.schema }}{% endmacro %}"
+USERS_SCHEMAS = "{% macro generate_schema_name(name, node) %}{{ name or target.schema }}{% endmacro %}"
 
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     package = repository(tmp_path_factory.mktemp("package"))
-    files = {"macros/schemas.sql": OWN_SCHEMAS, "selectors.yml": (package / "selectors.yml").read_text()}
+    files = {"macros/schemas.sql": USERS_SCHEMAS, "selectors.yml": (package / "selectors.yml").read_text()}
     folder = users_project(tmp_path_factory.mktemp("project"), package, files)
     dbt_run(folder, crosstab())
     return folder
 
 
 def dbt_run(folder, changing, *options):
-    studies = {name: written(folder, one, name) for name, one in {"steady": crosstab(), "changing": changing}.items()}
+    """Run the user's project on two studies: `steady`, which is always the same, and `changing`."""
+    studies = {"steady": written(folder, crosstab(), "steady"), "changing": written(folder, changing, "changing")}
     installed = {"PYTHONPATH": str(folder / PACKAGE / "python_udfs")}
     variables = yaml.safe_dump({"intercensal_studies": studies})
     return succeed("dbt", "run", "--vars", variables, *options, cwd=folder, env=installed)
 
 
 def rewrite(project, name, old, new):
+    """Edit a file of the package as the project has installed it."""
     text = (project / PACKAGE / name).read_text()
     assert old in text
     (project / PACKAGE / name).write_text(text.replace(old, new, 1))
@@ -40,10 +42,8 @@ def refitted(project):
 
 
 def reasons(project):
-    return [
-        one
-        for (one,) in rows(project, "select reason from intercensal.releases where study = 'steady' order by release")
-    ]
+    found = rows(project, "select reason from intercensal.releases where study = 'steady' order by release")
+    return [reason for (reason,) in found]
 
 
 def rows(project, text):

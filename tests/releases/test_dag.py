@@ -23,6 +23,7 @@ COVARIATES = {"rows": made_up.setting(NUMBERS, {"rent": None}, area="003"), "use
 
 
 def by_zone(frame):
+    """An input that gives the frame's counts for zones in place of areas."""
     return {"level": "zone", "rows": summed(frame.join(LOOKUP.select("area", "zone"), on="area"), "area")}
 
 
@@ -35,19 +36,24 @@ def respondents(table):
 
 
 def compositions():
-    one, plain = made_up.composition(strata=2), made_up.composition(methods=["spree", "hierarchical"])
+    stratified, plain = made_up.composition(strata=2), made_up.composition(methods=["spree", "hierarchical"])
     weights = np.random.default_rng(0).uniform(5, 100, plain["survey"].height)
     return {
-        "strata": one
+        "strata": stratified
         | PLACES
         | {
-            "proxies": [*one["proxies"], {"name": "schools"} | by_zone(summed(one["truth"], "stratum"))],
-            "survey": respondents(one["survey"]),
-            "category_totals": by_zone(one["truth"]),
+            "proxies": [*stratified["proxies"], {"name": "schools"} | by_zone(summed(stratified["truth"], "stratum"))],
+            "survey": respondents(stratified["survey"]),
+            "category_totals": by_zone(stratified["truth"]),
             "covariates": COVARIATES,
         },
-        "groups": one
-        | {"areas": LOOKUP, "fit_by": "region", "truth": summed(one["truth"], "stratum"), "category_totals": None},
+        "groups": stratified
+        | {
+            "areas": LOOKUP,
+            "fit_by": "region",
+            "truth": summed(stratified["truth"], "stratum"),
+            "category_totals": None,
+        },
         "warned": plain
         | PLACES
         | {
@@ -93,7 +99,8 @@ def other_kinds():
     return {
         "table": table | {"roll_up": "district", "samples": [*table["samples"], summed(table["truth"], "area")]},
         "initial": made_up.crosstab(samples=None, initial=summed(made_up.crosstab(seed=1)["truth"], "area")),
-        "refused": table | {"margins": [by_zone(one) for one in table["margins"]], "areas": LOOKUP, "samples": None},
+        "refused": table
+        | {"margins": [by_zone(margin) for margin in table["margins"]], "areas": LOOKUP, "samples": None},
         "reviewed": made_up.crosstab(review=True, disclosure={"withhold_below": 50, "protect": True}),
         "guarded": made_up.crosstab(disclosure={"round_to": 5}),
         "trend": trend

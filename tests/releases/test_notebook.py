@@ -54,7 +54,7 @@ FORMS = {
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """The working directory, and that of temporary files."""
+    """A folder that serves as the working directory, and as the place for temporary files."""
     folder = tmp_path_factory.mktemp("notebook")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
@@ -124,7 +124,7 @@ def test_a_warehouse_keeps_releases_is_left_unlocked_and_a_refusal_has_the_usual
     negative = STUDY | {"survey": made_up.setting(STUDY["survey"], {"count": -2}, area="002", category="c0")}
     with pytest.raises(intercensal.BuildError, match=r"\[negative_count\] bad: .*survey.*-2") as refusal:
         intercensal.build({"people": more, "bad": negative}, warehouse)
-    assert [one["study"] for one in refusal.value.problems if one["severity"] == "error"] == ["bad"]
+    assert [problem["study"] for problem in refusal.value.problems if problem["severity"] == "error"] == ["bad"]
     assert first.releases["release"].to_list() == [1]
     assert query(warehouse, "select study, release from releases order by all").rows() == [("people", 1), ("people", 2)]
     # Another configuration would be refused while any connection of this process was open.
@@ -133,7 +133,7 @@ def test_a_warehouse_keeps_releases_is_left_unlocked_and_a_refusal_has_the_usual
 
 
 @pytest.mark.parametrize(
-    ("studies", "words"),
+    ("studies", "message"),
     [
         (STUDY, "each study's name"),
         ({}, "each study's name"),
@@ -144,6 +144,6 @@ def test_a_warehouse_keeps_releases_is_left_unlocked_and_a_refusal_has_the_usual
         ({"s": STUDY | {"survey": object()}}, "neither a setting nor a data frame"),
     ],
 )
-def test_what_is_no_study_gets_a_plain_message(studies, words):
-    with pytest.raises(intercensal.BuildError, match=words):
+def test_what_is_no_study_gets_a_plain_message(studies, message):
+    with pytest.raises(intercensal.BuildError, match=message):
         intercensal.build(studies)

@@ -1,4 +1,4 @@
-"""Digests of files by their content. Dates are never looked at."""
+"""Digests for cache keys. A file counts by its path and content, and never by its date."""
 
 import hashlib
 import json
@@ -14,16 +14,18 @@ _LIBRARIES = ("dbt-core", "dbt-adapters", "dbt-common", "dbt-duckdb", "duckdb", 
 
 
 def digest_of(*values: object) -> str:
+    """A SHA-256 of any values, through their JSON or else their repr."""
     return hashlib.sha256(json.dumps(values, default=repr).encode()).hexdigest()
 
 
 def digest_of_files(paths: Iterable[Path]) -> str:
-    return digest_of(*((str(path), _content(path)) for path in paths))
+    """A digest of the files' paths and contents. A file that is missing counts too."""
+    return digest_of(*((str(path), _content_digest(path)) for path in paths))
 
 
 @cache
 def project_digest() -> str:
-    """Of all that dbt's parse depends on, but the vars."""
+    """A digest of all that dbt's parse depends on apart from the vars: the project, Python and the libraries."""
     folder = project_folder()
     parts = ("models", "macros", "standalone", "seeds", "tests/dbt")
     parsed = [path for part in parts for path in (folder / part).rglob("*.*")]
@@ -33,10 +35,12 @@ def project_digest() -> str:
 
 @cache
 def code_digest() -> str:
+    """A digest of the dbt project and the whole Python package, comments included."""
     return digest_of(project_digest(), digest_of_files(sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob("priors.csv")])))
 
 
-def _content(path: Path) -> str | None:
+def _content_digest(path: Path) -> str | None:
+    """The file's SHA-256, or None if it is missing or cannot be read."""
     try:
         if path.is_file():
             with path.open("rb") as file:

@@ -18,7 +18,7 @@ from intercensal.settings.study_file import StudyFiles, read_study_files
 from intercensal.warehouse import files as warehouses
 
 _WAIT_SECONDS = 10
-# dbt keeps its state in globals.
+# dbt keeps its state in globals, so two threads cannot build at once.
 _ONE_AT_A_TIME = Lock()
 
 
@@ -36,18 +36,16 @@ def build(
         scratch = Path(folder)
         path = scratch / "warehouse.duckdb" if warehouse is None else Path(warehouse).expanduser()
         try:
-            found, frames = _read(studies)
+            study_files, frames = _read(studies)
             with (
                 as_guest(),
                 warehouses.for_building(path, scratch, _WAIT_SECONDS) as opened,
                 loaded(opened.connection, frames) as tables,
             ):
-                outcome = bring_up_to_date(opened, found, scratch, tables=tables)
+                outcome = bring_up_to_date(opened, study_files, scratch, tables=tables)
             print(outcome, end="")
             if not outcome.is_current:
-                raise BuildError.of(
-                    [one | {"study": own["study"]} for own in outcome.entries for one in own["problems"]]
-                )
+                raise BuildError.of(_problems(outcome.entries))
             return Result(path.read_bytes(), str(outcome))
         except CommandError as error:
             raise BuildError(str(error)) from None
@@ -56,9 +54,18 @@ def build(
 
 
 def _read(studies: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[StudyFiles, dict[str, Any]]:
+    """Return the studies' settings, and the data frames among them by the refs that now stand in their place."""
     if isinstance(studies, str | os.PathLike):
         return read_study_files([Path(studies).expanduser()]), {}
     if not isinstance(studies, Mapping) or not studies or isinstance(studies.get("kind"), str):
         raise CommandError('studies must be a file, or map each study\'s name to its settings: {"name": {"kind": ...}}')
     settings, frames = without_frames(studies)
     return StudyFiles(settings, dict.fromkeys(settings, Path.cwd() / "studies.yml")), frames
+
+
+def _problems(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The problems in the studies' summaries as one list, each with the name of its study."""
+    problems = []
+    for summary in summaries:
+        problems += [problem | {"study": summary["study"]} for problem in summary["problems"]]
+    return problems

@@ -16,7 +16,7 @@ from intercensal.warehouse.definitions import descriptions
 
 
 class Result:
-    """Each public table is an attribute, as a polars frame. In Jupyter, it shows as the report.
+    """The results of a build. Each public table is an attribute, as a polars frame. Jupyter shows it as the report.
 
     It holds a copy of the warehouse as the build left it, so it locks no file and no later build changes it.
     """
@@ -25,6 +25,7 @@ class Result:
         self._warehouse, self._summary = warehouse, summary
 
     def __getattr__(self, name: str) -> pl.DataFrame:
+        """Read a public table or a study's view on first use, and keep it as an ordinary attribute."""
         if not (name.startswith("study_") or (name[0] != "_" and name in descriptions())):
             raise AttributeError(f"There is no public table {name!r}. dir() lists them.")
         try:
@@ -34,7 +35,7 @@ class Result:
         return vars(self).setdefault(name, frame)
 
     def sql(self, query: str) -> pl.DataFrame:
-        """A query of the public tables and macros, such as `from area_ranks('tenure', 'Owned')`."""
+        """Run a query on the public tables and macros, such as `from area_ranks('tenure', 'Owned')`."""
         with self._on_disk() as path, duckdb.connect(path, read_only=True) as connection:
             return pl.DataFrame(connection.sql(query).to_arrow_table())
 
@@ -45,12 +46,14 @@ class Result:
         return self._summary
 
     def _repr_html_(self) -> str | None:
+        """The report in a frame, with any drafts. If it cannot be made, None has Jupyter show the summary."""
         from intercensal.report import write_report
 
         try:
             with self._on_disk() as path, warehouses.with_releases(path, None, 0) as warehouse:
                 has_drafts = bool(warehouse.rows(f"from {warehouse.states} where is_awaiting and not is_retired"))
-                write_report(warehouse, out := path.with_suffix(".html"), with_drafts=has_drafts)
+                out = path.with_suffix(".html")
+                write_report(warehouse, out, with_drafts=has_drafts)
                 page = out.read_text(encoding="utf-8")
         except CommandError:
             return None
@@ -60,6 +63,8 @@ class Result:
 
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
+        """Write the copy of the warehouse to a temporary file, and yield its path."""
         with tempfile.TemporaryDirectory(prefix="intercensal-") as folder:
-            (path := Path(folder, "result.duckdb")).write_bytes(self._warehouse)
+            path = Path(folder, "result.duckdb")
+            path.write_bytes(self._warehouse)
             yield path
