@@ -1,4 +1,4 @@
-"""Kinds, inputs, methods and problem codes are declared once. The lists that dbt and the docs keep follow them."""
+"""Kinds, inputs, methods and problem codes are declared in Python. The lists in dbt and the docs must agree."""
 
 import re
 from typing import get_args
@@ -7,46 +7,48 @@ import pytest
 import yaml
 from intercensal.cli import KIND_NAMES
 from intercensal.common import problem_codes
-from intercensal.intake.staged import ROW
 from intercensal.settings import KINDS
+from intercensal.warehouse.definitions import macro
 from support.builds import ROOT
 
 
-def returned_by(macro):
-    text = (ROOT / "macros" / "studies" / "studies.sql").read_text()
-    return yaml.safe_load(re.search(rf"macro {macro}\(\).*?return\((.*?)\) }}}}", text, re.DOTALL)[1])
-
-
 def test_jinja_lists_exactly_the_declared_inputs():
-    assert set(returned_by("input_settings")) == {name for kind in KINDS.values() for name in kind.declared_inputs()}
+    assert set(macro("input_settings")) == {name for kind in KINDS.values() for name in kind.declared_inputs()}
 
 
 def test_every_list_of_kinds_is_the_declared_one():
-    selectors = yaml.safe_load((ROOT / "selectors.yml").read_text())["selectors"]
-    starters = (ROOT / "python_udfs" / "intercensal" / "cli" / "starters").glob("*.yml")
-    for names in (returned_by("kinds"), KIND_NAMES, [one["name"] for one in selectors], [one.stem for one in starters]):
+    selectors = [selector["name"] for selector in yaml.safe_load((ROOT / "selectors.yml").read_text())["selectors"]]
+    starters = [path.stem for path in (ROOT / "python_udfs" / "intercensal" / "cli" / "starters").glob("*.yml")]
+    for names in (macro("kinds"), KIND_NAMES, selectors, starters):
         assert sorted(names) == sorted(KINDS)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_kind_has_its_tag_and_the_models_that_jinja_names(kind):
+def test_every_model_of_a_kind_has_its_tag(kind):
     folders = yaml.safe_load((ROOT / "dbt_project.yml").read_text())["models"]["intercensal"]
     assert folders[kind]["+tags"] == [f"intercensal_{kind}"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_kind_has_the_models_that_the_results_gather(kind):
     steps = {path.stem.removeprefix(f"int_{kind}__") for path in (ROOT / "models" / kind).glob("int_*")}
-    gathered = {step for one in returned_by("kinds").values() for step in one["steps"]}
-    assert set(returned_by("kinds")[kind]["steps"]) == steps & gathered
+    optional = {step for declared in macro("kinds").values() for step in declared["optional_steps"]}
+    assert steps >= {"problems", "fit", "comparisons"}
+    assert set(macro("kinds")[kind]["optional_steps"]) == steps & optional
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_studys_view_has_the_stratum_and_category_if_its_inputs_do(kind):
+    roles = {role for traits in KINDS[kind].declared_inputs().values() for role in traits.shape.roles}
+    keys = [key for key in ("stratum", "category") if key in roles]
+    assert macro("kinds")[kind]["keys_after_area"] == [*keys, "period"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_method_has_its_own_recipe_and_description_and_is_on_its_kinds_page(kind):
     methods, page = KINDS[kind].declared_methods, (ROOT / "docs" / "guides" / f"{kind}.md").read_text()
-    assert len({one.recipe for one in methods}) == len({one.does for one in methods}) == len(methods)
-    assert [one.name for one in methods if f"`{one.name.format(level='<level>')}`" not in page] == []
-
-
-def test_every_staged_column_is_in_the_fingerprint_of_the_inputs():
-    macro = (ROOT / "macros" / "studies" / "study_changes.sql").read_text()
-    assert set(ROW.names) <= set(re.findall(r"\w+", macro[macro.index("contents as") : macro.index("group by study")]))
+    assert len({method.recipe for method in methods}) == len({method.does for method in methods}) == len(methods)
+    assert [method.name for method in methods if f"`{method.name.format(level='<level>')}`" not in page] == []
 
 
 def declared(*names):

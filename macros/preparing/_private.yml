@@ -6,6 +6,10 @@ macros:
   - {<<: *private, name: chi_squared_tail}
   - {<<: *private, name: filled_covariates}
   - {<<: *private, name: covariate_problems}
+  - {<<: *private, name: most_periods}
+  - {<<: *private, name: is_within_period_limit}
+  - {<<: *private, name: period_spans}
+  - {<<: *private, name: too_many_periods}
   - {<<: *private, name: period_problems}
   - {<<: *private, name: has_census_period}
   - {<<: *private, name: series_of_tables}

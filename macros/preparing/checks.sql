@@ -1,13 +1,16 @@
-{# What the checks against a survey's direct estimates share. #}
+{# The pieces that every kind uses to check its estimates against the survey's direct estimates. #}
 
-{# A kind's comparisons. `variance` is that of `direct`. A share has none, and gives its effective `size`. #}
+{#
+    The columns and types of a kind's model `comparisons`. A direct mean comes with its `variance`, and a direct share
+    with its effective sample `size` instead.
+#}
 {% macro comparison_columns() -%}
     study varchar, method varchar, term varchar, area varchar, stratum varchar, category varchar, period integer,
     people double, estimate double, mse double, direct double, size double, variance double
 {%- endmacro %}
 
 
-{# The cells of one kind's studies that want evidence. #}
+{# A subquery of every method's fitted cells, for the studies of one kind that have the setting `evidence` on. #}
 {% macro cells_to_check(kind) -%}
     (
         select
@@ -20,12 +23,16 @@
 {%- endmacro %}
 
 
+{# A subquery of the names of one kind's studies that have the setting `evidence` on. #}
 {% macro studies_with_evidence(kind) -%}
     (select study from {{ ref('intercensal', 'stg_studies') }} where kind = '{{ kind }}' and (settings ->> 'evidence') = 'true')
 {%- endmacro %}
 
 
-{# Each study's `overall` and `by_category`. After a join, its settings would be parsed again for every cell. #}
+{#
+    A subquery of each study's setting design_effect, as a number `overall` (1 by default) and a map `by_category`.
+    It is parsed here because, after a join, the settings would be parsed again for every cell.
+#}
 {% macro given_design_effects() -%}
     (
         select
@@ -38,15 +45,19 @@
 
 
 {#
-    The chance that a chi-squared variable passes `statistic` (Abramowitz and Stegun 1964, 26.4.4 and 26.4.5). With odd
-    freedom the sum starts from the tail for one degree, by its power series or, far out, its asymptotic one.
+    The probability that a chi-squared variable exceeds `statistic` (Abramowitz and Stegun 1964, 26.4.4 and 26.4.5).
+    With an odd number of degrees of `freedom`, the sum starts from the tail for one degree. That comes from its power
+    series or, for a large statistic, from its asymptotic series.
 #}
 {% macro chi_squared_tail(statistic, freedom) -%}
     {%- set half = 'greatest(' ~ statistic ~ ' / 2, 1e-300)' %}
     {%- set term = 'exp(POWER * ln(' ~ half ~ ') - ' ~ half ~ ' - lgamma(POWER + 1))' -%}
-    least(1, coalesce(list_sum([{{ term.replace('POWER', '(' ~ freedom ~ ' / 2 - k)') }} for k in range(1, {{ freedom }} // 2 + 1)]), 0) + case
+    least(1, coalesce(
+        list_sum([{{ term.replace('POWER', '(' ~ freedom ~ ' / 2 - k)') }} for k in range(1, {{ freedom }} // 2 + 1)]), 0
+    ) + case
         when {{ freedom }} % 2 = 0 then 0
         when {{ half }} < 16 then 1 - list_sum([{{ term.replace('POWER', '(k + 0.5)') }} for k in range(100)])
-        else exp(-{{ half }}) / sqrt(pi() * {{ half }}) * (1 - 0.5 / {{ half }} + 0.75 / {{ half }} ** 2 - 1.875 / {{ half }} ** 3)
+        else exp(-{{ half }}) / sqrt(pi() * {{ half }})
+            * (1 - 0.5 / {{ half }} + 0.75 / {{ half }} ** 2 - 1.875 / {{ half }} ** 3)
     end)
 {%- endmacro %}

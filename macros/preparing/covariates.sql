@@ -1,15 +1,17 @@
 {#
-    Every covariate of one kind's studies, for each row of `cells` (study, area, period). A missing value takes the
-    area's nearest one in time (the earlier of two); with none, the mean of the other areas in that period.
+    A select of every covariate of one kind's studies, for each row of `cells` (study, area, period). `term` is the
+    covariate's name. A missing value takes the area's nearest value in time, or the earlier of two that are as near.
+    If the area has none, it takes the mean of the other areas in that period.
 #}
 {% macro filled_covariates(kind, cells) -%}
 with given as (
-    select study, term, area, period, value from {{ intercensal.of_kind('stg_rows', kind) }}
+    select study, covariate as term, area, period, covariate_value as value
+    from {{ intercensal.of_kind('stg_rows', kind) }}
     where setting = 'covariates'
 ),
 
 terms as (
-    select named.study, named.term, coalesce(inputs.level, 'area') as level, list_position(inputs.found, named.term) as position
+    select named.study, named.term, coalesce(inputs.level, 'area') as level, list_position(inputs.roles, named.term) as position
     from (select distinct study, term from given) as named
     inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on named.study = inputs.study and inputs.setting = 'covariates'
 ),
@@ -17,6 +19,7 @@ terms as (
 nearest as (
     select
         cells.study, terms.term, terms.position, cells.area, cells.period,
+        -- The quarter breaks a tie in favour of the earlier period.
         arg_min(given.value, coalesce(abs(given.period::bigint - cells.period + 0.25), 0)) as value,
         not coalesce(bool_or(given.value is not null and coalesce(given.period = cells.period, true)), false) as is_filled
     from {{ cells }} as cells
@@ -40,7 +43,10 @@ inner join means on nearest.study = means.study and nearest.term = means.term an
 {%- endmacro %}
 
 
-{# Problems of the rows that filled_covariates gives. #}
+{#
+    Warnings of covariates that had gaps to fill, or that do not vary. `covariates` has the rows of filled_covariates.
+    Rows are (study, input, severity, code, message, line).
+#}
 {% macro covariate_problems(covariates) -%}
     select
         study, 'covariates', 'warning', 'covariate_filled',

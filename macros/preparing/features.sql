@@ -5,42 +5,44 @@
 
 
 {#
-    The log of each area's growth, in robust standard deviations. `areas` has the columns `within`, and area, before and
-    now. An area whose two counts are 0 is taken to have grown as all did.
+    A select of the log of each area's growth, in robust standard deviations from the median. `areas` has each area's
+    population `before` and `now`, and the columns named in `within`, which say which areas are compared. An area whose
+    two counts are 0 is taken to have grown as all did.
 #}
 {% macro growth(areas, within) -%}
-    {%- set table = 'over (partition by ' ~ within ~ ')' %}
+    {%- set peers = 'over (partition by ' ~ within ~ ')' %}
     with logs as (
         select
             {{ within }}, area,
             -- Twenty people are added to both counts, so that a hamlet's growth is no outlier.
             ln((coalesce(
-                now * ({{ intercensal.exact_sum('before', table) }} / nullif({{ intercensal.exact_sum('now', table) }}, 0)), 0
+                now * ({{ intercensal.exact_sum('before', peers) }} / nullif({{ intercensal.exact_sum('now', peers) }}, 0)), 0
             ) + 20) / (before + 20)) as log_growth
         from {{ areas }}
     ),
 
     departures as (
-        select *, log_growth - median(log_growth) {{ table }} as departure from logs
+        select *, log_growth - median(log_growth) {{ peers }} as departure from logs
     ),
 
     scores as (
         select
             *,
             -- Growth that varies by less than 0.05 between areas says little.
-            departure / greatest(quantile_cont(abs(departure), 0.8) {{ table }} / 1.28, 0.05) as score,
-            -- An area far beyond the others has a story of its own, such as new boundaries.
+            departure / greatest(quantile_cont(abs(departure), 0.8) {{ peers }} / 1.28, 0.05) as score,
+            -- An area far beyond the others usually has another cause, such as new boundaries, so it is damped.
             score / (1 + (score / 4) ** 2) as damped
         from departures
     )
 
-    select {{ within }}, area, damped - {{ intercensal.exact_mean('damped', table) }} as growth from scores
+    select {{ within }}, area, damped - {{ intercensal.exact_mean('damped', peers) }} as growth from scores
 {%- endmacro %}
 
 
 {#
-    For each row of `cells` and each level of nesting or roll_up, the mean of `value` in the rest of the area's group,
-    less its own. It is 0 for an area that has no group, or is alone in it.
+    A select of a contrast for each row of `cells` and each level of nesting or roll_up: the mean of `value` over the other
+    areas of the group, less this area's. It is 0 for an area that has no group, or is alone in it. Rows are compared only
+    if they agree in the columns named in `within`.
 #}
 {% macro group_contrasts(cells, value, within) -%}
     {%- set peers = 'over (partition by ' ~ within ~ ', level, label)' %}

@@ -5,12 +5,19 @@
 {% macro rake(initial, dimensions, margins, value='count') -%}
     with rake_margins as (
         {%- for margin in margins %}
-        {%- for name in margin['by'] if name not in dimensions %}
-            {{ exceptions.raise_compiler_error('intercensal.rake: a margin is by ' ~ name ~ ', which is not among the dimensions.') }}
-        {%- endfor %}
+        {%- set unknown = margin['by'] | reject('in', dimensions) | list %}
+        {%- if unknown %}
+            {{ exceptions.raise_compiler_error(
+                'intercensal.rake: a margin is by ' ~ unknown[0] ~ ', which is not among the dimensions.'
+            ) }}
+        {%- endif %}
         select {'labels': [
             {%- for name in dimensions %}
-                {% if name in margin['by'] %}coalesce({{ name }}::varchar, error('A margin has no {{ name | replace("'", "''") }}.')){% else %}null::varchar{% endif %},
+            {%- if name in margin['by'] %}
+                coalesce({{ name }}::varchar, error({{ intercensal.text_literal('A margin has no ' ~ name ~ '.') }})),
+            {%- else %}
+                null::varchar,
+            {%- endif %}
             {%- endfor %}
         ], 'total': {{ value }}::double} as cell
         from {{ margin['relation'] }}

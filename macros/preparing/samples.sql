@@ -1,33 +1,44 @@
 {#
-    Problems of a survey that is too large for its population. `sampled` has a row for each domain that has both,
-    with study, respondents, effective_size and people. `estimates` says how this kind takes published figures.
-    A register is as large, so only fractions or errors beside its counts make it certain that they are estimates.
+    The problem of each survey whose sample is over half the size of its population. `sampled` has a row for each
+    domain that has both a sample and a population, with study, respondents, effective_size and people. `estimates` is the
+    text of the `columns` setting by which this kind takes published estimates.
+
+    A register is as large, so this is an error only where fractions or errors beside the counts show that they are
+    estimates. Rows are (study, input, severity, code, message, line).
 #}
 {% macro oversized_survey(sampled, estimates) -%}
-    select
-        study, 'survey',
-        if(part > 0.75 and (respondents is null or holds_estimates), 'error', 'warning'),
-        if(respondents is null, 'invalid_variance', 'large_sample'),
-        if(
-            respondents is null,
-            format('has errors so small that they imply {:,.0f} respondents among {:,.0f} people. ', effective_size, people)
-            || 'Give each error in the unit of its estimate, not in per cent.',
-            format('has {:,.0f} respondents among the {:,.0f} people of its areas. ', respondents, people)
-            || 'If those are estimates of the population, give them with their errors, as in  '
-            || 'columns: {' || '{{ estimates }}, margin_of_error: ...}  with  margin_confidence.'
-        ) || ' If this source does count nearly everyone, say so with  allow: full_count',
-        null
-    from (
-        select study, sum(respondents) as respondents, sum(effective_size) as effective_size, sum(people) as people
-        from {{ sampled }}
-        group by study
+    (
+        with sizes as (
+            select
+                study, sum(respondents) as all_respondents, sum(effective_size) as all_effective, sum(people) as all_people,
+                coalesce(all_respondents, all_effective / 2) / all_people as sampling_fraction
+            from {{ sampled }}
+            group by study
+        ),
+
+        not_full_counts as (
+            select study, inputs.holds_estimates
+            from {{ ref('intercensal', 'stg_accepted_studies') }} as studies
+            inner join {{ ref('intercensal', 'stg_inputs') }} as inputs using (study)
+            where inputs.input = 'survey' and not list_contains((studies.settings -> '$.survey.allow')::varchar[], 'full_count')
+        )
+
+        select
+            study, 'survey',
+            if(sampling_fraction > 0.75 and (all_respondents is null or holds_estimates), 'error', 'warning'),
+            if(all_respondents is null, 'invalid_variance', 'large_sample'),
+            if(
+                all_respondents is null,
+                format(
+                    'has errors so small that they imply {:,.0f} respondents among {:,.0f} people. ', all_effective, all_people
+                ) || 'Give each error in the unit of its estimate, not in per cent.',
+                format('has {:,.0f} respondents among the {:,.0f} people of its areas. ', all_respondents, all_people)
+                || 'If those are estimates of the population, give them with their errors, as in  '
+                || 'columns: {' || '{{ estimates }}, margin_of_error: ...}  with  margin_confidence.'
+            ) || ' If this source does count nearly everyone, say so with  allow: full_count',
+            null
+        from sizes
+        inner join not_full_counts using (study)
+        where sampling_fraction > 0.5
     )
-    inner join (
-        select study, list_contains(found, 'holds estimates') as holds_estimates
-        from {{ ref('intercensal', 'stg_accepted_studies') }}
-        inner join (from {{ ref('intercensal', 'stg_inputs') }} where input = 'survey') using (study)
-        where not list_contains((settings -> '$.survey.allow')::varchar[], 'full_count')
-    ) using (study)
-    cross join lateral (select coalesce(respondents, effective_size / 2) / people as part)
-    where part > 0.5
 {%- endmacro %}

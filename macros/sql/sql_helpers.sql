@@ -1,3 +1,5 @@
+{# Small pieces of SQL that models of every step use. #}
+
 {% macro text_literal(value) -%}
     '{{ value | replace("'", "''") }}'
 {%- endmacro %}
@@ -8,7 +10,10 @@
 {%- endmacro %}
 
 
-{# A parallel sum of doubles varies in its last bits. This one adds integers, so builds repeat exactly. #}
+{#
+    A sum that does not depend on the order of the rows, as a parallel sum of doubles does in its last bits. It adds the
+    whole parts and the fractions apart, each as integers. With `over`, it is a window function.
+#}
 {% macro exact_sum(value, over='') -%}
     (
         sum(floor({{ value }})) {{ over }}
@@ -17,11 +22,11 @@
 {%- endmacro %}
 
 
-{# An aggregate that quotes the first labels and counts the rest, for a message. #}
+{# An aggregate for a message, which quotes the first eight labels that meet `where` and counts the rest. #}
 {% macro listed(label, where='true') -%}
     (
         '"' || array_to_string(min({{ label }}, 8) filter (where {{ where }}), '", "') || '"'
-        || case when count(*) filter (where {{ where }}) > 8 then format(' and {:,} more', count(*) filter (where {{ where }}) - 8) else '' end
+        || if(count(*) filter (where {{ where }}) > 8, format(' and {:,} more', count(*) filter (where {{ where }}) - 8), '')
     )
 {%- endmacro %}
 
@@ -36,12 +41,13 @@
 {%- endmacro %}
 
 
+{# The columns and types of a problem, after its study. #}
 {% macro problem_columns() -%}
     input varchar, severity varchar, code varchar, message varchar, file varchar, line bigint
 {%- endmacro %}
 
 
-{# The rows of a staging relation that belong to studies of one kind which are to be fitted. #}
+{# A subquery of a staging model's rows, for the studies of one kind that are to be fitted. #}
 {% macro of_kind(model, kind) -%}
     (
         select * from {{ ref('intercensal', model) }}
@@ -50,20 +56,23 @@
 {%- endmacro %}
 
 
-{# Rows of (study, input, severity, code, message, line) as problems whose message starts with the study and input. #}
+{#
+    A select of finished problems, from rows of (study, input, severity, code, message, line). It adds the input's file,
+    and starts each message with the study and the input, as in "tenure: survey (survey.csv, line 4)".
+#}
 {% macro described_problems(problems) -%}
 select
-    found.study,
-    found.input,
-    found.severity,
-    found.code,
-    found.study || ': ' || concat_ws(
-        ' ', regexp_replace(inputs.described, '\)$', coalesce(', line ' || found.line, '') || ')'), found.message
+    problems.study,
+    problems.input,
+    problems.severity,
+    problems.code,
+    problems.study || ': ' || concat_ws(
+        ' ', regexp_replace(inputs.name_and_origin, '\)$', coalesce(', line ' || problems.line, '') || ')'), problems.message
     ) as message,
     inputs.file,
-    found.line::bigint as line
-from {{ problems }} as found
-left join {{ ref('intercensal', 'stg_inputs') }} as inputs on found.study = inputs.study and found.input = inputs.input
+    problems.line::bigint as line
+from {{ problems }} as problems
+left join {{ ref('intercensal', 'stg_inputs') }} as inputs on problems.study = inputs.study and problems.input = inputs.input
 {%- endmacro %}
 
 

@@ -7,6 +7,8 @@ macros:
   - {<<: *private, name: input_keys}
   - {<<: *private, name: input_figures}
   - {<<: *private, name: input_cell_columns}
+  - {<<: *private, name: in_kept_form}
+  - {<<: *private, name: kept_description}
   - {<<: *private, name: keep_inputs}
   - {<<: *private, name: select_compare_inputs}
   - {<<: *private, name: new_rows}
@@ -14,8 +16,9 @@ macros:
   - {<<: *private, name: kinds}
   - {<<: *private, name: input_settings}
   - {<<: *private, name: studies}
-  - {<<: *private, name: relations_in}
+  - {<<: *private, name: relations_of_studies}
+  - {<<: *private, name: relations_of_input}
+  - {<<: *private, name: is_list}
   - {<<: *private, name: from_kinds}
-  - {<<: *private, name: sources}
   - {<<: *private, name: fingerprints}
   - {<<: *private, name: study_changes}

@@ -1,12 +1,17 @@
-{# Studies that rest on other studies. Intake reads the releases that stood when the build began. #}
+{#
+    Studies that take an input from another study. Intake reads the releases that stood when the build began, so a study
+    waits for a later run while one that it reads has changed.
+#}
 
 {#
-    A select of the problems of the studies that intake left waiting. One is refused if what it waits for is among `problems`.
-    Another run settles the others, unless they wait for a first approval.
+    A select of the problems of the studies that intake left waiting. A study is refused if one that it waits for has an
+    error in `problems`. Otherwise it gets a warning: it needs another run, or the first approval of an earlier study.
 #}
 {% macro waiting_problems(problems) -%}
     with recursive waits as (
-        select study, input, source_study, term = 'approval' as needs_approval from {{ ref('intercensal', 'stg_intake') }} where record = 'wait'
+        select study, input, source_study, waits_for = 'approval' as needs_approval
+        from {{ ref('intercensal', 'stg_intake') }}
+        where record = 'wait'
     ),
 
     refused as (
@@ -17,10 +22,10 @@
         select waits.study from waits inner join refused on waits.source_study = refused.study
     ),
 
-    held as (
+    awaiting_approval as (
         select study from waits where needs_approval
         union
-        select waits.study from waits inner join held on waits.source_study = held.study
+        select waits.study from waits inner join awaiting_approval on waits.source_study = awaiting_approval.study
     )
 
     select
@@ -28,23 +33,24 @@
         if(refused.study is null, 'warning', 'error') as severity,
         case
             when severity = 'error' then 'study_unavailable'
-            when needs_approval or held.study is not null then 'awaiting_approval'
+            when needs_approval or awaiting_approval.study is not null then 'awaiting_approval'
             else 'waiting'
         end as code,
         waits.study || ': ' || input || ' (study ' || source_study || ') ' || case
             when severity = 'error' then 'was refused in this build. Mend that study first.'
-            when needs_approval then 'has no public release yet. Build again once it has, or set  review: true  to make a draft from it.'
-            when held.study is not null then 'waits for an approval, and so this study does too.'
+            when needs_approval
+                then 'has no public release yet. Build again once it has, or set  review: true  to make a draft from it.'
+            when awaiting_approval.study is not null then 'waits for an approval, and so this study does too.'
             else 'is fitted first, so this study waits. Its last release stands until a later build.'
         end as message
     from waits
-    left join held on waits.source_study = held.study
+    left join awaiting_approval on waits.source_study = awaiting_approval.study
     left join refused on waits.source_study = refused.study
     qualify severity = min(severity) over (partition by waits.study)
 {%- endmacro %}
 
 
-{# The studies whose inputs were read from a release that no longer stands, as when a model is run again by itself. #}
+{# A subquery of the studies that read a release which no longer stands, as happens when a model is run again by itself. #}
 {% macro read_from_replaced_releases() -%}
     (
         select inputs.study from {{ ref('intercensal', 'stg_intake') }} as inputs
@@ -57,7 +63,10 @@
 {%- endmacro %}
 
 
-{# Each release's `made_from`, given the table of sources. A bare `study` would clash with the table macros' parameter. #}
+{#
+    A subquery of each release's `made_from`: a JSON object of the studies that it read, with the release of each.
+    `sources` is the history's table of that name. A bare `study` would clash with a parameter of the table macros.
+#}
 {% macro made_from(sources) -%}
     (
         select
@@ -70,7 +79,7 @@
 {%- endmacro %}
 
 
-{# Says at the end of a run which studies need another. #}
+{# Logs, at the end of a dbt run, each study that needs another run. #}
 {% macro log_waiting_studies(results) %}
     {% for result in (results if execute else [])
         if (result.node.package_name, result.node.name) == ('intercensal', 'input_problems') and result.status == 'success' %}

@@ -1,6 +1,7 @@
-{# History table -> a select of this build's rows for it. #}
+{# For each history table that a release is appended to, a select of this build's rows. #}
 {% macro new_rows() %}
     {% set cells = ref('intercensal', 'int_results__cells') %}
+    {% set steps = intercensal.names_of(intercensal.step_columns()) %}
     {{ return({
         'warnings': "select * from " ~ ref('intercensal', 'int_results__problems'),
         'parameters': "select study, method, stratum, name as parameter, term, value, std_error from "
@@ -11,11 +12,11 @@
         'diagnostics': "select * from " ~ ref('intercensal', 'int_results__diagnostics'),
         'areas': "select * from " ~ ref('intercensal', 'int_results__areas'),
         'censuses': "select * from " ~ ref('intercensal', 'int_results__censuses'),
-        'explanations': "select study, area, stratum, category, period, " ~ intercensal.names_of(intercensal.step_columns()) ~ " from "
-            ~ ref('intercensal', 'int_results__fitted') ~ " where coalesce(" ~ intercensal.names_of(intercensal.step_columns()) ~ ") is not null",
+        'explanations': "select study, area, stratum, category, period, " ~ steps ~ " from "
+            ~ ref('intercensal', 'int_results__fitted') ~ " where coalesce(" ~ steps ~ ") is not null",
         'sources': "select study, input, source_study, source_release from " ~ ref('intercensal', 'stg_intake')
             ~ " where source_release is not null",
-        'coordinate_systems': "select study, term = 'degrees' as in_degrees, label as definition from "
+        'coordinate_systems': "select study, in_degrees, coordinate_system as definition from "
             ~ ref('intercensal', 'stg_intake') ~ " where record = 'shape' and area is null",
     }) }}
 {% endmacro %}

@@ -1,38 +1,41 @@
-{# What has changed in each study. Intake runs this too, on the records of a study that another reads. #}
+{# Finds what has changed in each study since its releases. Intake runs this too, for a study that another one reads. #}
 
-{# A select of each study's fingerprints, from records like those of stg_intake. #}
+{# A select of each study's fingerprints. `records` has the columns of stg_intake. #}
 {% macro fingerprints(records) -%}
 with intake as not materialized (
     select * from {{ records }}
 ),
 
--- A sum of hashes, so that the order of the rows does not matter.
+digests as (
+    select
+        study, input, record, count_errors, total_errors,
+        [
+            error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration,
+            cluster_concentration_kept, suppressed, unbounded
+        ] as design,
+        md5_number_lower(
+            to_json([
+                input, area, stratum, coalesce(category, {{ intercensal.category_of('labels') }}),
+                period::varchar, cluster, term, label, found::varchar,
+                [count, weighted, total, weighted_total, variance, matched, census_only, survey_only, value]::varchar
+            ]) || if(list_count(design) = 0, '', design::varchar) || coalesce(md5(outline), source_release::varchar, '')
+        )::hugeint as digest
+    from {{ intercensal.in_kept_form('intake') }}
+),
+
+-- The records' digests are added up, so that their order does not matter.
 contents as (
     select
         study,
         input,
         sum(digest) as digests,
-        -- Without the file's name, so that the same cells are kept once.
+        -- This leaves out the input's record, which names its file, so that the same cells are kept only once.
         md5(concat_ws(
-            ' ', sum(digest) filter (record <> 'input'), sum(hash(count_errors, total_errors)) filter (coalesce(count_errors, total_errors) is not null)
+            ' ',
+            sum(digest) filter (record <> 'input'),
+            sum(hash(count_errors, total_errors)) filter (coalesce(count_errors, total_errors) is not null)
         )) as fingerprint
-    from (
-        select
-            *,
-            [
-                error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration,
-                cluster_concentration_kept, suppressed, unbounded
-            ] as design,
-            md5_number_lower(
-                to_json([
-                    input, area, stratum, coalesce(category, {{ intercensal.category_of('labels') }}),
-                    period::varchar, cluster, term, label, found::varchar,
-                    [count, weighted, total, weighted_total, variance, matched, census_only, survey_only, value]::varchar
-                ]) || if(list_count(design) = 0, '', design::varchar) || coalesce(md5(outline), source_release::varchar, '')
-            )::hugeint as digest
-        from intake
-        where record in ('input', 'row', 'shape')
-    )
+    from digests
     group by study, input
 ),
 
@@ -49,7 +52,7 @@ select
     intake.study,
     intake.kind,
     intake.settings,
-    [{% for name in intercensal.word_names() %}intake.message ->> '{{ name }}', {% endfor %}] as words,
+    [{% for name in intercensal.word_names() %}intake.metadata ->> '{{ name }}', {% endfor %}] as words,
     inputs.inputs_fingerprint,
     inputs.input_fingerprints,
     intake.code_fingerprint,
@@ -61,46 +64,56 @@ where intake.record = 'study'
 {%- endmacro %}
 
 
-{# The rows of stg_studies. #}
+{#
+    A select of the rows of stg_studies: each study's fingerprints, whether it must be fitted, and the reason that a new
+    release would give. `history` is the schema of the history's tables.
+#}
 {% macro study_changes(records, history) -%}
 with fingerprinted as (
     {{ intercensal.fingerprints(records) }}
 ),
 
--- A new version adds defaults to the settings, so intake compares those of earlier releases as they would now be read.
+-- Each earlier release beside the study as it now is. A new version adds defaults to the settings, so intake lists the
+-- settings that differ once the earlier ones are read as they would be now.
 compared as (
     select
-        earlier.study, earlier.release, earlier.status, settings.found as changed_settings,
+        earlier.study, earlier.release, earlier.status, settings.changed_settings,
         earlier.inputs_fingerprint = present.inputs_fingerprint as has_same_inputs,
-        coalesce(len(settings.found) = 0, earlier.settings_fingerprint = present.settings_fingerprint) as has_same_settings,
+        coalesce(len(settings.changed_settings) = 0, earlier.settings_fingerprint = present.settings_fingerprint)
+            as has_same_settings,
         coalesce(refits.code_fingerprint, earlier.code_fingerprint) = present.code_fingerprint as has_same_code,
         (refits.inputs_fingerprint, refits.settings_fingerprint) = (present.inputs_fingerprint, present.settings_fingerprint)
             as gave_same_figures,
         list_where(
             {{ intercensal.word_names() }},
-            [{% for name in intercensal.word_names() %}kept.{{ name }} is distinct from present.words[{{ loop.index }}], {% endfor %}]
-        ) as changed_words,
-        {{ intercensal.has_review('present.settings') }} and len(changed_words) > 0 as has_words_to_review
+            [
+                {% for name in intercensal.word_names() %}
+                kept.{{ name }} is distinct from present.words[{{ loop.index }}],
+                {% endfor %}
+            ]
+        ) as changed_metadata,
+        {{ intercensal.has_review('present.settings') }} and len(changed_metadata) > 0 as has_metadata_to_review
     from {{ intercensal.states_in(history) }} as earlier
     inner join fingerprinted as present on earlier.study = present.study
     left join {{ history }}.refits on earlier.study = refits.study and earlier.release = refits.release
     left join {{ history }}.words as kept on earlier.study = kept.study and earlier.release = kept.release
-    left join (select study, label, found from {{ records }} where record = 'settings') as settings
-        on earlier.study = settings.study and earlier.settings_fingerprint = settings.label
+    left join (select study, settings_fingerprint, changed_settings from {{ records }} where record = 'settings') as settings
+        on earlier.study = settings.study and earlier.settings_fingerprint = settings.settings_fingerprint
 ),
 
+-- The last withdrawn release that had these same inputs, settings and metadata.
 withdrawn as (
     select study, max(release) as release from compared
-    where status = 'withdrawn' and (has_same_inputs and has_same_settings or gave_same_figures) and len(changed_words) = 0
+    where status = 'withdrawn' and (has_same_inputs and has_same_settings or gave_same_figures) and len(changed_metadata) = 0
     group by study
 ),
 
--- A reason is for readers, so it passes over drafts and withdrawn releases.
+-- The last approved release. A reason is for readers, so it is relative to this, and never to a draft or a withdrawn release.
 approved as (
     select
         * replace (
-            has_same_settings and not has_words_to_review as has_same_settings,
-            list_concat(changed_settings, if(has_words_to_review, changed_words, [])) as changed_settings
+            has_same_settings and not has_metadata_to_review as has_same_settings,
+            list_concat(changed_settings, if(has_metadata_to_review, changed_metadata, [])) as changed_settings
         )
     from compared
     where status = 'approved'
@@ -132,7 +145,8 @@ select
         else concat_ws(
             ', ', if(has_same_inputs, null, 'inputs'), if(has_same_settings, null, 'settings'), if(has_same_code, null, 'code')
         ) || ' changed' || coalesce(': ' || nullif(array_to_string(list_concat(
-            changed_inputs.names, [name for name in changed_settings if not coalesce(list_contains(changed_inputs.names, name), false)]
+            changed_inputs.names,
+            [name for name in changed_settings if not coalesce(list_contains(changed_inputs.names, name), false)]
         ), ', '), ''), '')
     end as reason
 from fingerprinted

@@ -3,10 +3,13 @@ models:
   - name: int_composition__periods
     description: One row per study over time, with its first and last period and that of any closing census.
     config:
-      # A kind that no study uses is not built. Macros are not available here, hence the long expression.
-      enabled: &when_used >-
-        {{ ('composition' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
-        .values() | map(attribute='kind') | list) | as_bool }}
+      # Every model of the kind has these two settings. It is built only if some study is of this kind.
+      # Macros are not available here, hence the long expression.
+      <<: &of_this_kind
+        tags: [intercensal_composition]
+        enabled: >-
+          {{ ('composition' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
+          .values() | map(attribute='kind') | list) | as_bool }}
       meta: {grain: [study]}
     columns:
       - &study {name: study, description: "The study's name."}
@@ -15,13 +18,13 @@ models:
       - {name: last_period, description: "The last period that the settings, the survey, the totals or a closing census name."}
       - {name: undated_period, description: "The period of an input that has no column for it."}
       - name: is_usable
-        description: "Whether the last period is 1 to 199 after the census, and any closing census is after it too."
+        description: "Whether the last period and any closing census are after the census, and the span is within the limit."
 
   - name: int_composition__proxies
     description: >-
       One row per study, proxy, period, stratum, area and category, with zeros filled. A first proxy with strata comes once
       more, summed over them and marked is_pooled.
-    config: {enabled: *when_used, meta: {grain: [study, input, is_pooled, period, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, is_pooled, period, stratum, area, category]}}
     columns:
       - *study
       - &input {name: input, description: "The name of the proxy or closing census."}
@@ -48,7 +51,7 @@ models:
     description: >-
       One row per study, proxy, period, stratum, area and category, as in int_composition__proxies, with the cell's log-linear
       interaction.
-    config: {enabled: *when_used, meta: {grain: [study, input, is_pooled, period, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, is_pooled, period, stratum, area, category]}}
     columns:
       - *study
       - *input
@@ -71,7 +74,7 @@ models:
       One row per cell of the census, and of any closing census, in each stratum that has people. It is the hierarchical
       model's starting point: each cell's count and share, and whether it is known and possible. A census without strata is
       repeated in each.
-    config: {enabled: *when_used, meta: {grain: [study, is_closing, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, is_closing, stratum, area, category]}}
     columns:
       - *study
       - *is_closing
@@ -83,7 +86,7 @@ models:
         description: "The census count. An empty area takes the overall shares, scaled to a millionth of a person."
       - name: share
         description: >-
-          The cell's share of its area and stratum, with zeros filled. An area empty at the closing census keeps the first's.
+          The cell's share of its area and stratum, with zeros filled. An area empty at the closing census keeps its share from the first.
       - &is_unknown {name: is_unknown, description: "Whether the count was suppressed, or the area was empty."}
       - {name: is_possible, description: "False for a structural zero."}
 
@@ -92,7 +95,7 @@ models:
       One row per census cell, with the association structure that the hierarchical model has slopes on. A cell's departure is
       its log share, less the mean log share of its category over the areas where that was seen. Both interactions centre the
       departures within the area, so that a filled zero sets no mean.
-    config: {enabled: *when_used, meta: {grain: [study, is_closing, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, is_closing, stratum, area, category]}}
     columns:
       - *study
       - *is_closing
@@ -116,7 +119,7 @@ models:
     description: >-
       One row per census, area and category, with two predictors of the area's change in the hierarchical model: its make-up
       at the census over all strata, and its growth from then to the last period.
-    config: {enabled: *when_used, meta: {grain: [study, is_closing, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, is_closing, area, category]}}
     columns:
       - *study
       - *is_closing
@@ -132,7 +135,7 @@ models:
       One row per census cell and source of comparison, with how far that source's interaction is from the census's. A source
       is a further proxy, or the rest of the area's group at a level of nesting or roll_up. The hierarchical model has a slope
       on each, which says how far areas have moved toward it.
-    config: {enabled: *when_used, meta: {grain: [study, is_closing, position, level, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, is_closing, position, level, stratum, area, category]}}
     columns:
       - *study
       - *is_closing
@@ -150,7 +153,7 @@ models:
     description: >-
       One row per study, period, stratum, area and category that the survey gives within the study's areas, with its effective
       count.
-    config: {enabled: *when_used, meta: {grain: [study, period, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, period, stratum, area, category]}}
     columns:
       - *study
       - *stratum_in_census_cells
@@ -167,13 +170,13 @@ models:
       - {name: derived_size, description: "The effective sample size, before any design_effect that the study gives."}
       - {name: fold_weights, description: "The survey's weight in each fold of clusters, as in stg_samples."}
       - *is_suppressed
-      - {name: is_unbounded, description: "Whether it was unknown, with no total of its area to bound it."}
+      - {name: is_unbounded, description: "Whether the cell's figure was unknown, with no total of its area to bound it."}
       - name: implied_size
         description: "The sample size that the area's given variances imply: the sum of p (1 - p) over their sum."
 
   - name: int_composition__area_totals
     description: One row per study, stratum, area and period, with its population. Periods without one are filled.
-    config: {enabled: *when_used, meta: {grain: [study, period, stratum, area]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, period, stratum, area]}}
     columns:
       - *study
       - *stratum_in_census_cells
@@ -192,7 +195,7 @@ models:
     description: >-
       One row per total to rake to, which is for a study, a period, a stratum and either an area or a category. Category
       totals are scaled to add up to the area totals within each larger_area, which is '' unless they have a level.
-    config: {enabled: *when_used, meta: {grain: [study, period, stratum, larger_area, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, period, stratum, larger_area, area, category]}}
     columns:
       - *study
       - *stratum_in_census_cells
@@ -213,7 +216,7 @@ models:
 
   - name: int_composition__covariates
     description: One row per study, covariate, area and period, with gaps filled.
-    config: {enabled: *when_used, meta: {grain: [study, term, period, area]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, term, period, area]}}
     columns:
       - *study
       - {name: term, description: "The covariate's name."}
@@ -225,7 +228,7 @@ models:
 
   - name: int_composition__series_problems
     description: One row per problem that only a study over time can have, such as a category that some waves lack.
-    config: {enabled: *when_used, meta: {grain: [study, input, code, message]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, code, message]}}
     columns:
       - *study
       - &input_in_series_problems {name: input, description: "The input at fault, if it is one input."}
@@ -236,7 +239,7 @@ models:
 
   - name: int_composition__problems
     description: One row per problem in a composition study's margins, proxies or survey, such as totals that disagree.
-    config: {enabled: *when_used, meta: {grain: [study, input, code, message]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, code, message]}}
     columns:
       - *study
       - *input_in_series_problems
@@ -248,16 +251,16 @@ models:
 
   - name: int_composition__comparisons
     description: One row per method and sampled cell, with its share beside the survey's.
-    config: {enabled: *when_used, meta: {grain: [study, method, area, stratum, category, period]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, area, stratum, category, period]}}
     columns:
       - {name: study, description: "The study's name."}
       - {name: method, description: "The method."}
-      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: area, description: "The area's code."}
       - {name: stratum, description: "The stratum, or '' without strata."}
       - {name: category, description: "The category."}
       - {name: period, description: "The period, in a study over time."}
       - {name: people, description: "The population that the share is of."}
       - {name: estimate, description: "The method's share."}
-      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: mse, description: "The mean squared error of estimate, for the published method."}
       - {name: direct, description: "The survey's share."}
       - {name: size, description: "The effective sample size."}

@@ -24,7 +24,7 @@ latest as (
     qualify period is not distinct from max(period) over (partition by study)
 ),
 
--- A census that lumps areas together does not show their growth.
+-- The studies whose census is given only for groups of areas, and so does not show an area's growth.
 lumped as (
     select inputs.study
     from {{ ref('intercensal', 'stg_inputs') }} as inputs

@@ -1,5 +1,5 @@
--- Each area's population. Over time, a census gives that of its period. A period without one is interpolated between
--- those that have one, or else takes the nearest.
+-- Each area's population. In a study over time, a census gives the population of its period. A period that no input covers is
+-- interpolated between those that have a total, or else takes the nearest total.
 {{ config(materialized='view') }}
 
 with periods as (
@@ -22,6 +22,7 @@ dated as (
     where given.is_first or given.setting in ('area_totals', 'closing_census')
 ),
 
+-- The totals that the inputs give. In a period that has a census, its counts overrule area_totals.
 known as (
     select
         study, stratum, area, period, is_census,
@@ -33,13 +34,18 @@ known as (
     qualify is_census = bool_or(is_census) over (partition by study, period)
 ),
 
+strata as (
+    select distinct study, stratum from dated
+    where not is_census
+),
+
 grid as (
     select
         areas.study, areas.area, strata.stratum,
         unnest(range(periods.first_period, periods.last_period + 1))::integer as period
     from {{ ref('intercensal', 'stg_areas') }} as areas
     inner join periods on areas.study = periods.study and periods.is_usable
-    inner join (select distinct study, stratum from dated where not is_census) as strata on areas.study = strata.study
+    inner join strata on areas.study = strata.study
     where areas.level = 'area'
 ),
 
@@ -47,7 +53,7 @@ present as (
     select distinct study, area, period from known
 ),
 
--- A stratum that an area's other rows leave out is empty, unless it is far from that in all its other periods.
+-- A stratum that an area's rows for a period leave out is empty then, unless it has 20 people or more in every other period.
 gapped as (
     select
         grid.*, known.error_variance, known.stated_total,
@@ -59,6 +65,7 @@ gapped as (
     left join present using (study, area, period)
 ),
 
+-- The nearest known totals before and after each period, and how many periods away they are.
 neighbours as (
     select
         *,
@@ -81,7 +88,7 @@ select
     study, stratum, area, period, stated_total,
     known_total is null as is_filled,
     coalesce(known_total, before + (after - before) * since / (since + until), before, after) as total,
-    -- An area's population is taken to wander by 1% a period, and to drift by 1.5%.
+    -- Between known totals a population is a random walk with steps of 1% a period. Beyond them it drifts by 1.5% a period.
     if(
         is_filled,
         total ** 2 * coalesce(0.01 ** 2 * since * until / (since + until), (0.015 * coalesce(since, until)) ** 2),

@@ -43,11 +43,12 @@ ruled_out as (
         {%- endfor %}
 ),
 
--- An area that is empty at the closing census keeps the shares of the first.
+-- An area that is empty at the closing census keeps its shares from the first census.
 emptied as (
     select study, stratum, area, category, opening.share, opening.is_unknown
-    from (select * from cells where not is_closing) as opening
+    from cells as opening
     semi join (select * from cells where is_closing and is_empty) using (study, stratum, area, category)
+    where not opening.is_closing
 )
 
 select

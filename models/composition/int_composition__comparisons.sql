@@ -1,24 +1,27 @@
 -- Each method's shares beside the survey's, in the sampled areas. A cell that the survey leaves out has a share of zero.
 {{ config(materialized='view') }}
 
--- One row per sample, and no join: the planner would take a join's rows for more than the cells, and hold the cells.
-with directs as (
+-- This is a union and no join, because the planner would overestimate a join's rows, and hold all the cells in memory instead.
+with survey_and_totals as (
+    select * from {{ ref('intercensal', 'int_composition__survey') }}
+    union all by name
+    select study, stratum, area, period, total from {{ ref('intercensal', 'int_composition__margins') }}
+),
+
+-- One row per sampled area, stratum and period, with a map of its direct shares.
+directs as (
     select
         study, stratum, area, period,
         max(derived_size) as derived_size,
         max(total) as people,
         map_from_entries(list((category, if(is_suppressed, null, share))) filter (category is not null)) as shares
-    from (
-        select * from {{ ref('intercensal', 'int_composition__survey') }}
-        union all by name
-        select study, stratum, area, period, total from {{ ref('intercensal', 'int_composition__margins') }}
-    )
+    from survey_and_totals
     where study in {{ intercensal.studies_with_evidence('composition') }}
     group by study, stratum, area, period
     having max(derived_size) > 0 and not bool_or(is_unbounded)
 ),
 
--- With further filters the planner would take the cells for few, and hold them all in memory.
+-- With further filters the planner would underestimate these rows, and hold them all in memory.
 cells as (
     select
         study, method, area, coalesce(stratum, '') as stratum, category, share, share_rmse,

@@ -1,11 +1,11 @@
--- How the census's interaction in a cell differs from that around it: in a further proxy, or in the rest of a group.
+-- How far the census's interaction in each cell is from that of a further proxy, or of the other areas in the same group.
 {{ config(materialized='view') }}
 
 with cells as (
     select * from {{ ref('intercensal', 'int_composition__structure') }}
 ),
 
--- In a series, the version that is nearest the last period, or the earlier of two.
+-- The further proxies. In a series, each is taken at its period nearest the last, or the earlier of two that are as near.
 proxies as (
     select proxies.*, coalesce(inputs.level, 'area') as level
     from {{ ref('intercensal', 'int_composition__interactions') }} as proxies

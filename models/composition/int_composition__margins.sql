@@ -22,19 +22,24 @@ located as (
     left join larger_areas on totals.study = larger_areas.study and totals.area = larger_areas.area
 ),
 
--- Where every area's total was filled in, category totals are the better guide, unless they are of other people.
+wholly_filled as (
+    select study, stratum, period, larger_area, {{ intercensal.exact_sum('total') }} as people from located
+    group by study, stratum, period, larger_area
+    having bool_and(is_filled)
+),
+
+stated as (
+    select study, stratum, period, coalesce(area, '') as larger_area, {{ intercensal.exact_sum('count') }} as people
+    from given
+    group by study, stratum, period, area
+),
+
+-- Where every area's total was filled in, the areas are scaled to the category totals. If those are far off, they are taken
+-- to count other people, and the areas are left alone.
 growth as (
-    select study, stratum, period, larger_area, stated.people / filled.people as factor
-    from (
-        select study, stratum, period, larger_area, {{ intercensal.exact_sum('total') }} as people from located
-        group by study, stratum, period, larger_area
-        having bool_and(is_filled)
-    ) as filled
-    inner join (
-        select study, stratum, period, coalesce(area, '') as larger_area, {{ intercensal.exact_sum('count') }} as people
-        from given
-        group by study, stratum, period, area
-    ) as stated using (study, stratum, period, larger_area)
+    select study, stratum, period, larger_area, stated.people / wholly_filled.people as factor
+    from wholly_filled
+    inner join stated using (study, stratum, period, larger_area)
     where factor between 0.8 and 1.25
 ),
 
@@ -68,14 +73,14 @@ category_totals as (
 
 select
     totals.* exclude (given_total),
-    {{ intercensal.exact_sum('totals.given_total', 'over alike') }} as given_population,
+    {{ intercensal.exact_sum('totals.given_total', 'over same_margin') }} as given_population,
     coalesce(totals.given_total * (populations.population / nullif(given_population, 0)), 0) as total
 from category_totals as totals
 inner join populations
     on
         totals.study = populations.study and totals.stratum = populations.stratum
         and totals.period is not distinct from populations.period and totals.larger_area = populations.larger_area
-window alike as (partition by totals.study, totals.stratum, totals.period, totals.larger_area)
+window same_margin as (partition by totals.study, totals.stratum, totals.period, totals.larger_area)
 
 union all by name
 

@@ -1,4 +1,4 @@
--- Faults that show once a composition study's margins, proxies and survey are derived.
+-- The problems that show once a composition study's margins, proxies and survey are derived.
 with inputs as (
     select * from {{ intercensal.of_kind('stg_inputs', 'composition') }}
 ),
@@ -11,6 +11,7 @@ survey as (
     select * from {{ ref('intercensal', 'int_composition__survey') }}
 ),
 
+-- Each set of category totals beside the sum of its area totals. `place` names the set in a message.
 strata as (
     select
         margins.study,
@@ -40,6 +41,34 @@ sampled_areas as (
             and survey.period is not distinct from margins.period
     where survey.weighted > 0 and margins.total > 0
     group by survey.study, survey.stratum, survey.area, survey.period, margins.total
+),
+
+proxy_categories as (
+    select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }}
+    where axis = 'category' and setting = 'proxies'
+),
+
+-- Where the survey gives the category totals, the categories in which it has nobody.
+unsampled_categories as (
+    select study, strata.stratum, proxy_categories.category
+    from strata
+    inner join proxy_categories using (study)
+    anti join (select * from survey where weighted > 0 or is_suppressed) as sampled using (study, stratum, category)
+    where strata.is_from_survey and strata.given > 0 and strata.population > 0
+),
+
+sampled_empty_areas as (
+    select distinct study, stratum, area from survey
+    anti join (select * from margins where total > 0) as peopled using (study, stratum, area)
+    where weighted > 0
+),
+
+-- The areas that have people now, and had none in a proxy.
+empty_in_proxy as (
+    select distinct proxy.study, proxy.input, proxy.area
+    from {{ ref('intercensal', 'int_composition__interactions') }} as proxy
+    inner join margins on proxy.study = margins.study and proxy.area = margins.area
+    where proxy.is_empty and not proxy.is_closing and proxy.stratum in ('', margins.stratum) and margins.total > 0
 ),
 
 problems as (
@@ -75,24 +104,16 @@ problems as (
         study, input, 'warning', 'unweighted_totals',
         'has no weighted column, so category totals assume equal chances of selection.', null
     from inputs
-    where setting = 'survey' and not list_contains(found, 'weighted') and study in (select study from strata where is_from_survey)
+    where setting = 'survey' and not list_contains(roles, 'weighted') and study in (select study from strata where is_from_survey)
 
     union all
 
     select
-        margins.study, 'survey', 'warning', 'category_zero',
+        study, 'survey', 'warning', 'category_zero',
         'has nobody in the category ' || {{ intercensal.listed(intercensal.with_stratum('category')) }}
         || ', so every method but hierarchical estimates it at zero. Supply category_totals, or merge it with another.', null
-    from (
-        select study, stratum from strata
-        where is_from_survey and given > 0 and population > 0
-    ) as margins
-    inner join (
-        select distinct study, label as category from {{ ref('intercensal', 'stg_labels') }}
-        where axis = 'category' and setting = 'proxies'
-    ) as categories using (study)
-    anti join (select * from survey where weighted > 0 or is_suppressed) as sampled using (study, stratum, category)
-    group by margins.study
+    from unsampled_categories
+    group by study
 
     union all
 
@@ -100,11 +121,7 @@ problems as (
         study, 'area_totals', 'warning', 'empty_area',
         'has nobody in the area ' || {{ intercensal.listed(intercensal.with_stratum('area')) }}
         || ', where the survey has respondents. It is estimated at zero.', null
-    from (
-        select distinct study, stratum, area from survey
-        anti join (select * from margins where total > 0) as peopled using (study, stratum, area)
-        where weighted > 0
-    )
+    from sampled_empty_areas
     group by study
 
     union all
@@ -135,12 +152,7 @@ problems as (
         study, input, 'warning', 'empty_proxy',
         'has nobody in the area ' || {{ intercensal.listed('area') }} || ', or in a stratum of it. Its overall shares stand in.',
         null
-    from (
-        select distinct proxy.study, proxy.input, proxy.area
-        from (select * from {{ ref('intercensal', 'int_composition__interactions') }} where is_empty and not is_closing) as proxy
-        inner join margins on proxy.study = margins.study and proxy.area = margins.area
-        where proxy.stratum in ('', margins.stratum) and margins.total > 0
-    )
+    from empty_in_proxy
     group by study, input
 )
 

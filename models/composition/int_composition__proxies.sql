@@ -7,12 +7,16 @@ with given as (
     where setting in ('proxies', 'closing_census')
 ),
 
+dates as (
+    select distinct study, input, period from given
+),
+
 proxies as (
     select
         study, input, inputs.position, dates.period, coalesce(inputs.level, 'area') as level,
-        inputs.setting = 'closing_census' as is_closing, list_contains(inputs.found, 'stratum') as has_strata
+        inputs.setting = 'closing_census' as is_closing, list_contains(inputs.roles, 'stratum') as has_strata
     from {{ ref('intercensal', 'stg_inputs') }} as inputs
-    inner join (select distinct study, input, period from given) as dates using (study, input)
+    inner join dates using (study, input)
 ),
 
 labels as (
@@ -39,7 +43,8 @@ counts as (
     group by study, input, period, area, category
 ),
 
-spread as (
+-- Every cell of the grid. An area takes its group's count from a proxy with a level, and an absent cell is 0.
+cells as (
     select
         tables.study, tables.input, tables.position, tables.is_pooled, tables.stratum, areas.area,
         tables.period, tables.is_closing,
@@ -62,19 +67,21 @@ with_totals as (
         max(count) over (partition by study, input, period, is_pooled, stratum, area) = 0 as is_empty,
         {{ intercensal.exact_sum('count', 'over (partition by study, input, period, is_pooled, stratum, category)') }}
             as category_total
-    from spread
+    from cells
+),
+
+studies as (
+    select study, (settings ->> 'zero_fill')::double as zero_fill from {{ ref('intercensal', 'stg_accepted_studies') }}
 )
 
 select
     with_totals.* exclude (category_total),
     studies.zero_fill,
-    -- Filling an empty area's zeros alike would give it equal shares. It takes the proxy's overall ones.
+    -- Filling an empty area's zeros alike would give it equal shares. It takes the proxy's overall shares instead.
     case
         when with_totals.count > 0 then with_totals.count
         when with_totals.is_empty then greatest(with_totals.category_total, studies.zero_fill)
         else studies.zero_fill
     end as filled_count
 from with_totals
-inner join (
-    select study, (settings ->> 'zero_fill')::double as zero_fill from {{ ref('intercensal', 'stg_accepted_studies') }}
-) as studies on with_totals.study = studies.study
+inner join studies on with_totals.study = studies.study

@@ -1,4 +1,4 @@
--- Faults that only a composition over time can have.
+-- The problems that only a composition over time can have.
 {{ config(materialized='view') }}
 
 with periods as (
@@ -20,6 +20,7 @@ area_totals as (
     where area is not null and period is not null
 ),
 
+-- The people in each category of each input that has periods.
 waves as (
     select study, 'survey' as input, period, category, sum(effective_count) as people
     from {{ ref('intercensal', 'int_composition__survey') }}
@@ -43,7 +44,7 @@ usual as (
     group by study, input, category
 ),
 
--- A rare category may have no row in a small wave by chance.
+-- The categories that a period lacks. A rare one may be absent by chance, so it counts only where 7 people are expected.
 lacking as (
     select study, input, sizes.period, usual.category
     from sizes
@@ -53,7 +54,7 @@ lacking as (
 ),
 
 stratified as (
-    select study from inputs where setting = 'area_totals' and list_contains(found, 'stratum')
+    select study from inputs where setting = 'area_totals' and list_contains(roles, 'stratum')
 ),
 
 category_totals as (
@@ -67,21 +68,41 @@ dates as (
 
 parts as (
     select distinct study, area, stratum from category_totals
+),
+
+censuses as (
+    select study, input as first_proxy from inputs
+    where position = 0
+),
+
+filled_periods as (
+    select distinct study, period from area_totals
+    where is_filled
+),
+
+-- The largest relative gap between area_totals and a census of the same period.
+census_gaps as (
+    select study, period, max(abs(stated_total - total) / greatest(total, stated_total, 1)) as gap from area_totals
+    group by study, period
+),
+
+-- A closing census that is not after the first is a problem of its own, which hides those of the span.
+spans as (
+    select * from periods
+    where coalesce(closing_period > first_period, true)
 )
 
 select
-    study, null as input, 'error' as severity,
-    if(last_period > first_period, 'too_large', 'invalid_setting') as code,
-    if(
-        last_period > first_period,
-        printf('the study runs from %d to %d, past the limit of 200 periods. ', first_period, last_period)
-        || 'Number the periods in equal steps of time with  recode:',
-        printf('census_period is %d, and nothing is of a later period. ', first_period)
-        || 'Name the column of periods with  columns: {period: ...}  or list them in  periods:'
-    ) as message,
+    study, null as input, 'error' as severity, 'invalid_setting' as code,
+    printf('census_period is %d, and nothing is of a later period. ', first_period)
+    || 'Name the column of periods with  columns: {period: ...}  or list them in  periods:' as message,
     null::bigint as line
-from periods
-where not is_usable and coalesce(closing_period > first_period, true)
+from spans
+where not coalesce(last_period > first_period, false)
+
+union all
+
+{{ intercensal.too_many_periods('spans') }}
 
 union all
 
@@ -107,7 +128,7 @@ select
     'has no stratum column, but other inputs have one. A series starts at the census, so that needs every stratum.', null
 from inputs
 where
-    position = 0 and not list_contains(found, 'stratum')
+    position = 0 and not list_contains(roles, 'stratum')
     and study in (select study from stratified)
 
 union all
@@ -153,7 +174,7 @@ select
     null
 from area_totals
 inner join periods using (study)
-inner join (select study, input as first_proxy from inputs where position = 0) using (study)
+inner join censuses using (study)
 where is_filled and stratum <> '' and period in (first_period, closing_period)
 group by study, census
 
@@ -164,8 +185,8 @@ select
     'lacks the period ' || {{ intercensal.listed('period') }} || ', in all areas or some. Those totals are interpolated between '
     || 'the periods that have them, the censuses among them, or else are those of the nearest.',
     null
-from (select distinct study, period from area_totals where is_filled)
--- Totals without a column of periods are plainly of one, so nothing is missing from them.
+from filled_periods
+-- Totals without a column of periods are meant for a single period, so nothing is missing from them.
 where study in (select study from {{ ref('intercensal', 'stg_rows') }} where setting = 'area_totals' and period is not null)
 group by study
 
@@ -176,9 +197,6 @@ select
     'differs from the census in ' || {{ intercensal.listed('period') }}
     || printf(', by up to %.3g%% in an area. The series meets the census there.', 100 * max(gap)),
     null
-from (
-    select study, period, max(abs(stated_total - total) / greatest(total, stated_total, 1)) as gap from area_totals
-    group by study, period
-)
+from census_gaps
 where gap > 1e-6
 group by study

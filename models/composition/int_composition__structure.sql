@@ -1,11 +1,11 @@
--- The census's association structure, in the forms that the hierarchical model has slopes on.
--- Unlike equation 1's interaction, neither lets a filled zero set the mean of its area or its category.
+-- The census's association structure, in the two forms that the hierarchical model has slopes on. They differ from the
+-- interaction of the GSPREE paper in that a filled zero has no part in the mean of its area or its category.
 with cells as (
     select *, count > 0 and is_possible and not is_unknown as is_seen
     from {{ ref('intercensal', 'int_composition__census_cells') }}
 ),
 
--- Each log share, less its category's mean over the areas in which that was seen.
+-- Each log share, less its category's mean over the areas where the category was seen: known, possible and above zero.
 departures as (
     select
         *,
@@ -16,7 +16,7 @@ departures as (
     window in_category as (partition by study, is_closing, stratum, category)
 ),
 
--- A zero is as low as its category's lowest count.
+-- A zero takes the lowest departure that its category has in any area.
 floored as (
     select *, if(zero_gap > 0, min(seen_departure) over in_category, seen_departure) as floored_departure
     from departures

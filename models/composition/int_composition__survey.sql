@@ -1,11 +1,11 @@
--- The survey's cells in the study's areas, as effective counts. A survey without periods is of the last.
+-- The survey's cells in the study's areas, as effective counts. In a series, a survey without periods is of undated_period.
 select
     survey.study, survey.stratum, survey.area, survey.category, survey.count, survey.weighted, survey.variance, survey.line,
     coalesce(survey.period, periods.undated_period)::integer as period,
     survey.sample_size, survey.effective_count, survey.share, survey.derived_size, survey.fold_weights,
     coalesce(survey.suppressed > 0, false) as is_suppressed,
     coalesce(survey.unbounded > 0, false) as is_unbounded,
-    -- Appendix A weights an area by the variances of its shares: this is the sample size that they imply.
+    -- The sample size that the given variances of an area's shares imply, by which Appendix A of the GSPREE paper weights it.
     {{ intercensal.exact_sum('if(survey.variance is null, 0, survey.share * (1 - survey.share))', 'over area_sample') }}
     / nullif({{ intercensal.exact_sum('survey.variance', 'over area_sample') }}, 0) as implied_size
 from {{ intercensal.of_kind('stg_samples', 'composition') }} as survey

@@ -3,9 +3,13 @@ models:
   - name: int_coverage__clusters
     description: One row per study, stratum, area, cluster and category of the coverage survey, with its dual-system estimate.
     config:
-      enabled: &when_used >-
-        {{ ('coverage' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
-        .values() | map(attribute='kind') | list) | as_bool }}
+      # Every model of the kind has these two settings. It is built only if some study is of this kind.
+      # Macros are not available here, hence the long expression.
+      <<: &of_this_kind
+        tags: [intercensal_coverage]
+        enabled: >-
+          {{ ('coverage' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
+          .values() | map(attribute='kind') | list) | as_bool }}
       meta: {grain: [study, stratum, area, cluster, category]}
     columns:
       - &study {name: study, description: "The study's name."}
@@ -25,7 +29,7 @@ models:
     description: >-
       One row per study, stratum, area and category, with the census count and the category's group, age and sex. A study with
       simulations also has the true count.
-    config: {enabled: *when_used, meta: {grain: [study, stratum, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, stratum, area, category]}}
     columns:
       - *study
       - *stratum
@@ -38,21 +42,23 @@ models:
       - {name: sex, description: "male or female, from the categories input or else the label. Otherwise null."}
 
   - name: int_coverage__corrections
-    description: One row per study, input and cell of overcount or dependence, with its value and standard error.
-    config: {enabled: *when_used, meta: {grain: [study, setting, stratum, area, category]}}
+    description: One row per study, input and cell of overcount or dependence, with its rate or odds ratio.
+    config: {<<: *of_this_kind, meta: {grain: [study, setting, stratum, area, category]}}
     columns:
       - *study
       - {name: setting, description: "overcount or dependence."}
-      - {name: stratum, description: "The stratum, or '' if the value is for all."}
-      - {name: area, description: "The area's code, or '' if the value is for all."}
-      - {name: category, description: "The category, or '' if the value is for all."}
-      - {name: value, description: "The rate of overcount, or the odds ratio of dependence."}
+      - {name: stratum, description: "The stratum, or '' if the row is for all."}
+      - {name: area, description: "The area's code, or '' if the row is for all."}
+      - {name: category, description: "The category, or '' if the row is for all."}
+      - {name: rate, description: "The rate of overcount."}
+      - {name: odds_ratio, description: "The odds ratio of dependence."}
+      - {name: value, description: "A former name, for rate and odds_ratio."}
       - *line
-      - {name: standard_error, description: "The value's standard error, or 0 if none is given."}
+      - {name: standard_error, description: "The standard error of the rate or odds ratio, or 0 if none is given."}
 
   - name: int_coverage__problems
     description: One row per problem of a coverage study that shows before its fit.
-    config: {enabled: *when_used, meta: {grain: [study, input, code, message]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, code, message]}}
     columns:
       - *study
       - {name: input, description: "The input at fault, if it is one input."}
@@ -66,7 +72,7 @@ models:
     description: >-
       One row per statistic and its keys. It holds national totals, coverage rates, sex ratios, and the errors of area totals
       against truth.
-    config: {enabled: *when_used, meta: {grain: [study, method, area, stratum, category, statistic, term]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, area, stratum, category, statistic, term]}}
     columns:
       - *study
       - {name: method, description: "The method that the statistic is of."}
@@ -79,15 +85,15 @@ models:
 
   - name: int_coverage__comparisons
     description: One row per sampled cell, with the share that the census missed by the published method and by the survey.
-    config: {enabled: *when_used, meta: {grain: [study, method, area, stratum, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, area, stratum, category]}}
     columns:
       - {name: study, description: "The study's name."}
       - {name: method, description: "The method."}
-      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: area, description: "The area's code."}
       - {name: stratum, description: "The stratum, or '' without strata."}
       - {name: category, description: "The category."}
       - {name: people, description: "The population that the share is of."}
-      - {name: estimate, description: "The method's share."}
-      - {name: mse, description: "Its mean squared error, for the published method."}
-      - {name: direct, description: "The survey's share."}
+      - {name: estimate, description: "The share that the census missed, by the method."}
+      - {name: mse, description: "The mean squared error of estimate, for the published method."}
+      - {name: direct, description: "The share that the census missed among those surveyed."}
       - {name: size, description: "The effective sample size."}

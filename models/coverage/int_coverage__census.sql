@@ -1,4 +1,4 @@
--- The census, with each category's group and sex. A category with no group is its own.
+-- The census, with each category's group and sex. A category with no group is a group by itself.
 {% set sex = '(males?|females?|men|women|m|f)' %}
 
 with given as (
@@ -9,14 +9,19 @@ attributes as (
     select
         study,
         category,
-        max(label) filter (term = 'category_group') as category_group,
-        max(label) filter (term = 'sex') as sex
+        max(attribute_label) filter (attribute = 'category_group') as category_group,
+        max(attribute_label) filter (attribute = 'sex') as sex
     from given
     where setting = 'categories'
     group by all
 ),
 
--- Without a sex column, a label such as "F 20-24" or "20-24 males" gives it.
+census_categories as (
+    select distinct study, category from given
+    where setting = 'census'
+),
+
+-- Without a sex column, a label such as "F 20-24" or "20-24 males" gives the sex.
 categories as (
     select
         study,
@@ -28,7 +33,7 @@ categories as (
             when sex_label similar to 'm|males?|men' then 'male'
             when sex_label similar to 'f|females?|women' then 'female'
         end as sex
-    from (select distinct study, category from given where setting = 'census')
+    from census_categories
     left join attributes using (study, category)
 ),
 

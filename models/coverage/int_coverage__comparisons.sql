@@ -4,14 +4,14 @@
 with clusters as (
     select
         study, stratum, area, category, surveyed, surveyed - matched as missed,
-        sum(surveyed) over one_cell as all_surveyed,
-        sum(surveyed - matched) over one_cell / all_surveyed as direct
+        sum(surveyed) over in_cell as all_surveyed,
+        sum(surveyed - matched) over in_cell / all_surveyed as direct
     from {{ ref('intercensal', 'int_coverage__clusters') }}
     where surveyed > 0
-    window one_cell as (partition by study, stratum, area, category)
+    window in_cell as (partition by study, stratum, area, category)
 ),
 
--- The variance between the clusters of a cell, over the binomial one.
+-- The design effect: the variance between the clusters of a cell, over the binomial variance.
 designs as (
     select
         study,

@@ -1,4 +1,4 @@
--- Faults and oddities of a coverage survey.
+-- The problems of a coverage study's survey, corrections and truth.
 {% set unit = intercensal.with_stratum('area') %}
 
 with clusters as (
@@ -15,17 +15,62 @@ cells as (
     group by all
 ),
 
+populated as (
+    select study, stratum, area from census
+    group by all
+    having sum(count) > 0
+),
+
+sampled as (
+    select study, stratum, area, count(distinct cluster) as clusters, sum(counted) as counted from clusters
+    group by all
+),
+
+-- A unit is an area within a stratum. `counted` is the people in its clusters whom the census found.
 units as (
     select
         study, stratum, area, areas.label as estimation_area,
         coalesce(sampled.clusters, 0) as clusters,
         sum(sampled.counted) over (partition by study, areas.label) as counted_in_estimation_area,
         sum(sampled.counted) over (partition by study, areas.label, stratum) as counted_in_stratum
-    from (select study, stratum, area from census group by all having sum(count) > 0)
-    inner join (select * from {{ ref('intercensal', 'stg_areas') }} where level = 'estimation_area') as areas using (study, area)
-    left join (
-        select study, stratum, area, count(distinct cluster) as clusters, sum(counted) as counted from clusters group by all
-    ) as sampled using (study, stratum, area)
+    from populated
+    inner join {{ ref('intercensal', 'stg_areas') }} as areas using (study, area)
+    left join sampled using (study, stratum, area)
+    where areas.level = 'estimation_area'
+),
+
+split_clusters as (
+    select study, cluster, string_agg(distinct {{ unit }}, ' and ' order by {{ unit }}) as places, min(line) as line
+    from clusters
+    group by all
+    having count(distinct [area, stratum]) > 1
+),
+
+unsampled_estimation_areas as (
+    select distinct study, estimation_area from units
+    where coalesce(counted_in_estimation_area, 0) = 0
+),
+
+true_populations as (
+    select study, area, stratum, sum(count) as count, sum(simulated_population) as population from census
+    group by all
+),
+
+-- Those whom both the census and the survey missed, estimated from the pooled counts and cluster by cluster.
+missed_by_both as (
+    select
+        study,
+        sum(surveyed - matched) as survey_only,
+        sum(counted - matched) * survey_only / greatest(sum(matched), 1) as pooled,
+        sum(estimated - counted) - survey_only as by_cluster
+    from clusters
+    group by study, stratum, category
+),
+
+shortfalls as (
+    select study, sum(pooled - by_cluster) as shortfall, sum(pooled) as unseen, sum(pooled + survey_only) as missed
+    from missed_by_both
+    group by study
 ),
 
 problems as (
@@ -34,26 +79,21 @@ problems as (
         'has the cluster ' || {{ intercensal.listed('cluster') }} || ' in more than one area or stratum: '
         || arg_min(places, cluster) || '. Give each cluster a label of its own.' as message,
         min(line) as line
-    from (
-        select study, cluster, string_agg(distinct {{ unit }}, ' and ' order by {{ unit }}) as places, min(line) as line
-        from clusters
-        group by all
-        having count(distinct [area, stratum]) > 1
-    )
+    from split_clusters
     group by study
 
     union all
 
     select
         study, setting, 'error', 'invalid_rate',
-        format('has the value {:g}. ', arg_min(value, line)) || if(
+        format('has the value {:g}. ', arg_min(coalesce(rate, odds_ratio), line)) || if(
             setting = 'overcount',
             'A rate of overcount is the part of the census count that is in error, from 0 to 1: write 1.5% as 0.015.',
             'An odds ratio must be above 0, and is 1 where the census and the survey are independent.'
         ),
         min(line)
     from {{ ref('intercensal', 'int_coverage__corrections') }}
-    where if(setting = 'overcount', value not between 0 and 1, value <= 0)
+    where rate not between 0 and 1 or odds_ratio <= 0
     group by study, setting
 
     union all
@@ -62,7 +102,7 @@ problems as (
         study, 'survey', 'error', 'thin_survey',
         'has no census person in any cluster of the estimation area ' || {{ intercensal.listed('estimation_area') }}
         || '. Join it to another.', null
-    from (select distinct study, estimation_area from units where coalesce(counted_in_estimation_area, 0) = 0)
+    from unsampled_estimation_areas
     group by study
 
     union all
@@ -70,9 +110,7 @@ problems as (
     select
         study, 'truth', 'error', 'missing_column',
         'must give every area, by stratum as the census does, for simulations to draw from it.', null
-    from (
-        select study, area, stratum, sum(count) as count, sum(simulated_population) as population from census group by all
-    )
+    from true_populations
     group by study
     having count(population) > 0 and bool_or(count > 0 and population is null)
 
@@ -105,20 +143,7 @@ problems as (
         || 'of those whom the census missed, and their intervals do not allow for it. The method logistic does not. '
         || 'For the others, merge categories or clusters with  recode:',
         null
-    from (
-        -- Those whom both counts missed, from the pooled counts and cell by cell.
-        select study, sum(pooled - by_cell) as shortfall, sum(pooled) as unseen, sum(pooled + found) as missed
-        from (
-            select
-                study,
-                sum(surveyed - matched) as found,
-                sum(counted - matched) * found / greatest(sum(matched), 1) as pooled,
-                sum(estimated - counted) - found as by_cell
-            from clusters
-            group by study, stratum, category
-        )
-        group by study
-    )
+    from shortfalls
     where shortfall > greatest(0.03 * missed, 3 * sqrt(unseen))
 
     union all

@@ -5,9 +5,13 @@ models:
       One row per cell of each margin, table of initial values and sample, with the level that keys its areas. Samples are in
       effective counts.
     config:
-      enabled: &when_used >-
-        {{ ('crosstab' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
-        .values() | map(attribute='kind') | list) | as_bool }}
+      # Every model of the kind has these two settings. It is built only if some study is of this kind.
+      # Macros are not available here, hence the long expression.
+      <<: &of_this_kind
+        tags: [intercensal_crosstab]
+        enabled: >-
+          {{ ('crosstab' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
+          .values() | map(attribute='kind') | list) | as_bool }}
       meta: {grain: [study, input, area, labels]}
     columns:
       - &study {name: study, description: "The study's name."}
@@ -24,7 +28,7 @@ models:
 
   - name: int_crosstab__problems
     description: One row per problem of a crosstab study that shows before its fit.
-    config: {enabled: *when_used, meta: {grain: [study, input, code, message]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, code, message]}}
     columns:
       - *study
       - {name: input, description: "The input at fault, if it is one input."}
@@ -36,7 +40,7 @@ models:
 
   - name: int_crosstab__odds_ratios
     description: One row per study, area, contrast and table (published or true), with the odds ratio between two dimensions.
-    config: {enabled: *when_used, meta: {grain: [study, statistic, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, statistic, area, category]}}
     columns:
       - *study
       - {name: method, description: "The published method. Null for the true table."}
@@ -51,7 +55,7 @@ models:
     description: >-
       One row per statistic and its keys. It holds each area's odds ratios, their spread by group, and each method's errors
       against truth.
-    config: {enabled: *when_used, meta: {grain: [study, method, area, category, statistic, term]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, area, category, statistic, term]}}
     columns:
       - *study
       - {name: method, description: "The method that the statistic is of. Null for the true table."}
@@ -63,7 +67,7 @@ models:
 
   - name: int_crosstab__comparisons
     description: One row per method, sampled group and cell, with its share beside the sample's.
-    config: {enabled: *when_used, meta: {grain: [study, method, term, area, category]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, term, area, category]}}
     columns:
       - {name: study, description: "The study's name."}
       - {name: method, description: "The method."}
@@ -72,6 +76,6 @@ models:
       - {name: category, description: "The category."}
       - {name: people, description: "The population that the share is of."}
       - {name: estimate, description: "The method's share."}
-      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: mse, description: "The mean squared error of estimate, for the published method."}
       - {name: direct, description: "The survey's share."}
       - {name: size, description: "The effective sample size."}

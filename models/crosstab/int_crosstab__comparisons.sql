@@ -1,4 +1,5 @@
--- Each method's shares beside those of each sample, by the sample's own groups. A group's sum is taken as exact.
+-- Each method's shares beside those of each sample, in the groups that the sample is given for.
+-- An estimate that is summed over a group is taken to have no error.
 {{ config(materialized='view') }}
 
 with samples as (
@@ -14,6 +15,7 @@ sizes as (
     select study, level, area, sum(effective_count) as size from samples group by all
 ),
 
+-- Each area's group at every level, including the level 'all'.
 members as (
     select study, area, level, label from {{ ref('intercensal', 'stg_areas') }}
     union all

@@ -1,19 +1,24 @@
--- Table 2's errors against truth, each area's odds ratios, and their spread by group (Figures 1 and 2).
+-- A crosstab's errors against truth, each area's odds ratios, and their spread by group, as in Table 2 and Figures 1 and 2 of
+-- Simpson and Tranmer (2005).
 {{ config(materialized='view') }}
 
 with odds_ratios as (
     select * from {{ ref('intercensal', 'int_crosstab__odds_ratios') }}
 ),
 
+-- For each of the study's dimensions, whether its first margin keeps it.
 first_margins as (
     select
         inputs.study,
-        list_transform((studies.settings -> 'dimensions')::varchar[], lambda one: list_contains(inputs.found, one)) as kept
+        list_transform(
+            (studies.settings -> 'dimensions')::varchar[], lambda dimension: list_contains(inputs.roles, dimension)
+        ) as kept
     from {{ ref('intercensal', 'stg_inputs') }} as inputs
     inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on inputs.study = studies.study
     where studies.kind = 'crosstab' and inputs.position = 0
 ),
 
+-- A slice is the cells that add up to one total of the first margin. Proportions are scored within each.
 slices as (
     select categories.study, categories.category, list_where(categories.labels, first_margins.kept) as slice
     from {{ ref('intercensal', 'int_results__fitted') }} as categories

@@ -1,5 +1,5 @@
--- Each area's odds ratios between two dimensions, in the published table and the true one.
--- By default: the first two dimensions, each label against the first in alphabetical order.
+-- Each area's odds ratios between two dimensions, in the published table and the true one. Without the setting odds_ratio,
+-- these are the first two dimensions, and each label is set against the first in alphabetical order.
 with studies as (
     select
         study,

@@ -1,7 +1,18 @@
--- A crosstab needs its areas' own totals from some margin, and no sample is more precise than a count of everyone.
+-- The errors of a crosstab that has no margin by area, or a sample whose errors imply far more respondents than people.
 {{ config(materialized='view') }}
 
-with problems as (
+with margin_totals as (
+    select study, sum(count) as people from {{ ref('intercensal', 'int_crosstab__tables') }}
+    where setting = 'margins'
+    group by study, input
+),
+
+populations as (
+    select study, max(people) as people from margin_totals
+    group by study
+),
+
+problems as (
     select
         study,
         min(input) as input,
@@ -22,12 +33,7 @@ with problems as (
         || 'far more than there are people. Give each error in the unit of its estimate, not in per cent.',
         null
     from {{ intercensal.of_kind('stg_sample_sizes', 'crosstab') }} as sizes
-    inner join (
-        select study, max(people) as people from (
-            select study, sum(count) as people from {{ ref('intercensal', 'int_crosstab__tables') }}
-            where setting = 'margins' group by study, input
-        ) group by study
-    ) as margins using (study)
+    inner join populations using (study)
     where is_published and sample_size is null
     group by study, input
     having sum(derived_size) > 10 * max(people)

@@ -1,4 +1,4 @@
--- Margins, initial values and samples, each keyed by a level. One with no area column is for the level 'all'.
+-- Margins, initial values and samples, each keyed by a level. An input with no area column has the level 'all'.
 -- A sample is in effective counts.
 with given as (
     select study, input, setting, area, labels, count, error_variance, fold_weights, count as national_count
@@ -21,6 +21,6 @@ with given as (
 
 select
     given.*,
-    if(list_contains(inputs.found, 'area'), coalesce(inputs.level, 'area'), 'all') as level
+    if(list_contains(inputs.roles, 'area'), coalesce(inputs.level, 'area'), 'all') as level
 from given
 inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on given.study = inputs.study and given.input = inputs.input

@@ -8,29 +8,22 @@ survey as (
 ),
 
 spans as (
-    select
-        study,
-        list_concat(
-            [min(survey.period), max(survey.period), (settings ->> 'period')::bigint], (settings -> 'periods')::bigint[]
-        ) as named,
-        list_min(named) as first_period,
-        list_max(named) as last_period
-    from {{ ref('intercensal', 'stg_accepted_studies') }}
-    left join survey using (study)
-    where kind = 'mean'
-    group by study, settings
+    select * from {{ ref('intercensal', 'int_mean__periods') }}
 ),
 
+-- A study without periods has the one period null. One that is too long will be refused, and is cut short meanwhile.
 grid as (
     select
         study, areas.area,
-        unnest(coalesce(range(first_period, least(last_period, first_period + 200) + 1), [null]))::integer as period
+        unnest(coalesce(
+            range(first_period, least(last_period, first_period + {{ intercensal.most_periods() }}) + 1), [null]
+        ))::integer as period
     from {{ ref('intercensal', 'stg_areas') }} as areas
     inner join spans using (study)
     where areas.level = 'area'
 ),
 
--- Of two periods that are as near, the earlier.
+-- Each area's total in the nearest period that has one, or the earlier of two that are as near.
 populations as (
     select
         grid.study, grid.area, grid.period,
@@ -41,15 +34,15 @@ populations as (
 ),
 
 censuses as (
-    select study, area, value as census, max(period) over (partition by study) as census_period from given
+    select study, area, mean as census, max(period) over (partition by study) as census_period from given
     where setting = 'census'
     qualify row_number() over (partition by study, area order by period) = 1
 ),
 
--- A benchmark without periods is of the last.
+-- A benchmark without periods is of the last period.
 benchmarks as (
     select
-        given.study, areas.area, coalesce(given.period, spans.last_period) as period, given.value as benchmark,
+        given.study, areas.area, coalesce(given.period, spans.last_period) as period, given.mean as benchmark,
         sqrt(given.error_variance) as benchmark_error
     from given
     inner join spans on given.study = spans.study

@@ -15,20 +15,25 @@ direct as (
 populations as (
     select study, area, period, null as term, population from cells
     union all
-    select cells.study, homes.label, cells.period, homes.level, sum(cells.population)
+    select cells.study, groups.label, cells.period, groups.level, sum(cells.population)
     from cells
-    inner join {{ ref('intercensal', 'stg_areas') }} as homes on cells.study = homes.study and cells.area = homes.area
-    where homes.level not in ('area', 'area_name') and homes.label is not null
-    group by cells.study, cells.period, homes.level, homes.label
+    inner join {{ ref('intercensal', 'stg_areas') }} as groups on cells.study = groups.study and cells.area = groups.area
+    where groups.level not in ('area', 'area_name') and groups.label is not null
+    group by cells.study, cells.period, groups.level, groups.label
     union all
     select study, 'all', period, 'all', sum(population) from cells group by study, period
 ),
 
--- A truth without periods is of the last.
+spans as (
+    select study, max(period) as last_period from cells
+    group by study
+),
+
+-- A truth without periods is of the last period.
 truth as (
-    select study, area, coalesce(given.period, spans.last_period) as period, given.value as truth
+    select study, area, coalesce(given.period, spans.last_period) as period, given.mean as truth
     from {{ ref('intercensal', 'stg_rows') }} as given
-    inner join (select study, max(period) as last_period from cells group by study) as spans using (study)
+    inner join spans using (study)
     where given.setting = 'truth'
     qualify spans.last_period is not null or given.period is not distinct from max(given.period) over (partition by study)
 ),

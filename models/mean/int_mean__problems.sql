@@ -1,4 +1,4 @@
--- Faults in the survey, the periods and the other inputs of mean studies.
+-- The problems of a mean study's survey, periods and other inputs.
 with given as (
     select * from {{ intercensal.of_kind('stg_rows', 'mean') }}
 ),
@@ -17,8 +17,19 @@ cells as (
 ),
 
 scales as (
-    select *, printf('%.2g', error)::double as rough_error, printf('%.2g', spread)::double as rough_spread
+    select *, printf('%.2g', median_error)::double as rough_error, printf('%.2g', spread)::double as rough_spread
     from {{ ref('intercensal', 'int_mean__scales') }}
+),
+
+areas_without_errors as (
+    select study, area, min(line) as line from survey
+    where design_variance is null and smoothed_variance > 0
+    group by all
+),
+
+areas_without_census as (
+    select distinct study, area from cells
+    where census is null
 ),
 
 problems as (
@@ -47,7 +58,7 @@ problems as (
         'has an error of zero, or none, for the area ' || {{ intercensal.listed('area') }}
         || '. No mean of a sample is exact, so each takes an error from those of the other areas.',
         min(line)
-    from (select study, area, min(line) as line from survey where design_variance is null and smoothed_variance > 0 group by all)
+    from areas_without_errors
     semi join (select study from studies where (settings ->> '$.survey.records') = 'false') as published using (study)
     group by study
 
@@ -55,13 +66,13 @@ problems as (
 
     select
         study, input, 'error', 'not_positive',
-        printf('has a mean of %g%s, which has no log', min(value), coalesce(' for "' || arg_min(area, (value, area)) || '"', ''))
+        printf('has a mean of %g%s, which has no log', min(mean), coalesce(' for "' || arg_min(area, (mean, area)) || '"', ''))
         || printf(' (%d in all). Correct it, mark it as unknown with  marks:  or remove  transform: log', count(*)),
-        arg_min(line, (value, area))
+        arg_min(line, (mean, area))
     from given
     inner join studies using (study)
     where
-        (settings ->> 'transform') = 'log' and value <= 0
+        (settings ->> 'transform') = 'log' and mean <= 0
         and (setting in ('census', 'benchmarks') or (setting = 'survey' and count is null))
     group by study, input
 
@@ -102,7 +113,9 @@ problems as (
     select
         study, input, 'error', 'benchmark_differs',
         arg_min(
-            printf('has a mean of %.6g, where the survey has %.6g for the same areas, such as "%s"', benchmark, level, area),
+            printf(
+                'has a mean of %.6g, where the survey has %.6g for the same areas, such as "%s"', benchmark, survey_mean, area
+            ),
             (area, period)
         )
         || printf(' (%d in all). Give both in one unit, such as a year. If they are, say so with  allow: outliers', count(*)),
@@ -126,18 +139,13 @@ problems as (
     select
         study, 'census', 'warning', 'not_covered',
         'has no mean for the area ' || {{ intercensal.listed('area') }} || '. Each starts from the mean of the others.', null
-    from (select distinct study, area from cells where census is null)
+    from areas_without_census
     semi join (select study from given where setting = 'census') as counted using (study)
     group by study
 
     union all
 
-    select
-        study, 'survey', 'error', 'too_large',
-        'spans more than the limit of 200 periods. Number the periods in equal steps of time with  recode:', null
-    from cells
-    group by study
-    having max(period) - min(period) >= 200
+    {{ intercensal.too_many_periods(ref('intercensal', 'int_mean__periods')) }}
 
     union all
 

@@ -1,4 +1,4 @@
--- Whether published errors, and benchmarks, can be in the unit of the survey's means.
+-- Checks that published standard errors, and benchmarks, can be in the same unit as the survey's means.
 {{ config(materialized='view') }}
 
 with survey as (
@@ -19,12 +19,13 @@ spreads as (
     group by study
 ),
 
--- Estimates of an earlier study are smoothed, and so lie closer together than their errors.
+-- The published means with their errors. Those of an earlier study are left out, because they are smoothed, and so lie
+-- closer together than their errors suggest.
 published as (
     select
         survey.*,
-        sum(survey.direct / survey.design_variance) over one_study / sum(1 / survey.design_variance) over one_study as centre,
-        list_contains(inputs.found, 'variance') and not list_contains(inputs.found, 'error_variance') as has_variances
+        sum(survey.direct / survey.design_variance) over in_study / sum(1 / survey.design_variance) over in_study as centre,
+        list_contains(inputs.roles, 'variance') and not list_contains(inputs.roles, 'error_variance') as has_variances
     from survey
     inner join studies on survey.study = studies.study
     inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on survey.study = inputs.study and inputs.setting = 'survey'
@@ -33,7 +34,7 @@ published as (
         and (studies.settings ->> '$.survey.records') = 'false'
         and (studies.settings ->> '$.survey.study') is null
         and not list_contains((studies.settings -> '$.survey.allow')::varchar[], 'errors')
-    window one_study as (partition by survey.study)
+    window in_study as (partition by survey.study)
 ),
 
 errors as (
@@ -42,7 +43,7 @@ errors as (
         count(*) - 1 as freedom,
         -- Cochran's statistic for each degree of freedom. It is 1 or more if the errors are right.
         sum((direct - centre) ** 2 / design_variance) / nullif(freedom, 0) as scatter,
-        median(sqrt(design_variance)) as error,
+        median(sqrt(design_variance)) as median_error,
         median(sqrt(design_variance * sample_size)) as between_people,
         max(direct) > min(direct) as do_differ,
         bool_or(has_variances) as are_variances
@@ -55,11 +56,11 @@ gaps as (
     select
         cells.study, cells.period, cells.benchmark,
         min(cells.area) as area,
-        sum(cells.population * survey.direct) / sum(cells.population) as level,
+        sum(cells.population * survey.direct) / sum(cells.population) as survey_mean,
         sqrt(
             sum(cells.population ** 2 * survey.smoothed_variance) / sum(cells.population) ** 2
             + coalesce(max(cells.benchmark_error), 0) ** 2
-        ) as error
+        ) as gap_error
     from {{ ref('intercensal', 'int_mean__cells') }} as cells
     inner join survey on cells.study = survey.study and cells.area = survey.area
     where cells.benchmark is not null and cells.population > 0
@@ -71,18 +72,18 @@ gaps as (
 )
 
 select
-    errors.study, 'survey' as input, errors.error, spreads.spread,
+    errors.study, 'survey' as input, errors.median_error, spreads.spread,
     case
         -- Chance gives so little scatter less than once in 10,000 surveys.
         when errors.do_differ and errors.scatter < least(0.01, 1e-5 ** (2 / errors.freedom)) then 'too large'
         when errors.freedom < 4 then null
         when
-            errors.are_variances and spreads.usual_spread > 20 * errors.error
-            and errors.error ** 2 between spreads.spread / 30 and 3 * spreads.spread
+            errors.are_variances and spreads.usual_spread > 20 * errors.median_error
+            and errors.median_error ** 2 between spreads.spread / 30 and 3 * spreads.spread
             then 'not variances'
         -- People within an area differ at least a fifth as much as areas do.
         when spreads.usual_spread > 5 * errors.between_people then 'too small'
-        when errors.between_people is null and spreads.usual_spread > 300 * errors.error then 'doubtful'
+        when errors.between_people is null and spreads.usual_spread > 300 * errors.median_error then 'doubtful'
     end as fault
 from errors
 inner join spreads on errors.study = spreads.study
@@ -91,10 +92,10 @@ union all by name
 
 select
     gaps.*, 'benchmarks' as input, spreads.spread,
-    -- Surveys miss income, but not two thirds of it. Near zero a ratio means nothing, so the gap must be large too.
+    -- A survey may be biased, but not by a factor of three. Near zero a ratio means nothing, so the gap must be large too.
     if(
-        not coalesce(gaps.benchmark / nullif(gaps.level, 0) between 1 / 3 and 3, false)
-        and abs(gaps.benchmark - gaps.level) > greatest(5 * gaps.error, least(spreads.spread, spreads.usual_spread)),
+        not coalesce(gaps.benchmark / nullif(gaps.survey_mean, 0) between 1 / 3 and 3, false)
+        and abs(gaps.benchmark - gaps.survey_mean) > greatest(5 * gaps.gap_error, least(spreads.spread, spreads.usual_spread)),
         'other unit', null
     ) as fault
 from gaps

@@ -1,16 +1,17 @@
--- Each direct mean with its variance: as the design or the publisher gives it, and smoothed toward all areas'.
--- One respondent or one cluster shows no variance, and such a mean then takes what its size implies.
+-- Each direct mean with its variance: as the design or the publisher gives it, and smoothed toward that of all areas.
+-- A mean from one respondent or one cluster shows no variance, and takes the variance that its sample size implies.
 with stated as (
-    select *, coalesce(error_variance, variance) as figure from {{ intercensal.of_kind('stg_rows', 'mean') }}
-    where setting = 'survey' and value is not null and coalesce(count > 0, true)
+    select *, coalesce(error_variance, variance) as given_variance
+    from {{ intercensal.of_kind('stg_rows', 'mean') }}
+    where setting = 'survey' and mean is not null and coalesce(count > 0, true)
 ),
 
 -- Software leaves a zero error as rounding noise: a millionth of the other errors, or the last digits of the mean.
 means as (
     select
         *,
-        if(figure < greatest(1e-12 * quantile_disc(figure, 0.9) over (partition by study), 1e-26 * value ** 2), 0, figure)
-            as published_variance
+        greatest(1e-12 * quantile_disc(given_variance, 0.9) over (partition by study), 1e-26 * mean ** 2) as noise,
+        if(given_variance < noise, 0, given_variance) as published_variance
     from stated
 ),
 
@@ -18,7 +19,7 @@ given as (
     select
         survey.study, survey.area, survey.line, survey.fold_weights, survey.variance_kept,
         coalesce(survey.period, (studies.settings ->> 'period')::integer) as period,
-        survey.value as direct,
+        survey.mean as direct,
         survey.count as sample_size,
         coalesce(sizes.derived_size, survey.count) as effective_size,
         sizes.study is not null as is_records,
@@ -42,16 +43,18 @@ given as (
         on survey.study = sizes.study and survey.area = sizes.area and survey.period is not distinct from sizes.period
 ),
 
--- On logs a variance is relative to the squared mean. Sums are of parts of the largest, so that they are exact in any unit.
+-- On logs a variance is relative to the squared mean, which is its `scale`. Terms are divided by `unit`, the largest of
+-- them, before they are added, so that the sums are exact in any unit.
 scaled as (
     select
         *,
         if(on_logs, greatest(direct, 0) ** 2, 1) as scale,
-        nullif(greatest(max(within) over one_study, max(direct ** 2) over one_study * 1e-12), 0) as unit
+        nullif(greatest(max(within) over in_study, max(direct ** 2) over in_study * 1e-12), 0) as unit
     from given
-    window one_study as (partition by study)
+    window in_study as (partition by study)
 ),
 
+-- unit_variance is the variance between people, pooled over all areas.
 pooled as (
     select
         study,
@@ -77,20 +80,21 @@ pooled as (
 smoothed as (
     select
         *,
-        design_variance as own_variance,
-        coalesce(nullif(scale, 0), usual_scale) as own_scale,
-        own_scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
+        design_variance as area_variance,
+        coalesce(nullif(scale, 0), usual_scale) as area_scale,
+        area_scale * coalesce(unit_variance / effective_size, largest_variance) as usual_variance,
         -- In a skewed sample a high mean comes with a high variance, and trusting that would bias the estimates down.
-        -- So all areas' variance counts as 500 degrees of freedom. A published error without a count stands as it is.
-        if(design_variance is null, 0, coalesce(freedom / (freedom + if(is_records, 500, 50)), 1)) as own_part
+        -- So the pooled variance counts as 500 degrees of freedom against records, and 50 against a published error.
+        -- A published error without a count stands as it is.
+        if(design_variance is null, 0, coalesce(freedom / (freedom + if(is_records, 500, 50)), 1)) as area_weight
     from scaled
     left join pooled using (study)
 )
 
 select
     study, area, period, line, direct, sample_size, fold_weights, on_logs,
-    own_variance * if(is_records, variance_kept, 1) as design_variance,
-    own_part * coalesce(own_variance, 0) + (1 - own_part) * usual_variance as smoothed_variance,
-    if(is_records, smoothed_variance, coalesce(own_variance, smoothed_variance)) as textbook_variance,
-    own_scale / nullif(smoothed_variance, 0) as precision
+    area_variance * if(is_records, variance_kept, 1) as design_variance,
+    area_weight * coalesce(area_variance, 0) + (1 - area_weight) * usual_variance as smoothed_variance,
+    if(is_records, smoothed_variance, coalesce(area_variance, smoothed_variance)) as textbook_variance,
+    area_scale / nullif(smoothed_variance, 0) as precision
 from smoothed

@@ -6,20 +6,22 @@ with labels as (
     where label is not null
 ),
 
--- The smallest groups that have totals, or else that are in `nesting`, or else of any level.
+-- The levels at which some group has several areas.
+levels as (
+    select
+        study, level, count(distinct label) as groups,
+        coalesce(list_contains((settings -> 'roll_up')::varchar[], level), false) as is_in_roll_up,
+        coalesce(list_contains((settings -> 'nesting')::varchar[], level), false) as is_in_nesting
+    from labels
+    inner join {{ ref('intercensal', 'stg_studies') }} using (study)
+    where level not in ('area', 'area_name')
+    group by all
+    having count(distinct label) < count(*)
+),
+
+-- Each study's larger areas are its smallest groups among the levels in roll_up, or else in nesting, or else of any level.
 larger_levels as (
-    select study, arg_max(level, (is_in_roll_up, is_in_nesting, groups, level)) as level
-    from (
-        select
-            study, level, count(distinct label) as groups,
-            coalesce(list_contains((settings -> 'roll_up')::varchar[], level), false) as is_in_roll_up,
-            coalesce(list_contains((settings -> 'nesting')::varchar[], level), false) as is_in_nesting
-        from labels
-        inner join {{ ref('intercensal', 'stg_studies') }} using (study)
-        where level not in ('area', 'area_name')
-        group by all
-        having count(distinct label) < count(*)
-    )
+    select study, arg_max(level, (is_in_roll_up, is_in_nesting, groups, level)) as level from levels
     group by study
 ),
 

@@ -10,7 +10,7 @@ from areas
 
 union all
 
-select areas.study, areas.area, lookup.term as level, lookup.label
+select areas.study, areas.area, lookup.attribute as level, lookup.attribute_label as label
 from areas
 inner join {{ ref('intercensal', 'stg_rows') }} as lookup on areas.study = lookup.study and areas.area = lookup.area
-where lookup.setting = 'areas' and lookup.term not in ('', 'area') and lookup.value is null
+where lookup.setting = 'areas' and lookup.attribute not in ('', 'area')

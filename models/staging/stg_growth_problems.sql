@@ -1,4 +1,4 @@
--- A census and present totals that differ by a large factor, as a total among the rows or a wrong unit would make them.
+-- Warnings of a census and present totals that differ by a large factor, as a total among the rows or a wrong unit makes them.
 {{ config(materialized='view') }}
 
 with given as (
@@ -14,13 +14,18 @@ census as (
     group by all
 ),
 
-present as (
-    select study, area, arg_max(people, coalesce(period, 0)) as people
-    from (select study, area, period, sum(count) as people from given where population = 'now' group by all)
+totals_by_period as (
+    select study, area, period, sum(count) as people from given
+    where population = 'now'
     group by all
 ),
 
--- Fifty people on each side keep a hamlet's factor from counting.
+present as (
+    select study, area, arg_max(people, coalesce(period, 0)) as people from totals_by_period
+    group by all
+),
+
+-- How far each area's log growth is from the median. Fifty people are added to both counts, so that a hamlet is no outlier.
 areas as (
     select
         study, area, census.input, census.people as before, present.people as now,
@@ -30,9 +35,9 @@ areas as (
     where before > 1 and now > 0
 ),
 
--- Small areas change far more than districts do, so each study's own areas set the bar.
-bars as (
-    select study, greatest(ln(1.8), least(4.5 * quantile_disc(distance, 0.99), 50 * median(distance), ln(12))) as bar
+-- Small areas change far more than districts do, so the threshold follows the spread of each study's areas.
+thresholds as (
+    select study, greatest(ln(1.8), least(4.5 * quantile_disc(distance, 0.99), 50 * median(distance), ln(12))) as threshold
     from areas
     group by study
 ),
@@ -55,8 +60,8 @@ problems as (
             first(now order by distance desc, area asc)
         ) || if(count(*) > 1, format('{:,} areas differ about as much. ', count(*)), '')
     from areas
-    inner join bars using (study)
-    where distance > bar
+    inner join thresholds using (study)
+    where distance > threshold
     group by study, input
 )
 

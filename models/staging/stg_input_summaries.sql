@@ -11,7 +11,7 @@ select
     count(distinct period) as periods,
     sum(coalesce(count, weighted, matched + census_only + survey_only)) as total,
     sum(if(count is null, weighted_total, total)) as out_of,
-    coalesce(string_split(max(message), chr(10)), []) as notes
+    coalesce(any_value(notes), []) as notes
 from {{ ref('intercensal', 'stg_intake') }}
 where record in ('input', 'row')
 group by study, input

@@ -7,8 +7,12 @@ select
     intake.position,
     intake.level,
     intake.file,
-    intake.label as described,
-    intake.found,
+    intake.name_and_origin,
+    intake.roles,
+    intake.has_design_strata,
+    intake.has_replicate_weights,
+    intake.holds_estimates,
+    intake.traits['measure'] = 'mean' as is_mean,
     unnest(intake.traits)
 from {{ ref('intercensal', 'stg_intake') }} as intake
 inner join {{ ref('intercensal', 'stg_studies') }} as studies on intake.study = studies.study

@@ -1,3 +1,5 @@
+"""Validates the studies' settings and reads their inputs."""
+
 from typing import Any
 
 

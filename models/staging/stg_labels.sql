@@ -1,5 +1,6 @@
--- One row per input, axis and label, with whether that input defines the axis for its study.
--- The areas of an input with a level are on the axis named after that level.
+-- One row per input, axis and label, with whether that input defines the axis: whether its labels are the study's.
+-- An axis is the areas, the strata, the categories or a crosstab's dimension. An input with a level has its areas on the
+-- axis that is named after that level.
 with cells as (
     select * from {{ ref('intercensal', 'stg_rows') }}
 ),
@@ -15,13 +16,19 @@ distinct_labels as (
     group by grouping sets ((study, input, area), (study, input, stratum), (study, input, category))  -- noqa: PRS
 ),
 
+crosstab_cells as (
+    select study, input, labels, min(line) as line from cells
+    where labels is not null
+    group by all
+),
+
 by_axis as (
     select * from distinct_labels
 
     union all
 
     select tables.study, tables.input, unnest((studies.settings -> 'dimensions')::varchar[]), unnest(tables.labels), tables.line
-    from (select study, input, labels, min(line) as line from cells where labels is not null group by all) as tables
+    from crosstab_cells as tables
     inner join {{ ref('intercensal', 'stg_studies') }} as studies on tables.study = studies.study
 ),
 
@@ -34,10 +41,12 @@ labels as (
         if(by_axis.axis = 'area', coalesce(inputs.level, 'area'), by_axis.axis) as axis,
         by_axis.axis = 'area' and coalesce(inputs.level, 'area') <> 'area' as is_group,
         min(by_axis.line) as line,
-        -- The lowest wins. Inputs that define an axis jointly tie, after all the others.
+        -- The input with the lowest precedence defines the axis. Inputs that do so jointly tie, after all the others.
         if(
-            list_contains(inputs.defines, by_axis.axis) and not is_group, if(inputs.defines_jointly, 1e9, inputs.position), null
-        ) as authority
+            list_contains(inputs.defines, by_axis.axis) and not is_group,
+            if(inputs.defines_jointly, 1e9, inputs.position),
+            null
+        ) as precedence
     from by_axis
     inner join {{ ref('intercensal', 'stg_inputs') }} as inputs
         on by_axis.study = inputs.study and by_axis.input = inputs.input
@@ -46,6 +55,6 @@ labels as (
 )
 
 select
-    * exclude (authority),
-    coalesce(authority = min(authority) over (partition by study, axis), false) as defines_axis
+    * exclude (precedence),
+    coalesce(precedence = min(precedence) over (partition by study, axis), false) as defines_axis
 from labels

@@ -1,4 +1,4 @@
--- Levels that do not nest, and areas that lack a place or a group that the others have.
+-- The problems of levels that do not nest, and of areas that lack a centre or a group that the others have.
 {{ config(materialized='view') }}
 
 with areas as (
@@ -6,9 +6,12 @@ with areas as (
     where label is not null
 ),
 
+nestings as (
+    select study, (settings -> 'nesting')::varchar[] as nesting from {{ ref('intercensal', 'stg_studies') }}
+),
+
 levels as (
-    select study, unnest(nesting) as level, unnest(range(len(nesting))) as rank
-    from (select study, (settings -> 'nesting')::varchar[] as nesting from {{ ref('intercensal', 'stg_studies') }})
+    select study, unnest(nesting) as level, unnest(range(len(nesting))) as rank from nestings
 ),
 
 nested as (
@@ -16,6 +19,7 @@ nested as (
     inner join levels on areas.study = levels.study and areas.level = levels.level
 ),
 
+-- Each group with each larger group that it overlaps, and an area that they share.
 pairs as (
     select
         smaller.study, smaller.level, smaller.label, larger.level as larger_level, larger.label as larger_label,
@@ -25,22 +29,31 @@ pairs as (
     group by all
 ),
 
-split as (
+first_pairs as (
+    select * from pairs
+    qualify row_number() over (partition by study, level, label, larger_level order by larger_label) <= 3
+),
+
+split_groups as (
     select
         study, level, label, larger_level,
         string_agg('"' || larger_label || '" (the area "' || area || '")', ' and ' order by larger_label) as places
-    from (
-        select * from pairs
-        qualify row_number() over (partition by study, level, label, larger_level order by larger_label) <= 3
-    )
+    from first_pairs
     group by study, level, label, larger_level
     having count(*) > 1
 ),
 
+studies as (
+    select study, uses_neighbours from {{ ref('intercensal', 'stg_intake') }}
+    where record = 'study'
+),
+
+-- The last input that gives centres, in each study that has any.
 locating as (
-    select study, arg_max(input, position) as input, bool_or(kind in ('composition', 'trend', 'mean')) as has_neighbours
-    from {{ ref('intercensal', 'stg_inputs') }}
-    where setting in ('areas', 'boundaries') and list_has_any(found, ['longitude', 'x'])
+    select study, arg_max(inputs.input, inputs.position) as input, bool_or(studies.uses_neighbours) as uses_neighbours
+    from {{ ref('intercensal', 'stg_inputs') }} as inputs
+    inner join studies using (study)
+    where inputs.setting in ('areas', 'boundaries') and list_has_any(inputs.roles, ['longitude', 'x'])
     group by study
 )
 
@@ -51,7 +64,7 @@ select
         level, min(label), larger_level, arg_min(places, label), count(*)
     ) || 'nesting lists the smallest groups first, and each must lie within one of the next. '
     || 'If groups in different places share a name, give them codes.' as message
-from split
+from split_groups
 group by study, level, larger_level
 
 union all
@@ -74,9 +87,9 @@ select
     areas.study, locating.input, null, 'warning', 'no_place',
     if(locating.input = 'areas', 'gives no coordinates', 'has no usable shape')
     || ' for the area ' || {{ intercensal.listed('areas.area') }}
-    || if(locating.has_neighbours, '. Each is estimated without its neighbours.', '. Each is left off the map.')
+    || if(locating.uses_neighbours, '. Each is estimated without its neighbours.', '. Each is left off the map.')
 from areas
 inner join locating on areas.study = locating.study
 anti join {{ ref('intercensal', 'stg_centres') }} as centres on areas.study = centres.study and areas.area = centres.area
 where areas.level = 'area'
-group by areas.study, locating.input, locating.has_neighbours
+group by areas.study, locating.input, locating.uses_neighbours

@@ -11,18 +11,24 @@ areas as (
     select * from {{ ref('intercensal', 'stg_areas') }}
 ),
 
+-- The study's labels on each axis, with the input that they come from as `source`.
 expected as (
     select study, axis, label, min(input) as source from labels where defines_axis group by all
     union
     select study, level, label, 'areas' from areas where level not in ('area', 'area_name') and label is not null
 ),
 
-expected_by_input as (
-    select held.input, expected.*
-    from (select distinct study, input, axis from labels) as held
-    inner join expected on held.study = expected.study and held.axis = expected.axis
+input_axes as (
+    select distinct study, input, axis from labels
 ),
 
+expected_by_input as (
+    select input_axes.input, expected.*
+    from input_axes
+    inner join expected on input_axes.study = expected.study and input_axes.axis = expected.axis
+),
+
+-- For each input and axis, the labels that it has beyond the study's and those that it lacks, as text for a message.
 differences as (
     select
         study,
@@ -39,6 +45,7 @@ differences as (
     group by study, input, axis
 ),
 
+-- The input's traits say which of those differences are errors.
 judged as (
     select
         inputs.*,
@@ -51,6 +58,16 @@ judged as (
     from differences
     inner join inputs on differences.study = inputs.study and differences.input = inputs.input
     where differences.source is not null
+),
+
+-- The levels at which every area needs a group.
+required_levels as (
+    select distinct lookup.study, lookup.attribute as level
+    from {{ ref('intercensal', 'stg_rows') }} as lookup
+    inner join inputs on lookup.study = inputs.study and lookup.input = inputs.input
+    where
+        lookup.setting = 'areas' and lookup.attribute not in ('', 'area_name')
+        and not list_contains(inputs.may_lack, lookup.attribute)
 ),
 
 problems as (
@@ -97,7 +114,7 @@ problems as (
         || 'Add it, name it with  columns: {stratum: ...}  or add the others up with  sum_over:'
     from inputs
     where
-        needs_strata and not list_contains(found, 'stratum')
+        needs_strata and not list_contains(roles, 'stratum')
         and study in (select study from labels where axis = 'stratum' and setting <> 'truth')
 
     union all
@@ -107,14 +124,7 @@ problems as (
         'gives no ' || wanted.level || ' for the area ' || {{ intercensal.listed('areas.area') }}
         || '. Every area of the study needs one.'
     from areas
-    inner join (
-        select distinct lookup.study, lookup.term as level
-        from {{ ref('intercensal', 'stg_rows') }} as lookup
-        inner join inputs on lookup.study = inputs.study and lookup.input = inputs.input
-        where
-            lookup.setting = 'areas' and lookup.value is null and lookup.term not in ('', 'area_name')
-            and not list_contains(inputs.may_lack, lookup.term)
-    ) as wanted on areas.study = wanted.study
+    inner join required_levels as wanted on areas.study = wanted.study
     anti join areas as given
         on areas.study = given.study and areas.area = given.area and wanted.level = given.level and given.label is not null
     where areas.level = 'area'

@@ -3,19 +3,17 @@
 
 {% set relations = dict(var('intercensal_tables', {})) %}
 {% if not var('intercensal_files_only', false) %}
-    {% for settings in intercensal.studies().values() %}
-        {% do relations.update(intercensal.relations_in(settings, is_study=true)) %}
-    {% endfor %}
+    {% do relations.update(intercensal.relations_of_studies()) %}
 {% endif %}
 
 select
-    -- YAML, because JSON has no dates and would hide which labels were left unquoted.
+    -- The settings go as YAML, because JSON has no dates and would hide which labels were left unquoted.
     {{ intercensal.text_literal(toyaml(intercensal.studies())) }} as studies,
     {{ intercensal.text_literal(tojson(relations)) }} as relations,
     {{ intercensal.text_literal(tojson(var('intercensal_folders', {}))) }} as folders,
-    {{ intercensal.text_literal(invocation_args_dict.get('project_dir') or '.') }} as project_folder,
+    {{ intercensal.text_literal(intercensal.project_folder()) }} as project_folder,
     {{ intercensal.text_literal(var('intercensal_scheduler', '')) }} as scheduler,
-    {{ intercensal.text_literal(tojson(intercensal.sources())) }} as sources,
+    {{ intercensal.text_literal(tojson(intercensal.package_sources())) }} as sources,
     {{ intercensal.text_literal(intercensal.history()) }} as history,
     {{ intercensal.text_literal(var('intercensal_previous_run', '')) }} as previous_run,
     {{ var('intercensal_check_only', false) }} as check_only,

@@ -2,10 +2,12 @@
 {{ config(materialized='view') }}
 
 select
-    * exclude (
-        record, kind, settings, code_fingerprint, level, file, position, found, traits, severity, code, message, outline,
-        source_study, source_release, count_errors, total_errors
-    )
-    replace (coalesce(stratum, '') as stratum)
+    study, input, setting, line,
+    area, coalesce(stratum, '') as stratum, category, cluster, labels, period,
+    attribute, attribute_label, covariate, covariate_value, coordinate, coordinate_value,
+    count, weighted, total, weighted_total, variance, matched, census_only, survey_only, mean, rate, odds_ratio,
+    error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration, cluster_concentration_kept,
+    fold_weights, suppressed, unbounded,
+    mean as value
 from {{ ref('intercensal', 'stg_intake') }}
 where record = 'row' and study in (select study from {{ ref('intercensal', 'stg_studies') }} where is_changed)

@@ -1,28 +1,35 @@
--- One row per cell of each sample, with its direct share of its domain. A trend's one cell is those who answer yes.
+-- One row per cell of each sample, with its direct share of its domain: the area, within a stratum and period.
+-- A sample of proportions has one cell in each domain, which is those who answer yes.
 {{ config(materialized='view') }}
 
-with given as (
+with cells as (
     select
-        cells.* replace (
-            coalesce(cells.weighted, cells.count) as weighted,
-            if(inputs.is_mean, cells.design_variance / nullif(max(cells.variance) over one_input, 0), cells.design_variance)
-                as design_variance
-        ),
-        inputs.is_proportion,
-        -- A mean's variances are taken as parts of the largest, so that no size depends on its unit.
-        if(inputs.is_mean, coalesce(cells.variance / nullif(max(cells.variance) over one_input, 0), 0), null) as own_spread
-    from {{ ref('intercensal', 'stg_rows') }} as cells
-    inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on cells.study = inputs.study and cells.input = inputs.input
+        given.*, inputs.share_of, inputs.has_shares,
+        nullif(max(given.variance) over (partition by given.study, given.input), 0) as largest_variance
+    from {{ ref('intercensal', 'stg_rows') }} as given
+    inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on given.study = inputs.study and given.input = inputs.input
     where inputs.is_sample
-    window one_input as (partition by cells.study, cells.input)
+),
+
+-- Figures that are no shares have a unit. Their variances are divided by the largest, so that no size depends on that unit.
+unit_free as (
+    select
+        study, input, setting, line, area, stratum, category, labels, period, share_of, has_shares,
+        count, coalesce(weighted, count) as weighted, total, weighted_total, variance, error_variance,
+        if(not has_shares, design_variance / largest_variance, design_variance) as design_variance,
+        if(not has_shares, coalesce(variance / largest_variance, 0), null) as within_variance,
+        variance_kept, weight_concentration, cluster_concentration, cluster_concentration_kept,
+        fold_weights, suppressed, unbounded
+    from cells
 )
 
 select
     *,
-    if(is_proportion, total, count) as respondents,
-    if(is_proportion, coalesce(weighted_total, total), {{ intercensal.exact_sum('weighted', 'over in_domain') }}) as whole,
+    if(share_of = 'total', total, count) as respondents,
+    if(share_of = 'total', coalesce(weighted_total, total), {{ intercensal.exact_sum('weighted', 'over in_domain') }})
+        as whole,
     -- Respondents whose weight is zero tell nothing.
-    if(is_proportion, whole, weighted) > 0 as is_weighed,
+    if(share_of = 'total', whole, weighted) > 0 as is_weighed,
     coalesce(weighted / nullif(whole, 0), 0) as share
-from given
+from unit_free
 window in_domain as (partition by study, input, area, stratum, period)

@@ -1,17 +1,30 @@
--- Samples whose effective size is in doubt, or cannot be found.
+-- The problems of samples whose effective size is in doubt, or cannot be found.
 {{ config(materialized='view') }}
 
 with sizes as (
     select * from {{ ref('intercensal', 'stg_sample_sizes') }}
 ),
 
--- A share's standard error is at most a half. Tiny areas are published with more, but not most of a table.
+-- Samples whose errors must be in another unit than their estimates. A share's standard error is at most a half. Tiny areas
+-- are published with more than that, but never most of a table.
 in_larger_unit as (
     select study, input, median(sqrt(error_variance) / whole) as share_error
     from {{ ref('intercensal', 'stg_sample_cells') }}
     where error_variance > 0 and whole > 0
     group by study, input
     having share_error > 1
+),
+
+waves as (
+    select study, input, {{ intercensal.exact_sum('derived_size') }} as people from sizes
+    where input = 'survey'
+    group by study, input, period
+),
+
+weights_without_respondents as (
+    select study, input, area, min(line) as line from {{ ref('intercensal', 'stg_sample_cells') }}
+    where respondents = 0 and is_weighed and error_variance is null and not coalesce(suppressed > 0, false) and setting = 'survey'
+    group by all
 )
 
 select
@@ -26,11 +39,7 @@ select
     study, input, null, 'warning', 'thin_sample',
     printf('counts as only %.0f respondents a period, too few to show how far areas have changed. ', max(people))
     || 'The intervals rest mostly on priors: they are too narrow after great change, and too wide after little.'
-from (
-    select study, input, {{ intercensal.exact_sum('derived_size') }} as people from sizes
-    where input = 'survey'
-    group by study, input, period
-)
+from waves
 group by study, input
 having max(people) > 0 and max(people) < 1000 and (study, input) not in (select (study, input) from in_larger_unit)
 
@@ -85,9 +94,5 @@ select
     study, input, min(line), 'error', 'invalid_weights',
     'has a weighted total with no respondents, in the area ' || {{ intercensal.listed("coalesce(area, 'all')") }}
     || '. Correct the counts.'
-from (
-    select study, input, area, min(line) as line from {{ ref('intercensal', 'stg_sample_cells') }}
-    where respondents = 0 and is_weighed and error_variance is null and not coalesce(suppressed > 0, false) and setting = 'survey'
-    group by all
-)
+from weights_without_respondents
 group by study, input

@@ -6,13 +6,15 @@ with cells as (
     window in_domain as (partition by study, input, area, stratum, period)
 ),
 
+-- `spread` is the variance between a domain's respondents. by_weights and by_clusters are the sums of the squared shares of its
+-- weight that its respondents and its clusters hold.
 domains as (
     select
         study, input, area, stratum, period,
         any_value(whole) as whole,
         if(count(respondents) = count(*) and count(*) filter (suppressed > 0) = 0, any_value(people), null) as sample_size,
         if(count(respondents) = count(*), {{ intercensal.exact_sum('if(is_weighed, respondents, 0)') }}, null) as answering,
-        {{ intercensal.exact_sum('coalesce(own_spread, share * (1 - share))') }} as spread,
+        {{ intercensal.exact_sum('coalesce(within_variance, share * (1 - share))') }} as spread,
         -- An error of zero marks a figure that was controlled to a total, and says nothing of size.
         {{ intercensal.exact_sum('if(error_variance > 0, share * (1 - share), 0)') }} as published_spread,
         {{ intercensal.exact_sum('error_variance / nullif(whole, 0) ** 2 * 1e12') }} / 1e12 as published_variance,
@@ -45,13 +47,14 @@ terms as (
     from domains
 ),
 
+-- The excess is estimated once for the whole sample, from each domain in proportion to its degrees of freedom.
 pooled as (
     select
         study, input,
         {{ intercensal.exact_sum('freedom') }} as all_freedom,
         {{ intercensal.exact_sum('freedom * (design_variance / by_weights - population_spread)') }}
         / nullif({{ intercensal.exact_sum('freedom * exposure_kept / by_weights * population_spread') }}, 0) as measured,
-        -- A usual correlation counts as two clusters, so that a survey with next to none is not taken at face value.
+        -- The intraclass correlation is shrunk toward 0.1 with the weight of two clusters, for a survey that has very few.
         if(
             count(by_clusters) > 0,
             (all_freedom * least(greatest(coalesce(measured, 0), 0), 1) + 2 * 0.1) / (all_freedom + 2),
@@ -64,6 +67,15 @@ pooled as (
             as errors_fit
     from terms
     group by study, input
+),
+
+designs as (
+    select
+        study, inputs.input,
+        (studies.settings ->> 'design_effect') is not null as sets_design_effect,
+        inputs.has_design_strata or inputs.has_replicate_weights as has_design
+    from {{ ref('intercensal', 'stg_inputs') }} as inputs
+    inner join {{ ref('intercensal', 'stg_studies') }} as studies using (study)
 )
 
 select
@@ -71,26 +83,20 @@ select
     pooled.errors_fit,
     case
         when terms.whole = 0 then 0
-        when studies.sets_design_effect and terms.answering is not null then terms.answering
+        when designs.sets_design_effect and terms.answering is not null then terms.answering
         when terms.is_published and pooled.errors_fit
             then if(
                 pooled.sampling_fraction is null, null,
                 least(coalesce(terms.implied_size, pooled.sampling_fraction * terms.whole), 10 * terms.answering)
             )
         when terms.by_weights is null then terms.answering / coalesce(1 + spreads.spread, 1)
-        when terms.by_clusters is null and not inputs.has_design then 1 / terms.by_weights
+        when terms.by_clusters is null and not designs.has_design then 1 / terms.by_weights
         else 1 / (terms.by_weights + pooled.excess * terms.exposure)
     end as derived_size,
     if(terms.by_clusters is null, null, pooled.excess) as intraclass_correlation,
     if(terms.by_clusters is null or terms.exposure <= 1e-9 * terms.by_weights, null, pooled.all_freedom) as cluster_freedom
 from terms
 inner join pooled on terms.study = pooled.study and terms.input = pooled.input
-inner join (
-    select study, (settings ->> 'design_effect') is not null as sets_design_effect from {{ ref('intercensal', 'stg_studies') }}
-) as studies on terms.study = studies.study
-inner join (
-    select study, input, list_has_any(found, ['design strata', 'replicate weights']) as has_design
-    from {{ ref('intercensal', 'stg_inputs') }}
-) as inputs on terms.study = inputs.study and terms.input = inputs.input
+inner join designs on terms.study = designs.study and terms.input = designs.input
 left join {{ ref('intercensal', 'stg_weight_spreads') }} as spreads
     on terms.study = spreads.study and terms.input = spreads.input

@@ -1,6 +1,6 @@
--- One row per table of counts and weighted totals whose weights are clearly unequal: Kish's factor, less 1.
--- A table hides the weights, but the scatter of mean weights between the answers of an area estimates that between
--- its people, once each answer's usual weight is taken out.
+-- One row per table of counts and weighted totals whose weights are clearly unequal, with Kish's factor, less 1.
+-- A table hides the weights. But once each answer's usual weight is taken out, the scatter of the mean weights of an area's
+-- answers estimates the scatter of the weights of its people.
 {{ config(materialized='view') }}
 
 with weighted as (
@@ -23,21 +23,21 @@ answers as (
 relatives as (
     select
         *,
-        {{ intercensal.exact_sum('people', 'over own') }} as area_people,
+        {{ intercensal.exact_sum('people', 'over in_domain') }} as area_people,
         people / area_people as part,
-        weight / {{ intercensal.exact_sum('weight', 'over own') }} / part as relative_weight
+        weight / {{ intercensal.exact_sum('weight', 'over in_domain') }} / part as relative_weight
     from answers
     where people > 0 and weight > 0
-    window own as (partition by study, input, area, stratum, period)
+    window in_domain as (partition by study, input, area, stratum, period)
 ),
 
 departures as (
     select
         *,
-        relative_weight - {{ intercensal.exact_sum('part * relative_weight', 'over alike') }}
-        / {{ intercensal.exact_sum('part', 'over alike') }} as departure
+        relative_weight - {{ intercensal.exact_sum('part * relative_weight', 'over same_answer') }}
+        / {{ intercensal.exact_sum('part', 'over same_answer') }} as departure
     from relatives
-    window alike as (partition by study, input, answer)
+    window same_answer as (partition by study, input, answer)
 )
 
 -- In a large sample the scatter is mostly real difference between the answers, so small samples count for more.

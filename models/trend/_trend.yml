@@ -3,9 +3,13 @@ models:
   - name: int_trend__periods
     description: One row per trend study, with its first and last period.
     config:
-      enabled: &when_used >-
-        {{ ('trend' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
-        .values() | map(attribute='kind') | list) | as_bool }}
+      # Every model of the kind has these two settings. It is built only if some study is of this kind.
+      # Macros are not available here, hence the long expression.
+      <<: &of_this_kind
+        tags: [intercensal_trend]
+        enabled: >-
+          {{ ('trend' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
+          .values() | map(attribute='kind') | list) | as_bool }}
       meta: {grain: [study]}
     columns:
       - &study {name: study, description: "The study's name."}
@@ -14,13 +18,13 @@ models:
       - &closing_period {name: closing_period, description: "The period of the closing census, if there is one."}
       - name: last_period
         description: "The last period that the survey, the totals, a closing census or the periods setting names."
-      - {name: is_within_limit, description: "Whether the study spans at most 200 periods."}
+      - {name: is_within_limit, description: "Whether the study is within the limit on periods, which is the macro most_periods."}
 
   - name: int_trend__cells
     description: >-
       One row per study, area and period, with the survey as effective counts, the census as a logit, the population and the
       benchmark.
-    config: {enabled: *when_used, meta: {grain: [study, area, period]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, area, period]}}
     columns:
       - *study
       - {name: fold_weights, description: "The survey's weight in each fold of clusters, as in stg_samples."}
@@ -33,10 +37,10 @@ models:
       - {name: sample_size, description: "The respondents: 0 if not sampled, and null if unknown."}
       - {name: census_share, description: "The area's proportion at the census."}
       - name: census_logit
-        description: "Its logit, with a half added to both sides at 0 or 1. An empty area takes the national one."
+        description: "The logit of census_share, with a half added to both sides at 0 or 1. An empty area takes the national one."
       - {name: census_total, description: "The area's denominator at the census."}
       - {name: closing_share, description: "The area's proportion at the closing census."}
-      - {name: closing_logit, description: "Its logit, made as census_logit is."}
+      - {name: closing_logit, description: "The logit of closing_share, made as census_logit is."}
       - {name: closing_total, description: "The area's denominator at the closing census."}
       - {name: total_error, description: "The standard error of area_total, if one was published."}
       - {name: benchmark, description: "The proportion over all areas that this period's estimates are held to, if one is given."}
@@ -50,7 +54,7 @@ models:
     description: >-
       One row per study and area, with three predictors of the area's change in the hierarchical model: its census logit, its
       growth over the series and its size. Each is centred over the study's areas.
-    config: {enabled: *when_used, meta: {grain: [study, area]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, area]}}
     columns:
       - *study
       - *area
@@ -65,7 +69,7 @@ models:
     description: >-
       One row per study, area and level of nesting or roll_up, with how far the rest of the area's group was from it at the
       census. The hierarchical model's slope on this says how far areas have moved toward their groups.
-    config: {enabled: *when_used, meta: {grain: [study, level, area]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, level, area]}}
     columns:
       - *study
       - *area
@@ -76,7 +80,7 @@ models:
 
   - name: int_trend__covariates
     description: One row per study, covariate, area and period, with missing values filled.
-    config: {enabled: *when_used, meta: {grain: [study, term, area, period]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, term, area, period]}}
     columns:
       - *study
       - {name: term, description: "The covariate's name."}
@@ -89,7 +93,7 @@ models:
   - name: int_trend__problems
     description: >-
       One row per problem of a trend study that shows before its fit, such as a fault in its periods, survey or covariates.
-    config: {enabled: *when_used, meta: {grain: [study, input, code, message]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, input, code, message]}}
     columns:
       - *study
       - {name: input, description: "The input at fault, if it is one input."}
@@ -103,7 +107,7 @@ models:
     description: >-
       One row per statistic and its keys. It holds each area's change since the census, and each method's scores against truth
       by period.
-    config: {enabled: *when_used, meta: {grain: [study, method, area, period, statistic]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, area, period, statistic]}}
     columns:
       - *study
       - {name: method, description: "The method that the statistic is of."}
@@ -114,14 +118,14 @@ models:
 
   - name: int_trend__comparisons
     description: One row per method and sampled area and period, with its share beside the survey's.
-    config: {enabled: *when_used, meta: {grain: [study, method, area, period]}}
+    config: {<<: *of_this_kind, meta: {grain: [study, method, area, period]}}
     columns:
       - {name: study, description: "The study's name."}
       - {name: method, description: "The method."}
-      - {name: area, description: "The area's code, or the label of a sample's group."}
+      - {name: area, description: "The area's code."}
       - {name: period, description: "The period, in a study over time."}
       - {name: people, description: "The population that the share is of."}
       - {name: estimate, description: "The method's share."}
-      - {name: mse, description: "Its mean squared error, for the published method."}
+      - {name: mse, description: "The mean squared error of estimate, for the published method."}
       - {name: direct, description: "The survey's share."}
       - {name: size, description: "The effective sample size."}

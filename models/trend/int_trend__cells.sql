@@ -22,13 +22,13 @@ censuses as (
         case
             -- An area that was empty at the census starts from the national share.
             when total = 0
-                then ln((sum(count) over one_census + 0.5) / (sum(total - count) over one_census + 0.5))
+                then ln((sum(count) over in_census + 0.5) / (sum(total - count) over in_census + 0.5))
             when count in (0, total) then ln((count + 0.5) / (total - count + 0.5))
             else ln(count / (total - count))
         end as logit
     from given
     where setting in ('census', 'closing_census')
-    window one_census as (partition by study, setting)
+    window in_census as (partition by study, setting)
     qualify row_number() over (partition by study, setting, area order by period) = 1
 ),
 
@@ -68,7 +68,7 @@ select
     * exclude (given_total),
     -- In a period that area_totals covers, an absent area is empty. In any other, counts are unknown.
     if(count(given_total) over (partition by study, period) > 0, coalesce(given_total, 0), null) as area_total,
-    -- The denominator of the replicates and the weight in sums. With no counts at all, areas are large and equal.
+    -- This is the denominator in the replicates, and the area's weight in sums. With no counts at all, areas are large and equal.
     coalesce(
         area_total,
         greatest(1, coalesce(

@@ -5,7 +5,7 @@ with areas as (
         any_value(census_logit) as census_logit,
         arg_min(population, period) as first_population,
         arg_max(population, period) as last_population,
-        -- Large areas hold most of a sample, so a change of theirs could pass for anyone's.
+        -- Large areas hold most of a sample, so without this a change in them alone would be taken for a change in all.
         ln(first_population + 10) as log_size,
         if(least(first_population, last_population) > 1, first_population, 0) as before,
         if(before > 0, last_population, 0) as now

@@ -1,4 +1,4 @@
--- Faults in the periods, survey and covariates of trend studies.
+-- The problems of a trend study's periods, survey, totals and covariates.
 with periods as (
     select * from {{ ref('intercensal', 'int_trend__periods') }}
 ),
@@ -19,6 +19,14 @@ sampled_areas as (
     where effective_size > 0
 ),
 
+-- How many areas have a total in each period, in the studies that have any totals.
+totals_by_period as (
+    select study, period, count(area_total) as given
+    from cells
+    group by study, period
+    qualify max(given) over (partition by study) > 0
+),
+
 problems as (
     select
         study, 'census' as input, 'error' as severity, 'several_periods' as code,
@@ -29,13 +37,7 @@ problems as (
 
     union all
 
-    select
-        study, 'survey', 'error', 'too_large',
-        printf('runs from %d to %d, past the limit of 200 periods. ', first_period, last_period)
-        || 'Number the periods in equal steps of time with  recode:',
-        null
-    from periods
-    where not is_within_limit
+    {{ intercensal.too_many_periods('periods') }}
 
     union all
 
@@ -69,11 +71,7 @@ problems as (
     select
         study, 'area_totals', 'warning', 'not_covered',
         'has no row for the period ' || {{ intercensal.listed('period') }} || ', so only shares are estimated there.', null
-    from (
-        select study, period, count(area_total) as given
-        from cells
-        group by study, period qualify max(given) over (partition by study) > 0
-    )
+    from totals_by_period
     where given = 0
     group by study
 

@@ -22,7 +22,7 @@ def first(tmp_path_factory):
 
 @pytest.fixture
 def folder(first):
-    """As the first build left it."""
+    """The folder of the first build, put back as that build left it."""
     shutil.copytree(first[1], first[0], dirs_exist_ok=True)
     return first[0]
 
@@ -101,7 +101,7 @@ def test_retiring_a_study_that_is_not_there_is_wrong_usage(folder):
     assert (done.returncode, 'Did you mean "old"?' in done.stderr) == (2, True)
 
 
-def test_a_file_that_a_reader_looked_for_beside_another_breaks_the_seal(tmp_path):
+def test_a_file_that_a_reader_looked_for_beside_another_is_in_the_cache_key(tmp_path):
     shapes.zipped_shapefile(tmp_path / "map.zip", [(code, shapes.square(int(code), 0)) for code in made_up.codes(24)])
     shutil.unpack_archive(tmp_path / "map.zip", tmp_path)
     (system := tmp_path / "maps" / "Areas.prj").unlink()

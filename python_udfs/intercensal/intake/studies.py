@@ -1,4 +1,4 @@
-"""Reads all the inputs of one study, gives their labels one spelling, and puts them in the staged shape."""
+"""Reads all the inputs of one study, gives their labels one spelling, and turns them into staged records."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -14,150 +14,190 @@ from intercensal.intake.inputs import read_input
 from intercensal.intake.labels.spelling import matched_to, one_spelling, reconcile
 from intercensal.intake.reading import Reading, located
 from intercensal.intake.staged import staged_tables
-from intercensal.settings import Study, StudyInput
+from intercensal.settings import Boundaries, Study, StudyInput
 from intercensal.warehouse.definitions import label_separator
 
-_Read = list[tuple[StudyInput, Reading]]
+# Each input as the settings give it, with what was read from it.
+_Readings = list[tuple[StudyInput, Reading]]
 
 
 def read_study(catalog: Catalog, folder: Path, study: Study, chain: Chain) -> tuple[list[pa.Table], list[Problem]]:
-    """The study's staged rows, or none if any of the problems is an error or an input waits for another study."""
+    """Return the staged records of a study's inputs, and the problems found in reading them.
+
+    There are no records if any problem is an error, or if an input waits for another study.
+    """
     problems: list[Problem] = []
-    read: _Read = []
+    readings: _Readings = []
     awaited = chain.awaited(study)
-    releases = {name: chain.release(one, study) for name, one in study.earlier_studies().items() if name not in awaited}
-    for given in (one for one in study.inputs() if one.name not in awaited):
-        has_strata = any("stratum" in one.keys for _, one in read)
-        reading, found = read_input(
-            catalog, folder, study, given, has_strata=has_strata, release=releases.get(given.name)
+    releases = {
+        name: chain.release(earlier, study) for name, earlier in study.earlier_studies().items() if name not in awaited
+    }
+    for given in study.inputs():
+        if given.name in awaited:
+            continue
+        reading, input_problems = read_input(
+            catalog, folder, study, given, has_strata=_has_strata(readings), release=releases.get(given.name)
         )
-        problems += found
+        problems += input_problems
         if reading is not None:
+            # Any later warning about this input goes straight to the study's list.
             reading.problems = problems
-            read.append((given, reading))
-    if len(read) < len(study.inputs()):
+            readings.append((given, reading))
+    if len(readings) < len(study.inputs()):
         return [], problems
-    problems += _unused_roles(study, read)
+    problems += _unused_roles(study, readings)
     try:
-        _reconcile_labels(read)
-        _check_study(study, read)
+        _reconcile_labels(readings)
+        _check_stratum_was_found(study, readings)
+        _check_dimension_labels(study, readings)
+        check_size(study, readings)
+        _check_for_larger_areas(readings)
     except RefusalError as refusal:
-        sources = {given.name: given.spec for given, _ in read}
+        specs = {given.name: given.spec for given, _ in readings}
         culprit = refusal.problem.input
-        return [], [*problems, located(refusal.problem, culprit, sources[culprit]) if culprit else refusal.problem]
-    tables = [
-        table
-        for position, (given, reading) in enumerate(read)
-        for table in staged_tables(study, position, given, reading, releases.get(given.name))
-    ]
+        return [], [*problems, located(refusal.problem, culprit, specs[culprit]) if culprit else refusal.problem]
+    tables: list[pa.Table] = []
+    for position, (given, reading) in enumerate(readings):
+        tables += staged_tables(study, position, given, reading, releases.get(given.name))
     if study.boundaries is None:
         return tables, problems
+    shapes, shape_problems = _read_shapes(catalog, folder, study, study.boundaries, readings)
+    return (tables + shapes if shapes else []), problems + shape_problems
+
+
+def _has_strata(readings: _Readings) -> bool:
+    return any("stratum" in reading.keys for _, reading in readings)
+
+
+def _read_shapes(
+    catalog: Catalog, folder: Path, study: Study, boundaries: Boundaries, readings: _Readings
+) -> tuple[list[pa.Table], list[Problem]]:
+    """Return the staged records of the study's boundaries, or none if they are refused, and their problems."""
+    # Only a study with boundaries pays for importing the geometry libraries.
     from intercensal.intake.boundaries import NAME, read_boundaries
 
-    defining = [reading for given, reading in read if "area" in given.traits.defines and not given.spec.level]
-    areas = sorted({label for reading in defining for label in reading.labels[reading.keys["area"]]})
+    areas: set[str] = set()
+    for given, reading in readings:
+        if "area" in given.traits.defines and not given.spec.level:
+            areas.update(reading.labels[reading.keys["area"]])
+    area_column = study.own_names().get("area", "area")
     try:
-        column = study.own_names().get("area", "area")
-        shapes, found = read_boundaries(catalog, folder, study.boundaries, areas, column, len(read))
+        shapes, problems = read_boundaries(catalog, folder, boundaries, sorted(areas), area_column, len(readings))
     except RefusalError as refusal:
-        tables, shapes, found = [], [], [refusal.problem]
-    return tables + shapes, problems + [located(problem, NAME, study.boundaries) for problem in found]
+        shapes, problems = [], [refusal.problem]
+    return shapes, [located(problem, NAME, boundaries) for problem in problems]
 
 
-def _unused_roles(study: Study, read: _Read) -> list[Problem]:
-    """Roles that were mapped to no purpose. A key of the estimates also names a column of the study's view."""
-    problems, used = [], {"area", "category", "period"}
-    for given, reading in read:
+def _unused_roles(study: Study, readings: _Readings) -> list[Problem]:
+    """Warn of each role that a `columns` setting names and no input uses."""
+    problems = []
+    # These name columns of the study's view, so they have a use even where no input has them.
+    used_by_study = {"area", "area_name", "category", "period"}
+    for given, reading in readings:
         spec = given.spec
-        own = reading.roles | ({"total"} if given.traits.shape.counts_a_denominator else set())
-        # A column that is summed over may have its role's name, for recode to find it by.
-        own |= {*spec.recode, *spec.filter, *spec.exclude, *spec.sum_over}
-        own |= {role for role in ("area", "stratum", "category", "period") if spec.sum_over}
-        used |= own
-        if unused := sorted({role for role, column in spec.columns.items() if column} - own):
+        used = {*reading.roles, *spec.recode, *spec.filter, *spec.exclude, *spec.sum_over}
+        if given.traits.shape.counts_a_denominator:
+            used.add("total")
+        if spec.sum_over:
+            # A column that is summed over may be given a role, for recode to find it by.
+            used |= {"area", "stratum", "category", "period"}
+        used_by_study |= used
+        if unused := sorted({role for role, column in spec.columns.items() if column} - used):
             text = f"does not use the role {listed(unused)}, which its columns name. It changes no figure."
             problems.append(located(Problem("warning", "unused_setting", text), reading.name, spec))
-    if unused := sorted({role for role, column in study.columns.items() if column} - used - {"area_name"}):
+    if unused := sorted({role for role, column in study.columns.items() if column} - used_by_study):
         text = f"columns names the role {listed(unused)}, which no input of this study uses. It changes no figure."
         problems.append(Problem("warning", "unused_setting", text))
     return problems
 
 
-def _reconcile_labels(read: _Read) -> None:
-    """Truth has no say in the spelling, so that leaving it out changes nothing."""
-    columns: dict[str, dict[str, tuple[Reading, str]]] = defaultdict(dict)
-    for given, reading in read:
+def _reconcile_labels(readings: _Readings) -> None:
+    """Respell labels so that all the inputs spell each area, group, stratum and category alike."""
+    # For each axis, the reading and the column that hold its labels, by the input's name.
+    holders: dict[str, dict[str, tuple[Reading, str]]] = defaultdict(dict)
+    for given, reading in readings:
         for role, column in reading.attributes.items():
-            reading.labels[column] = [label for label in reading.distinct(column) if label]
-            names = role == "area_name"
-            tidy = (
-                {label: label.strip() for label in reading.labels[column] if label != label.strip()}
-                if names
-                else one_spelling(reading.labels[column])
-            )
-            reading.relabel(column, tidy)
-            columns[role][reading.name] = (reading, column)
+            _tidy_attribute(reading, role, column)
+            holders[role][reading.name] = (reading, column)
         for role, column in reading.keys.items():
-            what = given.spec.level if role == "area" and given.spec.level else role
-            columns[what].setdefault(reading.name, (reading, column))
-    for what, held in columns.items():
-        if what in ("period", "cluster") or len(held) < 2:
+            # The areas of an input with a level are the groups at that level.
+            axis = given.spec.level if role == "area" and given.spec.level else role
+            holders[axis].setdefault(reading.name, (reading, column))
+    for axis, by_input in holders.items():
+        if axis in ("period", "cluster") or len(by_input) < 2:
             continue
-        labels = {name: reading.labels[column] for name, (reading, column) in held.items()}
-        changes = reconcile({name: some for name, some in labels.items() if name != "truth"}, what)
-        if "truth" in labels:
-            settled = [changes[name].get(label, label) for name in changes for label in labels[name]]
-            changes["truth"] = matched_to(list(dict.fromkeys(settled)), "truth", labels["truth"], what)
-        for name, (reading, column) in held.items():
-            report_respelling(reading, what, column, changes[name])
+        changes = _respellings({name: reading.labels[column] for name, (reading, column) in by_input.items()}, axis)
+        for name, (reading, column) in by_input.items():
+            report_respelling(reading, axis, column, changes[name])
             reading.relabel(column, changes[name])
 
 
-def _check_study(study: Study, read: _Read) -> None:
-    dimensions, separator = study.dimension_names(), label_separator()
+def _tidy_attribute(reading: Reading, role: str, column: str) -> None:
+    """Give each label in a lookup's column one spelling. Names are only trimmed, since two areas may be named alike."""
+    labels = [label for label in reading.distinct(column) if label]
+    reading.labels[column] = labels
+    if role == "area_name":
+        reading.relabel(column, {label: label.strip() for label in labels if label != label.strip()})
+    else:
+        reading.relabel(column, one_spelling(labels))
+
+
+def _respellings(labels: dict[str, list[str]], axis: str) -> dict[str, dict[str, str]]:
+    """For each input, map the labels that must change to their new spelling.
+
+    The truth follows the other inputs and has no say, so that leaving it out changes nothing.
+    """
+    changes = reconcile({name: spelt for name, spelt in labels.items() if name != "truth"}, axis)
+    if "truth" in labels:
+        settled = [changes[name].get(label, label) for name in changes for label in labels[name]]
+        changes["truth"] = matched_to(list(dict.fromkeys(settled)), "truth", labels["truth"], axis)
+    return changes
+
+
+def _check_stratum_was_found(study: Study, readings: _Readings) -> None:
+    """Refuse a study whose `columns` name a stratum that none of its inputs has."""
     takes_strata = any("stratum" in traits.shape.roles for traits in study.declared_inputs().values())
-    if "stratum" in study.columns and takes_strata and not any("stratum" in one.keys for _, one in read):
+    if "stratum" in study.columns and takes_strata and not _has_strata(readings):
         raise RefusalError(
             "missing_column",
             f'no input has the column "{study.columns["stratum"]}", which columns names as the stratum.',
         )
-    for _, reading in read:
+
+
+def _check_dimension_labels(study: Study, readings: _Readings) -> None:
+    """Refuse a crosstab's label that holds the separator with which a cell's labels are joined into its category."""
+    dimensions, separator = study.dimension_names(), label_separator()
+    for _, reading in readings:
         for key, column in reading.keys.items():
-            if key in dimensions and (
-                barred := [label for label in reading.labels[column] if separator in f" {label} "]
-            ):
+            if key not in dimensions:
+                continue
+            if barred := [label for label in reading.labels[column] if separator in f" {label} "]:
                 text = (
                     f'has the {key} {listed(barred)}. A crosstab joins its labels with "{separator}": '
                     "recode them without it."
                 )
                 raise RefusalError("invalid_label", text, input=reading.name)
-    check_size(study, read)
-    _check_for_larger_areas(read)
 
 
-def _check_for_larger_areas(read: _Read) -> None:
-    """An area that `areas` also gives as the group of several others is their subtotal."""
-    lookup = next((reading for given, reading in read if given.setting == "areas"), None)
-    for role, column in lookup.attributes.items() if lookup else ():
-        assert lookup is not None
-        area = lookup.keys["area"]
-        groups = {
-            row[0]
-            for row in lookup.fetch(
-                f"select {column} from {lookup.rows} group by all having count(distinct {area}) > 1"
-            )
-        }
-        groups -= set(lookup.labels[area])
-        for given, reading in read:
-            labels = reading.labels.get(reading.keys.get("area", ""), [])
-            if (
-                given.traits.is_exhaustive
-                and not given.spec.level
-                and "totals" not in given.spec.allow
-                and (found := sorted(groups.intersection(labels)))
-            ):
+def _check_for_larger_areas(readings: _Readings) -> None:
+    """Refuse an input whose areas are added up, if `areas` gives one of them as the group of several others."""
+    lookup = next((reading for given, reading in readings if given.setting == "areas"), None)
+    if lookup is None:
+        return
+    added_up = [
+        reading
+        for given, reading in readings
+        if given.traits.is_exhaustive and not given.spec.level and "totals" not in given.spec.allow
+    ]
+    area = lookup.keys["area"]
+    for role, column in lookup.attributes.items():
+        shared = lookup.fetch(f"select {column} from {lookup.rows} group by all having count(distinct {area}) > 1")
+        groups = {group for (group,) in shared} - set(lookup.labels[area])
+        for reading in added_up:
+            areas = reading.labels.get(reading.keys.get("area", ""), [])
+            if subtotals := sorted(groups.intersection(areas)):
                 text = (
-                    f'has {listed(found)} among its areas, but that is a "{role}" of other areas and would count '
+                    f'has {listed(subtotals)} among its areas, but that is a "{role}" of other areas and would count '
                     "people twice. Exclude it."
                 )
                 raise RefusalError("total_among_rows", text, input=reading.name)

@@ -126,7 +126,7 @@ unit_tests:
       - input: ref('intercensal', 'stg_rows')
         format: csv
         rows: |
-          study,setting,term,area,value
+          study,setting,covariate,area,covariate_value
           s,covariates,rent,A,1
           s,covariates,rent,B,5
     expect:
@@ -319,7 +319,7 @@ unit_tests:
       - *study
       - input: ref('intercensal', 'stg_inputs')
         format: sql
-        rows: select 's' as study, 'p' as input, 'proxies' as setting, 0 as position, 'county' as level, ['area'] as found
+        rows: select 's' as study, 'p' as input, 'proxies' as setting, 0 as position, 'county' as level, ['area'] as roles
       - input: ref('intercensal', 'stg_labels')
         rows:
           - {study: s, axis: category, label: x, defines_axis: true}

@@ -13,7 +13,7 @@ unit_tests:
         format: sql
         rows: |
           select 's' as study, *
-          from (values ('sample', 'county', ['area', 'car']), ('margin', null, ['car'])) as inputs (input, level, found)
+          from (values ('sample', 'county', ['area', 'car']), ('margin', null, ['car'])) as inputs (input, level, roles)
       - input: ref('intercensal', 'stg_rows')
         rows: [{study: s, input: margin, setting: margins, count: 500}]
       - input: ref('intercensal', 'stg_samples')
@@ -78,7 +78,7 @@ unit_tests:
       - input: ref('intercensal', 'stg_inputs')
         format: sql
         rows: |
-          select 's' as study, 0 as position, ['area', 'tenure'] as found
+          select 's' as study, 0 as position, ['area', 'tenure'] as roles
       - input: ref('intercensal', 'stg_areas')
         format: csv
         rows: |

@@ -26,7 +26,7 @@ unit_tests:
       - input: ref('intercensal', 'stg_rows')
         format: csv
         rows: |
-          study,setting,area,value,count,error_variance
+          study,setting,area,mean,count,error_variance
           s,survey,A,10,51,2
           s,survey,B,20,51,4
           s,survey,C,30,17,1e-24
@@ -38,6 +38,26 @@ unit_tests:
         B,4,3.5,4,0.285714
         C,,9,9,0.111111
 
+  - name: a_mean_spans_the_periods_of_its_survey_and_of_its_settings
+    description: The survey of `asked` is of 2020, and its settings reach back to 2018 and on to 2023. `undated` has no period.
+    model: int_mean__periods
+    config: *demo_only
+    given:
+      - input: ref('intercensal', 'stg_accepted_studies')
+        rows:
+          - {study: surveyed, kind: mean, settings: '{"periods": []}'}
+          - {study: asked, kind: mean, settings: '{"period": 2023, "periods": [2018]}'}
+          - {study: undated, kind: mean, settings: '{"periods": []}'}
+      - input: ref('intercensal', 'int_mean__survey')
+        rows: [{study: surveyed, period: 2020}, {study: surveyed, period: 2022}, {study: asked, period: 2020}, {study: undated}]
+    expect:
+      format: csv
+      rows: |
+        study,first_period,last_period
+        surveyed,2020,2022
+        asked,2018,2023
+        undated,,
+
   - name: a_mean_has_every_period_with_the_nearest_population_and_an_undated_benchmark_in_the_last
     description: The survey spans 2020 to 2022. The totals of 2020 and 2022 are equally near 2021, which takes the earlier.
     model: int_mean__cells
@@ -48,12 +68,16 @@ unit_tests:
         rows: [{study: s, area: A, level: area, label: A}]
       - input: ref('intercensal', 'stg_inputs')
         rows: [{study: s, input: benchmarks}]
+      - input: ref('intercensal', 'int_mean__periods')
+        rows: [{study: s, first_period: 2020, last_period: 2022}]
       - input: ref('intercensal', 'int_mean__survey')
-        rows: [{study: s, area: A, period: 2020, direct: 10, sample_size: 5}, {study: s, area: A, period: 2022, direct: 12, sample_size: 6}]
+        rows:
+          - {study: s, area: A, period: 2020, direct: 10, sample_size: 5}
+          - {study: s, area: A, period: 2022, direct: 12, sample_size: 6}
       - input: ref('intercensal', 'stg_rows')
         format: csv
         rows: |
-          study,input,setting,area,period,count,value,error_variance
+          study,input,setting,area,period,count,mean,error_variance
           s,area_totals,area_totals,A,2020,100,,
           s,area_totals,area_totals,A,2022,120,,
           s,benchmarks,benchmarks,,,,11,4
@@ -77,7 +101,9 @@ unit_tests:
       - input: ref('intercensal', 'int_mean__cells')
         rows: [{study: s, area: A}, {study: s, area: B}, {study: s, area: C}]
       - input: ref('intercensal', 'stg_rows')
-        rows: [{study: s, setting: covariates, term: x, area: A, value: 1}, {study: s, setting: covariates, term: x, area: B, value: 4}]
+        rows:
+          - {study: s, setting: covariates, covariate: x, area: A, covariate_value: 1}
+          - {study: s, setting: covariates, covariate: x, area: B, covariate_value: 4}
     expect:
       rows: [{area: A, value: 1, is_filled: false}, {area: B, value: 4, is_filled: false}, {area: C, value: 2.5, is_filled: true}]
 
@@ -102,9 +128,9 @@ unit_tests:
     expect:
       format: csv
       rows: |
-        input,level,error,spread,fault
-        survey,,4,14.142136,
-        benchmarks,55,3.162278,14.142136,other unit
+        input,survey_mean,median_error,gap_error,spread,fault
+        survey,,4,,14.142136,
+        benchmarks,55,,3.162278,14.142136,other unit
 
   - name: on_logs_a_direct_means_variance_is_taken_at_the_estimate
     description: A's squared CV is 1 / 100, and its estimate is 30, so its variance is 9. B is not on logs, and keeps 1 / 0.25.
@@ -147,7 +173,7 @@ unit_tests:
       - input: ref('intercensal', 'int_mean__survey')
         rows: [{study: s, area: A, direct: 20, design_variance: 9, smoothed_variance: 16}]
       - input: ref('intercensal', 'stg_rows')
-        rows: [{study: s, setting: truth, area: A, value: 23}, {study: s, setting: truth, area: B, value: 13}]
+        rows: [{study: s, setting: truth, area: A, mean: 23}, {study: s, setting: truth, area: B, mean: 13}]
     expect:
       format: csv
       rows: |

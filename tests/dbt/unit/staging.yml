@@ -11,10 +11,10 @@ unit_tests:
       - input: ref('intercensal', 'stg_inputs')
         format: csv
         rows: |
-          study,input,is_sample,is_proportion
-          s,survey,true,false
-          s,census,false,false
-          trend,survey,true,true
+          study,input,is_sample,share_of,has_shares
+          s,survey,true,categories,true
+          s,census,false,categories,true
+          trend,survey,true,total,true
       - input: ref('intercensal', 'stg_rows')
         format: csv
         rows: |
@@ -117,10 +117,12 @@ unit_tests:
       - *one_study
       - *no_spreads
       - input: ref('intercensal', 'stg_inputs')
-        format: sql
+        format: csv
         rows: |
-          select 's' as study, *
-          from (values ('four', ['cluster']), ('one', ['cluster']), ('replicates', ['replicate weights'])) as inputs (input, found)
+          study,input,has_design_strata,has_replicate_weights
+          s,four,false,false
+          s,one,false,false
+          s,replicates,false,true
       - input: ref('intercensal', 'stg_sample_cells')
         format: csv
         rows: |
@@ -195,7 +197,7 @@ unit_tests:
   - name: growth_is_suspect_past_a_factor_of_one_and_a_half_overall_or_far_from_the_other_areas
     description: >-
       `doubled` grows by a factor of 2, and `grown` by 1.4. In `uneven`, C grows by (350 + 50) / (50 + 50) = 4 and the
-      others not at all, so the bar is at its lowest, a factor of 1.8.
+      others not at all, so the threshold is at its lowest, a factor of 1.8.
     model: stg_growth_problems
     config: *demo_only
     given:

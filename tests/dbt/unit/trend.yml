@@ -44,6 +44,38 @@ unit_tests:
         B,2002,0,-3.044522,0,,,,10,0.3,0.02
         C,2002,,-1.484925,0,,,,1,0.3,0.02
 
+  - name: a_trend_runs_from_its_census_and_may_span_the_limit_of_periods_but_no_more
+    description: >-
+      The periods 1 to 200 are 200, and 1 to 201 are one too many. Totals from before the census do not move the start, and
+      nor does a truth move the end. Without a census, the survey's first period is the start.
+    model: int_trend__periods
+    config: *demo_only
+    given:
+      - input: ref('intercensal', 'stg_accepted_studies')
+        rows:
+          - {study: longest, kind: trend, settings: '{"periods": []}'}
+          - {study: too_long, kind: trend, settings: '{"periods": [201]}'}
+          - {study: no_census, kind: trend, settings: '{"periods": []}'}
+      - input: ref('intercensal', 'stg_rows')
+        format: csv
+        rows: |
+          study,setting,period
+          longest,area_totals,-5
+          longest,census,1
+          longest,survey,200
+          longest,truth,300
+          too_long,census,1
+          too_long,survey,5
+          no_census,survey,3
+          no_census,area_totals,7
+    expect:
+      format: csv
+      rows: |
+        study,first_period,last_period,is_within_limit
+        longest,1,200,true
+        too_long,1,201,false
+        no_census,3,7,true
+
   - name: a_trends_features_are_centred_over_its_areas
     description: >-
       In s, the logits have the mean 1. The log sizes are ln 100, ln 100 and ln 800, which standardise to -1, -1 and 2 over the
@@ -131,7 +163,7 @@ unit_tests:
       - input: ref('intercensal', 'stg_rows')
         format: csv
         rows: |
-          study,setting,term,area,period,value
+          study,setting,covariate,area,period,covariate_value
           s,covariates,rent,A,2001,10
           s,covariates,rent,A,2003,30
           s,covariates,rent,B,2003,50
