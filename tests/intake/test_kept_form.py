@@ -52,7 +52,8 @@ STUDIES = {
         "dependence": pl.DataFrame({"odds_ratio": [1.5]}),
     },
 }
-# Recorded from the code that staged the kept form itself. A change would have every user's next build say that the inputs changed.
+# These are the fingerprints that existing warehouses hold.
+# A change would have every user's next build say that the inputs changed.
 FINGERPRINTS = {
     "mean": "183962f8b3c13f0c437c594dceb7ded9",
     "trend": "f773447dd8cd33aad51d86b1ae5dd07c",
