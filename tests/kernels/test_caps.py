@@ -28,10 +28,10 @@ def test_odds_ratios_that_are_still_moving_are_flagged(monkeypatch):
     sample = Sample(rng.poisson(0.05 * truth @ np.eye(4)[groups]).astype(float), groups)
     margins = [Margin(truth.sum(axis=axis, keepdims=True)) for axis in (0, 1)]
     national = sample.counts.sum(axis=-1, keepdims=True)
-    evidence = methods.Evidence(margins, np.ones(truth.shape, dtype=bool), {"district": sample}, national, 0.001)
-    assert methods.multilevel(evidence).settled
+    inputs = methods.CrosstabInputs(margins, np.ones(truth.shape, dtype=bool), {"district": sample}, national, 0.001)
+    assert methods.multilevel(inputs).settled
     monkeypatch.setattr(methods, "_MOST_SWEEPS", 1)
-    assert not methods.multilevel(evidence).settled
+    assert not methods.multilevel(inputs).settled
 
 
 def test_a_refit_that_does_not_settle_is_flagged_alone():

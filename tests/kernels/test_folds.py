@@ -3,7 +3,7 @@
 import duckdb
 import numpy as np
 import pytest
-from intercensal.kernels.folds import FOLDS, brier_losses, dealt, mean_loss, thinned
+from intercensal.kernels.folds import FOLDS, brier_losses, cluster_folds, mean_loss, thinned
 from intercensal.warehouse.definitions import macro
 from scipy.stats import chi2
 
@@ -24,7 +24,7 @@ def test_the_folds_of_poisson_counts_are_uncorrelated():
 
 def test_each_homes_clusters_are_spread_over_the_folds():
     homes = np.repeat(np.arange(7), FOLDS)
-    assert (dealt(np.random.default_rng(0), homes).reshape(FOLDS, 7, FOLDS).sum(axis=-1) == 1).all()
+    assert (cluster_folds(np.random.default_rng(0), homes).reshape(FOLDS, 7, FOLDS).sum(axis=-1) == 1).all()
 
 
 def test_briers_score_is_the_squared_distance_from_each_answer():

@@ -218,7 +218,7 @@ def drawn_from_the_prior(rng, sampled, layers=2, categories=3, areas=60):
         AreaEffects("survey", everywhere, Prior(0.02), survey_only=True),
     ]
     return Model(
-        MultinomialSample(counts, np.ones(shape)), offset, shared, local, of_dispersion(is_estimated=True)
+        MultinomialSample(counts, np.ones(shape)), offset, shared, local, of_dispersion(estimates_dispersion=True)
     ), truth
 
 

@@ -20,7 +20,7 @@ def thinned(rng: np.random.Generator, counts: Floats) -> Floats:
     return np.moveaxis(pieces_by_fold, -1, 0) * ratio(counts, pieces)
 
 
-def dealt(rng: np.random.Generator, homes: Integers) -> Floats:
+def cluster_folds(rng: np.random.Generator, homes: Integers) -> Floats:
     """Assign clusters to folds at random. Return indicators (fold, cluster), with 1 in each cluster's fold.
 
     `homes` gives each cluster's area or other group. The clusters of a group are spread evenly over the folds.

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from intercensal.kernels.arrays import Flags, Floats, Integers, ratio, shares, sum_by
-from intercensal.kernels.replicates import Kept, Tally
+from intercensal.kernels.replicates import StoredDraws, Tally
 
 # Keeps a count of zero on the scale.
 _HALF_A_PERSON = 0.5
@@ -264,4 +264,4 @@ def tally_errors(
     if not (used and estimands and estimands[0].keeps_draws):
         return Tally(sums, used, len(worked) - used)
     errors = estimands[0].summing(grown - estimates).astype(np.float32)
-    return Tally(sums, used, len(worked) - used, (Kept(errors, None if growth is None else growth[worked]),))
+    return Tally(sums, used, len(worked) - used, (StoredDraws(errors, None if growth is None else growth[worked]),))

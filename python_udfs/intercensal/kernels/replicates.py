@@ -22,7 +22,7 @@ _BYTES_PER_CELL = 200
 
 
 @dataclass(frozen=True)
-class Kept:
+class StoredDraws:
     """A batch of replicates that is stored with the estimates.
 
     `errors` is each cell's truth minus its estimate, as (replicate, ...). `growth` holds the factors by which the area
@@ -44,7 +44,7 @@ class Tally:
     sums: list[Floats]
     used: int
     failed: int
-    kept: tuple[Kept, ...] = ()
+    kept: tuple[StoredDraws, ...] = ()
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = [mine + theirs for mine, theirs in zip(self.sums, other.sums, strict=True)]

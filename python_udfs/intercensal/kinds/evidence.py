@@ -41,7 +41,7 @@ class Refits(Protocol):
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         """The summed loss of the cells on the held-out respondents, and the number of those, each as (fold, area)."""
 
-    def with_survey_times(self, method: str, factor: float) -> Floats:
+    def with_sample_scaled(self, method: str, factor: float) -> Floats:
         """The method's cells if the survey had the same results from `factor` times as many respondents."""
 
 
@@ -80,7 +80,7 @@ def report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cells
     """
     method, sizes = str(results.published), by_area(np.abs(cells)[None])[0]
     factors, needs = [1.0, *_SURVEY_FACTORS.values()], BYTES_PER_FITTED_CELL * cells.size
-    usual, *varied = results.workers.map(partial(refits.with_survey_times, method), factors, needs)
+    usual, *varied = results.workers.map(partial(refits.with_sample_scaled, method), factors, needs)
     for term, other_cells in zip(_SURVEY_FACTORS, varied, strict=True):
         moves = by_area(np.abs(other_cells - usual)[None])[0]
         results.diagnostic(method, "sensitivity", np.round(ratio(moves.sum(), sizes.sum()), 9), term=term)

@@ -17,7 +17,7 @@ import polars as pl
 from intercensal.kernels.arrays import Flags, Floats, Integers, ratio
 from intercensal.kernels.intervals import Change, Estimand, Interval, Summing
 from intercensal.kernels.mean.intervals import Averaging, MeanEstimand
-from intercensal.kernels.replicates import Kept
+from intercensal.kernels.replicates import StoredDraws
 from intercensal.kinds.draws import DrawnCells
 from intercensal.kinds.grid import Grid
 
@@ -90,7 +90,7 @@ class MeasuredCells(ABC):
         return self.summing()(amounts)
 
     @abstractmethod
-    def drawn_cells(self, cells: Floats, kept: Sequence[Kept]) -> list[DrawnCells]:
+    def drawn_cells(self, cells: Floats, kept: Sequence[StoredDraws]) -> list[DrawnCells]:
         """What to store of the replicates that were `kept`, so that SQL can answer questions from them."""
 
 
@@ -171,7 +171,7 @@ class CountCells(_AdditiveCells):
     def denominators(self, summing: Summing, cells: Floats) -> Floats:
         return summing(cells).sum(axis=-2, keepdims=True)
 
-    def drawn_cells(self, cells: Floats, kept: Sequence[Kept]) -> list[DrawnCells]:
+    def drawn_cells(self, cells: Floats, kept: Sequence[StoredDraws]) -> list[DrawnCells]:
         summing = self.summing()
         columns = {
             "estimate": summing(cells),
@@ -212,7 +212,7 @@ class ProportionCells(_AdditiveCells):
     def in_published_unit(self, amounts: Floats) -> Floats:
         return amounts / np.where(self.population_is_given, 1.0, self.populations)
 
-    def drawn_cells(self, cells: Floats, kept: Sequence[Kept]) -> list[DrawnCells]:
+    def drawn_cells(self, cells: Floats, kept: Sequence[StoredDraws]) -> list[DrawnCells]:
         """The people without the trait are stored too, as the part `rest`, so that each draw's total is known."""
         part = np.where(self.population_is_given, "count", "share")
         errors_of_rest = [
@@ -248,7 +248,7 @@ class MeanCells(MeasuredCells):
     def columns(self, summing: Summing, cells: Floats, intervals: Sequence[Interval]) -> dict[str, Floats]:
         return interval_columns("estimate", summing(cells), intervals[0] if intervals else None)
 
-    def drawn_cells(self, cells: Floats, kept: Sequence[Kept]) -> list[DrawnCells]:
+    def drawn_cells(self, cells: Floats, kept: Sequence[StoredDraws]) -> list[DrawnCells]:
         columns = {"estimate": cells, "part": "log_mean" if self.on_logs else "mean", "population": self.populations}
         return [DrawnCells(columns, [batch.errors for batch in kept], may_be_negative=True)]
 

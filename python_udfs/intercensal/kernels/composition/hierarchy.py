@@ -63,9 +63,9 @@ class CompositionHierarchy:
         fitted = _to_margins(tables, tables.side_by_side([logs for logs, _ in refits]), category_totals, REPLICATE_GAP)
         return fitted.tables, fitted.met & np.all([settled for _, settled in refits], axis=0)
 
-    def trusting(self, factor: float) -> Floats:
+    def with_sample_scaled(self, factor: float) -> Floats:
         """Return the estimated counts if the sample were `factor` times as large, with the variances held."""
-        tables, logs = self.terms.tables, self.each(lambda part: part.trusting(factor))
+        tables, logs = self.terms.tables, self.each(lambda part: part.with_sample_scaled(factor))
         return _to_margins(tables, logs[None], tables.category_totals, 1e-10).tables[0]
 
     def national_shares(self) -> Floats:

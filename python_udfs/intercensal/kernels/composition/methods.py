@@ -64,7 +64,7 @@ class CompositionEstimator:
         return sum(part.summary.log_likelihood for part in self.parts)
 
     @property
-    def akaike(self) -> float:
+    def aic(self) -> float:
         return 2 * (self.parameters - self.log_likelihood)
 
     def _finish(self, tables: Tables, counts: Floats | None, logs: Floats, totals: Floats, gap: float) -> Fitted:
@@ -104,7 +104,7 @@ class CompositionFitter:
         needs = BYTES_PER_FITTED_CELL * self.tables.cells_of_largest_group
         return CompositionEstimator(recipe, list(workers.map(methodcaller("fit", recipe), self._groups, needs)))
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         """Free the fits that were cached for other methods to start from."""
         vars(self).pop("_groups", None)
 

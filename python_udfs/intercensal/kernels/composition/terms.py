@@ -114,7 +114,7 @@ class Terms:
             offset=select(self.offset) + category_effects,
             coefficients=terms,
             area_effects=area_effects,
-            dispersion=of_dispersion(is_estimated=self.estimates_dispersion),
+            dispersion=of_dispersion(estimates_dispersion=self.estimates_dispersion),
             places=self._place_structure(self.places if areas is None else self.places.of(areas)),
         )
 

@@ -109,7 +109,7 @@ class Years:
             cells[:, period] = self.census_cells(period)
         return cells
 
-    def through(self, waves: dict[int, Floats]) -> Floats:
+    def interpolated_logs(self, waves: dict[int, Floats]) -> Floats:
         """Return logs for every period, for a method that was fitted to each wave alone. `waves` has its counts.
 
         Shares are interpolated between the census and the waves. The gap at a closing census, the error of closure, is

@@ -55,7 +55,7 @@ def _chance_variances(survey: CoverageSurvey) -> Floats:
 
 
 @dataclass(frozen=True)
-class Resampled:
+class RaoWuBootstrap:
     """A job that makes bootstrap replicates of a ratio estimator, and scores them against draws of the true cells.
 
     - `weigher` turns cluster weights into each cell's sums of estimated and counted people.
@@ -89,7 +89,7 @@ class Resampled:
         published: Floats,
         corrected: Corrections,
         estimands: Sequence[Estimand],
-    ) -> "Resampled":
+    ) -> "RaoWuBootstrap":
         """Set up the job. Raise NotEstimableError if no two clusters can be compared."""
         frame, census = survey.frame, survey.census
         sizes, units = frame.clusters_in.ravel()[frame.cluster_units], frame.cluster_units

@@ -11,7 +11,7 @@ import numpy as np
 
 from intercensal.kernels.arrays import Floats, Integers, ratio
 from intercensal.kernels.crosstab.agreement import in_agreement
-from intercensal.kernels.crosstab.methods import Evidence, Initial
+from intercensal.kernels.crosstab.methods import CrosstabInputs, Initial
 from intercensal.kernels.crosstab.samples import table_totals
 from intercensal.kernels.crosstab.variation import LARGEST_VARIANCE, Variation
 from intercensal.kernels.inherited import Errors, Shift, errors_in, growth_of, is_uncertain
@@ -49,7 +49,7 @@ class InputErrors:
 
 
 @dataclass(frozen=True)
-class Alternatives:
+class CrosstabBootstrap:
     """A job that draws tables around `centre`, and scores the `published` table against them.
 
     Three sorts of normal noise are added to the logs of the cells:
@@ -60,7 +60,7 @@ class Alternatives:
     - `gradient` is how far each log moves for a standard normal slope, which all areas share.
     """
 
-    evidence: Evidence
+    inputs: CrosstabInputs
     published: Floats
     centre: Floats
     gradient: Floats
@@ -73,17 +73,17 @@ class Alternatives:
     @classmethod
     def around(
         cls,
-        evidence: Evidence,
+        inputs: CrosstabInputs,
         initial: Initial,
         published: Floats,
         variation: Variation,
         errors: InputErrors,
         estimands: Sequence[Estimand],
-    ) -> "Alternatives":
+    ) -> "CrosstabBootstrap":
         """Set up the job for a published table, from its method's initial values and the `variation` between areas."""
         shared = []
-        for level, sample in evidence.samples.items():
-            comparison = evidence.compare(level, published)
+        for level, sample in inputs.samples.items():
+            comparison = inputs.compare(level, published)
             prior = initial.variances.get(level, 0.0)
             # What the method leaves unexplained, plus the sampling error of what it explains.
             variances = np.full_like(sample.counts, comparison.variance()[0])
@@ -97,17 +97,17 @@ class Alternatives:
                 )
                 variances = np.maximum(variances, cell_variances)
             shared.append((np.sqrt(np.minimum(variances, LARGEST_VARIANCE)), sample.groups))
-        if initial.uses_samples and evidence.national is not None:
-            shared.append((1 / np.sqrt(evidence.national + 1), np.zeros(published.shape[-1], dtype=np.int64)))
+        if initial.uses_samples and inputs.national is not None:
+            shared.append((1 / np.sqrt(inputs.national + 1), np.zeros(published.shape[-1], dtype=np.int64)))
         if variation.national is not None:
             shared.append((np.sqrt(variation.national), np.zeros(published.shape[-1], dtype=np.int64)))
-        centre = published if variation.values is None else evidence.rake(variation.values).tables
+        centre = published if variation.values is None else inputs.rake(variation.values).tables
         # A variance that the user states, or that an older table shows area by area, needs no slope added.
         is_complete = variation.source in ("setting", "older_table")
         variance = 0.0 if is_complete else variation.within + variation.between.get("area", 0.0)
         gradient = np.minimum(np.sqrt(variance), _LARGEST_SLOPE_SD) * _distances_from_usual(centre)
-        is_exact = errors.leave_totals_exact(evidence.margins)
-        return cls(evidence, published, centre, gradient, shared, variation.within, errors, is_exact, estimands)
+        is_exact = errors.leave_totals_exact(inputs.margins)
+        return cls(inputs, published, centre, gradient, shared, variation.within, errors, is_exact, estimands)
 
     @property
     def cells(self) -> int:
@@ -118,7 +118,7 @@ class Alternatives:
         count, singles = len(replicates), [range(number, number + 1) for number in replicates]
         margins = [self._margins(replicate) for replicate in singles]
         fitted = [
-            self.evidence.rake(self._perturbed(rng, replicate), drawn_margins, _REPLICATE_GAP)
+            self.inputs.rake(self._perturbed(rng, replicate), drawn_margins, _REPLICATE_GAP)
             for replicate, drawn_margins in zip(singles, margins, strict=True)
         ]
         if any(errors.any() for errors in self.errors.standard):
@@ -133,10 +133,10 @@ class Alternatives:
     def _margins(self, replicate: range) -> list[Margin]:
         """Return the margins with one replicate's inherited errors added, and scaled to agree with each other."""
         if all(errors is None for errors in self.errors.inherited):
-            return self.evidence.margins
+            return self.inputs.margins
         drawn = [
             Margin(margin.target * growth_of(margin.target, errors_in(errors, replicate)[0]), margin.groups)
-            for margin, errors in zip(self.evidence.margins, self.errors.inherited, strict=True)
+            for margin, errors in zip(self.inputs.margins, self.errors.inherited, strict=True)
         ]
         return in_agreement(drawn, self.published.shape[-1])
 
@@ -148,7 +148,7 @@ class Alternatives:
                 exact.append(margin)
             else:
                 tables = tables * margin.spread(growth[0])
-        again = self.evidence.rake(tables, exact, _REPLICATE_GAP) if exact else replace(fitted, tables=tables)
+        again = self.inputs.rake(tables, exact, _REPLICATE_GAP) if exact else replace(fitted, tables=tables)
         return replace(again, met=np.array([fitted.met.all() and again.met.all()]))
 
     def _perturbed(self, rng: np.random.Generator, replicate: range) -> Floats:

@@ -21,7 +21,7 @@ _PRIOR_SIZE = 25.0
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CrosstabInputs:
     """The margins and samples of a crosstab study.
 
     `allowed` is false for a structural zero. `samples` is keyed by level, with "all" for those that name no group.
@@ -76,40 +76,40 @@ class Initial:
     uses_areas: bool = False
 
 
-def independence(evidence: Evidence) -> Initial:
+def independence(inputs: CrosstabInputs) -> Initial:
     """Return initial values of 1, under which the dimensions are as independent as the margins allow."""
-    return Initial(np.ones((*evidence.allowed.shape[:-1], 1)), uses_samples=False)
+    return Initial(np.ones((*inputs.allowed.shape[:-1], 1)), uses_samples=False)
 
 
-def national(evidence: Evidence) -> Initial:
+def national(inputs: CrosstabInputs) -> Initial:
     """Return the sum of all the samples as every area's initial values."""
-    if evidence.national is None or not evidence.national.any():
+    if inputs.national is None or not inputs.national.any():
         raise NotEstimableError("the samples hold nobody")
-    return Initial(evidence.filled(evidence.national))
+    return Initial(inputs.filled(inputs.national))
 
 
-def direct(evidence: Evidence, level: str) -> Initial:
+def direct(inputs: CrosstabInputs, level: str) -> Initial:
     """Return the sample of each area's group as its initial values. A group with no sample takes the national table."""
-    sample = evidence.samples[level]
-    values = np.where(sample.is_sampled, evidence.filled(sample.counts), national(evidence).values)
+    sample = inputs.samples[level]
+    values = np.where(sample.is_sampled, inputs.filled(sample.counts), national(inputs).values)
     return Initial(values.take(sample.groups, -1), {level: np.inf})
 
 
-def shrunk(evidence: Evidence, level: str) -> Initial:
+def shrunk(inputs: CrosstabInputs, level: str) -> Initial:
     """Return the sample of each area's group, with its odds ratios shrunk toward the national ones."""
-    sample = evidence.samples[level]
+    sample = inputs.samples[level]
     if sample.is_sampled.sum() < _FEWEST_GROUPS:
         raise NotEstimableError(f'"{level}" lacks the {_FEWEST_GROUPS} sampled groups that a variance needs')
-    overall = national(evidence).values
-    comparison = compare(sample.counts, overall, evidence.known)
+    overall = national(inputs).values
+    comparison = compare(sample.counts, overall, inputs.known)
     variance, _ = comparison.variance()
     # The group's own margins matter only if some of the areas' are withheld, as in the paper's Table 2.
     smoothed = sample.counts + overall / overall.mean()
-    values = rake_like(overall * comparison.shrunk_ratios(variance), smoothed, evidence.known)
+    values = rake_like(overall * comparison.shrunk_ratios(variance), smoothed, inputs.known)
     return Initial(values.take(sample.groups, -1), {level: variance})
 
 
-def multilevel(evidence: Evidence, older: Floats | None = None) -> Initial:
+def multilevel(inputs: CrosstabInputs, older: Floats | None = None) -> Initial:
     """Fit effects for all levels at once, so that the raked tables, added up by group, reproduce each sample.
 
     The effects are shrunk, and multiply the national table or the areas' `older` tables. Each sweep updates the levels
@@ -118,52 +118,52 @@ def multilevel(evidence: Evidence, older: Floats | None = None) -> Initial:
     Adding up areas with different margins itself changes odds ratios. Comparing the samples with sums of raked tables
     leaves that change out of the effects, whereas `shrunk` counts it a second time.
     """
-    levels = [level for level, sample in evidence.samples.items() if sample.is_sampled.sum() >= _FEWEST_GROUPS]
-    overall = national(evidence).values
+    levels = [level for level, sample in inputs.samples.items() if sample.is_sampled.sum() >= _FEWEST_GROUPS]
+    overall = national(inputs).values
     if not levels and older is None:
         raise NotEstimableError(f"no level has the {_FEWEST_GROUPS} sampled groups that a variance needs")
-    values, tables, overall_settled = to_national_level(evidence, overall if older is None else older)
-    effects = {level: np.ones_like(evidence.samples[level].counts) for level in levels}
+    values, tables, overall_settled = to_national_level(inputs, overall if older is None else older)
+    effects = {level: np.ones_like(inputs.samples[level].counts) for level in levels}
     variances = {}
     for _ in range(_MOST_SWEEPS):
         before = tables
         for level in levels:
-            sample = evidence.samples[level]
-            comparison = compare(sample.counts, sample.add_up(tables) / effects[level], evidence.known, _PRIOR_SIZE)
+            sample = inputs.samples[level]
+            comparison = compare(sample.counts, sample.add_up(tables) / effects[level], inputs.known, _PRIOR_SIZE)
             variances[level], _ = comparison.variance()
             effect = comparison.shrunk_ratios(variances[level])
             change = (effect / effects[level]).take(sample.groups, -1)
             effects[level], values = effect, values * change
-            tables = evidence.rake(tables * change, relative=1e-8).tables
+            tables = inputs.rake(tables * change, relative=1e-8).tables
         effects_settled = _has_settled(tables, before)
         if effects_settled:
             break
     return Initial(values, variances, settled=overall_settled and effects_settled, uses_areas=older is not None)
 
 
-def to_national_level(evidence: Evidence, values: Floats) -> tuple[Floats, Floats, bool]:
+def to_national_level(inputs: CrosstabInputs, values: Floats) -> tuple[Floats, Floats, bool]:
     """Scale initial values, alike in all areas, until their raked tables add up to the samples as a whole.
 
     Return the scaled values, their raked tables, and whether the sweeps converged.
     """
-    tables = evidence.rake(values).tables
+    tables = inputs.rake(values).tables
     for _ in range(_MOST_SWEEPS):
-        comparisons = [evidence.compare(level, tables) for level in evidence.samples]
+        comparisons = [inputs.compare(level, tables) for level in inputs.samples]
         observed = sum(comparison.counts.sum(axis=-1, keepdims=True) for comparison in comparisons)
         expected = sum(comparison.expected.sum(axis=-1, keepdims=True) for comparison in comparisons)
         values = values * (observed + 0.5) / (expected + 0.5)
-        tables, before = evidence.rake(values).tables, tables
+        tables, before = inputs.rake(values).tables, tables
         settled = _has_settled(tables, before)
         if settled:
             break
     return values, tables, settled
 
 
-def akaike(evidence: Evidence, initial: Initial, tables: Floats) -> float:
+def aic(inputs: CrosstabInputs, initial: Initial, tables: Floats) -> float:
     """Return the AIC of the raked tables on the samples: the deviance plus twice the effective number of parameters."""
     score, most_freedom = 0.0, 0.0
-    for level in evidence.samples:
-        comparison = evidence.compare(level, tables)
+    for level in inputs.samples:
+        comparison = inputs.compare(level, tables)
         score += comparison.deviance + 2 * comparison.parameters(min(initial.variances.get(level, 0.0), 1e12))
         most_freedom = max(most_freedom, table_totals(comparison.freedom).max())
     return score + 2 * most_freedom if initial.uses_samples else score

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
-from intercensal.kernels.crosstab.methods import Evidence
+from intercensal.kernels.crosstab.methods import CrosstabInputs
 from intercensal.kernels.crosstab.samples import compare, table_totals
 
 # Areas are weighted as if this were their variance, so that the largest do not decide the estimate.
@@ -13,7 +13,7 @@ _USUAL_VARIANCE = 0.05
 
 
 @dataclass(frozen=True)
-class Older:
+class OlderTable:
     """An older table (*dimensions, area), smoothed.
 
     `values` is the table with its Poisson noise shrunk out, and `errors` is the variance that is left in its logs.
@@ -25,7 +25,7 @@ class Older:
     variances: Floats
 
     @classmethod
-    def of(cls, table: Floats, evidence: Evidence) -> "Older":
+    def of(cls, table: Floats, inputs: CrosstabInputs) -> "OlderTable":
         """Shrink each area's table toward its group's, with variances found by the method of moments.
 
         The groups are those of the finest sampled level that averages two areas or more, or else all areas together.
@@ -33,7 +33,7 @@ class Older:
         overall = table.sum(axis=-1, keepdims=True)
         overall = overall + 1e-6 * overall.mean()
         pooled = np.broadcast_to(overall, table.shape)
-        groupings = [sample for sample in evidence.levels.values() if 2 * sample.counts.shape[-1] <= table.shape[-1]]
+        groupings = [sample for sample in inputs.levels.values() if 2 * sample.counts.shape[-1] <= table.shape[-1]]
         freedom_left = 1 - 1 / max(table.shape[-1], 2)
         if groupings:
             finest = groupings[-1]
@@ -42,7 +42,7 @@ class Older:
         # Shares and other values that are no counts are taken to be exact.
         is_counted = bool(np.all(table == np.round(table))) or table.mean() > 1
         scale = 1.0 if is_counted else 1e6 / max(table.mean(), 1e-300)
-        comparison = compare(scale * table, pooled, evidence.known)
+        comparison = compare(scale * table, pooled, inputs.known)
         expected = comparison.expected
         weights = expected / (1 + _USUAL_VARIANCE * expected) ** 2
         excess = ratio((comparison.counts - expected) ** 2, expected) - comparison.left

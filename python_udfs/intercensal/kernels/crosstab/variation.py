@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
-from intercensal.kernels.crosstab.methods import Evidence, Initial, national, to_national_level
-from intercensal.kernels.crosstab.older import Older
+from intercensal.kernels.crosstab.methods import CrosstabInputs, Initial, national, to_national_level
+from intercensal.kernels.crosstab.older import OlderTable
 from intercensal.kernels.crosstab.samples import LARGE_CELL, Comparison, Sample, compare, table_totals
 from intercensal.kernels.raking import Margin
 
@@ -50,24 +50,24 @@ class Variation:
     values: Floats | None = None
 
 
-def variation(evidence: Evidence, initial: Initial, older: Older | None) -> Variation | None:
+def variation(inputs: CrosstabInputs, initial: Initial, older: OlderTable | None) -> Variation | None:
     """Estimate the variances from the samples, the margins and any older table.
 
     Return None if nothing shows them, or if the odds ratios that all areas share are themselves unknown.
     """
-    if evidence.national is None or not evidence.national.any():
-        return _since_older(evidence, older) if older and initial.uses_areas else None
-    levels = evidence.levels
-    margin_variances = _from_margins(evidence, list(levels.values()))
+    if inputs.national is None or not inputs.national.any():
+        return _since_older(inputs, older) if older and initial.uses_areas else None
+    levels = inputs.levels
+    margin_variances = _from_margins(inputs, list(levels.values()))
     if margin_variances is None:
-        return _from_groups(evidence)
-    national_tables = evidence.rake(national(evidence).values).tables
+        return _from_groups(inputs)
+    national_tables = inputs.rake(national(inputs).values).tables
     between, sample_weight, scale = {}, 0.0, 1.0
     for level, before, after in zip(levels, margin_variances, margin_variances[1:], strict=False):
-        comparison = evidence.compare(level, national_tables)
+        comparison = inputs.compare(level, national_tables)
         # A level's sample also shows what the coarser levels explain, so it is compared with the prior of that level
         # alone.
-        level_alone = _from_margins(evidence, [levels[level]])
+        level_alone = _from_margins(inputs, [levels[level]])
         assert level_alone is not None
         scale, sample_weight = _scale(_explained(*level_alone), comparison)
         prior = _explained(before, after)
@@ -76,7 +76,7 @@ def variation(evidence: Evidence, initial: Initial, older: Older | None) -> Vari
     if "area" in levels:
         is_shown = sample_weight > 0.5 and np.median(levels["area"].counts) >= LARGE_CELL
         return Variation(np.zeros_like(margin_variances[0]), between, "sample" if is_shown else "prior")
-    within = np.minimum(_OF_MARGINS * margin_variances[-1] / (1 - _rising_together(evidence)), LARGEST_VARIANCE)
+    within = np.minimum(_OF_MARGINS * margin_variances[-1] / (1 - _rising_together(inputs)), LARGEST_VARIANCE)
     if scale > 1:
         # If groups differ more than their margins suggest, their areas probably do too. The reverse is not assumed.
         finest = next(reversed(between.values()))
@@ -91,15 +91,15 @@ def variation(evidence: Evidence, initial: Initial, older: Older | None) -> Vari
         return Variation(within, between, "prior")
     if not initial.uses_areas:
         return Variation(older.variances, between, "older_table")
-    changed = _changed(evidence, national_tables, older)
+    changed = _changed(inputs, national_tables, older)
     between = {level: changed * variances for level, variances in between.items()}
     return Variation(changed * older.variances + older.errors, between, "older_table")
 
 
-def _since_older(evidence: Evidence, older: Older) -> Variation:
+def _since_older(inputs: CrosstabInputs, older: OlderTable) -> Variation:
     """Return the variances with no sample, taking odds ratios to have changed as much as the margins have."""
     squared_shifts, variances = [], []
-    for margin in _margins_by_area(evidence):
+    for margin in _margins_by_area(inputs):
         axes = tuple(k for k, length in enumerate(margin.target.shape[:-1]) if length == 1)
         then = older.values.sum(axis=axes, keepdims=True)
         then = then * ratio(table_totals(margin.target), table_totals(then))
@@ -117,21 +117,21 @@ def _since_older(evidence: Evidence, older: Older) -> Variation:
     return Variation(np.minimum(local + older.errors, LARGEST_VARIANCE), {}, "older_table", national, older.values)
 
 
-def _margins_by_area(evidence: Evidence) -> list[Margin]:
+def _margins_by_area(inputs: CrosstabInputs) -> list[Margin]:
     """Return the margins that are known for single areas and say more than each area's total."""
-    return [margin for margin in evidence.margins if margin.groups is None and margin.target[..., 0].size > 1]
+    return [margin for margin in inputs.margins if margin.groups is None and margin.target[..., 0].size > 1]
 
 
-def groups_are_alike(evidence: Evidence) -> bool:
+def groups_are_alike(inputs: CrosstabInputs) -> bool:
     """Return whether samples are by group and not by area, and every level's variance is under its standard error."""
-    estimates = _between_groups(evidence)
-    return bool(estimates) and "area" not in evidence.samples and all(variance < error for variance, error in estimates)
+    estimates = _between_groups(inputs)
+    return bool(estimates) and "area" not in inputs.samples and all(variance < error for variance, error in estimates)
 
 
-def _between_groups(evidence: Evidence) -> list[tuple[float, float]]:
+def _between_groups(inputs: CrosstabInputs) -> list[tuple[float, float]]:
     """Return each level's variance between groups around the national table, and its standard error."""
-    samples = evidence.levels.values()
-    return [compare(sample.counts, national(evidence).values, evidence.known).variance() for sample in samples]
+    samples = inputs.levels.values()
+    return [compare(sample.counts, national(inputs).values, inputs.known).variance() for sample in samples]
 
 
 def _explained(before: Floats, after: Floats) -> Floats:
@@ -151,17 +151,17 @@ def _scale(prior: Floats, comparison: Comparison) -> tuple[float, float]:
     return max(1 - weight + weight * estimate / mean_prior, 0.05), weight
 
 
-def _changed(evidence: Evidence, national_tables: Floats, older: Older) -> float:
+def _changed(inputs: CrosstabInputs, national_tables: Floats, older: OlderTable) -> float:
     """Estimate the fraction of the older table's variation that has changed.
 
     It is the variance between groups when the older table is used, over that variance when it is not, shrunk to a
     prior.
     """
-    older_tables = evidence.rake(to_national_level(evidence, older.values)[0]).tables
+    older_tables = inputs.rake(to_national_level(inputs, older.values)[0]).tables
     precision, total = (_PRIOR_CV * _CHANGED) ** -2, _CHANGED * (_PRIOR_CV * _CHANGED) ** -2
-    for level in evidence.levels:
+    for level in inputs.levels:
         (left, error), (whole, _) = (
-            evidence.compare(level, tables).variance() for tables in (older_tables, national_tables)
+            inputs.compare(level, tables).variance() for tables in (older_tables, national_tables)
         )
         if whole > 0:
             # Groups are no sure guide to the areas within them, however well they are sampled.
@@ -170,17 +170,17 @@ def _changed(evidence: Evidence, national_tables: Floats, older: Older) -> float
     return float(np.clip(total / precision, *_CHANGED_LIMITS))
 
 
-def _from_margins(evidence: Evidence, levels: list[Sample]) -> list[Floats] | None:
+def _from_margins(inputs: CrosstabInputs, levels: list[Sample]) -> list[Floats] | None:
     """Return the geometric mean of the variances of each cell's margins, between areas and on the log scale.
 
     The list has that over all areas, and then that within the groups of each level in turn. Return None if there are
     too few areas, or if the margins by area are fewer than two or do not cover every dimension.
     """
-    known = [axes for axes in evidence.known if axes]
-    if len(known) < 2 or len({axis for axes in known for axis in axes}) < evidence.allowed.ndim - 1:
+    known = [axes for axes in inputs.known if axes]
+    if len(known) < 2 or len({axis for axes in known for axis in axes}) < inputs.allowed.ndim - 1:
         return None
     logs = []
-    for margin in _margins_by_area(evidence):
+    for margin in _margins_by_area(inputs):
         counts = margin.target.reshape(-1, margin.target.shape[-1]) + 0.5
         peopled = (margin.target.reshape(counts.shape).sum(axis=0) > 0) * 1.0
         degrees_of_freedom = peopled.sum() - 1
@@ -207,17 +207,17 @@ def _from_margins(evidence: Evidence, levels: list[Sample]) -> list[Floats] | No
     return list(np.minimum(np.exp(sum(logs) / len(logs)), LARGEST_VARIANCE))
 
 
-def _rising_together(evidence: Evidence) -> Floats:
+def _rising_together(inputs: CrosstabInputs) -> Floats:
     """Return each cell's largest correlation between two of its margins within groups, less one standard error, or 0.
 
     Where two margins are high in the same areas, as young adults and students are, the excess is often the same people.
     """
     patterns = []
-    for margin in _margins_by_area(evidence):
+    for margin in _margins_by_area(inputs):
         counts = margin.target + 0.5
         residuals = np.log(counts / table_totals(counts))
         residuals -= residuals.mean(axis=-1, keepdims=True)
-        for sample in evidence.levels.values():
+        for sample in inputs.levels.values():
             residuals -= ratio(sample.add_up(residuals), sample.add_up(np.ones(residuals.shape[-1]))).take(
                 sample.groups, -1
             )
@@ -232,25 +232,25 @@ def _rising_together(evidence: Evidence) -> Floats:
     return np.minimum(largest, _LARGEST_CORRELATION)
 
 
-def _from_groups(evidence: Evidence) -> Variation | None:
+def _from_groups(inputs: CrosstabInputs) -> Variation | None:
     """Return the variance within groups by scaling up that between them, for when the margins can give no prior."""
     # A variance that the samples cannot tell from zero counts as its standard error.
-    total = min(sum(map(max, _between_groups(evidence))) * _within_over_between(evidence), LARGEST_VARIANCE)
+    total = min(sum(map(max, _between_groups(inputs))) * _within_over_between(inputs), LARGEST_VARIANCE)
     return Variation(np.array(total), {}, "groups") if total else None
 
 
-def _within_over_between(evidence: Evidence) -> float:
+def _within_over_between(inputs: CrosstabInputs) -> float:
     """Return the margins' variance within groups over that between them. Coarse groups hide most of the variation."""
     within = between = 0.0
-    for margin in evidence.margins:
-        if margin.groups is None and evidence.levels:
+    for margin in inputs.margins:
+        if margin.groups is None and inputs.levels:
             counts = margin.target.reshape(-1, margin.target.shape[-1])
             people = counts.sum(axis=0)
             weights = ratio(counts.sum(axis=1, keepdims=True), people.sum()) * people
             residuals = np.log(counts + 0.5)
             residuals -= ratio((weights * residuals).sum(axis=0), weights.sum(axis=0))
             residuals -= ratio(residuals @ people, people.sum())[:, None]
-            for sample in evidence.levels.values():
+            for sample in inputs.levels.values():
                 means = ratio(sample.add_up(residuals * people), sample.add_up(people)).take(sample.groups, -1)
                 residuals, between = residuals - means, between + float((weights * means**2).sum())
             # Whole people add 1 / count to the variance. It is taken out, because the replicates add it themselves.

@@ -229,7 +229,7 @@ class Posterior:
         _, solution, settled = find_mode(solve, linear, start, _SETTLED, lambda k: k + 1 >= _FEWEST_STEPS, _MOST_STEPS)
         return self._logs_at(solution), settled
 
-    def trusting(self, factor: float) -> Floats:
+    def with_sample_scaled(self, factor: float) -> Floats:
         """Return the `logs` if the sample were `factor` times as large, with θ and the heavy tails held."""
         fitted = self.working
         design = replace(fitted.design, model=replace(self.model, likelihood=self.model.likelihood.times(factor)))

@@ -44,6 +44,6 @@ COVERAGE = _priors_of("coverage")
 MEAN = _priors_of("mean")
 
 
-def of_dispersion(*, is_estimated: bool) -> Prior:
+def of_dispersion(*, estimates_dispersion: bool) -> Prior:
     """Return the prior of the dispersion's square root. It is fixed at 1 where the user gave a design effect."""
-    return ALL["dispersion"].root if is_estimated else Prior(1.0)
+    return ALL["dispersion"].root if estimates_dispersion else Prior(1.0)

@@ -31,10 +31,10 @@ class MeanHierarchy:
     survey_bias: float
 
     @classmethod
-    def fit(cls, means: Means, places: Places, survey_bias: float, *, is_estimated: bool) -> "MeanHierarchy":
-        """Fit the model without the survey's error and then with it. `is_estimated` says whether the dispersion is."""
+    def fit(cls, means: Means, places: Places, survey_bias: float, *, estimates_dispersion: bool) -> "MeanHierarchy":
+        """Fit the model without the survey's error and then with it. The survey's dispersion may be estimated."""
         scale = Scale.of(means)
-        model = model_of(means, scale, places, is_estimated=is_estimated)
+        model = model_of(means, scale, places, estimates_dispersion=estimates_dispersion)
         plain = fit_model(model)
         error_sd = min(
             scale.fraction(survey_bias), MEAN["survey_part"].median * plain.area_variances("area").mean() ** 0.5

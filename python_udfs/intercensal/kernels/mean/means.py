@@ -36,7 +36,7 @@ class Means:
         """The precisions, and the precisions times the means. In this form, a survey is the sum of its folds."""
         return np.stack([self.precisions, self.precisions * self.direct])
 
-    def seeing(self, additive: Floats) -> "Means":
+    def with_survey(self, additive: Floats) -> "Means":
         """Return these inputs with another survey, which is given in the form of `additive`."""
         direct = ratio(additive[1], additive[0])
         # A fold of a skewed sample may have almost none of its sum, so on logs its mean is given a floor.

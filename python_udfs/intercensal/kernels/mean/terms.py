@@ -68,8 +68,8 @@ class Scale:
         return part if self.on_logs else part * abs(self.level) / self.unit
 
 
-def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) -> Model:
-    """Return the hierarchical model of a mean. `is_estimated` says whether the survey's dispersion is estimated."""
+def model_of(means: Means, scale: Scale, places: Places, *, estimates_dispersion: bool) -> Model:
+    """Return the hierarchical model of a mean. The survey's dispersion is either estimated or held at 1."""
     timeline, start = Timeline(len(means.direct)), _start(means, scale)
     always, steps = np.ones((timeline.periods, 1)), principal_paths(timeline.steps, _PATHS)
     # With a census, these terms describe only the change since then, which is smaller.
@@ -107,7 +107,7 @@ def model_of(means: Means, scale: Scale, places: Places, *, is_estimated: bool) 
         np.broadcast_to(start, means.direct.shape)[:, None],
         terms,
         effects,
-        of_dispersion(is_estimated=is_estimated),
+        of_dispersion(estimates_dispersion=estimates_dispersion),
         PlaceStructure(of_places, always, np.ones((1, 1))) if of_places else None,
     )
 

@@ -24,7 +24,7 @@ _LARGEST_ERROR = 3.0
 _FEWEST_PERIODS = {"linear": 2, "ar1": 3}
 
 # A parameter's name, and the period's row or the covariate's number if it has one.
-Name = tuple[str, int | None]
+ParameterName = tuple[str, int | None]
 
 
 class TrendEstimator(Protocol):
@@ -47,8 +47,8 @@ class Multilevel:
     """A fitted logistic mixed model, with the names of its coefficients and of its covariance parameters."""
 
     fit: mixed.MixedFit
-    coefficient_names: list[Name]
-    parameter_names: list[Name]
+    coefficient_names: list[ParameterName]
+    parameter_names: list[ParameterName]
     sampled_areas: int
 
     @property
@@ -66,7 +66,7 @@ class Multilevel:
         return (linear if with_effects else fixed)[:, 0], settled
 
     @property
-    def schwarz(self) -> float:
+    def bic(self) -> float:
         """Schwarz's Bayesian information criterion (BIC), with the sampled areas as the independent units."""
         count = len(self.coefficient_names) + len(self.parameter_names)
         return float(count * np.log(self.sampled_areas) - 2 * self.fit.log_likelihood)
@@ -192,7 +192,7 @@ def _census_part(series: Series) -> Floats:
     return census_weight * (np.zeros(series.sizes.shape[-1]) if series.census is None else series.census)
 
 
-def _design(series: Series, is_linear: bool, gamma_by_period: bool) -> tuple[Design, list[Name]]:
+def _design(series: Series, is_linear: bool, gamma_by_period: bool) -> tuple[Design, list[ParameterName]]:
     """Return the design of the fixed effects, and the names of its coefficients.
 
     The national level is a straight line if `is_linear`, and otherwise has an intercept for each surveyed period.
@@ -201,7 +201,7 @@ def _design(series: Series, is_linear: bool, gamma_by_period: bool) -> tuple[Des
     all_periods = np.ones(len(carried)) if is_linear else series.on_survey_terms()
     features = [np.ones_like(series.sizes)]
     # Each coefficient's name, the number of its feature, and that feature's weight in each period.
-    columns: list[tuple[Name, int, Floats]] = []
+    columns: list[tuple[ParameterName, int, Floats]] = []
     if is_linear:
         columns += [(("intercept", None), 0, all_periods), (("slope", None), 0, series.times)]
     else:
@@ -226,14 +226,14 @@ def _design(series: Series, is_linear: bool, gamma_by_period: bool) -> tuple[Des
     return design, [name for name, _, _ in columns]
 
 
-def _covariances(series: Series, process: Process) -> tuple[list[mixed.Covariance], list[Name]]:
+def _covariances(series: Series, process: Process) -> tuple[list[mixed.Covariance], list[ParameterName]]:
     """Return the covariance model of the area effects, once for each starting point, and its parameters' names."""
     times, surveyed = series.times, series.surveyed
     if process == "ar1":
         lags = np.abs(times[:, None] - times)
-        names: list[Name] = [("area_variance", None), ("ar1_variance", None), ("rho", None)]
+        names: list[ParameterName] = [("area_variance", None), ("ar1_variance", None), ("rho", None)]
         return [mixed.Autoregressive(lags, start) for start in (0.3, 0.9)], names
-    patterns: dict[Name, Floats] = {}
+    patterns: dict[ParameterName, Floats] = {}
     if process != "random_walk" or series.census is None:
         patterns["area_variance", None] = np.ones((len(times), len(times)))
     if process == "linear":

@@ -54,7 +54,9 @@ def bias_of_level(series: Series, survey_bias: float, posterior: Posterior) -> F
     return np.sqrt(kept * (mean**2 + variance) + (1 - kept) * prior) * series.on_survey_terms()
 
 
-def trend_draws(kind: "Paths", survey_bias: float, published: Floats, estimands: Sequence[Estimand]) -> PosteriorDraws:
+def trend_draws(
+    kind: "TrendCounts", survey_bias: float, published: Floats, estimands: Sequence[Estimand]
+) -> PosteriorDraws:
     """Return the job that makes a trend's posterior draws, with an allowance for the survey's national bias."""
     series = kind.series
     bias = Allowance(bias_of_level(series, survey_bias, kind.posterior)[:, None], shape=(1, 1))
@@ -95,7 +97,7 @@ class InheritedSeries:
 
 
 @dataclass(frozen=True)
-class Paths:
+class TrendCounts:
     """Turns a trend's posterior draws into counts.
 
     The draws come from the hierarchical model whichever method is published, so that a method's lack of fit counts as

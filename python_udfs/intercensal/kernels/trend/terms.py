@@ -49,8 +49,10 @@ class TrendFeatures:
     group_contrasts: Mapping[str, Floats]
 
 
-def model_of(series: Series, structure: TrendFeatures, places: Places, survey_bias: float, is_estimated: bool) -> Model:
-    """Return the hierarchical model of a trend. `is_estimated` says whether the survey's dispersion is estimated."""
+def model_of(
+    series: Series, structure: TrendFeatures, places: Places, survey_bias: float, estimates_dispersion: bool
+) -> Model:
+    """Return the hierarchical model of a trend. The survey's dispersion is either estimated or held at 1."""
     start = np.broadcast_to(_start(series), series.sizes.shape)
     if series.closing is not None:
         start = logit(expit(start) + np.outer(series.timeline.toward_closing, expit(series.closing) - expit(start[0])))
@@ -69,7 +71,7 @@ def model_of(series: Series, structure: TrendFeatures, places: Places, survey_bi
         start[:, None] * _FIRST,
         [term for term in terms if term.mapping.any()],
         area_effects,
-        of_dispersion(is_estimated=is_estimated),
+        of_dispersion(estimates_dispersion=estimates_dispersion),
         _place_structure(series, places),
     )
 

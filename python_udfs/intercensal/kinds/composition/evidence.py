@@ -44,10 +44,10 @@ class CompositionRefits:
     def losses(self, cells: Floats, held_out: Floats) -> tuple[Floats, Floats]:
         return category_losses(cells, held_out, self.given_survey.design_effects)
 
-    def with_survey_times(self, method: str, factor: float) -> Floats:
+    def with_sample_scaled(self, method: str, factor: float) -> Floats:
         model = self.models[method]
         if isinstance(model, CompositionHierarchy):
-            return model.trusting(factor)
+            return model.with_sample_scaled(factor)
         return self._refit(model, factor * self.survey[None])[0]
 
     def _refit(self, model: CompositionModel, samples: Floats) -> Floats:

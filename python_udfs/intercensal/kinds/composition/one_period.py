@@ -66,7 +66,7 @@ class PreparedComposition(PreparedStudy[CompositionModel]):
                 input="survey",
             )
         scores = {
-            method: estimator.akaike
+            method: estimator.aic
             for method, estimator in _papers_estimators(fits).items()
             if estimator.parts and not estimator.recipe.by_variances
         }
@@ -96,7 +96,7 @@ class PreparedComposition(PreparedStudy[CompositionModel]):
     def forget_unpublished(self, fits: Fits[CompositionModel]) -> None:
         """The other methods' models are half of a large study's memory. Only the paper's bootstrap needs them again."""
         if self.settings.bootstrap.population != "fixed":
-            self.methods.papers.forget()
+            self.methods.papers.clear_cache()
             for method in fits.models.keys() - {fits.published}:
                 del fits.models[method]
 

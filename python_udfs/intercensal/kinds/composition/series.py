@@ -67,7 +67,7 @@ class PreparedSeries(PreparedStudy[WaveFits]):
         }
         scores = {}
         if compared and (common := sorted(set.intersection(*map(set, compared.values())))):
-            scores = {method: sum(waves[k].estimator.akaike for k in common) for method, waves in compared.items()}
+            scores = {method: sum(waves[k].estimator.aic for k in common) for method, waves in compared.items()}
         published = choose_method(self.results, self.settings, scores, fits.models)
         self.results.meets_margins = fits.recipes[published].is_raked
         return published

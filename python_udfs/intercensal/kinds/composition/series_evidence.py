@@ -61,9 +61,11 @@ class SeriesRefits:
         assert first_wave is not None
         return category_losses(cells, held_out, first_wave.design_effects)
 
-    def with_survey_times(self, method: str, factor: float) -> Floats:
+    def with_sample_scaled(self, method: str, factor: float) -> Floats:
         hierarchy, recipe = self.methods.hierarchy, self.recipes[method]
-        modelled, _ = self.methods.years.to_totals(hierarchy.by_period(hierarchy.posterior.trusting(factor))[None])
+        modelled, _ = self.methods.years.to_totals(
+            hierarchy.by_period(hierarchy.posterior.with_sample_scaled(factor))[None]
+        )
         if recipe.family == "hierarchical":
             return modelled[0]
         return self._refit_each_wave(recipe, np.full((1, 1, 1, 1, 1), factor), modelled)[0]
@@ -85,7 +87,7 @@ class SeriesRefits:
             worked &= settled
         cells = np.full(modelled.shape, np.nan)
         for number in np.flatnonzero(worked).tolist():
-            logs = methods.years.through({period: batch[number] for period, batch in by_wave.items()})
+            logs = methods.years.interpolated_logs({period: batch[number] for period, batch in by_wave.items()})
             with suppress(NotEstimableError):
                 cells[number] = methods.raked(recipe, logs, modelled[number], REPLICATE_GAP)
         return cells
@@ -123,4 +125,4 @@ def _logs_through_waves(methods: SeriesMethods, recipe: CompositionRecipe) -> tu
         tables = methods.methods_of_wave(period).tables
         whole[period] = wave.cells
         shared[period] = tables.rake(wave.estimator.logs(tables)[1:], tables.category_totals).tables[0]
-    return methods.years.through(whole), methods.years.through(shared)
+    return methods.years.interpolated_logs(whole), methods.years.interpolated_logs(shared)

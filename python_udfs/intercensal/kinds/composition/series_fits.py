@@ -65,7 +65,7 @@ class SeriesMethods(Methods[WaveFits]):
         if recipe.family == "hierarchical":
             return {}, self.hierarchy.cells
         waves = self.wave_fits(recipe)
-        logs = self.years.through({period: wave.cells for period, wave in waves.items()})
+        logs = self.years.interpolated_logs({period: wave.cells for period, wave in waves.items()})
         return waves, self.raked(recipe, logs)
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from intercensal.kernels.arrays import Floats
-from intercensal.kernels.coverage.bootstrap import Resampled
+from intercensal.kernels.coverage.bootstrap import RaoWuBootstrap
 from intercensal.kernels.coverage.corrections import Corrections
 from intercensal.kernels.coverage.local_effects import area_effects
 from intercensal.kernels.coverage.logistic import Logistic, LogisticDraws
@@ -81,7 +81,7 @@ class PreparedCoverage(PreparedStudy[CoverageModel]):
         model, survey, effects = fits.published_model, self.methods.survey, self.methods.effects
         if isinstance(model, Logistic):
             return LogisticDraws(model, self.corrections, figures.estimands)
-        return Resampled.of(survey, model, effects, fits.published_cells, self.corrections, figures.estimands)
+        return RaoWuBootstrap.of(survey, model, effects, fits.published_cells, self.corrections, figures.estimands)
 
     def stages(self, fits: Fits[CoverageModel], figures: Figures) -> Stages:
         return stages(self.methods.survey, fits.published_model, fits.published_cells, figures.cells)

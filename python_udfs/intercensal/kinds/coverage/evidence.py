@@ -11,7 +11,7 @@ from intercensal.kernels.coverage.estimators import estimator, synthetic_ratios
 from intercensal.kernels.coverage.local_effects import area_effects
 from intercensal.kernels.coverage.logistic import Logistic
 from intercensal.kernels.coverage.sample import CoverageSurvey
-from intercensal.kernels.folds import brier_losses, by_area, dealt
+from intercensal.kernels.folds import brier_losses, by_area, cluster_folds
 from intercensal.kernels.recipes import CoverageRecipe
 from intercensal.kinds.coverage.fits import CoverageModel
 from intercensal.kinds.evidence import Refitters, for_each
@@ -32,7 +32,7 @@ class CoverageRefits:
         return np.ones(len(self.whole_survey.frame.cluster_units))
 
     def folds(self, rng: np.random.Generator) -> Floats:
-        return dealt(rng, self.whole_survey.frame.cluster_units)
+        return cluster_folds(rng, self.whole_survey.frame.cluster_units)
 
     def refitters(self, samples: Floats) -> Refitters:
         surveys = [self.whole_survey.of(weights > 0) for weights in samples]
@@ -54,10 +54,14 @@ class CoverageRefits:
         chances = np.stack([coverage, 1 - coverage], axis=-2)
         return brier_losses(outcomes, chances), by_area(found)
 
-    def with_survey_times(self, method: str, factor: float) -> Floats:
+    def with_sample_scaled(self, method: str, factor: float) -> Floats:
         """For the published method. A ratio estimator does not depend on the survey's size, so it stays as it is."""
         model = self.models[method]
-        return model.cells_at(model.posterior.trusting(factor)) if isinstance(model, Logistic) else self.published_cells
+        return (
+            model.cells_at(model.posterior.with_sample_scaled(factor))
+            if isinstance(model, Logistic)
+            else self.published_cells
+        )
 
 
 def _ratio_estimates(recipe: CoverageRecipe, survey: CoverageSurvey, uneven: Flags) -> Floats:

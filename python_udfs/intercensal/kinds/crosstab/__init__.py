@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from intercensal.kernels.arrays import Floats, NotEstimableError
-from intercensal.kernels.crosstab.bootstrap import Alternatives, InputErrors
-from intercensal.kernels.crosstab.methods import Evidence, Initial, akaike
-from intercensal.kernels.crosstab.older import Older
+from intercensal.kernels.crosstab.bootstrap import CrosstabBootstrap, InputErrors
+from intercensal.kernels.crosstab.methods import CrosstabInputs, Initial, aic
+from intercensal.kernels.crosstab.older import OlderTable
 from intercensal.kernels.crosstab.variation import Variation, groups_are_alike, variation
 from intercensal.kernels.inherited import Shift
 from intercensal.kernels.replicates import Job
@@ -49,9 +49,9 @@ class PreparedCrosstab(PreparedStudy[Initial]):
 
     def choose(self, fits: Fits[Initial]) -> str:
         """The lowest AIC on the samples wins, unless an older table by area, once updated, fits nearly as well."""
-        evidence, scores = self.methods.evidence, {}
-        if evidence.samples:
-            scores = {method: akaike(evidence, initial, fits.cells[method]) for method, initial in fits.models.items()}
+        inputs, scores = self.methods.inputs, {}
+        if inputs.samples:
+            scores = {method: aic(inputs, initial, fits.cells[method]) for method, initial in fits.models.items()}
         chosen = choose_method(self.results, self.settings, scores, fits.models)
         # Samples of groups cannot see what an older table knows of the areas within them.
         updated_fits_well = "updated" in scores and scores["updated"] < min(scores.values()) + _DECISIVE_AIC
@@ -66,12 +66,12 @@ class PreparedCrosstab(PreparedStudy[Initial]):
                     self.results.parameter(method, "variance", variance, term=level)
 
     def refits(self, fits: Fits[Initial]) -> Refits | None:
-        if not self.methods.evidence.samples:
+        if not self.methods.inputs.samples:
             return None
         return CrosstabRefits(self.methods, fits.recipes, self.cluster_weights)
 
     def measured(self, fits: Fits[Initial]) -> CountCells:
-        totals_exact = self.margin_errors.leave_totals_exact(self.methods.evidence.margins)
+        totals_exact = self.margin_errors.leave_totals_exact(self.methods.inputs.margins)
         return CountCells(grid=self.grid, sample_sizes=None, conditional=False, totals_exact=totals_exact)
 
     def as_published(self, cells: Floats) -> Floats:
@@ -83,21 +83,21 @@ class PreparedCrosstab(PreparedStudy[Initial]):
         between_areas = self._variation(fits)
         if fits.published_recipe.source in ("given", "older_table"):
             errors = replace(errors, initial=self.initial_errors)
-        evidence, table = self.methods.evidence, fits.published_cells
-        return Alternatives.around(evidence, initial, table, between_areas, errors, figures.estimands)
+        inputs, table = self.methods.inputs, fits.published_cells
+        return CrosstabBootstrap.around(inputs, initial, table, between_areas, errors, figures.estimands)
 
     def stages(self, fits: Fits[Initial], figures: Figures) -> Stages:
         return stages(self.methods, fits.published_recipe, fits.published_cells)
 
     def further_columns(self, fits: Fits[Initial], method: str) -> dict[str, Any]:
         """With a truth, the cells raked to the first margin alone, which Simpson and Tranmer's Table 2 also scores."""
-        evidence = self.methods.evidence
-        if not self.settings.truth or evidence.margins[0].groups is not None:
+        inputs = self.methods.inputs
+        if not self.settings.truth or inputs.margins[0].groups is not None:
             return {}
         # Independence uses all the margins by definition.
         if fits.recipes[method].source == "ones":
             return {"first_margin_estimate": as_cells(fits.cells[method])}
-        raked = evidence.rake(fits.models[method].values, evidence.margins[:1])
+        raked = inputs.rake(fits.models[method].values, inputs.margins[:1])
         return {"first_margin_estimate": as_cells(raked.tables)}
 
     def _variation(self, fits: Fits[Initial]) -> Variation:
@@ -105,11 +105,11 @@ class PreparedCrosstab(PreparedStudy[Initial]):
 
         It records where that came from.
         """
-        results, evidence, initial = self.results, self.methods.evidence, fits.published_model
+        results, inputs, initial = self.results, self.methods.inputs, fits.published_model
         if self.settings.within_variance is not None:
             found: Variation | None = Variation(np.array(self.settings.within_variance), {}, "setting")
         else:
-            found = variation(evidence, initial, self.methods.older)
+            found = variation(inputs, initial, self.methods.older)
         if found is None:
             raise NotEstimableError(
                 "nothing shows how odds ratios vary between areas. "
@@ -120,9 +120,9 @@ class PreparedCrosstab(PreparedStudy[Initial]):
             results.record_assumption("other_tables")
         elif found.source == "older_table" and initial.uses_areas:
             results.record_assumption("older_table")
-        elif found.source == "groups" and "area" not in evidence.samples:
+        elif found.source == "groups" and "area" not in inputs.samples:
             results.record_assumption("groups")
-        if found.source in ("prior", "groups") and groups_are_alike(evidence):
+        if found.source in ("prior", "groups") and groups_are_alike(inputs):
             results.warn(
                 "groups_alike",
                 "the samples show no difference between the groups' odds ratios. If the areas of a group are alike "
@@ -139,14 +139,14 @@ def prepare(
     for dimension, labels in (settings.odds_ratio or {}).items():
         check_labels("odds_ratio", labels, layout.dimensions[settings.dimensions.index(dimension)])
     samples = tables.filter(setting="samples")
-    evidence = Evidence(
+    inputs = CrosstabInputs(
         margins=agreeing_margins(results, settings, layout, tables),
         allowed=allowed_cells(settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.own_names()),
         samples=layout.samples(samples),
         national=layout.array(samples.with_columns(count="national_count"), "all") if samples.height else None,
         zero_fill=settings.zero_fill,
     )
-    check_margins_can_be_met(layout, evidence)
+    check_margins_can_be_met(layout, inputs)
     results.name_cells(layout.grid.cells, list(product(*layout.dimensions)))
 
     initial_rows = tables.filter(setting="initial")
@@ -155,12 +155,12 @@ def prepare(
         level = initial_rows["level"][0]
         initial_table, initial_errors = layout.by_area(initial_rows), layout.errors_of_logs(draws, "initial", level)
         if level == "area" and initial_table.any():
-            older = Older.of(initial_table, evidence)
+            older = OlderTable.of(initial_table, inputs)
     return PreparedCrosstab(
         results,
         settings,
         layout.grid,
-        CrosstabMethods(evidence, initial_table, older),
+        CrosstabMethods(inputs, initial_table, older),
         margin_errors(settings, layout, tables, draws),
         initial_errors,
         cluster_weights(layout, samples),

@@ -7,7 +7,7 @@ from intercensal.common.problems import RefusalError, listed
 from intercensal.kernels.arrays import Floats, Integers
 from intercensal.kernels.crosstab.agreement import Overlap, overlap, rounding_error, scaled_to
 from intercensal.kernels.crosstab.bootstrap import InputErrors
-from intercensal.kernels.crosstab.methods import Evidence, independence
+from intercensal.kernels.crosstab.methods import CrosstabInputs, independence
 from intercensal.kernels.raking import Margin, worst_miss
 from intercensal.kinds.crosstab.arrays import CrosstabLayout
 from intercensal.kinds.results import Results
@@ -50,13 +50,13 @@ def margin_errors(settings: Crosstab, layout: CrosstabLayout, tables: pl.DataFra
     return InputErrors(standard_errors, inherited)
 
 
-def check_margins_can_be_met(layout: CrosstabLayout, evidence: Evidence) -> None:
+def check_margins_can_be_met(layout: CrosstabLayout, inputs: CrosstabInputs) -> None:
     """Refuse margins that no table can meet. That depends on the zeros alone, so one trial serves every method."""
-    raked = evidence.rake(independence(evidence).values)
+    raked = inputs.rake(independence(inputs).values)
     if raked.met.all():
         return
-    miss = worst_miss(raked.tables, evidence.margins)
-    margin, name = evidence.margins[miss.margin], _input_name(miss.margin)
+    miss = worst_miss(raked.tables, inputs.margins)
+    margin, name = inputs.margins[miss.margin], _input_name(miss.margin)
     groups = np.arange(len(layout.grid.areas)) if margin.groups is None else margin.groups
     raise RefusalError(
         "impossible_margins",

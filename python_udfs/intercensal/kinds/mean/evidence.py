@@ -69,16 +69,16 @@ class MeanRefits:
         held_out_means = ratio(held_out[:, 1], held_out[:, 0])
         return by_area(weights * (held_out_means - cells) ** 2), by_area(weights)
 
-    def with_survey_times(self, method: str, factor: float) -> Floats:
+    def with_sample_scaled(self, method: str, factor: float) -> Floats:
         recipe = self.recipes[method]
         if recipe.family == "hierarchical":
             hierarchy = self.methods.hierarchy
-            return self.methods.benchmarks.met(hierarchy.cells_at(hierarchy.posterior.trusting(factor)))
+            return self.methods.benchmarks.met(hierarchy.cells_at(hierarchy.posterior.with_sample_scaled(factor)))
         _, cells = self._with_survey(factor * self.survey).fit(recipe)
         return cells
 
     def _with_survey(self, survey: Floats) -> MeanMethods:
-        return replace(self.methods, means=self.methods.means.seeing(survey))
+        return replace(self.methods, means=self.methods.means.with_survey(survey))
 
     def _refit_hierarchy(self, by_sample: list[MeanMethods]) -> Floats:
         """The hierarchical model's cells for all the samples at once, with its variances held as they were fitted."""

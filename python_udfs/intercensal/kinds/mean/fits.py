@@ -40,7 +40,7 @@ class MeanMethods(Methods[MeanModel]):
     def regressions(self) -> EachPeriod:
         """Fay and Herriot's model for each period, which gives the direct and the synthetic estimates too."""
         survey = self.means.additive * self.to_textbook_precisions
-        return self.memo.once("regressions", lambda: EachPeriod.fit(self.means.seeing(survey)))
+        return self.memo.once("regressions", lambda: EachPeriod.fit(self.means.with_survey(survey)))
 
     @property
     def hierarchy(self) -> MeanHierarchy:
@@ -49,4 +49,6 @@ class MeanMethods(Methods[MeanModel]):
 
     def fit_hierarchy(self, places: Places) -> MeanHierarchy:
         settings = self.settings
-        return MeanHierarchy.fit(self.means, places, settings.survey_bias, is_estimated=settings.design_effect is None)
+        return MeanHierarchy.fit(
+            self.means, places, settings.survey_bias, estimates_dispersion=settings.design_effect is None
+        )

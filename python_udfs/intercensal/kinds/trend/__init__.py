@@ -49,7 +49,7 @@ class PreparedTrend(PreparedStudy[TrendEstimator]):
 
     def choose(self, fits: Fits[TrendEstimator]) -> str:
         """The multilevel models are compared by BIC. The study is refused if a method cannot meet the benchmarks."""
-        scores = {method: model.schwarz for method, model in fits.models.items() if isinstance(model, Multilevel)}
+        scores = {method: model.bic for method, model in fits.models.items() if isinstance(model, Multilevel)}
         published = choose_method(self.results, self.settings, scores, fits.models)
         for method in [published, *fits.cells]:
             _check_benchmarks_are_met(method, fits.cells[method])

@@ -53,10 +53,10 @@ class TrendRefits:
         shares = ratio(cells, self.series.populations)
         return brier_losses(held_out, _by_answer(shares, np.ones(1))), by_area(held_out)
 
-    def with_survey_times(self, method: str, factor: float) -> Floats:
+    def with_sample_scaled(self, method: str, factor: float) -> Floats:
         estimator = self.estimators[method]
         if isinstance(estimator, Hierarchical):
-            return self._counts(estimator, estimator.posterior.trusting(factor)[:, 0])
+            return self._counts(estimator, estimator.posterior.with_sample_scaled(factor)[:, 0])
         return self._refit(estimator, factor * self.survey[None])[0]
 
     def _refit(self, estimator: TrendEstimator, samples: Floats) -> Floats:

@@ -21,7 +21,7 @@ from intercensal.kernels.trend.models import (
     fit_each_period,
     fit_multilevel,
 )
-from intercensal.kernels.trend.paths import InheritedSeries, Paths, trend_draws
+from intercensal.kernels.trend.paths import InheritedSeries, TrendCounts, trend_draws
 from intercensal.kernels.trend.series import Series, benchmarked
 from intercensal.kernels.trend.terms import TrendFeatures, model_of
 from intercensal.kinds.hierarchy import warn_if_unsettled
@@ -112,7 +112,7 @@ class TrendMethods(Methods[TrendEstimator]):
         posterior = refit_for_intervals(fitted.posterior)
         warn_if_unsettled(results, [posterior])
         each_period = published if isinstance(published, EachPeriodAlone) else None
-        paths = Paths(
+        paths = TrendCounts(
             self.series, posterior, each_period, self.population_errors, self.benchmark_errors, self.inherited
         )
         return trend_draws(paths, self.settings.survey_bias, counts, estimands)
