@@ -13,17 +13,19 @@ _DIGEST_BYTES = 32
 
 
 def recall(key: str) -> bytes | None:
+    """Return the bytes kept under this key, or None if they are absent, damaged or writable by another user."""
     with suppress(OSError, RuntimeError), (_folder() / key).open("rb") as file:
-        # A parse holds code that will be run, so one that someone else could have written is not used.
-        about = os.fstat(file.fileno())
-        is_own = not hasattr(os, "geteuid") or (about.st_uid == os.geteuid() and not about.st_mode & 0o022)
+        # dbt's parsed project holds code that will be run, so a file that someone else could write is not used.
+        status = os.fstat(file.fileno())
+        is_private = not hasattr(os, "geteuid") or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
         digest, content = file.read(_DIGEST_BYTES), file.read()
-        if is_own and digest == _digest(key, content):
+        if is_private and digest == _digest(key, content):
             return content
     return None
 
 
 def keep(key: str, content: bytes) -> None:
+    """Store the bytes under this key in one step, and delete all but the newest entries."""
     with suppress(OSError, RuntimeError):
         folder = _folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ UNKNOWN_PLANE = 'LOCAL_CS["Unknown",UNIT["unknown",1]]'
 
 
 def parsed(definition: str) -> "CRS | None":
-    """None if it names no system that is known."""
+    """Return the coordinate system that a code or well-known text names, or None if it names no known one."""
     if not definition.strip():
         return None
     from pyproj import CRS
@@ -39,6 +39,6 @@ def is_wgs_84(system: "CRS") -> bool:
 
 
 def name_of(system: "CRS") -> str:
-    """Its code where it has one, and else its well-known text."""
+    """Return the system's code, such as EPSG:27700, or its well-known text if it has no code."""
     code = system.to_authority(min_confidence=100)
     return ":".join(code) if code else system.to_wkt()

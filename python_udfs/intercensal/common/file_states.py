@@ -4,8 +4,9 @@ from pathlib import Path
 
 
 def state(path: Path) -> str:
+    """Return a text that changes whenever the file is created, replaced, written to or deleted."""
     try:
-        about = path.stat()
+        status = path.stat()
     except (OSError, ValueError):
         return "absent"
-    return f"{about.st_ino} {about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"

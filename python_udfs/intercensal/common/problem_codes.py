@@ -1,4 +1,4 @@
-"""Every code of `input_problems`. mypy holds the Python to these, and tests hold the SQL and the docs."""
+"""Every code of `input_problems`. mypy checks the Python against these, and tests check the SQL and the docs."""
 
 from typing import Literal
 

@@ -27,6 +27,7 @@ class Problem:
     line: int | None = None
 
     def row(self, study: str) -> dict[str, str | int | None]:
+        """Return the problem as a row of input_problems for this study."""
         return {
             "study": study,
             "input": self.input,
@@ -47,7 +48,7 @@ class RefusalError(Exception):
         self.problem = Problem("error", code, text, input, line=line)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """So that it can come back from a worker."""
+        """Make the error picklable, so that it can come back from a worker process."""
         return RefusalError, (self.code, str(self)), vars(self)
 
 
@@ -68,31 +69,33 @@ class BuildError(Exception):
 
     @classmethod
     def of(cls, problems: list[dict[str, Any]]) -> "BuildError":
-        causes = [one for one in problems if one["severity"] == "error"] or problems
-        return cls("\n".join(f"[{one['code']}] {one['message']}" for one in causes), problems)
+        """Make the error from rows of input_problems. Its message lists the errors, or all rows if none is one."""
+        causes = [problem for problem in problems if problem["severity"] == "error"] or problems
+        return cls("\n".join(f"[{problem['code']}] {problem['message']}" for problem in causes), problems)
 
 
 def listed(labels: Iterable[object], most: int = 8) -> str:
-    """Labels in quotes, so that stray spaces show, cut short if there are many."""
-    every = [f'"{str(label)[:120]}"' for label in labels]
-    shown = ", ".join(every[:most])
-    return f"{shown} and {len(every) - most:,} more" if len(every) > most else shown
+    """Join labels for a message. They are quoted, so that stray spaces show, and cut short after `most`."""
+    quoted = [f'"{str(label)[:120]}"' for label in labels]
+    shown = ", ".join(quoted[:most])
+    return f"{shown} and {len(quoted) - most:,} more" if len(quoted) > most else shown
 
 
 def suggestion(given: str, known: Iterable[str], most: int = 30) -> str:
+    """Return a sentence that offers the known name nearest to the given one, or else lists the known names."""
     choices = list(known)
     nearest = get_close_matches(given, choices[:5000], n=1, cutoff=0.6)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"The choices are {listed(choices, most)}."
 
 
 def unreadable(error: Exception) -> Problem:
-    """What the database said of a file or table that it could not read, without its own heading."""
+    """Turn DuckDB's error on reading a file or table into a problem, without the name of the error's class."""
     cause = re.sub(r"^[\w ]*Error: ", "", str(error).splitlines()[0])
     return Problem("error", "unreadable_file", f"cannot be read: {cause[:200]}")
 
 
 def unexpected(step: str, error: Exception) -> Problem:
-    """What stopped one study, as a problem of that study alone."""
+    """Turn an exception that stopped one study into a problem of that study, so that the others can go on."""
     if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryException":
         return Problem("error", "too_large", f"{step} ran out of memory. Ask for fewer methods, or split the study.")
     text = f"{step} stopped on {type(error).__name__}: {error}. This is a fault in intercensal: please report it."

@@ -12,7 +12,7 @@ def announce(text: str) -> None:
 
 
 def counter(what: str, total: int) -> Callable[[int], None]:
-    """Announces a long job at its start, then now and again as it goes."""
+    """Announce a long job. Return a function that takes the number done, and announces it every few seconds."""
     announce(f"{what}: {total:,} to run")
     last = time.monotonic()
 

@@ -17,7 +17,7 @@ _RESERVED_BYTES = 3400 << 20
 
 @cache
 def memory() -> int:
-    """In bytes."""
+    """Return the bytes of memory that this process may use."""
     number, unit = _default("memory_limit").split()
     found = float(number) * 2 ** _UNITS[unit] / _DUCKDB_PART
     if sys.platform != "win32":
@@ -31,16 +31,21 @@ def memory() -> int:
 
 @cache
 def cores() -> int:
+    """Return the number of cores that this process may use."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(allowed, int(_default("threads")))
 
 
 def return_free_memory() -> None:
-    """glibc keeps what DuckDB has freed, but takes new memory for each large array. Other systems have no such call."""
+    """Give freed memory back to the system, where the C library is glibc.
+
+    It keeps what DuckDB has freed, but takes new memory for each large array.
+    """
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
 
 
 def _default(setting: str) -> str:
+    """Return the value that DuckDB chooses for a setting on this machine."""
     with duckdb.connect() as connection:
         return str(connection.execute("select current_setting(?)", [setting]).fetchall()[0][0])

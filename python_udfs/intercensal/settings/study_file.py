@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from intercensal.common import limits
-from intercensal.common.encodings import marked_encoding, unmarked_encoding
+from intercensal.common.encodings import detect_encoding
 from intercensal.common.problems import BACKSLASH_ADVICE, CommandError
 
 
@@ -23,7 +24,7 @@ class StudyFiles:
 
 
 class _TextLoader(yaml.SafeLoader):
-    """Resolves nulls and merge keys, and nothing else."""
+    """A YAML loader that leaves every scalar as text, except nulls and merge keys."""
 
     yaml_implicit_resolvers = {  # noqa: RUF012
         first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
@@ -32,6 +33,7 @@ class _TextLoader(yaml.SafeLoader):
 
 
 def read_study_files(paths: Sequence[Path]) -> StudyFiles:
+    """Read the studies of all the files. Any fault is a CommandError that names the file and, if known, the line."""
     found = StudyFiles()
     for path in paths:
         try:
@@ -49,21 +51,31 @@ def read_study_files(paths: Sequence[Path]) -> StudyFiles:
 
 
 def _cause(error: yaml.MarkedYAMLError) -> str:
-    if "escape" in str(error.problem):
+    """Return the parser's complaint, in plainer words for the two commonest slips."""
+    problem = str(error.problem)
+    if "escape" in problem:
         return BACKSLASH_ADVICE
-    return "a tab is used to indent, and YAML needs spaces" if "'\\t'" in str(error.problem) else str(error.problem)
+    if "'\\t'" in problem:
+        return "a tab is used to indent, and YAML needs spaces"
+    return problem
 
 
-def _read_into(found: StudyFiles, path: Path) -> None:
+def _text_of(path: Path) -> str:
+    """Return the file's text, without the invisible characters that would stop the parser."""
     with path.open("rb") as file:
         raw = file.read(limits.STUDY_FILE_BYTES + 1)
     if len(raw) > limits.STUDY_FILE_BYTES:
         raise CommandError(f"{path} is larger than {limits.STUDY_FILE_BYTES >> 20} MB, the limit for a study file.")
-    text = raw.decode(marked_encoding(raw) or unmarked_encoding([raw])).rstrip("\x1a")
+    text = raw.decode(detect_encoding(BytesIO(raw))).rstrip("\x1a")
     # Editors leave tabs at the ends of lines, where they mean nothing but stop the parser.
     text = "\n".join(line.rstrip(" \t") for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n"))
     # Text pasted from a web page has no-break spaces, which YAML does not take for indents or after a colon.
-    text = re.sub("(?m)^[ \u00a0-]+|:\u00a0+", lambda found: found[0].replace("\u00a0", " "), text)
+    return re.sub("(?m)^[ \u00a0-]+|:\u00a0+", lambda found: found[0].replace("\u00a0", " "), text)
+
+
+def _read_into(found: StudyFiles, path: Path) -> None:
+    """Add one file's studies, and their lines, to those found so far."""
+    text = _text_of(path)
     _check_size(text)
     loader = _TextLoader(text)
     root = loader.get_single_node()
@@ -74,8 +86,9 @@ def _read_into(found: StudyFiles, path: Path) -> None:
     _check_keys(root, set())
     for key, node in root.value:
         found.lines[str(key.value), None] = key.start_mark.line + 1
-        for setting, _ in node.value if isinstance(node, yaml.MappingNode) else []:
-            found.lines[str(key.value), str(setting.value)] = setting.start_mark.line + 1
+        if isinstance(node, yaml.MappingNode):
+            for setting, _ in node.value:
+                found.lines[str(key.value), str(setting.value)] = setting.start_mark.line + 1
     studies = loader.construct_document(root)
     if isinstance(studies.get("kind"), str):
         raise CommandError(f"{path} has settings but no study's name. Put a name above them, and indent them under it.")
@@ -85,27 +98,42 @@ def _read_into(found: StudyFiles, path: Path) -> None:
         found.studies[str(name)], found.files[str(name)] = study, path
 
 
+@dataclass
+class _OpenCollection:
+    """A list or mapping that the parser is inside, with the count of values before it and the depth reached in it."""
+
+    anchor: str | None
+    values_before: int
+    deepest: int
+
+
 def _check_size(text: str) -> None:
-    """Count values as aliases would expand them, from the parser's events and so without recursion."""
-    open_nodes: list[tuple[str | None, int, int]] = []
+    """Refuse a file that is too deep or has too many values once its aliases are expanded.
+
+    This counts the parser's events, so it neither expands anything nor recurses.
+    """
+    open_collections: list[_OpenCollection] = []
+    # The number of values and of levels that each anchor stands for.
     anchored: dict[str | None, tuple[int, int]] = {}
     values = 0
     for event in yaml.parse(text, _TextLoader):
-        depth = len(open_nodes)
+        depth = len(open_collections)
         if isinstance(event, yaml.AliasEvent):
-            if any(anchor == event.anchor for anchor, _, _ in open_nodes):
+            if any(collection.anchor == event.anchor for collection in open_collections):
                 raise yaml.MarkedYAMLError(problem="an alias is used inside itself", problem_mark=event.start_mark)  # type: ignore[arg-type]
             size, height = anchored.get(event.anchor, (1, 0))
-            values, depth = values + size, depth + height
+            values += size
+            depth += height
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before, deepest = open_nodes.pop()
-            anchored[anchor], depth = (values - before, deepest - len(open_nodes)), deepest
+            closed = open_collections.pop()
+            anchored[closed.anchor] = (values - closed.values_before, closed.deepest - len(open_collections))
+            depth = closed.deepest
         elif isinstance(event, yaml.NodeEvent):
-            values += 1
             if isinstance(event, yaml.CollectionStartEvent):
-                open_nodes.append((event.anchor, values - 1, depth + 1))
-        if open_nodes:
-            open_nodes[-1] = (*open_nodes[-1][:2], max(open_nodes[-1][2], depth))
+                open_collections.append(_OpenCollection(event.anchor, values, depth + 1))
+            values += 1
+        if open_collections:
+            open_collections[-1].deepest = max(open_collections[-1].deepest, depth)
         if depth > limits.YAML_DEPTH or values > limits.YAML_VALUES:
             problem = (
                 f"the file passes the limit of {limits.YAML_DEPTH} levels or {limits.YAML_VALUES:,} values, "
@@ -115,7 +143,7 @@ def _check_size(text: str) -> None:
 
 
 def _check_keys(node: yaml.Node, seen: set[int]) -> None:
-    """YAML parsers let the last of two equal keys win, in silence."""
+    """Refuse a key that is given twice, of which YAML would silently keep the last, or that is not plain text."""
     if id(node) in seen or isinstance(node, yaml.ScalarNode):
         return
     seen.add(id(node))

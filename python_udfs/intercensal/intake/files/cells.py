@@ -20,15 +20,17 @@ def is_blank(row: Row) -> bool:
 
 
 def filled(row: Row) -> list[str]:
+    """Return the row's cells that are not blank."""
     return [cell for cell in row if cell.strip()]
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell looks like a number in any convention, with or without a flag after it."""
     return len(cell) < 60 and _NUMBER.fullmatch(cell) is not None
 
 
 def is_date(cell: str) -> bool:
-    """A year or a day, which a header or a note may well hold."""
+    """Return whether a cell is a year or a day, which a header or a note may well hold."""
     return _DATE.fullmatch(cell) is not None
 
 
@@ -37,7 +39,7 @@ def is_year(cell: str) -> bool:
 
 
 def is_words(cell: str) -> bool:
-    """Text that is neither a number nor a usual mark for one that is missing."""
+    """Return whether a cell is text that is neither a number nor a usual mark for a missing one."""
     text = cell.strip()
     other_script = not text.isascii() and any(letter.isalpha() for letter in text)
     return not is_number(text) and (other_script or _MARK.fullmatch(text) is None)

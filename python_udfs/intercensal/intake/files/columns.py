@@ -14,9 +14,10 @@ _NUMERIC = ("INT", "DOUBLE", "FLOAT", "DECIMAL")
 
 @dataclass(frozen=True)
 class Column:
-    """`parts` are its header's cells from top to bottom, and `aliases` those that can name it alone.
+    """One column of a user's table.
 
-    `labels` gives the value labels of its codes, and `missing` the ranges of those that its file declares missing.
+    `parts` are its header's cells from top to bottom, and `aliases` are those that can name it alone. `labels` gives
+    the value labels of its codes, and `missing` the ranges of codes that its file declares missing.
     """
 
     name: str
@@ -34,10 +35,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`relation` has the user's columns as c0, c1, ... and then `line`, which is null for a warehouse table.
+    """A user's file or warehouse table, opened in DuckDB. `relation` has the user's columns as c0, c1, ... and then
+    `line`, which is null for a warehouse table.
 
-    `facts` says how a file was read, for a person, and `notes` what of that belongs in a build's summary.
-    `second_table` is the line at which another table starts.
+    `facts` tells `inspect` how a file was read, and `notes` has the sentences for a build's summary. `second_table` is
+    the line at which another table starts.
     """
 
     relation: str
@@ -54,7 +56,11 @@ class Table:
         return [column.name for column in self.columns]
 
     def find(self, name: str) -> int | None:
-        """The column with this name: exactly, or in any case or spacing, or in any row or all rows of its header."""
+        """Return the number of the column with this name, or None.
+
+        Refuses a name that fits several. An exact name is tried first, then any case or spacing, then any one row of
+        the header, and then all its rows together.
+        """
         key, numbered = header_key(name), list(enumerate(self.columns))
         matches = (
             [k for k, column in numbered if column.name == name]
@@ -72,13 +78,14 @@ class Table:
         return matches[0] if matches else None
 
     def has_one(self, name: str) -> bool:
-        """For a column that nobody asked for, several of one name are no fault. None of them is meant."""
+        """Return whether exactly one column has this name. Unlike `find`, it does not refuse several."""
         try:
             return self.find(name) is not None
         except RefusalError:
             return False
 
     def require(self, name: str, purpose: str, remedy: str = "") -> int:
+        """Return the number of the column with this name, or refuse the input, saying the column's `purpose`."""
         found = self.find(name)
         if found is None:
             advice = suggestion(name, self.headers).replace("The choices are", "It has")
@@ -95,18 +102,22 @@ class Table:
         )
 
     def is_missing(self, number: int) -> str:
-        """A condition: the file declares this value missing. It still serves as a label, but not as a number."""
+        """Return the SQL condition that the file declares a value missing. It is then a label, but no number."""
         kind = "double" if self.is_numeric(number) else "varchar"
-        ends = ([f"{sql.text(str(end))}::{kind}" for end in pair] for pair in self.columns[number].missing)
-        return f"coalesce({' or '.join(f'c{number} between {low} and {high}' for low, high in ends) or 'false'}, false)"
+        ranges = [
+            f"c{number} between {sql.text(str(low))}::{kind} and {sql.text(str(high))}::{kind}"
+            for low, high in self.columns[number].missing
+        ]
+        return f"coalesce({' or '.join(ranges) or 'false'}, false)"
 
     def as_figure(self, number: int) -> str:
-        """A double if the column is typed as a number, and else its text."""
+        """Return the SQL of a column of figures: a double if it is typed as a number, and else its text."""
         is_typed = self.is_numeric(number) or self.columns[number].type == "BOOLEAN"
         figure = f"c{number}::double" if is_typed else self.as_text(number, labelled=False)
         return f"if({self.is_missing(number)}, null, {figure})" if self.columns[number].missing else figure
 
     def as_text(self, number: int, *, labelled: bool = True) -> str:
+        """Return the SQL of a column as text. With `labelled`, a code that has a value label gives way to it."""
         column = self.columns[number]
         text = f"c{number}" if column.type == "VARCHAR" else f"c{number}::varchar"
         if self.is_numeric(number) and "INT" not in column.type:
@@ -117,4 +128,5 @@ class Table:
 
 
 def _words(parts: Sequence[str]) -> list[str]:
+    """Return the words of a header in lower case, without punctuation."""
     return re.findall(r"[^\W_]+", header_key(" ".join(parts)))

@@ -1,10 +1,11 @@
 """Tells a file's format by its content, and refuses by name those that are known but not read."""
 
 import re
+from io import BytesIO
 from pathlib import Path
 from typing import Literal
 
-from intercensal.common.encodings import marked_encoding
+from intercensal.common.encodings import detect_encoding
 from intercensal.common.problems import RefusalError
 
 Format = Literal["Parquet", "workbook", "zip", "gzip", "Stata", "SPSS", "SAS", "SAS transport", "JSON", "text"]
@@ -22,11 +23,10 @@ _MAGIC: dict[bytes, Format] = {
 _JSON = re.compile(r'\s*(\[\s*[\[{]|\[\s*\]\s*$|\{\s*"|\["[^\n]*\]\s*\n\s*\[)')
 _AS_CSV = "Download the table as CSV instead."
 _UNPACK = "Unpack it, or pack it with gzip or zip."
+_R_DATA = ("an R data file", "In R, load it and save the table with write.csv.")
+# The first bytes of each format that is not read, with its name and what to do instead.
 _NOT_READ = {
-    rb"RD[AXB][23]\n|[XB]\n\x00\x00\x00[\x02\x03]": (
-        "an R data file",
-        "In R, load it and save the table with write.csv.",
-    ),
+    rb"RD[AXB][23]\n|[XB]\n\x00\x00\x00[\x02\x03]": _R_DATA,
     rb"(?:\xef\xbb\xbf)?\s*(?:CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGE|MATRIX)\s*=\s*\"": ("a PC-Axis file", _AS_CSV),
     rb"(?i:(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html))": (
         "a web page",
@@ -41,17 +41,21 @@ _NOT_READ = {
 
 
 def format_of(path: Path) -> Format:
+    """Return the format that the file's first bytes show. Refuses one that is known but not read."""
     with path.open("rb") as file:
         head = file.read(4096)
     for magic, found in _MAGIC.items():
         if re.match(magic, head):
             return found
-    for number, (magic, (name, way_out)) in enumerate(_NOT_READ.items()):
-        # R may pack its files with bzip2 or xz.
-        if re.match(magic, head) or (number == 0 and path.suffix.lower() in (".rds", ".rda", ".rdata")):
+    # R may pack its files with bzip2 or xz, and then only the suffix tells.
+    if path.suffix.lower() in (".rds", ".rda", ".rdata"):
+        raise not_read(*_R_DATA)
+    for magic, (name, way_out) in _NOT_READ.items():
+        if re.match(magic, head):
             raise not_read(name, way_out)
-    return "JSON" if _JSON.match(head.decode(marked_encoding(head) or "latin-1", errors="replace")) else "text"
+    return "JSON" if _JSON.match(head.decode(detect_encoding(BytesIO(head)), errors="replace")) else "text"
 
 
 def not_read(name: str, way_out: str = _AS_CSV) -> RefusalError:
+    """Return the refusal of a format, with advice on what to do instead."""
     return RefusalError("unreadable_file", f"is {name}, which is not read. {way_out}")

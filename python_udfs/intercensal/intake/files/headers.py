@@ -1,4 +1,8 @@
-"""Finds a table's header below its titles. It may take several rows, with merged cells, units or a stub."""
+"""Finds a table's header below its titles.
+
+A header may take several rows, with merged cells, a row of units or a stub. A stub is a row under the header that names
+only the columns of labels, as the Australian Bureau of Statistics' TableBuilder writes.
+"""
 
 import re
 from collections import Counter
@@ -6,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 from intercensal.common import limits
 from intercensal.common.problems import RefusalError
@@ -15,12 +20,21 @@ from intercensal.intake.labels.spelling import header_key
 ROWS_SEARCHED = 100
 JOINER = " / "
 _MOST_ROWS, _MOST_WORDS = 5, 3
-Score = tuple[int, int]
+
+
+class HeaderScore(NamedTuple):
+    """How like a header a row is: the number of wanted columns that it holds, and then its number of distinct cells."""
+
+    wanted_columns: int
+    width: int
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns that tell the header from a title, and the marks that tell a row of data from a header."""
+    """What a study expects of a file.
+
+    `columns` tell the header from a title, and `marks`, which stand for figures, tell a row of data from a header.
+    """
 
     columns: tuple[str, ...] = ()
     marks: frozenset[str] = frozenset()
@@ -28,16 +42,16 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Header:
-    """The rows `first` to `last`, counted from 0, of which `main` names the columns.
+    """A header in the rows `first` to `last`, counted from 0, of which `main` names the columns.
 
-    Each column has a name, its cells from top to bottom, and the `aliases` among them that can name it alone.
-    `numeric` has the columns in which the data are numbers, and `doubtful` the rows that could as well be data.
+    Each column has a name, its cells from top to bottom as `parts`, and the `aliases` among them that can name it
+    alone. `numeric` has the columns in which the data are numbers, and `doubtful` the rows that could as well be data.
     """
 
     first: int
     main: int
     last: int
-    score: Score
+    score: HeaderScore
     names: tuple[str, ...]
     parts: tuple[tuple[str, ...], ...]
     aliases: tuple[tuple[str, ...], ...]
@@ -46,7 +60,7 @@ class Header:
 
 
 def packed_names(header: str) -> tuple[str, list[str]]:
-    """The separator and the names of keys that share one column, as in Eurostat's `unit,sex,geo\\TIME_PERIOD`."""
+    """Return the separator and names of keys that share one column, as in Eurostat's `unit,sex,geo\\TIME_PERIOD`."""
     for separator in ",;|":
         names = [name.strip() for name in header.split("\\")[0].split(separator)]
         if len(names) > 1 and all(re.fullmatch(r"[\w .-]+", name) for name in names):
@@ -55,51 +69,72 @@ def packed_names(header: str) -> tuple[str, list[str]]:
 
 
 def find_header(rows: Sequence[Row], wanted: Wanted, *, padded: bool = False) -> Header:
-    """`padded` says that every row has the full width, as in a sheet, so that a short one cannot be told."""
+    """Find the header among a table's first rows. It has no names if they are all blank.
+
+    `padded` says that every row has the full width, as in a sheet, so that a row's length tells nothing.
+    """
     if max(map(len, rows), default=0) > limits.COLUMNS:
         raise RefusalError("too_large", f"has more than {limits.COLUMNS:,} columns, the limit. Make it a long table.")
+    if all(map(is_blank, rows[:ROWS_SEARCHED])):
+        return Header(0, 0, 0, HeaderScore(0, 0), (), (), (), ())
+    # Only * is a wildcard, so [ and ? are escaped.
     patterns = [re.sub(r"[\[?]", r"[\g<0>]", header_key(column)) for column in wanted.columns]
     scores = [_score(row, patterns) for row in rows[:ROWS_SEARCHED]]
-    if all(map(is_blank, rows[:ROWS_SEARCHED])):
-        return Header(0, 0, 0, (0, 0), (), (), (), ())
-    main = scores.index(max(scores)) if max(scores)[0] else _likeliest(rows)
+    main = scores.index(max(scores)) if max(scores).wanted_columns else _likeliest(rows)
     score, numeric = scores[main], _numeric_columns(rows[main + 1 :])
     if main and _is_stub(rows[main], numeric) and _heads_figures(rows[main - 1], numeric):
         main -= 1
     above, below = _rows_above(rows, main), _rows_below(rows, main, numeric, wanted, padded)
-    width = max(k for number in (main, *below) for k, cell in enumerate(rows[number]) if cell.strip()) + 1
-    grid = [[*map(str.strip, rows[number][:width]), *[""] * width][:width] for number in (*above, main, *below)]
-    # A row above names columns only if it gives each its own name, as a row of codes does.
-    naming = [k >= len(above) or len(set(filled(row))) == width > 2 for k, row in enumerate(grid)]
-    grid = _merged(grid)
-    parts = [tuple(filter(None, column)) for column in zip(*grid, strict=True)]
-    repeats = Counter(map(header_key, grid[len(above)]))
-    names = [
-        own if own and repeats[header_key(own)] == 1 else JOINER.join(parts[k]) or f"column {k + 1}"
-        for k, own in enumerate(grid[len(above)])
-    ]
-    for stub in (rows[number] for number in below if _names_row_variables(rows[number], numeric)):
-        names[: len(filled(stub))] = map(str.strip, filled(stub))
-    aliases = [tuple(filter(None, compress(column, naming))) for column in zip(*grid, strict=True)]
-    inside = tuple(k for k in numeric if k < width)
     block = (*above, main, *below)
+    width = max(k for number in (main, *below) for k, cell in enumerate(rows[number]) if cell.strip()) + 1
+    grid = [_with_width(rows[number], width) for number in block]
+    # A row above the main one names columns only if it gives each a different name, as a row of codes does.
+    is_naming = [k >= len(above) or len(set(filled(row))) == width > 2 for k, row in enumerate(grid)]
+    grid = _merged(grid)
+    columns = list(zip(*grid, strict=True))
+    parts = tuple(tuple(filter(None, column)) for column in columns)
+    aliases = tuple(tuple(filter(None, compress(column, is_naming))) for column in columns)
+    names = _names(grid[len(above)], parts)
+    for number in below:
+        if _names_row_variables(rows[number], numeric):
+            stub = filled(rows[number])
+            names[: len(stub)] = map(str.strip, stub)
     doubtful = tuple(
-        k for k in below if not _score(rows[k], patterns)[0] and _could_be_data(rows[k], rows[main], numeric, patterns)
+        number
+        for number in below
+        if not _score(rows[number], patterns).wanted_columns
+        and _could_be_data(rows[number], rows[main], numeric, patterns)
     )
-    return Header(block[0], main, block[-1], score, tuple(names), tuple(parts), tuple(aliases), inside, doubtful)
+    numeric_within = tuple(k for k in numeric if k < width)
+    return Header(block[0], main, block[-1], score, tuple(names), parts, aliases, numeric_within, doubtful)
+
+
+def _with_width(row: Row, width: int) -> list[str]:
+    """Return the row's stripped cells, cut or padded with empty ones to the width."""
+    cells = [cell.strip() for cell in row[:width]]
+    return cells + [""] * (width - len(cells))
+
+
+def _names(main_row: Row, parts: Sequence[Sequence[str]]) -> list[str]:
+    """Name each column by its cell in the main row. If that is empty or repeated, join all its header's cells."""
+    repeats = Counter(map(header_key, main_row))
+    names = []
+    for k, cell in enumerate(main_row):
+        is_unique = cell and repeats[header_key(cell)] == 1
+        names.append(cell if is_unique else JOINER.join(parts[k]) or f"column {k + 1}")
+    return names
 
 
 def _could_be_data(row: Row, main: Row, numeric: list[int], patterns: Sequence[str]) -> bool:
-    """It has a label in a column that the study names, and for its figures blanks or text such as "about 1200"."""
-    is_labelled = any(
-        row[k].strip() and _score([main[k]], patterns)[0] for k in range(min(len(row), len(main))) if k not in numeric
-    )
+    """Return whether a row has a label in a wanted column, and for its figures blanks or text such as "about 1200"."""
+    label_columns = [k for k in range(min(len(row), len(main))) if k not in numeric]
+    is_labelled = any(row[k].strip() and _score([main[k]], patterns).wanted_columns for k in label_columns)
     figures = filled([row[k] for k in numeric if k < len(row)])
     return is_labelled and all(re.search(r"\d", cell) and len(cell.split()) <= _MOST_WORDS for cell in figures)
 
 
-def _score(row: Row, patterns: Sequence[str]) -> Score:
-    """How like a header a row is: the wanted columns that it holds, and failing any, its width."""
+def _score(row: Row, patterns: Sequence[str]) -> HeaderScore:
+    """Score a row as a header. `patterns` are the wanted columns. Once it holds one, a width past 2 adds nothing."""
     cells = {header_key(cell) for cell in row} - {""}
     names = cells | {header_key(name) for cell in row[:1] for name in packed_names(cell)[1]}
     held = sum(
@@ -107,18 +142,24 @@ def _score(row: Row, patterns: Sequence[str]) -> Score:
         for pattern in patterns
     )
     # A tab inside a cell shows that the row was split at the wrong character.
-    return held, 0 if any("\t" in cell.strip() for cell in row) else min(len(cells), 2) if held else len(cells)
+    if any("\t" in cell.strip() for cell in row):
+        return HeaderScore(held, 0)
+    return HeaderScore(held, min(len(cells), 2) if held else len(cells))
 
 
 def _likeliest(rows: Sequence[Row]) -> int:
-    """With no known column to go by: the top of the wide rows that stand above the first full row of numbers."""
+    """Return the header's row where no wanted column shows it: the top of the wide rows above the first numbers."""
     widths = [len(filled(row)) for row in rows[:ROWS_SEARCHED]]
-    usual = max(Counter(width for width in widths if width).items(), key=lambda pair: pair[0] * pair[1])[0]
-    wide = [k for k, width in enumerate(widths) if width >= min(usual, max(2, usual / 2))]
-    data = next((k for k in wide if any(is_number(cell) and not is_date(cell) for cell in rows[k])), None)
-    if not (earlier := [k for k in wide if data is not None and k < data]):
-        return next(k for k, width in enumerate(widths) if width >= usual)
-    numeric = _numeric_columns(rows[data:])
+    rows_of_width = Counter(width for width in widths if width)
+    usual_width = max(rows_of_width, key=lambda width: width * rows_of_width[width])
+    wide_rows = [k for k, width in enumerate(widths) if width >= min(usual_width, max(2, usual_width / 2))]
+    first_data_row = next(
+        (k for k in wide_rows if any(is_number(cell) and not is_date(cell) for cell in rows[k])), None
+    )
+    earlier = [k for k in wide_rows if first_data_row is not None and k < first_data_row]
+    if not earlier:
+        return next(k for k, width in enumerate(widths) if width >= usual_width)
+    numeric = _numeric_columns(rows[first_data_row:])
     while len(earlier) > 1 and (_is_suppressed(rows[earlier[-1]], numeric) or _is_stub(rows[earlier[-1]], numeric)):
         earlier.pop()
     top = earlier[-1]
@@ -128,27 +169,32 @@ def _likeliest(rows: Sequence[Row]) -> int:
 
 
 def _is_suppressed(row: Row, numeric: list[int]) -> bool:
-    """A row with a mark for every figure. A header's short names would differ."""
+    """Return whether a row has one or two suppression marks in place of all its figures, and so is data."""
     marks = {row[k].strip() for k in numeric if 0 < k < len(row)}
     return 0 < len(marks) <= 2 and all(mark.lower() in ("x", "c") or not any(map(str.isalnum, mark)) for mark in marks)
 
 
 def _is_stub(row: Row, numeric: list[int]) -> bool:
-    """A line under the header with nothing but names for the columns of labels, before those of figures."""
+    """Return whether a row fills only its first cells, and leaves at least two columns of figures empty."""
     names = len(filled(row))
     return names > 0 and is_blank(row[names:]) and sum(k >= names for k in numeric) > 1
 
 
 def _heads_figures(row: Row, numeric: list[int]) -> bool:
+    """Return whether a row has a name over the last two columns of figures."""
     return all(k < len(row) and row[k].strip() for k in numeric[-2:])
 
 
 def _names_row_variables(row: Row, numeric: list[int]) -> bool:
-    """TableBuilder names them so. The header's own cell above is then the name of the column variable."""
+    """Return whether a row is a stub whose cells are the names of the columns of labels.
+
+    In TableBuilder's files, the main row's cell above such a stub is the name of the column variable instead.
+    """
     return _is_stub(row, numeric) and (len(filled(row)) > 1 or len(row) == 2)
 
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:
+    """Return the columns in which numbers outweigh words, in the first rows."""
     balance: Counter[int] = Counter()
     for row in [row for row in rows[:40] if len(filled(row)) > 1]:
         for k, cell in enumerate(row):
@@ -158,6 +204,7 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 
 
 def _rows_above(rows: Sequence[Row], main: int) -> list[int]:
+    """Return the rows directly above the main one that have more than a first cell, and so are no titles."""
     top = main
     while top > max(0, main - _MOST_ROWS) and not is_blank(rows[top - 1][1:]):
         top -= 1
@@ -165,6 +212,7 @@ def _rows_above(rows: Sequence[Row], main: int) -> list[int]:
 
 
 def _rows_below(rows: Sequence[Row], main: int, numeric: list[int], wanted: Wanted, padded: bool) -> list[int]:
+    """Return the rows under the main one that belong to the header: stubs, units, years and further names."""
     # A second table may repeat the header.
     end = next((k for k in range(main + 2, len(rows)) if rows[k] == rows[main]), len(rows))
     following = [k for k in range(main + 1, end) if not is_blank(rows[k])]
@@ -179,9 +227,9 @@ def _rows_below(rows: Sequence[Row], main: int, numeric: list[int], wanted: Want
         figures = filled([row[k] for k in numeric if k < len(row)])
         if not figures:
             is_stub = len(labels) == 1 or (_is_stub(row, numeric) and not (padded and rows[main][0].strip()))
-            belongs = is_stub and (
-                len(numeric) > 1 and "" not in wanted.marks if padded else len(row) < len(rows[main])
-            )
+            # Otherwise it may be a row of data whose figures are empty.
+            lacks_figures = len(numeric) > 1 and "" not in wanted.marks if padded else len(row) < len(rows[main])
+            belongs = is_stub and lacks_figures
         elif not row[0].strip() and has_gaps and not found:
             belongs = True
         elif not row[0].strip() and all(map(is_date, figures)):
@@ -198,14 +246,15 @@ def _rows_below(rows: Sequence[Row], main: int, numeric: list[int], wanted: Want
 
 
 def _merged(grid: list[list[str]]) -> list[list[str]]:
-    """A merged cell is saved in its first column alone. It reaches over the next ones that have something below."""
+    """Repeat each merged cell over the columns that it spans, and return the header's changed `grid`.
+
+    A merged cell is saved in its first column alone. It spans the next empty ones that have something below them.
+    """
     for number, row in enumerate(grid[:-1]):
+        upper_rows, lower_rows = grid[:number], grid[number + 1 :]
         for k in range(2, len(row)):
-            starts_block = any(upper[k] != upper[k - 1] for upper in grid[:number])
-            if (
-                not row[k]
-                and not starts_block
-                and all(any(lower[j] for lower in grid[number + 1 :]) for j in (k - 1, k))
-            ):
+            if row[k] or any(upper[k] != upper[k - 1] for upper in upper_rows):
+                continue
+            if any(lower[k - 1] for lower in lower_rows) and any(lower[k] for lower in lower_rows):
                 row[k] = row[k - 1]
     return grid

@@ -1,4 +1,4 @@
-"""JSON as an array of rows with the header first, an array of objects, or one of either on each line."""
+"""Reads a JSON table: an array of rows with the header first, an array of objects, or one of either on each line."""
 
 import json
 import re
@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from intercensal.common import limits
-from intercensal.common.encodings import marked_encoding
 from intercensal.common.problems import RefusalError
 from intercensal.intake.files.formats import not_read
+from intercensal.intake.files.text_files import undecodable
 
 _SHAPES = "It must be an array of rows with the header first, or an array of objects."
 
 
-def read_rows(path: Path, encoding: str | None) -> tuple[list[str], Iterator[list[str]]]:
-    """The header, and each row as text."""
+def read_rows(path: Path, encoding: str) -> tuple[list[str], Iterator[list[str]]]:
+    """Return the table's header, and its rows with every cell as text."""
     if path.stat().st_size > limits.JSON_BYTES:
         text = f"holds more than {limits.JSON_BYTES >> 20} MB of JSON, the limit. Convert it to Parquet or CSV."
         raise RefusalError("too_large", text)
@@ -36,7 +36,8 @@ def read_rows(path: Path, encoding: str | None) -> tuple[list[str], Iterator[lis
     return header, ([_as_text(cell) for cell in row] for row in cells)
 
 
-def _parsed(path: Path, encoding: str | None) -> Any:
+def _parsed(path: Path, encoding: str) -> Any:
+    """Return the file's JSON value, or the list of them if it has several. Numbers stay text, as they were written."""
     content = path.read_bytes()
     # Each array or object takes far more memory than text.
     if content.count(b"[") + content.count(b"{") > limits.JSON_ROWS:
@@ -45,7 +46,7 @@ def _parsed(path: Path, encoding: str | None) -> Any:
         )
     decoder = json.JSONDecoder(parse_int=str, parse_float=_unambiguous, parse_constant=str, strict=False)
     try:
-        text = content.decode(marked_encoding(content[:2000]) or encoding or "utf-8").strip("\0 \t\r\n")
+        text = content.decode(encoding).strip("\0 \t\r\n")
         values, end = [], 0
         while end < len(text):
             value, end = decoder.raw_decode(text, end)
@@ -56,33 +57,42 @@ def _parsed(path: Path, encoding: str | None) -> Any:
         raise RefusalError(
             "unreadable_file", f"is damaged or unfinished JSON ({error.msg}).", line=error.lineno
         ) from None
-    except (UnicodeError, RecursionError):
-        raise RefusalError(
-            "unreadable_file",
-            "is JSON that is nested too deeply to be a table, or is not Unicode. If so, set its encoding.",
-        ) from None
+    except UnicodeError:
+        raise undecodable(path, encoding) from None
+    except RecursionError:
+        raise RefusalError("unreadable_file", "is JSON that is nested too deeply to be a table.") from None
     return values[0] if len(values) == 1 else values
 
 
 def _table_in(document: Any) -> list[Any]:
+    """Return the array that holds the rows: the document itself, or the only such array among its members."""
     if isinstance(document, list):
         return document
     if not isinstance(document, dict):
         return [document]
-    if any(isinstance(one, dict) and {"dimension", "value"} <= one.keys() for one in (document, *document.values())):
+    if any(
+        isinstance(member, dict) and {"dimension", "value"} <= member.keys()
+        for member in (document, *document.values())
+    ):
         raise not_read("a JSON-stat file")
-    arrays = [one for one in document.values() if isinstance(one, list) and one and isinstance(one[0], list | dict)]
+    arrays = [
+        member
+        for member in document.values()
+        if isinstance(member, list) and member and isinstance(member[0], list | dict)
+    ]
     if len(arrays) != 1:
         raise RefusalError("unreadable_file", f"is JSON, but no table. {_SHAPES} Download the table as CSV instead.")
     return arrays[0]
 
 
 def _unambiguous(number: str) -> str:
-    """In JSON a point always starts the decimals. A further zero keeps 1.234 from looking like a thousand."""
+    """Add a zero to a number such as 1.234, so that it cannot be read as a thousand. In JSON it never is one."""
     return f"{number}0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", number) else number
 
 
 def _as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
-    return "" if cell is None else "(nested)" if isinstance(cell, list | dict) else str(cell).lower()
+    if isinstance(cell, list | dict):
+        return "(nested)"
+    return "" if cell is None else str(cell).lower()

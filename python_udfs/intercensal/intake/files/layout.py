@@ -32,7 +32,10 @@ class Misquoted(list[str]):
 
 @dataclass
 class Account:
-    """`head` has the numbered lines down to the header's last. The rest is filled in as `rows` is read."""
+    """Sorts a file's lines into titles, rows and notes.
+
+    `head` has the numbered lines down to the header's last. The other fields are filled in as `rows` is read.
+    """
 
     header: Header
     head: Sequence[Line]
@@ -45,39 +48,43 @@ class Account:
         return [(line, row) for line, row in self.head[: self.header.first] if not is_blank(row)]
 
     def rows(self, lines: Iterator[Line]) -> Iterator[list[str]]:
-        """Each row below the header as its cells and then its line."""
+        """Yield each row below the header as its cells and then its line number. Notes at the end are set aside."""
         header, width = self.header, len(self.header.names)
-        held: list[Line] = []
-        after_blank, near_title = False, 0
+        possible_notes: list[Line] = []
+        after_blank, last_line_near_title = False, 0
         for line, row in lines:
             if len(row) > width and type(row) is not Misquoted and is_blank(row[width:]):
                 row = row[:width]
-            if line <= near_title:
+            if line <= last_line_near_title:
                 self._look_for_header([(line, row)])
             # The common case first: this loop may see millions of rows.
-            usual = len(row) == width and row[-1] and not (held or after_blank) and type(row) is not Misquoted
-            if usual and row[0].strip() and not _NOTE.match(row[0]):
+            is_usual = (
+                len(row) == width and row[-1] and not (possible_notes or after_blank) and type(row) is not Misquoted
+            )
+            if is_usual and row[0].strip() and not _NOTE.match(row[0]):
                 yield [*row, str(line)]
                 continue
             if is_blank(row):
                 after_blank = True
                 continue
             if len(filled(row)) == 1:
-                near_title = line + _TITLE_LINES
-            if len(held) < _MOST_NOTES and is_note(row, header, after_blank=after_blank, among_notes=bool(held)):
-                held.append((line, row))
+                last_line_near_title = line + _TITLE_LINES
+            if len(possible_notes) < _MOST_NOTES and is_note(
+                row, header, after_blank=after_blank, among_notes=bool(possible_notes)
+            ):
+                possible_notes.append((line, row))
                 continue
             # More figures follow, so what looked like notes lies within the table.
-            for number, cells in [*held, (line, row)]:
+            for number, cells in [*possible_notes, (line, row)]:
                 if len(cells) != width or isinstance(cells, Misquoted):
                     self._look_for_header(islice(lines, _TITLE_LINES))
                     raise self._misfit(cells, number)
                 yield [*cells, str(number)]
-            held, after_blank = [], False
-        self.notes = held
+            possible_notes, after_blank = [], False
+        self.notes = possible_notes
 
     def warnings(self) -> list[Problem]:
-        """Of lines that were set aside and yet have numbers where the table has figures."""
+        """Return warnings of lines that were set aside and yet have numbers where the table has figures."""
         header = self.header
         above = [(line, row) for line, row in self.head[: header.main] if _is_like_a_row(row, header)]
         if len(above) > 1 and len(above) == header.main:
@@ -100,10 +107,12 @@ class Account:
         ]
 
     def _look_for_header(self, lines: Iterable[Line]) -> None:
+        """Record the first of these lines that repeats the header, as the start of a second table."""
         names = filled(self.head[self.header.main][1])
         self.second_table = self.second_table or next((line for line, row in lines if filled(row) == names), None)
 
     def _misfit(self, row: Row, line: int) -> RefusalError:
+        """Return the refusal of a line within the table that has the wrong number of fields or a stray quote."""
         width = len(self.header.names)
         if isinstance(row, Misquoted):
             text = "has a quote that is not closed or not doubled. Correct that line."
@@ -119,6 +128,7 @@ class Account:
 
 
 def several_tables(line: int) -> RefusalError:
+    """Return the refusal of a file in which a second table starts at this line."""
     return RefusalError(
         "several_tables",
         "holds several tables, one below the other. Download it as one table, without wafers or pages, so that what "
@@ -128,11 +138,12 @@ def several_tables(line: int) -> RefusalError:
 
 
 def in_short(lines: Iterable[Line]) -> str:
+    """Quote the first few of these lines for a message."""
     return listed([" ".join(" ".join(row).split()) for _, row in lines], 3)
 
 
 def is_note(row: Row, header: Header, *, after_blank: bool, among_notes: bool = False) -> bool:
-    """Whether a line may be set aside, if no row of the table follows it."""
+    """Return whether a line may be set aside as a note, provided that no row of the table follows it."""
     if _is_row(row, header):
         return False
     if among_notes:
@@ -156,12 +167,15 @@ def is_note(row: Row, header: Header, *, after_blank: bool, among_notes: bool = 
 
 
 def _under_figures(row: Row, header: Header) -> list[str]:
-    """A number in the first column may be a code, or that of a footnote."""
+    """Return a line's cells in the table's columns of figures.
+
+    The first column is left out, since a number there may be a code or a footnote's.
+    """
     return [row[k] if k < len(row) else "" for k in header.numeric if k]
 
 
 def _figures(row: Row, header: Header) -> list[str]:
-    """The numbers that a line has where the table has figures, but for the date in a line such as "Updated:"."""
+    """Return the numbers that a line has in the columns of figures, except the date in a line such as "Updated:"."""
     first = filled(row)[0]
     is_caption = len(filled(row)) == 2 and (first.rstrip().endswith(":") or len(first.split()) >= _PROSE_WORDS)
     is_dated = (is_caption or _HEADED_NOTE.match(first)) and sum(map(is_number, row)) == 1
@@ -169,14 +183,14 @@ def _figures(row: Row, header: Header) -> list[str]:
 
 
 def _is_unsplit(row: Row, header: Header) -> bool:
-    """A row of the table that was added with another separator."""
+    """Return whether a line is a row of the table that was written with another separator."""
     whole, *others = filled(row)
     splits = [] if others else [whole.split(separator) for separator in ";\t|,"]
     return any(len(cells) == len(header.names) and filled(cells) and _figures(cells, header) for cells in splits)
 
 
 def _is_row(row: Row, header: Header) -> bool:
-    """Whether a line has figures, or marks for them, in most of the columns where the table has."""
+    """Return whether a line has figures, or marks for them, in most of the table's columns of figures."""
     cells, under, width = filled(row), _under_figures(row, header), len(header.names)
     is_headed = _HEADED_NOTE.match(cells[0]) is not None
     if not under:
@@ -190,8 +204,10 @@ def _is_row(row: Row, header: Header) -> bool:
 
 
 def _is_like_a_row(row: Row, header: Header) -> bool:
-    """The same near the header, where dates and numbered columns are usual."""
-    if is_blank(row) or not _is_row(row[: len(header.names)] if is_blank(row[len(header.names) :]) else row, header):
+    """Return whether a line near the header is like a row of figures. Dates and column numbers do not count."""
+    width = len(header.names)
+    trimmed = row[:width] if is_blank(row[width:]) else row
+    if is_blank(row) or not _is_row(trimmed, header):
         return False
     figures = [cell.strip() for cell in _figures(row, header) if not is_date(cell)]
     whole = [int(cell) for cell in figures if cell.isdecimal()]

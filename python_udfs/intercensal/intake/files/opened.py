@@ -6,16 +6,19 @@ from intercensal.common.file_states import state
 
 
 class Opened(dict[str, str]):
-    """Each path with its `state` when it was first looked for. A reader asks here before it opens a user's file."""
+    """Each path with its state when it was first looked for. Readers ask here before they open a user's file."""
 
     def exists(self, path: Path) -> bool:
+        """Return whether the path is a file, and record its state."""
         self.setdefault(str(path.absolute()), state(path))
         return path.is_file()
 
     def beside(self, path: Path, name: str) -> Path | None:
-        """The file of that name, in any case, in the same folder."""
-        if self.exists(usual := path.with_name(name)):
+        """Return the file of this name, in upper or lower case, in the same folder as `path`."""
+        usual = path.with_name(name)
+        if self.exists(usual):
             return usual
+        # Recorded, so that a later build notices if such a file appears.
         self.exists(usual.with_suffix(usual.suffix.upper()))
-        others = sorted(one for one in path.parent.iterdir() if one.name.lower() == name.lower())
-        return next(filter(self.exists, others), None)
+        other_cases = sorted(entry for entry in path.parent.iterdir() if entry.name.lower() == name.lower())
+        return next(filter(self.exists, other_cases), None)

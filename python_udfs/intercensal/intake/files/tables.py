@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 
 from intercensal.common import sql
-from intercensal.common.encodings import FALLBACK
+from intercensal.common.encodings import WINDOWS_1252, detect_encoding
 from intercensal.common.problem_codes import ErrorCode
 from intercensal.common.problems import BACKSLASH_ADVICE, Problem, RefusalError, listed, unreadable
 from intercensal.intake.files import archives, json_files, text_files
@@ -35,9 +35,10 @@ _ENCODING_ASSUMED = Problem(
 
 @dataclass
 class Catalog:
-    """`relations` gives the SQL name of each ref and source; `scratch` is an empty folder for clean copies.
+    """Opens the files and warehouse tables of one build, and remembers those that it has read.
 
-    With `most_rows`, only the start of a long file is read. `fallback` is a second folder to look for files in.
+    `relations` gives the SQL name of each ref and source, and `scratch` is an empty folder for clean copies. With
+    `most_rows`, only the start of a long file is read. `fallback` is a second folder to look for files in.
     """
 
     connection: duckdb.DuckDBPyConnection
@@ -51,12 +52,14 @@ class Catalog:
     _numbers: "count[int]" = field(default_factory=count)
 
     def fresh_name(self) -> str:
+        """Return a name that no temporary table or scratch file has yet."""
         return f"intake_{next(self._numbers)}"
 
     def fresh_path(self) -> Path:
         return self.scratch / self.fresh_name()
 
     def open(self, source: Source, folder: Path, wanted: Wanted) -> Table:
+        """Open a source as a table. A file's path is taken from `folder`, and `wanted` helps to find its header."""
         if source.file is None:
             return self._warehouse_table(source)
         with self.found(source.file, folder) as path:
@@ -64,7 +67,7 @@ class Catalog:
 
     @contextmanager
     def found(self, file: str, folder: Path) -> Iterator[Path]:
-        """The file's path, for a block in which a failure to read it is a refusal."""
+        """Find a file and yield its path. Within the block, a failure to read it becomes a refusal."""
         path = folder / Path(file).expanduser()
         if not file.isprintable() and not path.is_file():
             raise RefusalError("missing_file", f"is not a file that exists: {BACKSLASH_ADVICE}.")
@@ -78,9 +81,10 @@ class Catalog:
             raise RefusalError("unreadable_file", f"cannot be read: {error.strerror or error}.") from None
 
     def _file(self, path: Path, source: Source, wanted: Wanted, packings: int) -> Table:
+        """Open a file of any format. `packings` is how many more layers of zip or gzip may be unpacked."""
         kind = format_of(path)
         if kind == "workbook" or (kind == "zip" and archives.is_workbook(path)):
-            return _in_unicode(self._workbook(path, source, wanted), source)
+            return _warn_of_unused_encoding(self._workbook(path, source, wanted), source)
         if kind in ("zip", "gzip") and not packings:
             raise not_read("an archive within archives", "Unpack it first.")
         if kind == "gzip":
@@ -98,20 +102,21 @@ class Catalog:
         if kind == "text":
             return self._text(text_files.examine(path, source.encoding, wanted), source)
         if (path, source.encoding) not in self._opened:
-            table = (
-                self._parquet(path)
-                if kind == "Parquet"
-                else self._json(path, source.encoding)
-                if kind == "JSON"
-                else self._statistical(path, kind, source.encoding)
-            )
+            if kind == "Parquet":
+                table = self._parquet(path)
+            elif kind == "JSON":
+                table = self._json(path, source.encoding)
+            else:
+                table = self._statistical(path, kind, source.encoding)
             self._opened[path, source.encoding] = _with_facts(table, {"Format": kind})
         table = self._opened[path, source.encoding]
-        return _in_unicode(table, source) if kind == "Parquet" else table
+        return _warn_of_unused_encoding(table, source) if kind == "Parquet" else table
 
     def _unpack(self, key: object, write: Callable[[Path], None]) -> Path:
+        """Return the scratch file that `write` fills. It is written once for each `key`."""
         if key not in self._unpacked:
-            write(out := self.fresh_path())
+            out = self.fresh_path()
+            write(out)
             self._unpacked[key] = out
         return self._unpacked[key]
 
@@ -120,17 +125,21 @@ class Catalog:
         return self._typed(scan, "unreadable_file", numbered=True)
 
     def _statistical(self, path: Path, kind: str, encoding: str | None) -> Table:
+        """Open a Stata, SPSS or SAS file, with its value labels and missing codes on its columns."""
         from intercensal.intake.files.statistical import to_parquet
 
-        codebook = to_parquet(path, kind, encoding, out := self.fresh_path(), self.files)
+        out = self.fresh_path()
+        codebook = to_parquet(path, kind, encoding, out, self.files)
         table = self._parquet(out)
         columns = [
-            replace(one, labels=codebook.labels.get(one.name, {}), missing=codebook.missing.get(one.name, ()))
-            for one in table.columns
+            replace(column, labels=codebook.labels.get(column.name, {}), missing=codebook.missing.get(column.name, ()))
+            for column in table.columns
         ]
-        return replace(table, columns=columns, warnings=[_ENCODING_ASSUMED] * codebook.is_encoding_assumed)
+        return replace(table, columns=columns, warnings=[_ENCODING_ASSUMED] if codebook.is_encoding_assumed else [])
 
-    def _json(self, path: Path, encoding: str | None) -> Table:
+    def _json(self, path: Path, declared_encoding: str | None) -> Table:
+        with path.open("rb") as file:
+            encoding = detect_encoding(file, declared_encoding)
         header, rows = json_files.read_rows(path, encoding)
 
         def numbered() -> Iterable[list[str]]:
@@ -141,27 +150,28 @@ class Catalog:
                 yield [*row, str(number)]
 
         columns = [Column(name.strip() or f"column {k + 1}") for k, name in enumerate(header)]
-        return Table(self._stored(numbered(), len(header)), columns)
+        warnings = [_ENCODING_ASSUMED] if encoding == WINDOWS_1252 and declared_encoding is None else []
+        return Table(self._stored(numbered(), len(header)), columns, warnings=warnings)
 
     def _workbook(self, path: Path, source: Source, wanted: Wanted) -> Table:
         sheet = read_sheet(path, source.sheet, wanted)
         top = sheet.header.last + 1
         table = self._laid_out(sheet.header, list(sheet.rows(0, top)), sheet.rows(top))
-        return _with_facts(table, {"Format": "workbook", "Sheets": listed(sheet.others, 30), "Sheet": sheet.name})
+        return _with_facts(table, {"Format": "workbook", "Sheets": listed(sheet.all_names, 30), "Sheet": sheet.name})
 
     def _text(self, text: text_files.TextFile, source: Source) -> Table:
         if (text, source.encoding) not in self._opened:
             table = self._clean(text) or self._laid_out(text.header, text.head, text.rows_below_header())
-            if text.encoding == FALLBACK and source.encoding is None:
+            if text.encoding == WINDOWS_1252 and source.encoding is None:
                 table.warnings.append(_ENCODING_ASSUMED)
             facts = {"Format": f"text, separated by {_SEPARATORS[text.separator]}", "Encoding": text.encoding}
             self._opened[text, source.encoding] = replace(
-                _with_facts(_without_guards(table), facts), separator=text.separator
+                _with_facts(_without_formula_guards(table), facts), separator=text.separator
             )
         return self._opened[text, source.encoding]
 
     def _clean(self, text: text_files.TextFile) -> Table | None:
-        """The file as it lies, if DuckDB finds one full row on each line."""
+        """Have DuckDB read the file as it lies. Return None unless it finds one full row on each line."""
         if text.clean_lines is None or text.clean_lines > (self.most_rows or text.clean_lines):
             return None
         name, columns = self.fresh_name(), [f"c{k}" for k in range(len(text.header.names))]
@@ -179,7 +189,10 @@ class Catalog:
         return Table(f"(select *, rowid + 2 as line from {name})", _columns(text.header), facts={"Header": "line 1"})
 
     def _laid_out(self, header: Header, head: Sequence[Line], rows: Iterator[Line]) -> Table:
-        """`head` has the numbered rows down to the header's last, and `rows` those below."""
+        """Store the rows of a file that may have titles and notes, and record what was skipped.
+
+        `head` has the numbered rows down to the header's last, and `rows` has those below.
+        """
         account = Account(header, head)
         relation = self._stored(account.rows(rows), len(header.names))
         table = Table(relation, _columns(header), warnings=account.warnings(), second_table=account.second_table)
@@ -195,7 +208,7 @@ class Catalog:
         return table
 
     def _stored(self, rows: Iterable[list[str]], width: int) -> str:
-        """A temporary table of the rows, each of which ends in its line."""
+        """Store rows of `width` cells and a line number in a temporary table, and return its name."""
         name = self.fresh_name()
         text_files.write_clean(islice(rows, self.most_rows), self.scratch / name)
         scan = text_files.read_csv(self.scratch / name, [*(f"c{k}" for k in range(width)), "line"])
@@ -214,6 +227,11 @@ class Catalog:
         return self._typed(relation, "missing_table", numbered=False)
 
     def _typed(self, relation: str, code: ErrorCode, *, numbered: bool) -> Table:
+        """Open a relation whose columns have types.
+
+        `code` is the problem's if it cannot be read. With `numbered`, its last column is Parquet's row number, which
+        becomes `line`.
+        """
         try:
             described = self.connection.execute(f"describe select * from {relation}").fetchall()
         except duckdb.Error as error:
@@ -230,15 +248,16 @@ def _columns(header: Header) -> list[Column]:
     return [Column(name, parts=parts, aliases=aliases) for name, parts, aliases in described]
 
 
-def _without_guards(table: Table) -> Table:
-    """A CSV file that was published has an apostrophe before each label that starts like a formula."""
+def _without_formula_guards(table: Table) -> Table:
+    """Remove the apostrophe that this package's CSV files put before each label that starts like a formula."""
     if table.headers[:2] != ["study", "release"]:
         return table
     bare = (rf"regexp_replace(c{k}, '^''(\s*[=+\-@])', '\1') as c{k}" for k in range(len(table.columns)))
     return replace(table, relation=f"(select * replace ({', '.join(bare)}) from {table.relation})")
 
 
-def _in_unicode(table: Table, source: Source) -> Table:
+def _warn_of_unused_encoding(table: Table, source: Source) -> Table:
+    """Add a warning if the source sets `encoding`, for a format that states its encoding itself."""
     unused = Problem("warning", "unused_setting", "states its own encoding, so the setting encoding changes nothing.")
     return replace(table, warnings=[*table.warnings, unused]) if source.encoding else table
 

@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks, through calamine."""
+"""Reads Excel and OpenDocument workbooks, through the library calamine."""
 
 import zipfile
 from collections.abc import Iterator
@@ -21,46 +21,55 @@ from intercensal.intake.labels.spelling import fold
 
 @dataclass(frozen=True)
 class Sheet:
-    """`others` names every sheet of its workbook."""
+    """One sheet's cells as text, with its header. `all_names` names every sheet of its workbook."""
 
     name: str
     header: Header
     cells: pl.DataFrame
-    others: list[str]
+    all_names: list[str]
 
     def rows(self, start: int = 0, count: int | None = None) -> Iterator[tuple[int, Row]]:
+        """Yield `count` rows from the row `start`, each with its number as a spreadsheet shows it."""
         return enumerate(self.cells.slice(start, count).iter_rows(), start + 1)
 
 
 def read_sheet(path: Path, name: str | None, wanted: Wanted) -> Sheet:
-    """The named sheet, or else the only one that holds the wanted columns, or with none wanted the fullest."""
+    """Return the named sheet, or else the only one that holds the wanted columns. With none wanted, the longest."""
     import fastexcel
 
     oversized = _oversized_sheets(path, name)
     book = _calamine(lambda: fastexcel.read_excel(path.read_bytes()))
-    names = [one for one in book.sheet_names if name is None or fold(one) == fold(name)]
-    if not names:
+    candidates = [candidate for candidate in book.sheet_names if name is None or fold(candidate) == fold(name)]
+    if not candidates:
         raise RefusalError("missing_sheet", f'has no sheet "{name}". {suggestion(name or "", book.sheet_names)}')
+
+    def rank(sheet: Sheet) -> int:
+        return sheet.header.score.wanted_columns if wanted.columns else sheet.cells.height
+
     best: list[Sheet] = []
     faults = []
-    for one in names:
+    for candidate in candidates:
+        if candidate in oversized:
+            faults.append(_too_large(f' in the sheet "{candidate}"'))
+            continue
         try:
-            if one in oversized:
-                raise _too_large(f' in the sheet "{one}"')
-            sheet = _load(book, one, wanted)
+            sheet = _load(book, candidate, wanted)
         except RefusalError as fault:
             faults.append(fault)
             continue
-        if sheet.header.names:
-            rank = [(each.header.score[0], each.cells.height * (not wanted.columns)) for each in (sheet, *best[:1])]
-            best = [sheet] if rank[0] > rank[-1] else [*best, sheet] if rank[0] == rank[-1] else best
+        if not sheet.header.names:
+            continue
+        if not best or rank(sheet) > rank(best[0]):
+            best = [sheet]
+        elif rank(sheet) == rank(best[0]):
+            best.append(sheet)
     # A sheet that cannot be read matters only if no other has what is wanted.
-    if faults and not (best and (best[0].header.score[0] or not wanted.columns)):
+    if faults and not (best and rank(best[0])):
         raise faults[0]
     if not best:
         raise RefusalError("no_rows", "is empty.")
     if len(best) > 1 and wanted.columns:
-        text = f"has several sheets that could be meant: {listed([one.name for one in best], 30)}."
+        text = f"has several sheets that could be meant: {listed([sheet.name for sheet in best], 30)}."
         raise RefusalError("several_sheets", f'{text} Choose one with  sheet: "{best[0].name}"')
     return best[0]
 
@@ -72,6 +81,7 @@ def _load(book: Any, name: str, wanted: Wanted) -> Sheet:
 
 
 def _calamine(call: Any) -> Any:
+    """Return the result of a call to the library, and turn its errors into refusals."""
     import fastexcel
 
     try:
@@ -87,7 +97,7 @@ def _calamine(call: Any) -> Any:
 
 
 def _oversized_sheets(path: Path, name: str | None) -> set[str]:
-    """Refuses a workbook that is too large as a whole."""
+    """Return the names of the sheets that are too large to load. Refuses a workbook that is too large as a whole."""
     if path.stat().st_size > limits.WORKBOOK_BYTES:
         raise _too_large()
     if not zipfile.is_zipfile(path):
@@ -98,8 +108,8 @@ def _oversized_sheets(path: Path, name: str | None) -> set[str]:
                 raise _too_large()
             if "content.xml" in archive.namelist() and extents.of_ods(archive).is_too_large:
                 raise _too_large()
-            sheets = extents.of_sheets(archive, lambda one: fold(name or one) == fold(one))
-            return {one for one, extent in sheets if extent.is_too_large}
+            sheets = extents.of_sheets(archive, lambda sheet: fold(name or sheet) == fold(sheet))
+            return {sheet for sheet, extent in sheets if extent.is_too_large}
     except (ParseError, ExpatError, LookupError) as error:
         raise RefusalError(
             "unreadable_file", f"is not a readable workbook ({error}). Save it as xlsx or CSV."
