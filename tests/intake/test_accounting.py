@@ -63,7 +63,7 @@ def test_the_figures_read_add_up_to_those_written_or_a_problem_names_the_line(tm
         for _ in range(rng.choice([0, 0, 1, 2])):
             body.insert(rng.randint(1, len(body)), rng.choice([[], [], [], [], rng.choice(NOTES)]))
         above, below = rng.sample(TITLES, rng.randint(0, 3)), rng.sample(NOTES, rng.randint(0, 4))
-        lines = [*above, *[[]] * bool(above), ["place", *jobs], *body, *[[]] * rng.randint(0, 2), *below]
+        lines = [*above, *([[]] if above else []), ["place", *jobs], *body, *[[]] * rng.randint(0, 2), *below]
         ending = [""] * rng.choice([0, 0, 1, 3])
         lines = [[*line, *ending] if line else line for line in lines]
         content = xlsx(data=lines) if seed % 5 == 0 else text(lines[1:], lines[0], delimiter=rng.choice(",,\t"))
@@ -110,7 +110,12 @@ def regions(rng):
     }
     larger = {code[:length] for code in districts for length in (2, 3)}
     rows = [
-        [code, *map(sum, zip(*(own for one, own in districts.items() if one.startswith(code)), strict=True))]
+        [
+            code,
+            *map(
+                sum, zip(*(counts for district, counts in districts.items() if district.startswith(code)), strict=True)
+            ),
+        ]
         for code in sorted({*larger, *districts})
     ]
     return rng.sample(rows, len(rows)), sum(map(sum, districts.values()))

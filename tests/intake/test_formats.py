@@ -44,7 +44,7 @@ def ods(rows, more=""):
 
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
     spaces = " ".join(
-        f'xmlns:{one}="urn:oasis:names:tc:opendocument:xmlns:{one}:1.0"' for one in ("office", "table", "text")
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
     )
     content = f"""<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="data">{body}{more}</table:table></office:spreadsheet></office:body></office:document-content>"""  # noqa: E501
     manifest = '<manifest:manifest xmlns:manifest="urn:oasis:names:tc:opendocument:xmlns:manifest:1.0"/>'

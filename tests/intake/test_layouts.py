@@ -41,7 +41,7 @@ SAME = {
     "padded fields": (PLAIN.replace("Elm", "Elm\0\0\0"), {}),
     "exponents": (text([(place, *(f"{count:.3E}" for count in counts)) for place, *counts in WIDE], HEADER), {}),
     "a break in the first row": (
-        text([(*row, "a\nb" * (row == WIDE[0])) for row in WIDE], [*HEADER, "x"], lineterminator="\r\n"),
+        text([(*row, "a\nb" if row == WIDE[0] else "") for row in WIDE], [*HEADER, "x"], lineterminator="\r\n"),
         {},
     ),
     "a long field": (text([(*row, "word " * 40_000) for row in WIDE], [*HEADER, "x"], above=[["Title"]]), {}),

@@ -97,7 +97,7 @@ def test_one_message_names_every_code_and_its_advice_gives_the_means_without_the
 
 @pytest.mark.parametrize("form", ["{:,.0f}", "{:.2f}", "{:,.1f}"])
 def test_a_mark_finds_its_code_however_the_file_writes_numbers(tmp_path, form):
-    rows = records([form.format(one) for one in with_codes(AMOUNTS, {99999: 30})])
+    rows = records([form.format(amount) for amount in with_codes(AMOUNTS, {99999: 30})])
     assert read(tmp_path, rows, **advice(read(tmp_path, rows)[0]))[2]["count"].sum() == 570
 
 

@@ -2,7 +2,9 @@
 
 import json
 import sqlite3
+import threading
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -158,7 +160,7 @@ def test_edits_that_are_still_in_a_geopackages_log_are_read(tmp_path):
     with closing(sqlite3.connect(path, isolation_level=None)) as editor:
         editor.executescript("""pragma journal_mode = wal; delete from "the areas" where area = '003'""")
         assert from_file(path)[0].height == 2
-        assert {path.name, f"{path.name}-wal"} <= {Path(one).name for one in opened(path)}
+        assert {path.name, f"{path.name}-wal"} <= {Path(file).name for file in opened(path)}
 
 
 def opened(path):
@@ -172,7 +174,57 @@ def test_gdal_is_given_no_file_that_could_name_another_source(tmp_path):
     for name in ("map.shp", "map.gpkg"):
         (tmp_path / name).write_text(content)
         (tmp_path / "map.zip").write_bytes(zipped({name: content, "map.dbf": ""}))
-        assert [from_file(tmp_path / one)[1][:15] for one in (name, "map.zip")] == ["unreadable_file"] * 2
+        assert [from_file(tmp_path / file)[1][:15] for file in (name, "map.zip")] == ["unreadable_file"] * 2
+
+
+@pytest.mark.parametrize("write", [shapes.geojson, shapes.topojson])
+def test_a_system_that_is_a_link_is_not_fetched_wherever_it_stands(tmp_path, write):
+    requests = []
+
+    class Recorder(BaseHTTPRequestHandler):
+        def do_GET(self):
+            requests.append(self.path)
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Recorder) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        link = {"type": "link", "properties": {"href": f"http://127.0.0.1:{server.server_port}/system"}}
+        text = write(tmp_path / "map", SHAPES).read_text()
+        (tmp_path / "map").write_text(text.replace('{"type":', f'{{"crs": {json.dumps(link)}, "type":'))
+        found = from_file(tmp_path / "map")[0]
+        server.shutdown()
+    assert requests == []
+    np.testing.assert_allclose(found, CENTRES, atol=1e-6)
+
+
+def test_features_that_share_a_numeric_id_are_parts_of_one_area(tmp_path):
+    squares = [(1, square(0, 0)), (1, square(2, 0)), (2, square(5, 0)), (3, square(7, 0))]
+    features = [{"type": "Feature", "id": number, "geometry": shape.__geo_interface__} for number, shape in squares]
+    (tmp_path / "map").write_text("\n".join(map(json.dumps, features)))
+    assert from_file(tmp_path / "map")[0]["longitude"].to_list() == [1, 5, 7]
+
+
+@pytest.mark.parametrize("is_quantised", [False, True])
+def test_a_topologys_collapsed_rings_points_and_collections_have_centres(tmp_path, is_quantised):
+    line = [[2, 0], [2, 0]] if is_quantised else [[2, 0], [4, 0]]
+    geometries = [
+        {"id": "001", "type": "Polygon", "arcs": [[0, ~0]]},
+        {"id": "002", "type": "Point", "coordinates": [5, 6]},
+        {"id": "003", "type": "GeometryCollection", "geometries": [{"type": "LineString", "arcs": [0]}]},
+        {"id": "spare", "type": None},
+    ]
+    objects = {"areas": {"type": "GeometryCollection", "geometries": geometries}}
+    topology = {"type": "Topology", "arcs": [line], "objects": objects}
+    if is_quantised:
+        topology["transform"] = {"scale": [1, 1], "translate": [0, 0]}
+    (tmp_path / "map").write_text(json.dumps(topology))
+    np.testing.assert_allclose(from_file(tmp_path / "map")[0], [[3, 0], [5, 6], [3, 0]], atol=1e-6)
+
+
+def test_a_geometry_that_cannot_be_decoded_is_refused_and_not_skipped(tmp_path):
+    text = shapes.geojson(tmp_path / "map", SHAPES).read_text()
+    (tmp_path / "map").write_text(text.replace("-69.5", '"west"'))
+    assert from_file(tmp_path / "map")[1].startswith("unreadable_file")
 
 
 def test_a_system_that_is_named_by_a_path_is_not_looked_up(tmp_path):
@@ -193,6 +245,7 @@ def test_a_system_that_is_named_by_a_path_is_not_looked_up(tmp_path):
         ("65001", "utf-8", "Łódź"),
         ("\ufeffUTF-8\r\n", "utf-8", "Łódź"),
         ("", "utf-8", "Łódź"),
+        ("UTF-8", "cp1252", "Šœur"),
         ("\n", "cp1252", "Šœur"),
     ],
 )

@@ -100,11 +100,11 @@ def test_each_replicate_may_have_its_own_scale_in_the_order_of_their_numbers(tmp
     rng = np.random.default_rng(0)
     weights = rng.uniform(5, 50, PEOPLE.height)
     replicates = weights * rng.choice([0.5, 1.5], (11, PEOPLE.height))
-    rows = PEOPLE.with_columns(weighted=weights, **{f"r{k + 1}": one for k, one in enumerate(replicates)})
+    rows = PEOPLE.with_columns(weighted=weights, **{f"r{k + 1}": replicate for k, replicate in enumerate(replicates)})
     scales = np.arange(1, 12) / 10
     records = survey(tmp_path, rows, records=True, replicate_weights={"columns": "r*", "scale": scales.tolist()})
     here, yes = (PEOPLE["area"] == "001").to_numpy(), (PEOPLE["category"] == "c0").to_numpy()
-    shares = [one[here & yes].sum() / one[here].sum() for one in (weights, *replicates)]
+    shares = [weight[here & yes].sum() / weight[here].sum() for weight in (weights, *replicates)]
     assert cells(records, "design_variance")[0, 0] == pytest.approx(scales @ (np.array(shares[1:]) - shares[0]) ** 2)
 
 

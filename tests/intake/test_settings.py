@@ -83,7 +83,9 @@ def test_a_faulty_setting_gets_one_message(change, expected):
 
 def test_settings_survive_being_stored_without_the_words_that_refit_nothing():
     for given in yaml.safe_load((ROOT / "dbt_project.yml").read_text())["vars"]["intercensal_demo"].values():
-        plain = {name: one for name, one in given.items() if name not in ("title", "description", "unit", "sources")}
+        plain = {
+            name: value for name, value in given.items() if name not in ("title", "description", "unit", "sources")
+        }
         assert restore(json.dumps(validate("s", given)[0].model_dump(mode="json"))) == validate("s", plain)[0]
 
 
@@ -123,7 +125,7 @@ def test_check_lists_every_problem_with_its_file_and_line_and_fits_nothing(tmp_p
     }
     path = write_studies(tmp_path, studies)
     done = run("intercensal", "check", path, "--json")
-    found = {(one["study"], one["code"]): (one["file"], one["line"]) for one in json.loads(done.stdout)["problems"]}
+    found = {(row["study"], row["code"]): (row["file"], row["line"]) for row in json.loads(done.stdout)["problems"]}
     assert done.returncode == 1
     assert found.pop(("no_room", "impossible_margins"))[0] == str(path)
     assert found == {

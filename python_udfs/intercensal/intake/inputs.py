@@ -49,9 +49,10 @@ def read_input(
     has_strata: bool = False,
     release: Release | None = None,
 ) -> tuple[Reading | None, list[Problem]]:
-    """The input as one row per cell, or None if any problem is an error. `has_strata` is true of an earlier input.
+    """Return the input as one row per cell, and its problems.
 
-    `release` is that of the study that the input names.
+    The reading is None if any problem is an error. `has_strata` says that an input read before this one has strata. If
+    the input names another study, `release` is the release of it to read.
     """
     name, spec = given.name, given.spec
     problems: list[Problem] = []
@@ -98,8 +99,9 @@ def read_input(
                 return None, problems
             _tabulate_records(reading, shape)
         elif numbers_read and shape.values and "mean" not in shape.values:
-            # A proportion's denominator comes last.
-            reading.measure = reading.values[shape.values[-1 if shape.values[-1].endswith("total") else 0]]
+            # The column that counts people is a proportion's denominator, which comes last, or else the first.
+            has_denominator = shape.values[-1].endswith("total")
+            reading.measure = reading.values[shape.values[-1] if has_denominator else shape.values[0]]
         labels = [partial(row_checks.tidy_labels, reading, key, column) for key, column in reading.keys.items()]
         if passes(*labels) and passes(*_table_checks(reading, given.traits, spec, shape)):
             if not spec.records:
@@ -111,7 +113,7 @@ def read_input(
 
 
 def _holdings(reading: Reading, shape: Shape, spec: Input) -> dict[str, Holding]:
-    """The roles in which a code for a missing value could pass for a number, and what each holds."""
+    """Return the roles in which a code for a missing value could pass for a number, with what each holds."""
     found: dict[str, Holding] = dict.fromkeys(shape.covariates, "covariates")
     if "mean" in shape.values:
         found["mean"] = "answers" if spec.records else "means"
@@ -122,9 +124,10 @@ def _holdings(reading: Reading, shape: Shape, spec: Input) -> dict[str, Holding]
 
 
 def _check_for_codes(reading: Reading, holdings: dict[str, Holding], *, are_trusted: bool) -> None:
+    """Check for top codes, missing-value codes and negative weights. `are_trusted` is `allow: outliers`."""
     if holdings.get("mean") == "means" and not are_trusted:
         published_means.check_for_bounds(reading)
-    checked = {role: one for role, one in holdings.items() if one == "errors" or not are_trusted}
+    checked = {role: holding for role, holding in holdings.items() if holding == "errors" or not are_trusted}
     check_for_missing_codes(reading, {reading.values[role]: holding for role, holding in checked.items()})
     if holdings.get("weighted") == "weights":
         weights.check_few_are_negative(reading)
@@ -139,7 +142,11 @@ def _open(
     has_strata: bool,
     table: Table | None,
 ) -> tuple[Reading, Shape]:
-    """The input with a column for each role, and the shape that it turns out to have."""
+    """Open the input, filter it and find each role's column.
+
+    Also return its shape: the roles that it turns out to have. `table` is given only for an input that is another
+    study's release.
+    """
     spec, shape = given.spec, given.traits.shape
     if spec.level is not None and not shape.takes_level:
         raise RefusalError("invalid_setting", "must be given for the study's own areas, so it takes no level.")
@@ -153,8 +160,10 @@ def _open(
     reading.take_findings(table)
     keys.unpack(reading, wanted.columns)
     if spec.level and "area" not in spec.columns and reading.table.find(spec.level) is None:
-        own = selection.given_columns(spec.model_copy(update={"level": None}), study.columns).get("area", ["area"])
-        columns = {**columns, "area": own} if reading.table.find(own[0]) is not None else columns
+        area_columns = selection.given_columns(spec.model_copy(update={"level": None}), study.columns).get(
+            "area", ["area"]
+        )
+        columns = {**columns, "area": area_columns} if reading.table.find(area_columns[0]) is not None else columns
     mapped = {role for role, column in (study.columns | spec.columns).items() if column}
     if not has_strata and "stratum" not in mapped and _is_design_stratum(reading, shape, columns):
         shape = replace(shape, optional_keys=tuple(key for key in shape.optional_keys if key != "stratum"))
@@ -168,9 +177,11 @@ def _open(
     filters.filter_rows(reading, spec, names)
     declared = shape
     shape = unknowns.with_bounding_total(published_errors.with_errors(reading, shape, spec, names, mapped), spec)
-    # What the study's own columns name must be in each input that cannot do without it.
+    # A role that the study's `columns` name must be there only in the inputs that cannot do without it.
     expected = {*shape.roles} - {*shape.optional_keys, *DESIGN_ROLES, "count", "total"}
-    named = mapped & {*spec.columns, *expected} | ({"area"} if spec.level else set())
+    named = mapped & {*spec.columns, *expected}
+    if spec.level:
+        named.add("area")
     selection.assign_roles(
         reading, shape, spec, names, named, selection.summed_columns(reading.table, spec, columns, names)
     )
@@ -194,12 +205,16 @@ def _open(
 
 
 def _is_design_stratum(reading: Reading, shape: Shape, columns: selection.Given) -> bool:
-    """Surveys often call their design's strata "stratum". Unless the study has strata, that is no key."""
-    named = [reading.table.find(one) for role in shape.design_roles for one in columns.get(role, [])]
-    return "stratum" not in reading.dimensions and bool(named) and reading.table.find("stratum") in {*named} - {None}
+    """Return whether the column called "stratum" is named as part of the survey's design, and so is no key."""
+    design = [reading.table.find(header) for role in shape.design_roles for header in columns.get(role, [])]
+    if "stratum" in reading.dimensions or not design:
+        return False
+    stratum = reading.table.find("stratum")
+    return stratum is not None and stratum in design
 
 
 def _date(reading: Reading, spec: DatedInput) -> None:
+    """Give every row the input's `period`, if set. A closing census needs that or a column of periods, but not both."""
     if "period" in reading.keys and spec.period is not None:
         raise RefusalError(
             "invalid_setting", "has a column of periods, so it takes no  period:  Choose one with  filter:"
@@ -213,6 +228,8 @@ def _date(reading: Reading, spec: DatedInput) -> None:
 
 
 def _table_checks(reading: Reading, traits: Traits, spec: Input, shape: Shape) -> list[Callable[[], None]]:
+    """Return the checks of the whole table: for repeated cells, percentages, totals, and counts above their totals."""
+
     def check_counts() -> None:
         if not spec.records:
             row_checks.check_unique(reading)
@@ -225,7 +242,7 @@ def _table_checks(reading: Reading, traits: Traits, spec: Input, shape: Shape) -
         if "totals" not in spec.allow:
             totals.check_for_totals(reading, reading.measure)
 
-    return [check_counts, *[partial(row_checks.check_within_total, reading)] * (not spec.records)]
+    return [check_counts] if spec.records else [check_counts, partial(row_checks.check_within_total, reading)]
 
 
 def _tabulate_records(reading: Reading, shape: Shape) -> None:
@@ -240,22 +257,23 @@ def _tabulate_records(reading: Reading, shape: Shape) -> None:
 
 
 def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None:
-    headers = {role: one for role, one in (study.columns | spec.columns).items() if isinstance(one, str)}
+    """Recode the labels, add up the rows that then share a cell, and work out a sample's design variances."""
+    headers = {role: header for role, header in (study.columns | spec.columns).items() if isinstance(header, str)}
     roles = {header: role for role, header in headers.items()}
     summed = {header_key(header): column for header, column in reading.summed.items()}
+    rates = (*shape.rates, "error_variance") if shape.rates else ()
     for key, rule in spec.recode.items():
         role = key if key in reading.keys else roles.get(key, key)
         # A lookup on a column that is summed over still chooses and weights its rows.
         column = reading.keys.get(role) or summed.get(header_key(headers.get(role, role)))
         if column is None:
             raise RefusalError("invalid_setting", f"has no {key} to recode. Its labels are {listed(reading.keys)}.")
-        recode(reading, role, column, rule, rates=(*shape.rates, *["error_variance"] * bool(shape.rates)))
+        recode(reading, role, column, rule, rates)
     if "period" in reading.keys and study.over_time:
         column = reading.keys["period"]
         row_checks.check_periods(reading, column)
-        reading.relabel(
-            column, {label: plain for label in reading.labels[column] if (plain := str(int(float(label)))) != label}
-        )
+        as_integers = {label: str(int(float(label))) for label in reading.labels[column]}
+        reading.relabel(column, {label: integer for label, integer in as_integers.items() if integer != label})
     if ("weighted" in reading.values) != ("weighted_total" in reading.values) and "weighted_total" in shape.roles:
         raise RefusalError(
             "missing_column", "needs both weighted and weighted_total, the weighted count and the weighted denominator."
@@ -274,7 +292,10 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
 
 
 def _merge_attributes(reading: Reading) -> None:
-    """Rows that became one share their names, and must agree on everything else."""
+    """Merge the rows of one label in an input without figures, such as `areas`.
+
+    Their names are joined, and their other attributes must agree.
+    """
     ((what, key),) = reading.keys.items()
     columns = [key, "min(line) as line", *coordinates.merged(reading)]
     for role, column in reading.attributes.items():
@@ -294,6 +315,7 @@ def _merge_attributes(reading: Reading) -> None:
 
 
 def _merge_rows(reading: Reading, shape: Shape, spec: Input) -> None:
+    """Add up the rows of each cell. Published means are pooled instead, and other rates or variances are refused."""
     has_rates = (shape.rates and not spec.records) or "variance" in reading.values
     cell = ", ".join([*reading.keys.values(), *reading.design.values()]) or "true"
     merged = f"select min(line), {cell} from {reading.rows} group by {cell} having count(*) > 1 order by all limit 1"
@@ -309,7 +331,7 @@ def _merge_rows(reading: Reading, shape: Shape, spec: Input) -> None:
 
 
 def _add_up(reading: Reading) -> None:
-    """A sum of which a part is not given is not known either."""
+    """Sum the figures of each cell's rows. A sum is unknown if any of its parts is."""
     totals = {column: sql.exact_sum(column) for column in reading.values.values()}
     if variance := reading.values.get("error_variance"):
         totals[variance] = published_errors.added_up(variance, published_errors.estimates_of(reading))

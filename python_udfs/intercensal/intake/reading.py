@@ -15,16 +15,18 @@ from intercensal.intake.files.columns import Table
 from intercensal.intake.files.tables import Catalog
 from intercensal.settings import Boundaries, Source
 
-# Weights are the top 21 bits of a hash.
+# The mean of the weights in a signature (see `Reading.slices`), which are the top 21 bits of a hash.
 MEAN_SIGNATURE_WEIGHT = 1 << 20
 
 
 @dataclass
 class Reading:
-    """`rows` is a relation with the table's own columns, `line`, and a column for each role found.
+    """One input on its way from a table to cells.
 
-    Roles are held under generated names, because a crosstab's dimensions can be called anything:
-    `keys`, `summed` and `values` map a role or a user's column to its name in `rows`.
+    Each step of intake changes it. `rows` is the SQL of a relation with the table's columns, `line`, and a column for
+    each role found. A role is what a column means to the study, such as area or count. Those columns have generated
+    names, because a crosstab's dimensions can be called anything. `keys`, `values`, `attributes`, `coordinates` and
+    `design` map each role to its generated name, and `summed` does so for the user's columns that `sum_over` names.
     """
 
     catalog: Catalog
@@ -69,40 +71,41 @@ class Reading:
 
     @property
     def domain(self) -> dict[str, str]:
-        """The keys within which shares add up to one."""
+        """The keys within which shares add up to one: area, stratum and period, as far as the input has them."""
         places = ("area", "stratum", "period")
         return {role: column for role, column in self.keys.items() if role in places and role not in self.dimensions}
 
     def trial(self) -> "Reading":
-        """A copy to try a column on, whose findings are its own."""
+        """Return a copy on which a column can be tried, without adding to this one's problems or columns."""
         return replace(self, problems=[], headers=dict(self.headers), expressions={}, largest_whole={}, _slices={})
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         return self.catalog.connection.execute(query).fetchall()
 
     def first_line(self, condition: str, *columns: str) -> tuple[Any, ...] | None:
-        """The line of the first row that meets the condition, how many do, and that row's columns."""
+        """Return (line, number of rows, *columns) for the first row that meets the SQL condition, or None."""
         picked = "".join(f", first({column} order by line)" for column in columns)
         found = self.fetch(f"select min(line), count(*){picked} from {self.rows} where {condition}")[0]
         return found if found[1] else None
 
     def cell_named(self, labels: Sequence[str]) -> str:
-        """For a message. `labels` start with those of the keys."""
+        """Name a cell for a message, as in `area "001", category "A"`. `labels` start with those of the keys."""
         return ", ".join(f'{role} "{label}"' for role, label in zip(self.keys, labels, strict=False)) or "one cell"
 
     def distinct(self, column: str) -> list[str]:
-        """A column's labels in order of first appearance, with "" for none."""
+        """Return a column's labels in order of first appearance, with "" for an empty one."""
         query = f"select coalesce({column}, '') as label from {self.rows} group by all order by min(line), label"
         return self.catalog.connection.sql(query).to_arrow_table()["label"].to_pylist()
 
     def slices(self, column: str) -> pl.DataFrame:
-        """The same labels, each with the size, cells and signature of its rows in the `measure` column.
+        """Return a row for each label of a column, with its first `line` and a summary of its counts.
 
-        A signature is linear in the counts, with a random weight for each cell: those of some labels add
-        up to another's only if their counts do so cell by cell.
+        `size` is the sum of the `measure` column, and `cells` the number of its rows that are not zero. `signature` is
+        a weighted sum of the counts, with a random weight for each cell. The signatures of some labels add up to
+        another's only if their counts do so cell by cell.
         """
         if column not in self._slices:
-            others = [one for one in (*self.keys.values(), *self.summed.values()) if one != column]
+            others = [key for key in (*self.keys.values(), *self.summed.values()) if key != column]
             weight, count = f"(hash({', '.join(others) or 0}) >> 43)::double", self.measure or "0::double"
             sums = (
                 f"coalesce(sum({count}), 0) as size, count(nullif({count}, 0)) as cells, "
@@ -115,11 +118,13 @@ class Reading:
         return self._slices[column]
 
     def register(self, columns: Mapping[str, list[Any]]) -> str:
+        """Make these Python columns a table in DuckDB, and return its name."""
         name = self.catalog.fresh_name()
         self.catalog.connection.register(name, pa.table(columns))
         return name
 
     def add(self, expression: str, header: str) -> str:
+        """Add a column to `rows` and return its generated name. `header` is what messages call it."""
         return self.add_all([(expression, header)])[0]
 
     def add_all(self, columns: Sequence[tuple[str, str]]) -> list[str]:
@@ -132,13 +137,16 @@ class Reading:
         return names
 
     def change(self, column: str, expression: str) -> None:
+        """Replace a column of `rows` by a SQL expression."""
         self.rows = f"(select * replace ({expression} as {column}) from {self.rows})"
 
     def keep(self, condition: str) -> None:
+        """Keep only the rows that meet a SQL condition."""
         self._slices.clear()
         self.rows = f"(select * from {self.rows} where {condition})"
 
     def relabel(self, column: str, changes: Mapping[str, str]) -> None:
+        """Replace labels in a column, by a map from old to new."""
         if changes:
             self._slices.clear()
             pairs = self.register({"old_label": list(changes), "new_label": list(changes.values())})
@@ -151,12 +159,13 @@ class Reading:
             )
 
     def store(self, query: str) -> None:
-        """Compute the rows once, so that later steps do not repeat the work."""
+        """Run the query into a temporary table that becomes `rows`, so that later steps do not repeat the work."""
         name = self.catalog.fresh_name()
         self.catalog.connection.execute(f"create temp table {name} as {query}")
         self.rows = name
 
     def take_findings(self, table: Table) -> None:
+        """Make the warnings and notes from opening a table those of this input."""
         self.problems += [located(warning, self.name, self.source) for warning in table.warnings]
         self.notes += table.notes
 
@@ -164,11 +173,12 @@ class Reading:
         self.problems.append(located(Problem("warning", code, text, line=line), self.name, self.source))
 
     def line_of(self, column: str, label: str) -> int | None:
+        """Return the first line on which a column has this label."""
         return self.fetch(f"select min(line) from {self.rows} where {column} = {sql.text(label)}")[0][0]
 
 
 def located(problem: Problem, name: str, source: Source | Boundaries) -> Problem:
-    """The problem with the input, its file and the line in front."""
+    """Return the problem with the input's name, its file and the line put before its text, unless they are there."""
     if problem.input is not None and problem.text.startswith(problem.input):
         return problem
     if getattr(source, "study", None) is not None:

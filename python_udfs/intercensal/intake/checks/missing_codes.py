@@ -1,4 +1,4 @@
-"""Numbers that stand for "no answer", and would be averaged in. Their labels or their spread give them away."""
+"""Finds numbers that stand for "no answer" and would be averaged in, by their labels or their place on the scale."""
 
 import json
 import re
@@ -11,6 +11,7 @@ from intercensal.common.problems import RefusalError
 from intercensal.intake.figures.numbers import MOST_CODES
 from intercensal.intake.reading import Reading
 
+# What a column holds, which decides how strange a value must be to count as a code.
 Holding = Literal["answers", "means", "covariates", "errors", "weights"]
 
 # Runs of one digit, and the neighbours of 999 that surveys use for "refused" and "don't know".
@@ -37,7 +38,9 @@ _CLEAR_OF, _APART, _WELL_APART, _ZERO_APART, _FAR_APART = 0.1, 1.0, 4.0, 8.0, 10
 
 
 @dataclass(frozen=True)
-class Code:
+class SuspectedCode:
+    """A value that seems to stand for "no answer", with its number of rows and any value label."""
+
     column: str
     value: float
     rows: int
@@ -51,98 +54,116 @@ class Code:
 
 @dataclass(frozen=True)
 class ValueCounts:
-    """The rows that hold each of a column's lowest and highest values, and each of its suspects in between."""
+    """How many rows hold each of a column's lowest and highest values, and each suspect in between.
+
+    `distinct` and `rows` count all the column's values.
+    """
 
     counts: dict[float, int]
     distinct: int
     rows: int
 
     def is_spike(self, value: float, others: list[float]) -> bool:
+        """Return whether far more rows hold this value than hold the nearest of the `others`."""
         nearest = sorted(others, key=lambda other: abs(other - value))[:10]
         usual = median(self.counts[other] for other in nearest)
         return self.counts[value] >= max(_SPIKE * usual, _SPIKE_SHARE * self.rows)
 
 
 def check_for_missing_codes(reading: Reading, columns: Mapping[str, Holding]) -> None:
-    """One message names the codes of all the columns. It is a warning if each of them may be a true value."""
-    codes = [code for column, holding in columns.items() for code in _codes_in(reading, column, holding)]
-    if not codes:
+    """Refuse the codes of all these columns in one message. It is only a warning if each code may be a true value."""
+    found = {column: _codes_in(reading, column, holding) for column, holding in columns.items()}
+    by_column = {column: codes for column, codes in found.items() if codes}
+    if not by_column:
         return
-    by_column = {code.column: [one for one in codes if one.column == code.column] for code in codes}
-    findings = "; and ".join(
-        f'{", ".join(map(str, own))} in "{reading.headers[column]}"'
-        + (", which cannot be negative" if columns[column] == "errors" else _others(reading, column, own))
-        for column, own in by_column.items()
-    )
-    are_codes = "it is a code for a missing value" if len(codes) == 1 else "they are codes for missing values"
-    text = f"has {findings}. If {are_codes}, {_remedy(reading, by_column, columns)}"
-    line, _ = reading.first_line(" or ".join(_holds(*one) for one in by_column.items())) or (None, 0)
+    findings = []
+    for column, codes in by_column.items():
+        reason = ", which cannot be negative" if columns[column] == "errors" else _others(reading, column, codes)
+        findings.append(f'{", ".join(map(str, codes))} in "{reading.headers[column]}"{reason}')
+    every_code = [code for codes in by_column.values() for code in codes]
+    are_codes = "it is a code for a missing value" if len(every_code) == 1 else "they are codes for missing values"
+    text = f"has {'; and '.join(findings)}. If {are_codes}, {_remedy(reading, by_column, columns)}"
+    has_a_code = " or ".join(_holds(column, codes) for column, codes in by_column.items())
+    line, _ = reading.first_line(has_a_code) or (None, 0)
     if all(columns[column] == "errors" for column in by_column):
         raise RefusalError("negative_count", text, line=line)
-    text += f"  If {'it is a true value' if len(codes) == 1 else 'they are true'}, say so with  allow: outliers"
-    if any(code.is_sure for code in codes):
+    text += f"  If {'it is a true value' if len(every_code) == 1 else 'they are true'}, say so with  allow: outliers"
+    if any(code.is_sure for code in every_code):
         raise RefusalError("missing_value_code", text, line=line)
     reading.warn("missing_value_code", text, line)
 
 
-def _holds(column: str, codes: list[Code]) -> str:
+def _holds(column: str, codes: list[SuspectedCode]) -> str:
+    """Return the SQL condition that the column holds one of the codes."""
     return f"{column} in ({', '.join(f'{code.value!r}::double' for code in codes)})"
 
 
-def _others(reading: Reading, column: str, codes: list[Code]) -> str:
+def _others(reading: Reading, column: str, codes: list[SuspectedCode]) -> str:
+    """Return a clause that gives the range of the column's other values."""
     ((low, high),) = reading.fetch(
         f"select min({column}), max({column}) from {reading.rows} where not {_holds(column, codes)}"
     )
     return "" if low is None else f", whose other values run from {low:.6g} to {high:.6g}"
 
 
-def _remedy(reading: Reading, by_column: Mapping[str, list[Code]], columns: Mapping[str, Holding]) -> str:
-    """A mark holds for every column, so it is no remedy where the same number is a true weight or count."""
-    codes = [code for own in by_column.values() for code in own]
-    elsewhere = [
-        _holds(column, others)
-        for column in reading.values.values()
-        if (others := [one for one in codes if one.value not in [own.value for own in by_column.get(column, [])]])
-    ]
-    if not elsewhere or not reading.first_line(" or ".join(elsewhere)):
-        marks = ", ".join(dict.fromkeys(f'"{code.value:.15g}": null' for code in codes))
+def _remedy(reading: Reading, by_column: Mapping[str, list[SuspectedCode]], columns: Mapping[str, Holding]) -> str:
+    """Say how to leave the codes out.
+
+    A mark holds for every column, so it is no remedy where the same number is a true weight or count.
+    """
+    every_code = [code for codes in by_column.values() for code in codes]
+    true_elsewhere = []
+    for column in reading.values.values():
+        suspected_here = {code.value for code in by_column.get(column, [])}
+        if others := [code for code in every_code if code.value not in suspected_here]:
+            true_elsewhere.append(_holds(column, others))
+    if not true_elsewhere or not reading.first_line(" or ".join(true_elsewhere)):
+        marks = ", ".join(dict.fromkeys(f'"{code.value:.15g}": null' for code in every_code))
         return f"say so with  marks: {{{marks}}}"
     if any(columns[column] in ("covariates", "errors") for column in by_column):
         return "empty those cells, since other columns have the same number."
-    rules = {reading.headers[column]: _as_written(reading, column, own) for column, own in by_column.items()}
+    rules = {reading.headers[column]: _as_written(reading, column, codes) for column, codes in by_column.items()}
     return f"leave those rows out with  exclude: {json.dumps(rules, ensure_ascii=False)}"
 
 
-def _as_written(reading: Reading, column: str, codes: list[Code]) -> list[str]:
+def _as_written(reading: Reading, column: str, codes: list[SuspectedCode]) -> list[str]:
+    """Return the codes as the file writes them, which is how `exclude` must name them."""
     number = reading.table.find(reading.headers[column])
     text = column if number is None else reading.table.as_text(number, labelled=False)
     found = reading.fetch(f"select distinct {text}::varchar from {reading.rows} where {_holds(column, codes)}")
-    return sorted(one for (one,) in found)
+    return sorted(written for (written,) in found)
 
 
-def _codes_in(reading: Reading, column: str, holding: Holding) -> list[Code]:
+def _codes_in(reading: Reading, column: str, holding: Holding) -> list[SuspectedCode]:
+    """Return a column's suspected codes. Among errors and weights, only negative values can be codes."""
     labels = _labels(reading, column)
     tally = _tally(reading, column, list(labels))
     counts = tally.counts
     negatives = [value for value in counts if value < 0]
     if holding == "errors":
-        return [Code(column, value, counts[value]) for value in negatives[:MOST_CODES]]
+        return [SuspectedCode(column, value, counts[value]) for value in negatives[:MOST_CODES]]
     if holding == "weights":
-        return [Code(column, value, counts[value]) for value in negatives if _looks_like_a_code(value)]
-    named = {value: label for value, label in labels.items() if value in counts and _is_named(value, label, tally)}
+        return [SuspectedCode(column, value, counts[value]) for value in negatives if _looks_like_a_code(value)]
+    named = {
+        value: label for value, label in labels.items() if value in counts and _is_code_by_label(value, label, tally)
+    }
     # Each suspect, and whether it is surely a code.
     found = dict.fromkeys(named, True)
     if tally.distinct >= _FEWEST_VALUES:
-        found = _by_shape(tally, holding, set(named)) | found
-    return [Code(column, value, counts[value], found[value], named.get(value, "")) for value in sorted(found)]
+        found = _codes_by_place(tally, holding, set(named)) | found
+    return [SuspectedCode(column, value, counts[value], found[value], named.get(value, "")) for value in sorted(found)]
 
 
 def _labels(reading: Reading, column: str) -> dict[float, str]:
-    given = next((one.labels for one in reading.table.columns if one.name == reading.headers[column]), {})
+    """Return the value labels of a column's numeric codes."""
+    given = next(
+        (candidate.labels for candidate in reading.table.columns if candidate.name == reading.headers[column]), {}
+    )
     return {float(code): label for code, label in given.items() if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", code)}
 
 
 def _tally(reading: Reading, column: str, labelled: list[float]) -> ValueCounts:
+    """Count the rows of a column's extreme values, of its `labelled` ones, and of those that look like codes."""
     ends, entry = 3 * MOST_CODES, "[value, times]"
     is_never_heaped = (
         f"case when times >= {_TELLING_ROWS} then regexp_full_match(printf('%.15g', value), '{_NEVER_HEAPED}') end"
@@ -162,8 +183,12 @@ def _looks_like_a_code(value: float) -> bool:
     return value in _SMALL_CODES or _CODE.fullmatch(f"{value:.15g}") is not None
 
 
-def _is_named(value: float, label: str, tally: ValueCounts) -> bool:
-    """In any language, a label on a usual code that is off the scale says so too. "95 or more" is a true value."""
+def _is_code_by_label(value: float, label: str, tally: ValueCounts) -> bool:
+    """Return whether a value's label shows it to be a code.
+
+    Its words may say so. In any language, so does a label on a usual code that is off the scale, unless it is a bound
+    such as "95 or more".
+    """
     if _NO_ANSWER.search(label):
         return True
     scale = [other for other in tally.counts if not _looks_like_a_code(other) or 0 < other < 10 < value]
@@ -175,12 +200,16 @@ def _is_named(value: float, label: str, tally: ValueCounts) -> bool:
     return value > max(scale) and not all(value - step in tally.counts for step in (1, 2, 3, 4))
 
 
-def _by_shape(tally: ValueCounts, holding: Holding, named: set[float]) -> dict[float, bool]:
+def _codes_by_place(tally: ValueCounts, holding: Holding, named: set[float]) -> dict[float, bool]:
+    """Return the values whose place among the others suggests a code, each with whether that is sure.
+
+    `named` has the codes that their labels have already given away.
+    """
     counts = tally.counts
-    found = _of_lone_sign(tally, named)
+    found = _lone_negatives(tally, named)
     is_rating = holding == "answers" and tally.distinct < 10
-    patterned = [one for one in counts if _looks_like_a_code(one) and (not 0 < one < 10 or is_rating)]
-    plain = [one for one in counts if one not in (*patterned, *named, *found)]
+    patterned = [value for value in counts if _looks_like_a_code(value) and (not 0 < value < 10 or is_rating)]
+    plain = [value for value in counts if value not in (*patterned, *named, *found)]
     if len(plain) < _FEWEST_VALUES - 1:
         return found
     for value in patterned:
@@ -189,7 +218,8 @@ def _by_shape(tally: ValueCounts, holding: Holding, named: set[float]) -> dict[f
         if 0 < value < 10:
             # A rating stops short, where a count such as a household's size tails off.
             is_sure = is_repeated and value - max(plain) >= 3 and counts[max(plain)] >= 0.05 * tally.rows
-            found |= {value: True} if is_sure else {}
+            if is_sure:
+                found[value] = True
         elif gap > _APART or (value < 0 <= min(plain) and (_CODE.fullmatch(text) or gap > _CLEAR_OF)):
             if value < 0 and _continues_the_scale(tally):
                 continue
@@ -198,20 +228,22 @@ def _by_shape(tally: ValueCounts, holding: Holding, named: set[float]) -> dict[f
         elif is_repeated and tally.is_spike(value, plain):
             is_common = counts[value] >= 6 * _SPIKE_SHARE * tally.rows
             is_never_heaped = re.fullmatch(_NEVER_HEAPED, text) and (abs(value) > 999 or is_common)
-            found |= {value: True} if gap > _CLEAR_OF or is_never_heaped else {}
+            if gap > _CLEAR_OF or is_never_heaped:
+                found[value] = True
     if any(found.values()):
-        # Where one code is sure, those beyond the other values are its fellows, however few rows they have.
-        found = {one: False for one in patterned if _gap(one, plain) > _CLEAR_OF and not 0 < one < 10} | found
+        # Where one code is sure, others beyond the plain values are suspect too, however few rows they have.
+        found = {value: False for value in patterned if _gap(value, plain) > _CLEAR_OF and not 0 < value < 10} | found
     return _at_the_ends(tally, holding, plain) | found
 
 
 def _gap(value: float, others: list[float]) -> float:
+    """Return how far a value lies outside the others, in units of their range. It is negative within them."""
     low, high = min(others), max(others)
     return max(low - value, value - high) / (high - low)
 
 
 def _continues_the_scale(tally: ValueCounts) -> bool:
-    """As -2 and -1 do on a scale from -2 to 2."""
+    """Return whether the small negative values are steps of a scale, as on one from -2 to 2."""
     negatives = [value for value in tally.counts if value < 0 and value >= -10]
     steps = [float(-step) for step in range(len(negatives) + 1)]
     positives = [value for value in tally.counts if value > 0 and not _looks_like_a_code(value)]
@@ -219,8 +251,8 @@ def _continues_the_scale(tally: ValueCounts) -> bool:
     return bool(negatives) and is_unbroken and max(positives, default=0) <= 4 * len(negatives)
 
 
-def _of_lone_sign(tally: ValueCounts, named: set[float]) -> dict[float, bool]:
-    """Negative values that are few and repeated, among many that are not negative. True losses differ."""
+def _lone_negatives(tally: ValueCounts, named: set[float]) -> dict[float, bool]:
+    """Return negative values that are few and repeated, among many that are not negative. True losses vary more."""
     counts = tally.counts
     negatives = [value for value in counts if value < 0 and value not in named]
     if not negatives or len(negatives) > MOST_CODES or 2 * len(negatives) > tally.distinct:
@@ -237,7 +269,10 @@ def _of_lone_sign(tally: ValueCounts, named: set[float]) -> dict[float, bool]:
 
 
 def _at_the_ends(tally: ValueCounts, holding: Holding, plain: list[float]) -> dict[float, bool]:
-    """Values of no known pattern: a zero among years, a spike below all losses, or anything very far out."""
+    """Return suspects of no known pattern, each with whether it is sure.
+
+    These are a zero among years, a spike below all losses, and anything very far out.
+    """
     found = {}
     for value in (plain[0], plain[-1]):
         others = [other for other in plain if other != value]

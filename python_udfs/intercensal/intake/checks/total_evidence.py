@@ -40,7 +40,10 @@ _DEEPEST_CODE = 5
 
 @dataclass(frozen=True)
 class _Slice:
-    """All the rows of one label: see `Reading.slices`."""
+    """All the rows of one label: their first line, their sum, the number that are not zero, and their signature.
+
+    A signature is a randomly weighted sum of the counts, so signatures add up only where counts do so cell by cell.
+    """
 
     label: str
     line: int | None
@@ -51,9 +54,12 @@ class _Slice:
 
 @dataclass(frozen=True)
 class _Match:
-    """The parts of the cells in which a label is within 1% of a sum, a few people, a total's slack, and just above it.
+    """How closely a label's counts follow the sum of some others, cell by cell.
 
-    `scatter` is Pearson's statistic for the label's ratio to the sum, and `usual_scatter` for one part's share of it.
+    Four fields are shares of the cells. In them the label is within 1% of the sum (`tight`), within a few people of it
+    (`perturbed`), within the slack allowed for a total (`near`), or equal to it or a little above (`above`). `scatter`
+    is Pearson's statistic for the label's ratio to the sum, and `usual_scatter` is that for one part's share of the
+    sum.
     """
 
     cells: int
@@ -66,7 +72,10 @@ class _Match:
 
     @property
     def is_steady(self) -> bool:
-        """A true category of half the people mostly varies as the others do, and falls on both sides of a half."""
+        """Whether the label follows the sum too steadily to be a true category.
+
+        One that holds half the people mostly varies as the others do, and falls on both sides of a half.
+        """
         from scipy.special import chdtr
 
         is_steadier = self.cells > 2 and self.usual_scatter > max(10 * self.scatter, self.cells / 4)
@@ -76,7 +85,7 @@ class _Match:
 
     @property
     def is_beyond_doubt(self) -> bool:
-        """Some categories, such as women, are a steady half. None is a half to within a few people in every cell."""
+        """Whether the match is too close even for a steady half of the people, such as women."""
         return self.is_steady and (self.perturbed == 1 or self.scatter < self.cells / 100)
 
 
@@ -89,15 +98,18 @@ class Suspect(NamedTuple):
 
 
 def suspects_in(reading: Reading, key: str, column: str, *, is_place: bool) -> list[Suspect]:
+    """Return the labels of one key that seem to be totals of the counts in `column`, on the best evidence there is."""
     if (slices := reading.slices(key)).height < 2:
         return []
     if named := _named(slices):
         return named
     slices = slices.filter(pl.col("size") > 0)
     coded = _by_code(slices)
-    if any(one.is_sure for one in coded):
+    if any(suspect.is_sure for suspect in coded):
         return coded
-    return _sums_of_others(reading, key, column, is_place=is_place) or coded or (_twins(slices) if is_place else [])
+    if found := _sums_of_others(reading, key, column, is_place=is_place) or coded:
+        return found
+    return _twins(slices) if is_place else []
 
 
 def named_like_totals(slices: pl.DataFrame) -> pl.DataFrame:
@@ -105,11 +117,12 @@ def named_like_totals(slices: pl.DataFrame) -> pl.DataFrame:
 
 
 def _named(slices: pl.DataFrame) -> list[Suspect]:
-    """Labels with a total's name that are large enough to hold the others, or some of them."""
+    """Return the labels that have a total's name and are large enough to hold the others, or some of them."""
     sizes, found = slices["size"].to_numpy(), []
     smallest = slices.filter(pl.col("size") > 0).bottom_k(3, by="size").select("label", "size").rows()
     for label, size in named_like_totals(slices).select("label", "size").rows():
-        if size >= (1 - _BELOW) * sum(sorted(one for other, one in smallest if other != label)[:2]):
+        two_smallest = sorted(other_size for other, other_size in smallest if other != label)[:2]
+        if size >= (1 - _BELOW) * sum(two_smallest):
             found.append(Suspect(label, "is named like a total", True))
     label, size = slices["label"][int(sizes.argmax())], sizes.max()
     rest = max(sizes.sum() - size, 1e-9)
@@ -122,7 +135,7 @@ def _named(slices: pl.DataFrame) -> list[Suspect]:
 
 
 def _by_code(slices: pl.DataFrame) -> list[Suspect]:
-    """Labels that are the sum of those that begin with them, as DE1 is of DE11 to DE14. There may be only one."""
+    """Return the labels that are the sum of those that begin with them, as DE1 is of DE11 to DE14."""
     label = pl.col("label")
     if slices["label"].str.len_bytes().n_unique() < 2:
         return []
@@ -130,24 +143,28 @@ def _by_code(slices: pl.DataFrame) -> list[Suspect]:
     if not ordered.select(label.shift(-1).str.starts_with(label).any()).item():
         return []
     families: dict[_Slice, list[_Slice]] = defaultdict(list)
-    above: list[_Slice] = []
-    for one in _listed(ordered):
-        while above and not one.label.startswith(above[-1].label):
-            above.pop()
-        if above:
-            families[above[-1]].append(one)
-        above.append(one)
-    namesakes = Counter(slices["signature"].to_list())
-    found, near = {}, 0
+    ancestors: list[_Slice] = []
+    for current in _listed(ordered):
+        while ancestors and not current.label.startswith(ancestors[-1].label):
+            ancestors.pop()
+        if ancestors:
+            families[ancestors[-1]].append(current)
+        ancestors.append(current)
+    same_counts = Counter(slices["signature"].to_list())
+    found, near_matches = {}, 0
     for whole, parts in families.items():
         gap = abs(sum(part.signature for part in parts) / max(whole.signature, 1) - 1)
-        is_odd = whole.size >= 100 and any(part.size % 5 for part in parts)
+        is_unrounded = whole.size >= 100 and any(part.size % 5 for part in parts)
         # Made-up tables have many equal rows. A chain of only children has a few.
-        if is_odd and namesakes[whole.signature] <= _DEEPEST_CODE and abs(_size(parts) / whole.size - 1) <= _BELOW:
-            near += gap <= _BELOW
+        if (
+            is_unrounded
+            and same_counts[whole.signature] <= _DEEPEST_CODE
+            and abs(_size(parts) / whole.size - 1) <= _BELOW
+        ):
+            near_matches += gap <= _BELOW
             if gap == 0:
                 found[whole.label] = Suspect(whole.label, _sum_of(parts), whole.cells > 1 or len(parts) > 1)
-    if near >= max(3, len(families) / 2):
+    if near_matches >= max(3, len(families) / 2):
         # The codes are a hierarchy, so a label is a subtotal even where some of its parts are absent.
         large = {whole: parts for whole, parts in families.items() if whole.size >= (1 - _ABOVE) * _size(parts)}
         return [Suspect(whole.label, f"holds {_names(parts)}", True) for whole, parts in large.items()]
@@ -155,17 +172,18 @@ def _by_code(slices: pl.DataFrame) -> list[Suspect]:
 
 
 def _twins(slices: pl.DataFrame) -> list[Suspect]:
-    """An area with the very counts of the next, as a region with one district has."""
+    """Return the areas that have the very counts of the next, as a region with one district has."""
     signature = pl.col("signature")
     twins = slices.with_columns(twin=pl.col("label").shift(-1)).filter(
         signature == signature.shift(-1), pl.col("cells") > 1, pl.col("size") >= 100, pl.col("size") % 5 != 0
     )
     if twins.height:
         twins = twins.join(slices.group_by("signature").len().filter(len=2), on="signature", how="semi").sort("line")
-    return [Suspect(one, f'has the very counts of "{twin}"', False) for one, twin in twins["label", "twin"].rows()]
+    return [Suspect(area, f'has the very counts of "{twin}"', False) for area, twin in twins["label", "twin"].rows()]
 
 
 def _sums_of_others(reading: Reading, key: str, column: str, *, is_place: bool) -> list[Suspect]:
+    """Return the labels that arithmetic shows to be the sum of all the others or of some, exactly or nearly."""
     slices = reading.slices(key).filter(pl.col("size") > 0)
     if slices.height < 3:
         return []
@@ -185,20 +203,22 @@ def _sums_of_others(reading: Reading, key: str, column: str, *, is_place: bool) 
             doubtful = [Suspect(largest.label, reason, match.is_beyond_doubt)]
             if match.is_beyond_doubt or is_exact:
                 return doubtful
-    exact = [
-        Suspect(whole.label, _sum_of(parts), is_sure)
-        for whole, parts in _subtotals(slices)
-        if whole.cells >= 3 and whole.size >= 100 and abs(_size(parts) - whole.size) < 0.5
-        # Among many labels, some small one is always the sum of its neighbours.
-        if (is_sure := _is_telling(whole, parts)) or whole.size >= _NOTICEABLE * (rest + largest.size)
-    ]
-    return (
-        [one for one in exact if one.is_sure]
-        or exact[:1]
-        or _near_subtotals(slices)
-        or doubtful
-        or ([] if is_place else _loose_subtotal(reading, key, column, slices))
-    )
+    found = _exact_subtotals(slices, rest + largest.size) or _near_subtotals(slices) or doubtful
+    if found or is_place:
+        return found
+    return _loose_subtotal(reading, key, column, slices)
+
+
+def _exact_subtotals(slices: pl.DataFrame, table_size: float) -> list[Suspect]:
+    """Return the labels that are surely the exact sum of some others, or else the first that may be."""
+    exact = []
+    for whole, parts in _subtotals(slices):
+        if whole.cells >= 3 and whole.size >= 100 and abs(_size(parts) - whole.size) < 0.5:
+            is_sure = _is_telling(whole, parts)
+            # Among many labels, some small one is always the sum of its neighbours.
+            if is_sure or whole.size >= _NOTICEABLE * table_size:
+                exact.append(Suspect(whole.label, _sum_of(parts), is_sure))
+    return [suspect for suspect in exact if suspect.is_sure] or exact[:1]
 
 
 def _names(parts: list[_Slice]) -> str:
@@ -210,56 +230,65 @@ def _sum_of(parts: list[_Slice]) -> str:
 
 
 def _is_near(total: float, parts: float, cells: int) -> bool:
+    """Return whether a total is the sum of its parts, allowing for perturbation and for people not stated."""
     slack = min(_FEW_PEOPLE * cells**0.5, _ABOVE * parts)
     return (1 - _BELOW) * parts - slack <= total <= (1 + _ABOVE) * parts + slack
 
 
 def _loose_subtotal(reading: Reading, key: str, column: str, slices: pl.DataFrame) -> list[Suspect]:
-    """Among few labels, one that is the run beside it in every cell, but for those not stated."""
-    every = _listed(slices) if slices.height <= _MOST_SEARCHED else []
+    """Among few labels, find one that in every cell is the sum of those beside it, but for people not stated."""
+    if slices.height > _MOST_SEARCHED:
+        return []
+    every = _listed(slices)
     for k, whole in enumerate(every):
-        for beside in (every[k + 1 :], every[:k][::-1]) if whole.cells >= _TELLING_CELLS else ():
-            run = min(
-                (beside[:n] for n in range(2, len(beside) + 1)),
-                key=lambda run: abs(_size(run) - whole.size),
-                default=[],
-            )
+        if whole.cells < _TELLING_CELLS:
+            continue
+        for beside in (every[k + 1 :], every[:k][::-1]):
+            runs = [beside[:length] for length in range(2, len(beside) + 1)]
+            run = min(runs, key=lambda run: abs(_size(run) - whole.size), default=[])
             if run and _is_near(whole.size, _size(run), whole.cells):
-                labels = [one.label for one in run]
-                match = _cell_by_cell(
-                    reading, key, column, whole.label, labels, max(run, key=lambda one: one.size).label
-                )
+                labels, largest = [part.label for part in run], max(run, key=lambda part: part.size)
+                match = _cell_by_cell(reading, key, column, whole.label, labels, largest.label)
                 if match.near >= 0.8 and match.is_steady:
                     return [Suspect(whole.label, f"is all but the sum of {_names(run)}", match.is_beyond_doubt)]
     return []
 
 
 def _size(slices: list[_Slice]) -> float:
-    return sum(one.size for one in slices)
+    return sum(part.size for part in slices)
 
 
 def _near_subtotals(slices: pl.DataFrame) -> list[Suspect]:
-    """Labels that are the run of labels beside them but for a few people, as perturbed or rounded subtotals are.
+    """Return the labels that are the sum of those beside them but for a few people, as perturbed subtotals are.
 
     A gap is measured against one label of the run, so that it is also the chance of so close a match. One match
     must be very close to earn a warning, and only several that cover much of the table are beyond chance.
     """
     sizes, cells = slices["size"].to_numpy(), slices["cells"].to_numpy()
     signatures = slices["signature"].to_numpy() / MEAN_SIGNATURE_WEIGHT
-    running, signed, here = np.append(0, sizes.cumsum()), np.append(0, signatures.cumsum()), np.arange(len(sizes))
+    running_sizes, running_signatures, here = (
+        np.append(0, sizes.cumsum()),
+        np.append(0, signatures.cumsum()),
+        np.arange(len(sizes)),
+    )
+    # For all labels at once, find the run after each, and then before each, whose sum is nearest to its size.
     for start, direction in ((here + 1, 1), (here, -1)):
-        other = np.rint(np.interp(running[start] + direction * sizes, running, np.arange(len(running)))).astype(int)
+        other = np.rint(
+            np.interp(running_sizes[start] + direction * sizes, running_sizes, np.arange(len(running_sizes)))
+        ).astype(int)
         first, last = np.minimum(start, other), np.maximum(start, other)
         typical = sizes / np.maximum(last - first, 1)
         gaps = np.maximum(
-            np.abs(running[last] - running[first] - sizes), np.abs(signed[last] - signed[first] - signatures)
+            np.abs(running_sizes[last] - running_sizes[first] - sizes),
+            np.abs(running_signatures[last] - running_signatures[first] - signatures),
         )
         # Rows with the same shares add up whenever their sizes do.
         proportional = np.isclose((signatures / sizes)[np.minimum(first, here[-1])], signatures / sizes, rtol=1e-9)
         near = (last - first >= 2) & (typical >= 100) & (gaps <= 0.01 * typical) & ~proportional
-        close = near & (gaps <= 0.001 * typical) & (cells >= 3) & (sizes >= _NOTICEABLE * running[-1])
-        sure = bool(near.sum() >= 3 and sizes[near].sum() >= 0.2 * running[-1])
-        if found := np.flatnonzero(near).tolist() if sure else np.flatnonzero(close).tolist()[:1]:
+        close = near & (gaps <= 0.001 * typical) & (cells >= 3) & (sizes >= _NOTICEABLE * running_sizes[-1])
+        sure = bool(near.sum() >= 3 and sizes[near].sum() >= 0.2 * running_sizes[-1])
+        found = np.flatnonzero(near).tolist() if sure else np.flatnonzero(close).tolist()[:1]
+        if found:
             runs = {k: _listed(slices[int(first[k]) : int(last[k])]) for k in found}
             return [
                 Suspect(slices["label"][k], f"is all but the sum of {_names(run)}", sure) for k, run in runs.items()
@@ -272,8 +301,8 @@ def _listed(slices: pl.DataFrame) -> list[_Slice]:
 
 
 def _is_telling(whole: _Slice, parts: list[_Slice]) -> bool:
-    """Made-up tables with round or proportional rows add up by accident. Real ones do not."""
-    rates = np.array([one.signature / one.size for one in (whole, *parts)])
+    """Return whether an exact sum is beyond chance. Tables with round or proportional rows add up by accident."""
+    rates = np.array([member.signature / member.size for member in (whole, *parts)])
     proportional = np.isclose(rates[1:], rates[0], rtol=1e-9).any()
     return whole.cells >= 3 and whole.size >= 100 and not proportional and any(part.size % 5 for part in parts)
 
@@ -282,34 +311,35 @@ def _cell_by_cell(reading: Reading, key: str, column: str, label: str, parts: li
     """Compare a label with the sum of `parts`, or of all others. `part`, one of those, shows how much shares vary."""
     others = [name for name in (*reading.keys.values(), *reading.summed.values()) if name != key]
     among = f"{key} <> {sql.text(label)}" if parts is None else f"{key} in ({sql.texts(parts)})"
-    own, rest, one = (
+    of_label, of_parts, of_one_part = (
         f"coalesce(sum({column}) filter ({condition}), 0)"
         for condition in (f"{key} = {sql.text(label)}", among, f"{key} = {sql.text(part)}")
     )
     slack = f"least({_FEW_PEOPLE}, 0.1 * rest + 3)"
     found = reading.fetch(f"""
         with cells as (
-            select {own} as own, {rest} as rest, {one} as one from {reading.rows} group by {", ".join(others) or "()"}
+            select {of_label} as suspect, {of_parts} as rest, {of_one_part} as part
+            from {reading.rows} group by {", ".join(others) or "()"}
         ),
         pooled as (
-            select *, sum(own) over () / sum(rest) over () as times, sum(one) over () / sum(rest) over () as share
-            from cells where own + rest > 0
+            select *, sum(suspect) over () / sum(rest) over () as times, sum(part) over () / sum(rest) over () as share
+            from cells where suspect + rest > 0
         )
         select
             count(*),
-            avg((abs(own - rest) <= 0.01 * own)::int),
-            avg((abs(own - rest) <= {_FEW_PEOPLE})::int),
-            avg((own - rest between -{_BELOW} * rest - {slack} and {_ABOVE} * rest + {slack})::int),
-            avg((own - rest between -0.001 * rest and {2 * _ABOVE} * rest)::int),
-            sum((own - times * rest) ** 2 / (own + rest)),
-            coalesce(sum((one - share * rest) ** 2 / nullif(share * (1 - share) * rest, 0)), 0)
+            avg((abs(suspect - rest) <= 0.01 * suspect)::int),
+            avg((abs(suspect - rest) <= {_FEW_PEOPLE})::int),
+            avg((suspect - rest between -{_BELOW} * rest - {slack} and {_ABOVE} * rest + {slack})::int),
+            avg((suspect - rest between -0.001 * rest and {2 * _ABOVE} * rest)::int),
+            sum((suspect - times * rest) ** 2 / (suspect + rest)),
+            coalesce(sum((part - share * rest) ** 2 / nullif(share * (1 - share) * rest, 0)), 0)
         from pooled
     """)
     return _Match(*found[0])
 
 
 def _subtotals(slices: pl.DataFrame) -> Iterator[tuple[_Slice, list[_Slice]]]:
-    """Labels that equal the run of labels beside them in the file or, among few labels, any set of others."""
+    """Yield (label, parts) where a label is the exact sum of those beside it or, among few labels, of any others."""
     signatures = slices["signature"].to_numpy()
     running, here = np.append(np.uint64(0), signatures.cumsum()), np.arange(len(signatures))
     for start, wanted in ((here + 1, running[1:] + signatures), (here, running[:-1] - signatures)):
@@ -319,7 +349,7 @@ def _subtotals(slices: pl.DataFrame) -> Iterator[tuple[_Slice, list[_Slice]]]:
             yield _Slice(*slices.row(k)), _listed(slices[first:last])
     every = _listed(slices) if slices.height <= _MOST_SEARCHED else []
     for whole in every:
-        smaller = [one for one in every if one.size < whole.size]
+        smaller = [other_slice for other_slice in every if other_slice.size < whole.size]
         left, right = _subset_sums(smaller[::2]), _subset_sums(smaller[1::2])
         for total, some in left.items():
             if whole.signature - total in right:
@@ -327,7 +357,8 @@ def _subtotals(slices: pl.DataFrame) -> Iterator[tuple[_Slice, list[_Slice]]]:
 
 
 def _subset_sums(slices: list[_Slice]) -> dict[int, list[_Slice]]:
+    """Return every sum of signatures that a subset of these labels has, with that subset."""
     sums: dict[int, list[_Slice]] = {0: []}
-    for one in slices:
-        sums |= {total + one.signature: [*members, one] for total, members in sums.items()}
+    for added in slices:
+        sums |= {total + added.signature: [*members, added] for total, members in sums.items()}
     return sums

@@ -12,26 +12,32 @@ _MOST_ROUNDS, _MOST_SPELT_OUT = 100, 8
 
 
 def check_for_totals(reading: Reading, column: str) -> None:
-    """Refuse the labels that hold the sums of others, and warn where the evidence is thin."""
+    """Refuse labels whose counts in `column` are the sums of others, and warn where the evidence is thin."""
     found = suspected_totals(reading, column)
-    for is_sure in (False, True):
-        own = {key: some for key, every in found.items() if (some := [one for one in every if one.is_sure == is_sure])}
-        if not own:
-            continue
-        key, (first, *_) = next(iter(own.items()))
-        others = sum(map(len, own.values())) - 1
-        text = (
-            f'has "{first.label}" in "{reading.headers[key]}", which {first.reason} and would count people twice. '
-            + (f"So would {others:,} more. Leave them" if others else "Leave it")
-            + f" out, {_remedy(reading, own)}"
-        )
-        if is_sure:
-            raise RefusalError("total_among_rows", text, line=reading.line_of(key, first.label))
-        reading.warn("total_among_rows", text, reading.line_of(key, first.label))
+    if doubtful := with_certainty(found, is_sure=False):
+        reading.warn("total_among_rows", *_message(reading, doubtful))
+    if sure := with_certainty(found, is_sure=True):
+        text, line = _message(reading, sure)
+        raise RefusalError("total_among_rows", text, line=line)
+
+
+def with_certainty(found: Mapping[str, list[Suspect]], *, is_sure: bool) -> dict[str, list[Suspect]]:
+    """Return only the sure suspects or only the doubtful ones, for each key that has any."""
+    chosen = {key: [suspect for suspect in suspects if suspect.is_sure == is_sure] for key, suspects in found.items()}
+    return {key: suspects for key, suspects in chosen.items() if suspects}
+
+
+def _message(reading: Reading, suspects: Mapping[str, list[Suspect]]) -> tuple[str, int | None]:
+    """Return a message that names the first suspect and says how to leave them all out, and that suspect's line."""
+    key = next(iter(suspects))
+    first, others = suspects[key][0], sum(map(len, suspects.values())) - 1
+    advice = f"So would {others:,} more. Leave them out" if others else "Leave it out"
+    text = f'has "{first.label}" in "{reading.headers[key]}", which {first.reason} and would count people twice.'
+    return f"{text} {advice}, {_remedy(reading, suspects)}", reading.line_of(key, first.label)
 
 
 def warn_of_overall_means(reading: Reading, key: str) -> None:
-    """Means do not add up, so only its name gives such a row away."""
+    """Warn of an area that is named like a total. Means do not add up, so only its name gives it away."""
     slices = reading.slices(key)
     if slices.height > 1 and (labels := named_like_totals(slices)["label"].to_list()):
         suspects = [Suspect(label, "is named like a total", False) for label in labels]
@@ -48,14 +54,17 @@ def _remedy(reading: Reading, suspects: Mapping[str, list[Suspect]]) -> str:
 
 
 def suspected_totals(reading: Reading, column: str) -> dict[str, list[Suspect]]:
-    """By the column of each key. A subtotal may show only once those within it are gone, so the search repeats."""
+    """Return the labels that seem to be totals, by the column of their key.
+
+    A subtotal may show only once those within it are gone, so the search repeats without the sure ones.
+    """
     keys = {key: role for role, key in (reading.keys | reading.summed).items() if role not in ("period", "cluster")}
     found: dict[str, dict[str, Suspect]] = {}
     for _ in range(_MOST_ROUNDS):
         latest = {key: suspects_in(reading, key, column, is_place=role == "area") for key, role in keys.items()}
         for key, suspects in latest.items():
-            found.setdefault(key, {}).update({one.label: one for one in suspects})
-        gone = {key: [one.label for one in suspects if one.is_sure] for key, suspects in latest.items()}
+            found.setdefault(key, {}).update({suspect.label: suspect for suspect in suspects})
+        gone = {key: [suspect.label for suspect in suspects if suspect.is_sure] for key, suspects in latest.items()}
         if not any(gone.values()):
             return {key: list(suspects.values()) for key, suspects in found.items() if suspects}
         reading = reading.trial()
@@ -66,12 +75,16 @@ def suspected_totals(reading: Reading, column: str) -> dict[str, list[Suspect]]:
 
 
 def exclusions(reading: Reading, suspects: Mapping[str, list[Suspect]]) -> dict[str, str | list[str]]:
-    """The setting that leaves them out. Where their lengths tell many codes from the rest, patterns stand for them."""
+    """Return the `exclude` setting that leaves the suspects out.
+
+    Where there are many, those of a length that no other label has are written as a pattern, such as "???".
+    """
     setting: dict[str, str | list[str]] = {}
-    for key, own in suspects.items():
-        labels = [one.label for one in own]
-        kept = set(map(len, set(reading.slices(key)["label"]) - set(labels)))
+    for key, of_key in suspects.items():
+        labels = [suspect.label for suspect in of_key]
+        kept_lengths = set(map(len, set(reading.slices(key)["label"]) - set(labels)))
         if len(labels) > _MOST_SPELT_OUT:
-            labels = list(dict.fromkeys(one if len(one) in {1, *kept} else "?" * len(one) for one in labels))
+            patterns = (label if len(label) in {1, *kept_lengths} else "?" * len(label) for label in labels)
+            labels = list(dict.fromkeys(patterns))
         setting[reading.headers[key]] = labels if len(labels) > 1 else labels[0]
     return setting

@@ -9,7 +9,10 @@ from intercensal.intake.files.tables import Catalog
 
 
 def carried_over(catalog: Catalog, previous: str) -> Iterator[tuple[str, list[pa.Table]]]:
-    """Each study that did not wait, with the records of its inputs. The files then opened count as opened now."""
+    """Yield each study that did not wait in the previous run, with the staged records of its inputs.
+
+    `previous` is that run's table of records. The files that it opened count as opened now.
+    """
     connection = catalog.connection
     catalog.files.update(connection.execute(f"select file, label from {previous} where record = 'file'").fetchall())
     listing = f"select study from {previous} where record <> 'file' group by study having bool_and(record <> 'wait')"

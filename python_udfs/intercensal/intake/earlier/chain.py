@@ -23,7 +23,10 @@ from intercensal.warehouse.definitions import macro
 
 @dataclass
 class Chain:
-    """`studies` are those of this build, with None for invalid settings. `history` is the private tables' schema."""
+    """The studies of one build, and the releases that they read from each other.
+
+    `studies` has None for a study with invalid settings. `history` is the schema of the private tables.
+    """
 
     catalog: Catalog
     history: str
@@ -32,24 +35,26 @@ class Chain:
     _releases: dict[tuple[str, int], Release] = field(default_factory=dict)
 
     def in_order(self) -> list[str]:
-        """Each study after those that it rests on, unless they form a circle."""
+        """Return the studies' names, each after those that it reads, unless they form a circle."""
         return sorted(self.studies, key=lambda name: len(self._paths(name)))
 
     def take_note(self, name: str, tables: list[pa.Table]) -> None:
-        """Learn from a study's staged records whether its release will stand."""
-        if name in self._states and any(name in self._earlier(one) for one in self.studies):
+        """Record, from a study's staged tables, whether it is unchanged, so that later studies need not wait."""
+        if name in self._states and any(name in self._earlier(later) for later in self.studies):
             connection, records = self.catalog.connection, self.catalog.fresh_name()
-            connection.register(records, stream(((name, one) for one in tables), SCHEMA).read_all())
+            connection.register(records, stream(((name, table) for table in tables), SCHEMA).read_all())
             changes = macro("study_changes", records, self.history)
             found = connection.execute(f"from ({changes}) where fingerprint is not null and not is_changed").fetchall()
             connection.unregister(records)
-            self._unchanged |= {name} if found else set()
+            if found:
+                self._unchanged.add(name)
 
     def earlier_settings(self, name: str) -> dict[str, str]:
-        """Those of the study's releases, by their fingerprint."""
+        """Return the settings of the study's releases as JSON, by their fingerprint."""
         return {row["settings_fingerprint"]: row["settings"] for row in self._states.get(name, [])}
 
     def obstacles(self, name: str, study: Study) -> list[Problem]:
+        """Return an error for each input that names a study which cannot be read."""
         return [
             located(problem, given.name, given.spec)
             for given in study.inputs()
@@ -57,7 +62,7 @@ class Chain:
         ]
 
     def awaited(self, study: Study) -> dict[str, str]:
-        """The inputs that cannot be read yet, each with what it waits for: a fit, or a first approval."""
+        """Return the inputs that cannot be read yet, each with what it waits for: a fit, or a first approval."""
         return {
             given: "fit" if self._is_changing(earlier) else "approval"
             for given, earlier in study.earlier_studies().items()
@@ -65,21 +70,28 @@ class Chain:
         }
 
     def release(self, name: str, later: Study) -> Release:
-        catalog, row = self.catalog, self._to_read(name, later.review)
+        """Return the release of the study `name` that the `later` study reads."""
+        row = self._to_read(name, later.review)
         assert row is not None
-        if (key := (name, row["release"])) not in self._releases:
+        number = row["release"]
+        if (name, number) not in self._releases:
+            connection, table = self.catalog.connection, self.catalog.fresh_name()
             settings = restore(row["settings"])
-            self._releases[key] = Release(catalog.connection, self.history, catalog.fresh_name(), *key, settings)
-        return self._releases[key]
+            self._releases[name, number] = Release(connection, self.history, table, name, number, settings)
+        return self._releases[name, number]
 
     @cached_property
     def _states(self) -> dict[str, list[dict[str, Any]]]:
-        """Each study's releases."""
+        """Each study's releases, as rows with their review status."""
         rows = self.catalog.connection.sql(f"from {macro('states_in', self.history)} order by study").to_arrow_table()
-        return {study: list(own) for study, own in groupby(rows.to_pylist(), key=lambda row: row["study"])}
+        return {study: list(releases) for study, releases in groupby(rows.to_pylist(), key=lambda row: row["study"])}
 
     def _to_read(self, name: str, is_reviewed: bool) -> dict[str, Any] | None:
-        """A study that is not reviewed is public at once, so it reads only what is public."""
+        """Return the release to read, if there is one.
+
+        `is_reviewed` says that the study which reads it has `review`. Without that its figures are public at once, so
+        it may read only a public release.
+        """
         flag = "is_standing" if is_reviewed else "is_latest_public"
         return next((row for row in self._states[name] if row[flag]), None)
 
@@ -87,11 +99,12 @@ class Chain:
         return name in self.studies and name not in self._unchanged
 
     def _earlier(self, name: str) -> set[str]:
+        """Return the studies that this one reads directly."""
         study = self.studies.get(name)
         return set(study.earlier_studies().values()) if study else set()
 
     def _paths(self, name: str) -> dict[str, list[str]]:
-        """The study and all that it rests on, each with the shortest way there."""
+        """Return the study and all that it reads, directly or not, each with the shortest chain that leads there."""
         paths, waiting = {name: [name]}, [name]
         for later in waiting:
             for earlier in sorted(self._earlier(later) - paths.keys()):
@@ -100,8 +113,9 @@ class Chain:
         return paths
 
     def _obstacle(self, name: str, earlier: str) -> Problem | None:
+        """Return the reason why the study `name` cannot read the study `earlier`, if there is one."""
         if way_back := self._paths(earlier).get(name):
-            circle = ", which reads ".join(f'"{one}"' for one in way_back)
+            circle = ", which reads ".join(f'"{study}"' for study in way_back)
             return Problem("error", "circular_studies", f'makes a circle: "{name}" reads {circle}. Break one link.')
         if self._is_changing(earlier):
             return None

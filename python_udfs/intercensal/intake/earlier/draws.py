@@ -15,9 +15,13 @@ _EXACT = "so its figures are taken as exact, and the intervals are too narrow."
 
 
 def trace_origins(reading: Reading, release: Release, study: Study, given: StudyInput) -> None:
-    """Give each row its `origins`: the earlier cell, and the row's parts of that cell's estimate and total."""
+    """Give each row a column of `origins`, through which the earlier study's draws later reach this input's cells.
+
+    An origin is the number of an earlier cell, with the shares of that cell's estimate and total that the row holds. If
+    errors cannot pass on whole, a warning says why.
+    """
     rows_of_domain, total = "1", reading.values.get("total") or reading.values.get("weighted_total")
-    if total and not release.settings.is_proportion:
+    if total and release.settings.measure.share_of != "total":
         if given.spec.recode.keys() - {"area", "period", *map(study.own_names().get, ("area", "period"))}:
             raise RefusalError("invalid_setting", "gives a total, so only its areas and periods can be recoded.")
         # The rows that are kept share out the rest of their total, so that it counts once when they are added up.
@@ -43,16 +47,19 @@ def trace_origins(reading: Reading, release: Release, study: Study, given: Study
 
 
 def with_errors(rows: pa.Table, reading: Reading, release: Release, replicates: int) -> pa.Table:
-    """The staged rows, with `count_errors` and `total_errors` in place of their origins. An exact figure has none."""
+    """Replace the staged rows' origins by `count_errors` and `total_errors`, which list the error in each draw.
+
+    Figures that are exact get no such column.
+    """
     origins = rows["origins"].combine_chunks()
-    parts, own_rows = origins.flatten(), pc.list_parent_indices(origins).to_numpy()
+    parts, row_of_part = origins.flatten(), pc.list_parent_indices(origins).to_numpy()
     for role in ("count", "total") & reading.values.keys():
         figure = reading.headers[reading.values[role]]
         errors = release.errors[figure][:, :replicates]
         # A total that is taken as a count is added up as a count is.
         weights = parts.field("estimate" if role == "count" else figure).to_numpy()
         shape = (rows.num_rows, len(errors))
-        summed = csr_array((weights, (own_rows, parts.field("cell").to_numpy())), shape=shape) @ errors
+        summed = csr_array((weights, (row_of_part, parts.field("cell").to_numpy())), shape=shape) @ errors
         if is_uncertain(rows[role].to_numpy()[:, None], summed):
             flat = pa.array(summed.astype(np.float32).ravel())
             rows = rows.append_column(f"{role}_errors", pa.FixedSizeListArray.from_arrays(flat, summed.shape[1]))

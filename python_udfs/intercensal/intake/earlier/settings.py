@@ -7,9 +7,9 @@ from intercensal.settings import Study, restore
 
 
 def changed_settings(study: Study, earlier: dict[str, str]) -> list[pa.Table]:
-    """A record for each of the `earlier` settings, which are JSON by their fingerprint.
+    """Return a staged record for each of the `earlier` settings, with the names of those that differ now.
 
-    They are read as this version would read them, so that a default which it has added is no change.
+    `earlier` has JSON by its fingerprint. It is read as this version would read it, so that a new default is no change.
     """
     present, records = study.model_dump(mode="json"), []
     for fingerprint, text in earlier.items():

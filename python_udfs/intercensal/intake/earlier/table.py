@@ -16,11 +16,14 @@ _NUMBER = "DOUBLE"
 
 
 def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Table, Study, StudyInput]:
-    """The table, and the later study's settings as they apply to it. A row's `line` is its cell's number."""
+    """Return a release as a table, with the later study and its input adjusted to that table's columns.
+
+    A row's `line` is its cell's number.
+    """
     spec, shape = given.spec, given.traits.shape
     if "count" in shape.values and "count" not in spec.columns and not release.has("estimate"):
         raise RefusalError("missing_column", "has shares but no counts. Give that study area_totals.")
-    if "count" in shape.values and release.settings.is_mean:
+    if "count" in shape.values and not release.settings.measure.is_additive:
         raise RefusalError("missing_column", "has means, where this input needs counts.")
     columns = _keys(release, given) | _figures(release, given)
     groups = _groups(release, study, given)
@@ -31,7 +34,7 @@ def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Tab
         for role, names in study.columns.items()
         if isinstance(names, str) and table.has_one(names) and table.columns[table.require(names, "")].type != _NUMBER
     }
-    names = {role: one[0] for role, one in selection.given_columns(spec, known).items()}
+    names = {role: headers[0] for role, headers in selection.given_columns(spec, known).items()}
     claimed = {table.find(names.get(role, role)) for role in (*shape.keys, *study.dimension_names())}
     unclaimed = [
         role
@@ -39,7 +42,8 @@ def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Tab
         if role in (*names, *study.dimension_names()) or table.find(role) not in claimed
     ]
     by_group = table.find(names.get("area", "area")) not in (0, None) and "count" in shape.values
-    summed = ["area"] * (by_group and 0 not in map(table.find, spec.sum_over))
+    # Column 0 is the earlier study's area. Where a group of areas takes that role, the areas are added up.
+    summed = ["area"] if by_group and 0 not in map(table.find, spec.sum_over) else []
     # No study has a total or a percentage among its cells.
     spec = spec.model_copy(
         update={"sum_over": [*spec.sum_over, *summed], "allow": [*spec.allow, "totals", "percentages"]}
@@ -49,41 +53,49 @@ def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Tab
 
 
 def _keys(release: Release, given: StudyInput) -> dict[str, Column]:
-    """By their SQL. The area comes first."""
-    settings, own = release.settings, release.settings.own_names()
-    is_dated = isinstance(given.spec, DatedInput) and given.spec.period is not None and not settings.over_time
+    """Return the release's columns of labels by their SQL, with the area first."""
+    settings, user_names = release.settings, release.settings.own_names()
     roles = [role for role in ("area", "area_name", "stratum", "category", "period") if release.has(role)]
-    keys = {role: Column(own.get(role, role), aliases=(role,)) for role in roles if role != "period" or not is_dated}
-    dimensions = settings.dimension_names()
-    if dimensions:
+    if isinstance(given.spec, DatedInput) and given.spec.period is not None and not settings.over_time:
+        # The input's `period` dates the figures instead.
+        roles = [role for role in roles if role != "period"]
+    keys = {role: Column(user_names.get(role, role), aliases=(role,)) for role in roles}
+    if dimensions := settings.dimension_names():
         # Its cells differ in their dimensions, which a message about repeated rows should name first.
-        joined = keys.pop("category")
+        category = keys.pop("category")
         keys |= {macro("stored_label", k + 1): Column(name) for k, name in enumerate(dimensions)}
-        keys |= {"category": joined} if "category" in given.traits.shape.roles else {}
+        if "category" in given.traits.shape.roles:
+            keys["category"] = category
     return {f"{expression}::varchar": column for expression, column in keys.items()}
 
 
 def _figures(release: Release, given: StudyInput) -> dict[str, Column]:
-    shape = given.traits.shape
-    if release.settings.is_mean:
-        figures = {
-            "estimate": Column("estimate", _NUMBER, aliases=("mean", release.settings.own_names().get("mean", "mean")))
-        }
-        has_errors = shape.errors_of and release.has("estimate_rmse")
-        return figures | ({"estimate_rmse": Column("standard_error", _NUMBER)} if has_errors else {})
+    """Return the release's columns of figures that this input can use, by their SQL."""
+    shape, measure = given.traits.shape, release.settings.measure
+    standard_error = Column("standard_error", _NUMBER)
+    if not measure.has_shares:
+        user_name = release.settings.own_names().get("mean", "mean")
+        figures = {"estimate": Column("estimate", _NUMBER, aliases=("mean", user_name))}
+        if shape.errors_of and release.has("estimate_rmse"):
+            figures["estimate_rmse"] = standard_error
+        return figures
     if shape.rates:
         figures = {name: Column(name, _NUMBER) for name in ("estimate", "share", "total")}
-        return figures | ({"share_rmse": Column("standard_error", _NUMBER)} if shape.errors_of else {})
+        if shape.errors_of:
+            figures["share_rmse"] = standard_error
+        return figures
     # As a survey, its figures are estimates with published errors.
     is_survey = shape.is_sample and release.has("estimate_rmse")
     figures = {"estimate": Column("estimate", _NUMBER, aliases=("weighted" if is_survey else "count",))}
-    if "total" in shape.values or (release.settings.is_proportion and shape.values):
-        figures["total"] = Column("total", _NUMBER, aliases=("weighted_total",) * is_survey)
-    return figures | ({"estimate_rmse": Column("standard_error", _NUMBER)} if is_survey else {})
+    if "total" in shape.values or (measure.share_of == "total" and shape.values):
+        figures["total"] = Column("total", _NUMBER, aliases=("weighted_total",) if is_survey else ())
+    if is_survey:
+        figures["estimate_rmse"] = standard_error
+    return figures
 
 
 def _groups(release: Release, study: Study, given: StudyInput) -> dict[str, Column]:
-    """Those of the columns of its `areas` that this input names."""
+    """Return the columns of the release's `areas` that this input names, and any coordinates, by their SQL."""
     spec, shape = given.spec, given.traits.shape
     if {"area", study.own_names().get("area")} & spec.recode.keys():
         spec = spec.model_copy(update={"level": None})
@@ -95,14 +107,16 @@ def _groups(release: Release, study: Study, given: StudyInput) -> dict[str, Colu
         for (level,) in levels
         if header_key(level) in wanted
     }
-    for role in COORDINATE_ROLES * shape.takes_coordinates:
+    if not shape.takes_coordinates:
+        return found
+    for role in COORDINATE_ROLES:
         if release.connection.execute(f"select count({role}) from {areas}").fetchall()[0][0]:
             found[role] = Column(role, _NUMBER)
     return found
 
 
 def _as_table(release: Release, columns: dict[str, Column]) -> Table:
-    """Of two columns with one name, the first stays."""
+    """Return the release's cells as a table with these columns. Of two that have one name, the first stays."""
     first = {header_key(column.name): expression for expression, column in reversed(columns.items())}
     kept = [expression for expression in columns if expression in first.values()]
     selected = ", ".join(f"{expression} as c{k}" for k, expression in enumerate(kept))

@@ -15,7 +15,11 @@ _PAST_180 = 0.1
 
 
 def read(reading: Reading, spec: Input, names: Mapping[str, str], named: Collection[str]) -> None:
-    """A pair that the study names must be there. Columns that only have these names may be something else."""
+    """Read a pair of coordinates into `reading.coordinates`, if the table has one.
+
+    `names` has each role's column, and `named` the roles that the study sets. A fault in a pair that it sets is an
+    error. Columns that merely have these names may be something else, so a fault in them is a warning.
+    """
     table = reading.table
     asked = [pair for pair in COORDINATE_PAIRS if set(pair) & set(named)]
     pairs = asked or [
@@ -55,7 +59,7 @@ def read(reading: Reading, spec: Input, names: Mapping[str, str], named: Collect
 
 
 def merged(reading: Reading) -> list[str]:
-    """Aggregates that give rows which became one area their mean place, also across the 180th meridian."""
+    """Return SQL aggregates for the mean place of rows that became one area, which hold across the 180th meridian."""
     means = []
     for role, column in reading.coordinates.items():
         sine, cosine = (f"avg({part}(radians({column}))::decimal(18, 15))" for part in ("sin", "cos"))
@@ -67,18 +71,20 @@ def merged(reading: Reading) -> list[str]:
 
 
 def _signed(text: str) -> str:
-    """3.2°W is -3.2."""
+    """Return SQL that turns a hemisphere into a sign, so that 3.2°W becomes -3.2."""
     digits, side = (f"regexp_extract({text}, '{_WITH_HEMISPHERE}', {part})" for part in (1, 2))
     return f"if({digits} = '', {text}, if(upper({side}) in ('S', 'W'), '-', '') || {digits})"
 
 
 def _check_degrees(reading: Reading, east: str, north: str) -> None:
-    to_360 = reading.fetch(f"select min({east}) >= 0 and avg(({east} > 180)::int) >= {_PAST_180} from {reading.rows}")
-    for role, column, reach, highest in (
+    """Refuse a longitude or latitude that is out of range. `east` and `north` are their columns."""
+    query = f"select min({east}) >= 0 and avg(({east} > 180)::int) >= {_PAST_180} from {reading.rows}"
+    ((run_to_360,),) = reading.fetch(query)
+    for role, column, limit, highest in (
         ("latitude", north, 90, 90),
-        ("longitude", east, 180, 180 + 180 * bool(to_360[0][0])),
+        ("longitude", east, 180, 360 if run_to_360 else 180),
     ):
-        outside = f"not {column} between {-reach} and {highest}"
+        outside = f"not {column} between {-limit} and {highest}"
         if found := reading.first_line(outside, reading.keys["area"], column):
             line, rows, area, value = found
             least, most = reading.fetch(
@@ -88,7 +94,7 @@ def _check_degrees(reading: Reading, east: str, north: str) -> None:
             raise RefusalError(
                 "invalid_coordinates",
                 f'has the {role} {value:.10g} for the area "{area}" ({rows:,} such in all), but a {role} lies between '
-                f"-{reach} and {reach}.{others} Check that the two columns are not swapped. Give coordinates on a "
+                f"-{limit} and {limit}.{others} Check that the two columns are not swapped. Give coordinates on a "
                 "plane as  columns: {x: ..., y: ...}",
                 line=line,
             )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from intercensal.common import sql
 from intercensal.common.problem_codes import ErrorCode
@@ -24,8 +25,17 @@ _WIDE = "\u2212" + "".join(chr(ord(sign) + 0xFEE0) for sign in _NARROW[1:])
 _BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
+class _Form(NamedTuple):
+    """The cells that are written alike. `pattern` is their text with 9 for every digit but a leading zero."""
+
+    pattern: str
+    example: str
+    line: int
+    rows: int
+
+
 def _convention(decimal: str, group: str) -> re.Pattern[str]:
-    """Matches the form of a number, in which every digit but a leading zero is written as 9."""
+    """Compile a pattern for the forms of numbers that have these marks for decimals and for thousands."""
     grouped = rf"(?:9{{1,3}}(?:[{group}{_SPACES}]999)+|9{{1,2}}(?:[{group}]99)+[{group}]999)(?:[{decimal}]9*)?"
     return re.compile(rf"[+-]?(?:{grouped}|(?:[09]+(?:[{decimal}]9*)?|[{decimal}]9+)(?:[eE][+-]?9+)?)")
 
@@ -42,7 +52,11 @@ def read_numbers(
     optional: bool = False,
     signed: bool = False,
 ) -> None:
-    """Turn a column into doubles. `whole` says that it counts people, so that 1.234 is in doubt."""
+    """Turn a column of `reading.rows` into doubles, or refuse it with the line at fault.
+
+    `marks` gives the number, or None, that a text such as "-" stands for. `whole` says that the column counts people,
+    so that 1.234 is in doubt. With `optional` a cell may be empty, and with `signed` it may be negative.
+    """
     header = reading.headers[column]
     written = {mark: "null" if number is None else str(number) for mark, number in marks.items()}
     if reading.fetch(f"describe select {column} from {reading.rows}")[0][1] == "VARCHAR":
@@ -71,31 +85,41 @@ def read_numbers(
         reading.change(column, f"(case{cases} when true then {unmarked} end)::double")
     bad = f"not {column} between {-_LARGEST if signed else 0} and {_LARGEST}"
     # With a mark for the unknown, whatever is empty by now bore that mark.
-    bad += "" if optional or None in marks.values() else f" or {column} is null"
-    if found := reading.first_line(bad, column):
-        line, rows, value = found
-        if value is None:
-            raise _not_a_number(header, [""], rows, line)
-        code: ErrorCode = "negative_count" if -_LARGEST < value < 0 else "not_a_number"
-        fault = "cannot be negative" if code == "negative_count" else "is no usable number"
-        faulty = reading.fetch(
-            f"select {column} from {reading.rows} where ({bad}) and {column} is not null "
-            f"group by all order by min(line), 1 limit {MOST_CODES + 1}"
-        )
-        values, advice = [f"{one:.15g}" for (one,) in faulty], "Correct it"
-        if len(values) <= MOST_CODES:
-            as_marks = ", ".join(f'"{one}": null' for one in values)
-            advice += f" or, if it is a code for a missing value, say so with  marks: {{{as_marks}}}"
-        text = f'has {", ".join(values)} in "{header}", which {fault} ({_rows(rows)}). {advice}'
-        raise RefusalError(code, text, line=line)
+    if not optional and None not in marks.values():
+        bad += f" or {column} is null"
+    _refuse_where(reading, column, bad)
+
+
+def _refuse_where(reading: Reading, column: str, bad: str) -> None:
+    """Refuse a column of doubles if any row meets the condition `bad`: it is empty, negative or too large."""
+    found = reading.first_line(bad, column)
+    if found is None:
+        return
+    line, rows, first_value = found
+    header = reading.headers[column]
+    if first_value is None:
+        raise _not_a_number(header, [""], rows, line)
+    code: ErrorCode = "negative_count" if -_LARGEST < first_value < 0 else "not_a_number"
+    fault = "cannot be negative" if code == "negative_count" else "is no usable number"
+    faulty = reading.fetch(
+        f"select {column} from {reading.rows} where ({bad}) and {column} is not null "
+        f"group by all order by min(line), 1 limit {MOST_CODES + 1}"
+    )
+    values, advice = [f"{value:.15g}" for (value,) in faulty], "Correct it"
+    if len(values) <= MOST_CODES:
+        as_marks = ", ".join(f'"{value}": null' for value in values)
+        advice += f" or, if it is a code for a missing value, say so with  marks: {{{as_marks}}}"
+    text = f'has {", ".join(values)} in "{header}", which {fault} ({_rows(rows)}). {advice}'
+    raise RefusalError(code, text, line=line)
 
 
 def _is_plain(column: str) -> str:
+    """Return the SQL condition that a text is a whole number with no sign, separator or leading zero."""
     return f"coalesce(try_cast({column} as uinteger)::varchar = {column}, false)"
 
 
 def _has_plain_decimals(reading: Reading, column: str) -> bool:
-    """Whether it has only empty cells and numbers such as -0.25, whose point cannot be one between thousands."""
+    """Return whether a column has only empty cells and numbers such as -0.25, whose point is surely a decimal one."""
     plain, certain = reading.fetch(
         f"select bool_and(regexp_full_match(coalesce({column}, ''), '(-?[0-9]+([.][0-9]+)?([eE]-?[0-9]+)?)?')), "
         f"bool_or(regexp_matches({column}, '[.]([0-9]{{1,2}}$|[0-9]{{4}})')) from {reading.rows}"
@@ -104,18 +128,23 @@ def _has_plain_decimals(reading: Reading, column: str) -> bool:
 
 
 def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool, optional: bool) -> None:
+    """Turn a column of text into doubles, allowing for marks, flags and separators.
+
+    `marks` has each one's SQL value.
+    """
     bare = f"translate(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '{_WIDE}', '{_NARROW}')"
     known = {mark.strip().lower().translate(str.maketrans(_WIDE, _NARROW)): number for mark, number in marks.items()}
     known = dict.fromkeys(NOT_GIVEN if optional else (), "null") | known
     if getattr(reading.source, "records", False):
         known = {word: str(number) for word, number in _BOOLEANS.items()} | known
     bare = _without_flags(reading, column, bare, known)
+    # A leading zero is held as "o" while the other digits become 9.
     form = f"regexp_replace(regexp_replace({bare}, '^([+-]?)0', '\\1o'), '[0-9]', '9', 'g')"
     found = reading.fetch(
         f"select if(lower({bare}) in ({sql.texts(known)}), null, {form}) as form, min({bare}), min(line), count(*) "
         f"from {reading.rows} where not {_is_plain(column)} group by form order by 3, 2"
     )
-    forms = [(re.sub("^([+-]?)o", r"\g<1>0", form), *rest) for form, *rest in found if form is not None]
+    forms = [_Form(re.sub("^([+-]?)o", r"\g<1>0", form), *rest) for form, *rest in found if form is not None]
     decimal = _decimal_mark(reading, column, forms, whole)
     digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"
     cases = "".join(f" when lower({bare}) = {sql.text(mark)} then {number}" for mark, number in known.items())
@@ -131,7 +160,7 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
 
 
 def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str, str]) -> str:
-    """The column's text with any flag taken off, unless a mark names the whole of it."""
+    """Return the SQL `bare` with any flag after a figure taken off, unless a `known` mark names the whole cell."""
     header = reading.headers[column]
     flagged = [mark for mark in known if re.match(r"[0-9 .,]*[1-9]", mark) and re.match(_FLAG, mark)]
     if lost := [mark for mark in flagged if known[mark] in ("0.0", "null")]:
@@ -143,7 +172,8 @@ def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str,
     )
     # A first look that costs less than the pattern.
     is_flagged = f"case when try_cast({column} as double) is null then {is_flagged} else false end"
-    if (found := reading.first_line(is_flagged, bare)) is None:
+    found = reading.first_line(is_flagged, bare)
+    if found is None:
         return bare
     line, rows, example = found
     text = f'has flags after figures in "{header}", such as "{example}" ({_rows(rows)}). The flags are ignored.'
@@ -151,37 +181,41 @@ def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str,
     return f"if({is_flagged}, regexp_extract({bare}, {sql.text(_FLAG)}, 1), {bare})"
 
 
-def _decimal_mark(reading: Reading, column: str, forms: list[tuple[str, str, int, int]], whole: bool) -> str:
+def _decimal_mark(reading: Reading, column: str, forms: list[_Form], whole: bool) -> str:
+    """Return the mark, "." or ",", that starts the decimals in a column. Refuses it if neither or either could."""
     header, separator, given = reading.headers[column], reading.table.separator, reading.source.decimal
-    misfits = {mark: [one for one in forms if not pattern.fullmatch(one[0])] for mark, pattern in _CONVENTIONS.items()}
-    if unreadable := [one for one in misfits["."] if one in misfits[","]]:
-        raise _not_a_number(header, [one[1] for one in unreadable], sum(one[3] for one in unreadable), unreadable[0][2])
+    misfits = {}
+    for mark, convention in _CONVENTIONS.items():
+        misfits[mark] = [form for form in forms if not convention.fullmatch(form.pattern)]
+    if unreadable := [form for form in misfits["."] if form in misfits[","]]:
+        examples, rows = [form.example for form in unreadable], sum(form.rows for form in unreadable)
+        raise _not_a_number(header, examples, rows, unreadable[0].line)
     possible = [mark for mark in ([given] if given else ".,") if not misfits[mark]]
     if not possible:
-        _, example, line, _ = misfits[given or "."][0]
-        reason = f'decimal: "{given}"' if given else f'"{misfits[","][0][1]}" in the same column'
+        misfit = misfits[given or "."][0]
+        reason = f'decimal: "{given}"' if given else f'"{misfits[","][0].example}" in the same column'
         raise RefusalError(
             "ambiguous_number",
-            f'has "{example}" in "{header}", which does not fit {reason}. Write all numbers one way.',
-            line=line,
+            f'has "{misfit.example}" in "{header}", which does not fit {reason}. Write all numbers one way.',
+            line=misfit.line,
         )
-    doubtful = [one for one in forms if re.search("[.,]", one[0])]
+    doubtful = [form for form in forms if re.search("[.,]", form.pattern)]
     if len(possible) == 1 or not doubtful:
         return possible[0]
-    # What is left is 1,234 or 1.234 and nothing to settle it but the file's own habits.
-    _, example, line, _ = doubtful[0]
-    has_point = any("." in one[0] for one in doubtful)
+    # What is left is 1,234 or 1.234, with nothing to settle it but the file's separator and what the column holds.
+    has_point = any("." in form.pattern for form in doubtful)
     if (separator in (None, ",") and not (has_point and whole)) or (separator != ";" and whole and not has_point):
         return "."
     raise RefusalError(
         "ambiguous_number",
-        f'has "{example}" in "{header}", which could be a whole number or a fraction. '
+        f'has "{doubtful[0].example}" in "{header}", which could be a whole number or a fraction. '
         'Say which mark starts the decimals, with  decimal: "."  or  decimal: ","',
-        line=line,
+        line=doubtful[0].line,
     )
 
 
 def _not_a_number(header: str, examples: list[str], rows: int, line: int | None) -> RefusalError:
+    """Return the refusal of text where a number belongs, with advice that suits the first example."""
     if examples[0].endswith("%"):
         return RefusalError(
             "percentages", f'has percentages such as "{examples[0]}" in "{header}", where counts belong.', line=line

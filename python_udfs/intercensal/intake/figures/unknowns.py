@@ -13,19 +13,23 @@ _TOTAL_SLACK = 0.05
 
 
 def with_bounding_total(shape: Shape, spec: Input) -> Shape:
-    """A table's `total` of each area matters only where it has unknown cells."""
+    """Let the input take a `total` for each area if it may have unknown cells, which that total then bounds."""
     if shape.if_unknown == "fill" and None in spec.marks.values() and not spec.records and "total" not in shape.roles:
         return replace(shape, optional_values=(*shape.optional_values, "total"))
     return shape
 
 
 def leave_out(reading: Reading, shape: Shape, spec: Input) -> None:
-    """Deal with every unknown figure but those that are filled later, once the table has been checked."""
+    """Refuse, zero or drop the rows that have an unknown figure, as `shape.if_unknown` says.
+
+    Those that are to be filled stay until the table has been checked.
+    """
     if None not in spec.marks.values() or not shape.values or (shape.if_unknown == "fill" and not spec.records):
         return
     needed = [reading.values[role] for role in (*shape.values, "weighted", "weighted_total") if role in reading.values]
     unknown = " or ".join(f"{column} is null" for column in needed)
-    if (found := reading.first_line(unknown)) is None:
+    found = reading.first_line(unknown)
+    if found is None:
         return
     line, rows = found
     text = f"has an unknown figure in {rows:,} of its rows"
@@ -62,11 +66,14 @@ def fill(reading: Reading, shape: Shape, spec: Input) -> None:
     figure, count = values.get("weighted") or values["count"], values.get("count")
     if count and count != figure and "error_variance" not in values:
         reading.change(figure, f"if({count} is null, null, {figure})")
-    if (found := reading.first_line(f"{figure} is null")) is None:
+    found = reading.first_line(f"{figure} is null")
+    if found is None:
         return
     places = [*reading.domain.values(), *reading.summed.values()]
     cell = [column for role, column in reading.keys.items() if role != "area"] + list(reading.summed.values())
     in_area, in_category = (f"over (partition by {', '.join(columns) or 'true'})" for columns in (places, cell))
+    # `known` is the sum of an area's known cells. `usual` is a category's share in the areas where it is known, and
+    # `lacking` is the sum of those shares over an area's unknown cells. `rest` is what the area's total leaves them.
     known = reading.add(f"coalesce({sql.exact_sum(figure, in_area)}, 0)", "known")
     where_known = sql.exact_sum(f"if({figure} is null, null, {known})", in_category)
     usual = reading.add(f"coalesce({sql.exact_sum(figure, in_category)} / nullif({where_known}, 0), 0) + 1e-9", "usual")
@@ -88,12 +95,15 @@ def fill(reading: Reading, shape: Shape, spec: Input) -> None:
 
 
 def _is_the_total(reading: Reading, total: str, known: str, lacking: str) -> bool:
-    """It may count other things, such as categories that were excluded. The areas with no unknown cell tell."""
-    ratio = reading.fetch(
+    """Return whether the column `total` is the sum of each area's cells, and warn if not.
+
+    It may count other things, such as categories that were excluded. The areas with no unknown cell show which.
+    """
+    ratio_where_complete, ratio_overall = reading.fetch(
         f"select median({total} / {known}) filter ({lacking} = 0), median({total} / {known}) "
         f"from {reading.rows} where {known} > 0"
     )[0]
-    if abs((ratio[0] or 1) - 1) <= _TOTAL_SLACK and (ratio[1] or 1) >= 1 - _TOTAL_SLACK:
+    if abs((ratio_where_complete or 1) - 1) <= _TOTAL_SLACK and (ratio_overall or 1) >= 1 - _TOTAL_SLACK:
         return True
     text = f'has totals in "{reading.headers[total]}" that its cells do not add up to, so they bound no unknown cell.'
     reading.warn("unknown_figure", text)

@@ -14,19 +14,19 @@ from intercensal.intake.files.headers import Wanted
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.inputs import read_input, recording
 from intercensal.intake.inspection.guesses import input_block
-from intercensal.intake.inspection.profiles import profiles_of
+from intercensal.intake.inspection.profiles import MOST_SHOWN, profile_lines, profiles_of
 from intercensal.intake.inspection.shapes import described_boundaries
 from intercensal.intake.reading import Reading
 from intercensal.intake.roles import keys
 from intercensal.settings import Input, Source, Study, StudyInput
 from intercensal.settings.traits import COUNT, Shape, Traits
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_SHOWN = 50_000, 200, 40
+_MOST_ROWS, _MOST_COLUMNS = 50_000, 200
 _KEYS = {"area": "areas", "stratum": "strata", "category": "categories", "period": "periods"}
 
 
 def inspect_file(path: Path, scratch: Path, sheet: str | None, encoding: str | None) -> tuple[str, bool]:
-    """The description, and whether the file could be read."""
+    """Return a description of the file, and whether it could be read. If not, the description is the error."""
     try:
         source = Source(file=str(path), sheet=sheet, encoding=encoding)
     except ValidationError:
@@ -46,30 +46,34 @@ def inspect_file(path: Path, scratch: Path, sheet: str | None, encoding: str | N
 
 
 def _described(reading: Reading) -> list[str]:
+    """Return the lines that describe a table: its layout, its columns, remarks, and an input block."""
     table = reading.table
     numbers = [k for k in range(len(table.columns)) if k not in reading.used][:_MOST_COLUMNS]
     keys.fill_down(reading, numbers[:3] if len(numbers) > 2 else [])
     profiles = profiles_of(reading, numbers)
     rows = reading.fetch(f"select count(*) from {reading.rows}")[0][0]
-    facts = table.facts | {"Rows": f"{rows:,}" + ", and no more were looked at" * (rows == _MOST_ROWS)}
+    facts = table.facts | {"Rows": f"{rows:,}, and no more were looked at" if rows == _MOST_ROWS else f"{rows:,}"}
     lines = [f"{name + ':':<15}{fact}" for name, fact in facts.items()]
-    width = min(40, max(len(one.name) for one in profiles))
-    lines += ["", "Columns:", *(f"  {one.name:<{width}}  {one}" for one in profiles[:_MOST_SHOWN])]
-    if (more := len(table.columns) - len(reading.used) - _MOST_SHOWN) > 0:
+    lines += ["", "Columns:", *profile_lines(profiles)]
+    more = len(table.columns) - len(reading.used) - MOST_SHOWN
+    if more > 0:
         lines.append(f"  and {more:,} more")
     block, remarks = input_block(reading, profiles, rows)
     outcome, problems = _tried(reading.catalog, block)
-    remarks += [_bare(one) for one in (*table.warnings, *reading.problems, *problems) if one.severity == "warning"]
-    lines += ["", "It " + "\nIt ".join(dict.fromkeys(remarks))] if remarks else []
-    lines += ["", outcome] if outcome else []
+    problems = [*table.warnings, *reading.problems, *problems]
+    remarks += [_bare(problem) for problem in problems if problem.severity == "warning"]
+    if remarks:
+        lines += ["", *(f"It {remark}" for remark in dict.fromkeys(remarks))]
+    if outcome:
+        lines += ["", outcome]
     lines += ["", "An input to start from. The roles are guesses, so check them:", "", *_as_yaml(block)]
-    return lines + ["    # Add margin_confidence, as the publisher states it."] * (
-        "margin_of_error" in block["columns"]
-    )
+    if "margin_of_error" in block["columns"]:
+        lines.append("    # Add margin_confidence, as the publisher states it.")
+    return lines
 
 
 def _tried(catalog: Catalog, block: Mapping[str, Any]) -> tuple[str, list[Problem]]:
-    """Read the block as a study would, so that the two cannot disagree."""
+    """Read an input block as a study would. Return a sentence on the outcome, and the problems found."""
     roles = block["columns"]
     if not (block["wide"] or block["records"] or roles.keys() & {"count", "weighted"}):
         return "", []
@@ -82,7 +86,7 @@ def _tried(catalog: Catalog, block: Mapping[str, Any]) -> tuple[str, list[Proble
     given = StudyInput("", "", spec, Traits("", shape))
     reading, problems = read_input(catalog, Path(), Study.model_construct(kind=""), given)
     if reading is None:
-        errors = " ".join(f"It {_bare(one)}" for one in problems if one.severity == "error")
+        errors = " ".join(f"It {_bare(problem)}" for problem in problems if problem.severity == "error")
         return f"A study would refuse the input below until you mend it. {errors}", problems
     figure = reading.values.get("count") or reading.values["weighted"]
     sizes = [(len(reading.labels[column]), role) for role, column in reading.keys.items()]
@@ -93,8 +97,10 @@ def _tried(catalog: Catalog, block: Mapping[str, Any]) -> tuple[str, list[Proble
 
 
 def _bare(problem: Problem) -> str:
+    """Return a problem's text without the input, file and line that stand before it."""
     return problem.text.split(") ", 1)[-1] if problem.input is not None else problem.text
 
 
 def _as_yaml(block: Mapping[str, Any]) -> list[str]:
+    """Return the lines of an input block, without its empty settings."""
     return [f"    {key}: {json.dumps(value, ensure_ascii=False)}" for key, value in block.items() if value]

@@ -10,6 +10,8 @@ from intercensal.intake.reading import Reading
 from intercensal.intake.roles.unnamed import TIME
 from intercensal.intake.surveys.weights import WEIGHT
 
+MOST_SHOWN = 40
+# The words in a header that suggest each role.
 _LOOKS_LIKE = {
     "area": r"area|geo|region|district|count(y|ies)|countr(y|ies)|state|provinc|commun[ae]|"
     r"\b(wards?|towns?|cit(y|ies)|parish|puma)\b|municip|authorit|place|tract|mnemonic|fips|dguid",
@@ -30,8 +32,8 @@ _LOOKS_LIKE = {
 
 
 @dataclass
-class Profile:
-    """One column: its distinct values in order of appearance and, if it holds figures, their range and its marks."""
+class ColumnProfile:
+    """One column: its distinct values in order of appearance and, if it holds figures, its numbers and marks."""
 
     number: int
     name: str
@@ -40,10 +42,12 @@ class Profile:
     marks: list[str] = field(default_factory=list)
 
     def looks_like(self, role: str) -> bool:
+        """Return whether the column's header suggests this role."""
         return re.search(_LOOKS_LIKE[role], header_key(self.name)) is not None
 
     @property
     def is_code(self) -> bool:
+        """Whether the column's header says that it holds codes."""
         return re.search(r"\b(code|c[oó]d(igo)?|id|mnemonic|fips|dguid|geoid)\b", header_key(self.name)) is not None
 
     def __str__(self) -> str:
@@ -53,7 +57,14 @@ class Profile:
         return f"numbers from {min(self.numbers):,.10g} to {max(self.numbers):,.10g}{marks}"
 
 
-def profiles_of(reading: Reading, numbers: list[int]) -> list[Profile]:
+def profile_lines(profiles: list[ColumnProfile]) -> list[str]:
+    """Return a line for each of the first columns, with its name and what it holds."""
+    width = min(40, max((len(profile.name) for profile in profiles), default=0))
+    return [f"  {profile.name:<{width}}  {profile}" for profile in profiles[:MOST_SHOWN]]
+
+
+def profiles_of(reading: Reading, numbers: list[int]) -> list[ColumnProfile]:
+    """Return a profile of each of the table's columns that `numbers` lists."""
     table = reading.table
     cells = ", ".join(f"coalesce(trim({table.as_text(k)}), '')" for k in numbers)
     found = dict(
@@ -66,31 +77,37 @@ def profiles_of(reading: Reading, numbers: list[int]) -> list[Profile]:
         """)
     )
     rows = reading.fetch(f"select count(*) from {reading.rows}")[0][0]
-    profiles = [Profile(k, table.columns[k].name, found.get(k, [])) for k in numbers]
-    for one in profiles:
-        figures = [value for value in one.values if is_number(value)]
-        marks = [value for value in one.values if not is_number(value)]
-        if figures and len(figures) >= len({mark[:1] for mark in marks}) and not _holds_labels(one, figures, rows):
-            one.numbers = [number for value in figures if (number := _as_number(value, table.separator)) is not None]
-            one.marks = marks
+    profiles = [ColumnProfile(k, table.columns[k].name, found.get(k, [])) for k in numbers]
+    for profile in profiles:
+        figures = [value for value in profile.values if is_number(value)]
+        marks = [value for value in profile.values if not is_number(value)]
+        if figures and len(figures) >= len({mark[:1] for mark in marks}) and not _holds_labels(profile, figures, rows):
+            parsed = (_as_number(value, table.separator) for value in figures)
+            profile.numbers = [number for number in parsed if number is not None]
+            profile.marks = marks
     return profiles
 
 
-def _holds_labels(one: Profile, figures: list[str], rows: int) -> bool:
-    """Codes and years are numbers too."""
-    is_repeated = 2 * len(one.values) <= rows
-    are_years = is_repeated and all(map(is_year, one.values))
-    is_first_code = one.number == 0 and len(set(map(len, one.values))) == 1 and all(map(str.isdecimal, one.values))
-    is_first_code &= one.values == sorted(one.values) and not one.looks_like("count")
-    is_named_so = one.looks_like("area") or one.looks_like("period") or one.is_code or one.looks_like("identifier")
+def _holds_labels(column: ColumnProfile, figures: list[str], rows: int) -> bool:
+    """Return whether a column's numbers are labels, such as codes, years or ages. `figures` are those numbers."""
+    is_repeated = 2 * len(column.values) <= rows
+    are_years = is_repeated and all(map(is_year, column.values))
+    is_first_code = (
+        column.number == 0 and len(set(map(len, column.values))) == 1 and all(map(str.isdecimal, column.values))
+    )
+    is_first_code &= column.values == sorted(column.values) and not column.looks_like("count")
+    is_named_so = (
+        column.looks_like("area") or column.looks_like("period") or column.is_code or column.looks_like("identifier")
+    )
     is_named_so &= not any(re.fullmatch(r"\d{1,3}(,\d{3})+", value) for value in figures)
-    is_class = is_repeated and re.fullmatch(_LOOKS_LIKE["stratum"], header_key(one.name)) is not None
+    is_class = is_repeated and re.fullmatch(_LOOKS_LIKE["stratum"], header_key(column.name)) is not None
     has_zeros = any(re.match(r"0\d", value) for value in figures)
-    is_mostly_words = sum(len(value) > 3 for value in one.values if not is_number(value)) > len(figures)
+    is_mostly_words = sum(len(value) > 3 for value in column.values if not is_number(value)) > len(figures)
     return is_named_so or is_class or are_years or has_zeros or is_mostly_words or (is_first_code and rows > 3)
 
 
 def _as_number(value: str, separator: str | None) -> float | None:
+    """Read a figure roughly, for display. A comma is a decimal mark only in a file of semicolons."""
     decimal, group = (",", ".") if separator == ";" and "," in value else (".", ",")
     digits = re.sub(r"\D+$|[\s'\u2019]", "", value.replace("\u2212", "-")).replace(group, "")
     try:

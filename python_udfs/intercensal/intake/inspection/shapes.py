@@ -11,48 +11,55 @@ from intercensal.common import coordinate_systems
 from intercensal.common.problems import listed
 from intercensal.intake.files import archives
 from intercensal.intake.files.tables import Catalog
-from intercensal.intake.inspection.profiles import Profile
+from intercensal.intake.inspection.profiles import ColumnProfile, profile_lines
 
 _START = re.compile(rb'SQLite format 3\0|\0\0\x27\x0a|(?s:\W*\{.*?"type"\s*:\s*"(Feature|Topology))')
-_HEAD, _MOST_SHOWN = 1 << 16, 40
+_HEAD = 1 << 16
 
 
 def described_boundaries(catalog: Catalog, path: Path) -> tuple[list[str], dict[str, Any]] | None:
-    """The lines that describe it, and its setting. None if it is no boundary file."""
+    """Return the lines that describe a boundary file, and a setting that reads it. None for any other file."""
     if not _holds_boundaries(path):
         return None
     from intercensal.intake import boundaries
 
     with boundaries.plain_faults():
         layers = boundaries.with_features(boundaries.layers_in(path, catalog), None)
-    layer = max(layers, key=lambda one: len(one.records))
-    system = coordinate_systems.parsed(layer.system)
-    profiles = [
-        Profile(k, name, list(dict.fromkeys(boundaries.as_text(one.get(name)) for one in layer.records)))
-        for k, name in enumerate(boundaries.properties_of([layer]))
-    ]
+    largest = max(layers, key=lambda layer: len(layer.records))
+    system = coordinate_systems.parsed(largest.system)
+    profiles = []
+    for number, name in enumerate(boundaries.properties_of([largest])):
+        values = dict.fromkeys(boundaries.as_text(record.get(name)) for record in largest.records)
+        profiles.append(ColumnProfile(number, name, list(values)))
+    in_layer = f' in "{largest.name}"' if len(layers) > 1 else ""
     facts = {
         "Format": "boundaries",
-        "Layers": listed(one.name for one in layers if one.name),
-        "Features": f"{len(layer.records):,}" + f' in "{layer.name}"' * (len(layers) > 1),
+        "Layers": listed(layer.name for layer in layers if layer.name),
+        "Features": f"{len(largest.records):,}{in_layer}",
         "Coordinates": system.name if system else "in no stated system",
     }
-    width = min(40, max((len(one.name) for one in profiles), default=0))
     lines = [f"{name + ':':<15}{fact}" for name, fact in facts.items() if fact]
-    lines += ["", "Properties:", *(f"  {one.name:<{width}}  {one}" for one in profiles[:_MOST_SHOWN])]
-    likeliest = min(profiles, key=_unlikeness, default=None)
-    setting = {"file": str(path), "id": likeliest and likeliest.name, "layer": len(layers) > 1 and layer.name}
-    return lines, {"boundaries": {key: value for key, value in setting.items() if value}}
+    lines += ["", "Properties:", *profile_lines(profiles)]
+    setting = {"file": str(path)}
+    if profiles:
+        setting["id"] = min(profiles, key=_rank_as_id).name
+    if len(layers) > 1:
+        setting["layer"] = largest.name
+    return lines, {"boundaries": setting}
 
 
-def _unlikeness(one: Profile) -> tuple[object, ...]:
-    """A GIS adds row numbers and measures of its own, which differ for every shape too."""
-    is_added = re.fullmatch(r"(?i)(ogc_)?fid|object_?id|global_?id|shape_.*|lat\w*|lon\w*|bng_[en]", one.name)
-    is_code = one.is_code or one.name.lower().endswith(("cd", "code"))
-    return bool(is_added), not (is_code or one.looks_like("area")), -len(one.values), not is_code
+def _rank_as_id(column: ColumnProfile) -> tuple[object, ...]:
+    """Rank a property as the areas' id, with the likeliest lowest.
+
+    A GIS adds row numbers and measurements, which differ for every shape too, so those come last.
+    """
+    is_added = re.fullmatch(r"(?i)(ogc_)?fid|object_?id|global_?id|shape_.*|lat\w*|lon\w*|bng_[en]", column.name)
+    is_code = column.is_code or column.name.lower().endswith(("cd", "code"))
+    return bool(is_added), not (is_code or column.looks_like("area")), -len(column.values), not is_code
 
 
 def _holds_boundaries(path: Path) -> bool:
+    """Return whether the file's first bytes, or the names in a zip, show it to be a boundary file."""
     with path.open("rb") as file:
         head = file.read(_HEAD)
     if head.startswith(b"PK\x03\x04"):

@@ -15,6 +15,7 @@ _MARKS = ("*", "**", "***", "?", "..")
 
 
 def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None:
+    """Keep the rows that `filter` names and drop those that `exclude` names. `names` has each role's column."""
     table, conditions = reading.table, []
     for setting, choices in (("filter", spec.filter), ("exclude", spec.exclude)):
         for column, values in choices.items():
@@ -25,7 +26,8 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
         kept = " and ".join(conditions)
         ((dropped, rows),) = reading.fetch(f"select count(*) filter (not ({kept})), count(*) from {reading.rows}")
         settings = " and ".join(name for name in ("filter", "exclude") if getattr(spec, name))
-        reading.notes += [f"By {settings}, {dropped:,} of its {rows:,} rows are left out."] * bool(dropped)
+        if dropped:
+            reading.notes.append(f"By {settings}, {dropped:,} of its {rows:,} rows are left out.")
         reading.keep(kept)
     if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
         raise RefusalError("no_rows", "has no rows left after filter and exclude." if conditions else "has no rows.")
@@ -34,32 +36,47 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
 
 
 def _condition(reading: Reading, setting: str, name: str, number: int, values: list[str]) -> str:
-    """A value names a label or, failing that, the code behind one. "" also names codes that are declared missing."""
+    """Return the SQL condition that the column `number` holds one of the values which the setting lists for it.
+
+    A value names a label or, failing that, the code behind one. "" also names codes that are declared missing.
+    """
     table, column = reading.table, reading.table.columns[number]
-    labels, codes = table.as_text(number), table.as_text(number, labelled=False)
-    present = reading.distinct(labels)
+    label, code = table.as_text(number), table.as_text(number, labelled=False)
+    present = reading.distinct(label)
     known = set(map(fold, present))
-    by_code = [value for value in values if value in column.labels and fold(value) not in known]
-    # A range is one of codes, unless the labels are numbers too.
-    spans = {value: labels_like(value, reading.distinct(codes)) for value in values if column.labels and ".." in value}
-    spans = {
-        value: found
-        for value, found in spans.items()
-        if found and value not in _MARKS and not labels_like(value, present)
-    }
-    is_missing = "" in values and bool(column.missing)
-    others = [value for value in values if value not in (*by_code, *spans) and not (is_missing and value == "")]
-    by_code += [code for found in spans.values() for code in found]
-    matched = _matching_labels(reading, setting, name, others, present, may_be_none=len(others) < len(values))
-    by_label = f"coalesce({labels}, '') in ({sql.texts([*matched, *[''] * is_missing])})"
-    keys.check_namesakes(reading, setting, [column.name] * bool(column.labels), by_label)
-    parts = [by_label, *[f"coalesce({codes}, '') in ({sql.texts(by_code)})"] * bool(by_code)]
-    return f"({' or '.join(parts + [table.is_missing(number)] * is_missing)})"
+    names_missing = "" in values and bool(column.missing)
+    codes, other_values = [], []
+    for value in values:
+        # A range is one of codes, unless the labels are numbers too.
+        may_be_range = column.labels and ".." in value and value not in _MARKS and not labels_like(value, present)
+        if value in column.labels and fold(value) not in known:
+            codes.append(value)
+        elif may_be_range and (in_range := labels_like(value, reading.distinct(code))):
+            codes += in_range
+        elif not (names_missing and value == ""):
+            other_values.append(value)
+    labels = _matching_labels(
+        reading, setting, name, other_values, present, may_be_none=len(other_values) < len(values)
+    )
+    if names_missing:
+        labels.append("")
+    conditions = [f"coalesce({label}, '') in ({sql.texts(labels)})"]
+    if column.labels:
+        keys.check_namesakes(reading, setting, [column.name], conditions[0])
+    if codes:
+        conditions.append(f"coalesce({code}, '') in ({sql.texts(codes)})")
+    if names_missing:
+        conditions.append(table.is_missing(number))
+    return f"({' or '.join(conditions)})"
 
 
 def _matching_labels(
     reading: Reading, setting: str, column: str, values: list[str], present: list[str], *, may_be_none: bool
 ) -> list[str]:
+    """Return the `present` labels that the values name, as labels or as patterns, and report values that name none.
+
+    A `filter` that matches nothing is refused, unless `may_be_none` says that it also has other ways to match.
+    """
     wanted = {fold(value): value for value in values}
     matched = [label for label in present if fold(label) in wanted]
     if inexact := [label for label in matched if label not in values]:
@@ -67,11 +84,15 @@ def _matching_labels(
             "label_respelt", f'has {listed(inexact)} in "{column}", which {setting} matched despite case or spacing.'
         )
     found, unmatched = set(map(fold, matched)), []
-    for value in (value for key, value in wanted.items() if key not in found):
-        if alike := [] if value in _MARKS else labels_like(value, filter(None, present)):
+    for key, value in wanted.items():
+        if key in found:
+            continue
+        alike = [] if value in _MARKS else labels_like(value, filter(None, present))
+        if alike:
             reading.notes.append(f'In "{column}", the pattern "{value}" stands for {listed(alike, 4)}.')
-        matched += alike
-        unmatched += [] if alike else [value]
+            matched += alike
+        else:
+            unmatched.append(value)
     if unmatched:
         text = (
             f'has no {listed(unmatched)} in "{column}", which {setting} names. {suggestion(unmatched[0], present, 12)}'

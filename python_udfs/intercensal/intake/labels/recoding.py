@@ -15,13 +15,18 @@ from intercensal.settings import Lookup, Unquoted
 # Published weights are rounded. Within this of 1 they are rescaled, so that nobody is lost.
 _WEIGHT_SLACK = 1e-3
 
+# For each old label, the share of it that goes to each new label.
 Parts = dict[str, dict[str, float]]
 
 
 def recode(
     reading: Reading, role: str, column: str, rule: Lookup | Mapping[str, str | list[str]], rates: Collection[str]
 ) -> None:
-    """A split shares out the counts. Each piece keeps the `rates`, and is less certain as it has less sample."""
+    """Give a column new labels, by a lookup table or an inline rule.
+
+    A label that is split shares out its counts. Each piece keeps the figures that `rates` names, and its variance grows
+    as it has less of the sample.
+    """
     if column not in reading.labels:
         tidy_labels(reading, role, column)
     parts = (
@@ -34,16 +39,15 @@ def recode(
         )
     olds, news, weights = map(list, zip(*triples, strict=True))
     pairs = reading.register({"old_label": olds, "new_label": news, "part": weights})
-    scaled = "".join(
-        f", {value} / greatest(part, least({value}, 1), 1e-9) as {value}"
-        if name == "variance"
-        else f", {value} * part as {value}"
-        for name, value in reading.values.items()
-        if name not in rates
-    )
+    scaled = ""
+    for name, value in reading.values.items():
+        if name in rates:
+            continue
+        piece = f"{value} / greatest(part, least({value}, 1), 1e-9)" if name == "variance" else f"{value} * part"
+        scaled += f", {piece} as {value}"
     if origins := reading.origins:
-        split = "{cell: one.cell, estimate: one.estimate * part, total: one.total * part}"
-        scaled += f", [{split} for one in {origins}] as {origins}"
+        split = "{cell: origin.cell, estimate: origin.estimate * part, total: origin.total * part}"
+        scaled += f", [{split} for origin in {origins}] as {origins}"
     reading.rows = (
         f"(select kept.* replace (new_label as {column}{scaled}) from {reading.rows} as kept join {pairs} on {column} "
         "= old_label)"
@@ -52,19 +56,18 @@ def recode(
 
 
 def _inline(reading: Reading, role: str, column: str, rule: Mapping[str, str | list[str]]) -> Parts:
-    """`old: new`, or `new: [old, ...]`. Labels that the rule does not name stay as they are."""
+    """Return the new labels by a rule of `old: new` or `new: [old, ...]`. Labels that it does not name stay."""
     labels = reading.labels[column]
     by_fold = {fold(label): label for label in labels}
     chosen: dict[str, str] = {}
-    pairs = [
-        pair
-        for key, value in rule.items()
-        for pair in ([(old, key) for old in value] if isinstance(value, list) else [(key, value)])
-    ]
+    pairs: list[tuple[str, str]] = []
+    for key, value in rule.items():
+        pairs += [(old, key) for old in value] if isinstance(value, list) else [(key, value)]
     unmatched = []
     for old, new in pairs:
         matches = [by_fold[fold(old)]] if fold(old) in by_fold else labels_like(old, labels)
-        unmatched += [] if matches else [old]
+        if not matches:
+            unmatched.append(old)
         for label in matches:
             if chosen.setdefault(label, str(new)) != new:
                 raise RefusalError(
@@ -80,6 +83,7 @@ def _inline(reading: Reading, role: str, column: str, rule: Mapping[str, str | l
 
 
 def _from_lookup(reading: Reading, role: str, column: str, lookup: Lookup) -> Parts:
+    """Return the new labels from a lookup table. Its `unlisted` setting says what becomes of labels that it lacks."""
     name = f"{reading.name}.recode.{role}"
     with _faults_of(reading, name, lookup):
         rows, columns = _open_lookup(reading, name, lookup)
@@ -110,6 +114,7 @@ def _from_lookup(reading: Reading, role: str, column: str, lookup: Lookup) -> Pa
 
 @contextmanager
 def _faults_of(reading: Reading, name: str, lookup: Lookup) -> Iterator[None]:
+    """Report a refusal within the block as a fault of the lookup's file, under the input that uses it."""
     try:
         yield
     except RefusalError as refusal:
@@ -118,6 +123,7 @@ def _faults_of(reading: Reading, name: str, lookup: Lookup) -> Iterator[None]:
 
 
 def _open_lookup(parent: Reading, name: str, lookup: Lookup) -> tuple[Reading, dict[str, str]]:
+    """Return a lookup table's rows, and the names of their columns "from", "to" and any "weight"."""
     headers = {"from": lookup.old, "to": lookup.new, **({"weight": lookup.weight} if lookup.weight else {})}
     table = parent.catalog.open(lookup, parent.folder, Wanted(tuple(headers.values())))
     reading = Reading(parent.catalog, parent.folder, name, lookup, table, parent.problems, table.relation)
@@ -133,6 +139,7 @@ def _open_lookup(parent: Reading, name: str, lookup: Lookup) -> tuple[Reading, d
 
 
 def _parts(reading: Reading, columns: Mapping[str, str], lookup: Lookup) -> Parts:
+    """Return the shares in which a lookup splits each old label. Refuses weights that do not add up to 1."""
     if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
         return {}
     tidy_labels(reading, "label", columns["to"])
@@ -146,15 +153,12 @@ def _parts(reading: Reading, columns: Mapping[str, str], lookup: Lookup) -> Part
         pieces[old][new].append(weight)
     totals = {old: sum(map(sum, targets.values())) for old, targets in pieces.items()}
     if wrong := [old for old, total in totals.items() if abs(total - 1) > _WEIGHT_SLACK]:
-        fault = (
-            f"has weights for {listed(wrong)} that do not add to 1: "
-            f'those of "{wrong[0]}" add to {totals[wrong[0]]:g}. People would be lost or counted twice.'
-            if lookup.weight
-            else (
-                f'sends "{wrong[0]}" to {listed(pieces[wrong[0]])}. '
-                "Name a column of weights that split it, with  weight:"
-            )
-        )
+        if lookup.weight:
+            fault = f"has weights for {listed(wrong)} that do not add to 1: "
+            fault += f'those of "{wrong[0]}" add to {totals[wrong[0]]:g}. People would be lost or counted twice.'
+        else:
+            fault = f'sends "{wrong[0]}" to {listed(pieces[wrong[0]])}. '
+            fault += "Name a column of weights that split it, with  weight:"
         line = reading.line_of(columns["from"], wrong[0])
         raise RefusalError("invalid_weights", fault, line=line)
     return {

@@ -1,4 +1,4 @@
-"""Which labels are the same: in another case, width or punctuation, or as a spreadsheet rewrote them."""
+"""Decides which labels are the same: in another case, width or punctuation, or as a spreadsheet rewrote them."""
 
 import re
 import unicodedata
@@ -26,26 +26,32 @@ _MONTHS = {
 
 
 def fold(label: str) -> str:
-    """Equal for labels that differ only in case, spacing, character width or Unicode form."""
+    """Return a key that is equal for labels that differ only in case, spacing, character width or Unicode form."""
     if not label.isascii():
         label = unicodedata.normalize("NFKC", label.translate(_INVISIBLE))
     return " ".join(label.casefold().split())
 
 
 def skeleton(label: str) -> str:
-    """Equal for labels that differ in punctuation too. Signs that tell classes apart stay: 1.5, 0-4, 65+, A-, A*."""
+    """Return a key like `fold`'s that ignores punctuation too.
+
+    Signs that tell classes apart stay, as in 1.5, 0-4, 65+, A- and A*.
+    """
     plain = fold(label).translate(_VARIANTS)
     return _PUNCTUATION.sub("", re.sub(r" ?([-/]) ?", r"\1", plain)) or plain
 
 
 def wildcard(pattern: str) -> re.Pattern[str]:
-    """A * stands for any text. Case and the width of spaces do not matter."""
+    """Compile a pattern in which * stands for any text. Case and the amount of white space do not matter."""
     parts = (r"\s+".join(map(re.escape, re.split(r"\s+", part))) for part in pattern.strip().split("*"))
     return re.compile("(.*)".join(parts), re.IGNORECASE | re.DOTALL)
 
 
 def labels_like(pattern: str, labels: Iterable[str]) -> list[str]:
-    """In a pattern for labels, a ? also stands for one character, and 16..64 or 65.. for a range of whole numbers."""
+    """Return the labels that a pattern matches, or none if it is no pattern.
+
+    A * stands for any text, a ? for one character, and 16..64 or 65.. for a range of whole numbers.
+    """
     if span := _SPAN.fullmatch(pattern):
         lowest, highest = int(span[1] or 0), int(span[2]) if span[2] else float("inf")
         return [label for label in labels if label.isdecimal() and lowest <= int(label) <= highest]
@@ -57,11 +63,15 @@ def labels_like(pattern: str, labels: Iterable[str]) -> list[str]:
 
 
 def header_key(header: str) -> str:
+    """Return a key that is equal for headers that differ only in case, spacing or underscores."""
     return fold(header.replace("_", " "))
 
 
 def one_spelling(labels: Iterable[str], same: Callable[[str], str] = fold) -> dict[str, str]:
-    """Within one input: the labels to respell. The tidiest form wins, and among those the earliest."""
+    """Return the changes, from old to new, that give each label of one input a single spelling.
+
+    Labels are alike if `same` gives them one key. The tidiest form wins, and among those the earliest.
+    """
     chosen: dict[str, str] = {}
     keys = {label: same(label) for label in labels}
     for label, key in keys.items():
@@ -71,9 +81,10 @@ def one_spelling(labels: Iterable[str], same: Callable[[str], str] = fold) -> di
 
 
 def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dict[str, str]]:
-    """Across inputs: for each, the labels to respell. The commonest form wins, then the tidiest, then the earliest.
+    """Return, for each input, the changes that give its labels the spelling of the other inputs.
 
-    Raises RefusalError where a label that a spreadsheet rewrote could have been more than one.
+    The commonest form wins, then the tidiest, then the earliest. `what` is the labels' role. Raises RefusalError where
+    a label that a spreadsheet rewrote could have been more than one.
     """
     votes = Counter(label for held in labels.values() for label in held)
     keys = _matching_keys(labels, votes)
@@ -85,23 +96,28 @@ def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dic
     common = {label: spelling[key] for label, key in keys.items()}
     respelt = {name: {common[label] for label in held} for name, held in labels.items()}
     every = set(spelling.values())
-    restored = {name: _restored(name, held, every - held, respelt.values(), what) for name, held in respelt.items()}
-    return {
-        name: {label: new for label in held if (new := restored[name].get(common[label], common[label])) != label}
-        for name, held in labels.items()
-    }
+    changes = {}
+    for name, held in labels.items():
+        restored = _restored(name, respelt[name], every - respelt[name], respelt.values(), what)
+        final = {label: restored.get(common[label], common[label]) for label in held}
+        changes[name] = {label: new for label, new in final.items() if new != label}
+    return changes
 
 
 def matched_to(settled: Collection[str], name: str, labels: Collection[str], what: str) -> dict[str, str]:
-    """The labels of one input to respell, when it has no say in the spelling."""
+    """Return the changes that give the labels of the input `name` the `settled` spelling, which stays as it is."""
     changes = reconcile({"": settled, name: labels}, what)
-    back = {new: old for old, new in changes[""].items()}
+    to_settled = {new: old for old, new in changes[""].items()}
     common = {label: changes[name].get(label, label) for label in labels}
-    return {label: back.get(one, one) for label, one in common.items() if back.get(one, one) != label}
+    return {
+        label: to_settled.get(shared, shared)
+        for label, shared in common.items()
+        if to_settled.get(shared, shared) != label
+    }
 
 
 def respelling(what: str, changes: Mapping[str, str]) -> str:
-    """The text of the warning."""
+    """Return the text of the warning that labels were read with another spelling."""
     return (
         f"has the {what} {listed(changes, 5)}, read as {listed(changes.values(), 5)}. "
         "Correct it if they are not the same."
@@ -109,7 +125,11 @@ def respelling(what: str, changes: Mapping[str, str]) -> str:
 
 
 def _matching_keys(labels: Mapping[str, Collection[str]], votes: Mapping[str, int]) -> dict[str, str]:
-    """Punctuation is ignored too, but not between labels that one input has side by side."""
+    """Return a key for each label, which is equal for those that are the same across inputs.
+
+    Punctuation is ignored, except between labels that one input has side by side. `votes` counts the inputs that have
+    each label.
+    """
     keys = {label: fold(label) for label in votes}
     if all(count == len(labels) for count in votes.values()):
         return keys
@@ -119,6 +139,7 @@ def _matching_keys(labels: Mapping[str, Collection[str]], votes: Mapping[str, in
 
 
 def _untidiness(label: str) -> tuple[bool, bool, bool, bool]:
+    """Rank a spelling, with the tidiest lowest. Odd characters or spaces count most, then a final stop, then case."""
     bare = label.strip()
     return (
         not unicodedata.is_normalized("NFKC", bare) or " ".join(bare.split()) != bare,
@@ -129,7 +150,8 @@ def _untidiness(label: str) -> tuple[bool, bool, bool, bool]:
 
 
 def _restored(name: str, held: set[str], lacked: set[str], inputs: Collection[set[str]], what: str) -> dict[str, str]:
-    """Labels of one input that are what a spreadsheet makes of a label which it lacks and another input has.
+    """Return the original of each label of one input that a spreadsheet rewrote, such as 5 for 005 or a date for 5-15.
+    `held` has this input's labels, and `lacked` those that only other inputs have.
 
     Two labels that any of the `inputs` has side by side, such as 1.1 and 1.10, are different.
     """
@@ -144,11 +166,11 @@ def _restored(name: str, held: set[str], lacked: set[str], inputs: Collection[se
         number = _as_number(label)
         readings: Collection[object] = _as_date(label) if number is None else [number]
         matches = [
-            one
+            original
             for reading in readings
-            for one in originals.get(reading, [])
-            if (number is None or _fidelity(one) > _fidelity(label))
-            and not any(one in some and label in some for some in inputs)
+            for original in originals.get(reading, [])
+            if (number is None or _fidelity(original) > _fidelity(label))
+            and not any(original in labels and label in labels for labels in inputs)
         ]
         if len(matches) > 1 or (matches and matches[0] in restored.values()):
             raise RefusalError(
@@ -163,17 +185,21 @@ def _restored(name: str, held: set[str], lacked: set[str], inputs: Collection[se
 
 
 def _as_number(label: str) -> tuple[str, str] | None:
+    """Return a numeric label's whole and decimal digits without their padding zeros, or None for any other label."""
     number = _NUMBER.fullmatch(label) if label[:1].isdigit() else None
     return (number[1], number[2] or "") if number else None
 
 
 def _fidelity(label: str) -> tuple[int, bool, int]:
-    """Spreadsheets drop leading and trailing zeros, and data frames add a ".0"."""
+    """Rank the forms of one number, with the likeliest original highest.
+
+    Spreadsheets drop leading and trailing zeros, and data frames add a ".0".
+    """
     return len(label) - len(label.lstrip("0")), not label.endswith(".0"), len(label)
 
 
 def _as_date(label: str) -> set[frozenset[int]]:
-    """The pairs of numbers that a date could have been typed as: day and month, or month and year."""
+    """Return the pairs of numbers that a spreadsheet could have made this date of: day and month, or month and year."""
     text = label.lower()
     if date := _ISO_DATE.fullmatch(text):
         year, month, day = map(int, date.groups())

@@ -10,10 +10,16 @@ from intercensal.intake.labels.spelling import fold
 
 
 def paired(table: Table, numbers: Sequence[int], pattern: str, errors: Mapping[int, tuple[str, ...]]) -> list[int]:
-    """For each estimate, the column whose stars stand for the text at the same place in its own header."""
+    """Return the column of errors for each of the columns of estimates in `numbers`.
+
+    `errors` has the columns that match the errors' `pattern`, each with the text that the stars stand for. An estimate
+    takes the one whose text it has at the same place in its header.
+    """
     fixed = list(map(fold, pattern.split("*")))
     stars = {k: list(map(fold, parts)) for k, parts in errors.items()}
-    names = {k: set(map(fold, [one.name, *one.spellings])) for k, one in enumerate(table.columns) if k not in errors}
+    names = {
+        k: set(map(fold, [column.name, *column.spellings])) for k, column in enumerate(table.columns) if k not in errors
+    }
 
     def distance(estimate: int, error: int) -> float:
         return min(_distance(name, stars[error], fixed) for name in names[estimate])
@@ -22,7 +28,7 @@ def paired(table: Table, numbers: Sequence[int], pattern: str, errors: Mapping[i
     for k in numbers:
         (least, error), *others = sorted((distance(k, error), error) for error in errors)
         name = table.headers[k]
-        tied = [table.headers[one] for gap, one in others if gap == least]
+        tied = [table.headers[other] for gap, other in others if gap == least]
         # Another estimate, even one that wide does not name, may have a better claim. An annotation has none.
         rivals = [other for other in names if fold(table.headers[error]) not in fold(table.headers[other])]
         if least == inf or (not tied and any(distance(other, error) < least for other in rivals)):
@@ -42,30 +48,44 @@ def paired(table: Table, numbers: Sequence[int], pattern: str, errors: Mapping[i
 
 
 def _distance(name: str, stars: list[str], fixed: list[str]) -> float:
-    """How many characters differ between the pattern's `fixed` text and what `name` has around the `stars`."""
+    """Count the characters that differ between a pattern's `fixed` pieces and what `name` has around the `stars`.
+
+    `stars` has the text that each * stands for. The distance is infinite if `name` does not hold them all, whole.
+    """
     if not all(star in name for star in stars):
         return inf
-    gaps = []
-    for start in (found.start() for found in re.finditer(f"(?={re.escape(stars[0])})", name)):
+    distances = []
+    for first_star in re.finditer(f"(?={re.escape(stars[0])})", name):
+        start = first_star.start()
         if rest := re.fullmatch("(.*?)".join(map(re.escape, stars)) + "(.*)", name[start:]):
             around = [name[:start], *rest.groups()]
-            # The text must be whole: 001 is not in B02001, nor male in female.
-            is_cut = any(
-                _joins(own[-1:], star[:1]) and own[-1:] != usual[-1:]
-                for own, star, usual in zip(around, stars, fixed, strict=False)
-            ) or (stars[-1][-1:].isdigit() and around[-1][:1].isdigit() and around[-1][:1] != fixed[-1][:1])
-            gaps += [] if is_cut else [sum(map(_difference, map(str.strip, around), fixed))]
-    return min(gaps, default=inf)
+            if not _cuts_a_word(around, stars, fixed):
+                distances.append(sum(map(_difference, map(str.strip, around), fixed)))
+    return min(distances, default=inf)
+
+
+def _cuts_a_word(around: list[str], stars: list[str], fixed: list[str]) -> bool:
+    """Return whether a star's text is only part of a word or number, as 001 is of B02001, or male of female."""
+    for before, star, expected in zip(around, stars, fixed, strict=False):
+        if _joins(before[-1:], star[:1]) and before[-1:] != expected[-1:]:
+            return True
+    after = around[-1][:1]
+    return stars[-1][-1:].isdigit() and after.isdigit() and after != fixed[-1][:1]
 
 
 def _joins(left: str, right: str) -> bool:
-    return (left + right).isdigit() or (left + right).isalpha() if left and right else False
+    """Return whether two characters are both digits or both letters."""
+    return (left.isdigit() and right.isdigit()) or (left.isalpha() and right.isalpha())
 
 
-def _difference(one: str, other: str) -> int:
-    start = _shared_start(one, other)
-    return len(one) + len(other) - 2 * (start + _shared_start(one[start:][::-1], other[start:][::-1]))
+def _difference(first: str, second: str) -> int:
+    """Count the characters of both texts that lie outside their shared start and their shared end."""
+    start = _shared_start(first, second)
+    return len(first) + len(second) - 2 * (start + _shared_start(first[start:][::-1], second[start:][::-1]))
 
 
-def _shared_start(one: str, other: str) -> int:
-    return next((k for k, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))
+def _shared_start(first: str, second: str) -> int:
+    """Count the characters at the start that two texts share."""
+    return next(
+        (k for k, (a, b) in enumerate(zip(first, second, strict=False)) if a != b), min(len(first), len(second))
+    )

@@ -1,4 +1,4 @@
-"""Keys that are not one whole column: several in one, one in several, or given once and then left blank."""
+"""Handles keys that are not one whole column: several in one, one in several, or given once and then left blank."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -16,18 +16,23 @@ _ROWS_GLANCED = 2000
 
 
 def add_column(reading: Reading, column: Column, expression: str) -> None:
+    """Add a column to the table itself, as if the file had it."""
     table = reading.table
     reading.rows = f"(select *, {expression} as c{len(table.columns)} from {reading.rows})"
     reading.table = replace(table, columns=[*table.columns, column])
 
 
 def unpack(reading: Reading, wanted: Collection[str] | None) -> None:
-    """Give each key of a packed column, and the codes of a labelled one, a column of its own if one is `wanted`."""
+    """Give each key of a packed column, and the codes of a labelled one, a column of its own if that is `wanted`.
+
+    With None for `wanted`, every packed column is split.
+    """
     table = reading.table
 
     def is_lacked(names: Sequence[str]) -> bool:
-        own = replace(table, columns=[Column(name) for name in dict.fromkeys(names)])
-        return wanted is None or any(own.find(name) is not None and table.find(name) is None for name in wanted)
+        """Return whether one of these names is wanted, and is not yet a column of the table."""
+        only_these = replace(table, columns=[Column(name) for name in dict.fromkeys(names)])
+        return wanted is None or any(only_these.find(name) is not None and table.find(name) is None for name in wanted)
 
     for k, column in enumerate(table.columns):
         if column.labels and wanted is not None and is_lacked([f"{column.name} code"]):
@@ -62,21 +67,24 @@ def joined(reading: Reading, headers: Sequence[str]) -> str:
 def fill_down(reading: Reading, numbers: Collection[int]) -> None:
     """Repeat the label above in the blanks of these columns of keys, where they are laid out as in a pivot table."""
     for k in sorted(numbers):
-        if line := _first_gap(reading, k):
+        line = _first_gap(reading, k)
+        if line:
             _fill(reading, k, line)
 
 
 def fill_down_to_choose(reading: Reading, settings: Mapping[int, str], cell: Collection[int]) -> None:
-    """The same for columns that are only named by `settings`, filter or exclude. `cell` has the columns of keys.
+    """Repeat the label above in the blanks of columns that only filter or exclude names, where that is what they mean.
 
+    `settings` has each such column with the setting that names it, and `cell` has the columns of keys.
     Such a column may as well mark single rows. It is filled if that tells more rows apart, or if it heads whole groups
     of the keys. Where nothing shows which is meant, the reading that drops fewer rows is taken.
     """
-    gaps = {k: line for k in sorted(settings) if (line := _first_gap(reading, k))}
+    first_gaps = {k: _first_gap(reading, k) for k in sorted(settings)}
+    gaps = {k: line for k, line in first_gaps.items() if line}
     for k, line in gaps.items():
         others = [_filled(reading, j) if j in gaps else f"c{j}" for j in {*cell, *settings} - {k}]
         first = min(cell, default=k)
-        ((plain, repeated, labels, heads_groups),) = reading.fetch(f"""
+        ((cells_as_given, cells_if_filled, labels, heads_groups),) = reading.fetch(f"""
             select
                 count(distinct (others, plain)), count(distinct (others, repeated)), count(distinct repeated),
                 {k < first} and count(distinct others) = count(*) and count(label) = count(distinct label)
@@ -88,7 +96,8 @@ def fill_down_to_choose(reading: Reading, settings: Mapping[int, str], cell: Col
                 from {reading.rows}
             )
         """)
-        if repeated > plain or (repeated == plain and labels > 1 and (heads_groups or settings[k] == "filter")):
+        breaks_tie = labels > 1 and (heads_groups or settings[k] == "filter")
+        if cells_if_filled > cells_as_given or (cells_if_filled == cells_as_given and breaks_tie):
             _fill(reading, k, line, f', or add "" to the labels that {settings[k]} names')
             continue
         name = reading.table.headers[k]
@@ -101,43 +110,53 @@ def fill_down_to_choose(reading: Reading, settings: Mapping[int, str], cell: Col
 
 
 def check_namesakes(reading: Reading, role: str, headers: Sequence[str], among: str = "true") -> None:
-    """A code is the identity, and a value label only its name. Two areas that share a name must not become one."""
+    """Refuse areas whose different codes share a value label, and so would become one. For other roles, warn.
+
+    `headers` are the columns of the key, and `among` is a SQL condition on the rows to look at.
+    """
     table = reading.table
-    numbers = [k for header in headers if (k := table.find(header)) is not None]
-    if not (labelled := [k for k in numbers if table.columns[k].labels]):
+    numbers = [k for k in map(table.find, headers) if k is not None]
+    labelled = [k for k in numbers if table.columns[k].labels]
+    if not labelled:
         return
-    label, code = (
-        f"concat_ws(' / ', {', '.join(table.as_text(k, labelled=named) for k in numbers)})" for named in (True, False)
-    )
+    label_parts = ", ".join(table.as_text(k) for k in numbers)
+    code_parts = ", ".join(table.as_text(k, labelled=False) for k in numbers)
     alike = defaultdict(list)
-    for one in reading.fetch(
-        f"select {label}, {code}, min(line) from {reading.rows} where {among} group by all order by 2"
-    ):
-        alike[skeleton(one[0])].append(one)
-    if not (found := [group for _, group in sorted(alike.items()) if len(group) > 1]):
+    for label, code, line in reading.fetch(f"""
+        select concat_ws(' / ', {label_parts}), concat_ws(' / ', {code_parts}), min(line)
+        from {reading.rows} where {among} group by all order by 2
+    """):
+        alike[skeleton(label)].append((label, code, line))
+    shared = [group for _, group in sorted(alike.items()) if len(group) > 1]
+    if not shared:
         return
-    (name, *_), codes, lines = zip(*found[0], strict=True)
-    header, line = table.headers[labelled[0]], min(lines, key=lambda one: one or 0)
-    more = f", and {len(found) - 1:,} more labels are shared" * (len(found) > 1)
+    labels, codes, lines = zip(*shared[0], strict=True)
+    header, first_line = table.headers[labelled[0]], min(lines, key=lambda line: line or 0)
+    more = f", and {len(shared) - 1:,} more labels are shared" if len(shared) > 1 else ""
     text = (
-        f'has the codes {listed(codes)} in "{header}", which share the label "{name}"{more}. '
+        f'has the codes {listed(codes)} in "{header}", which share the label "{labels[0]}"{more}. '
         f'To keep them apart, name the column "{header} code" in its place, and recode those codes to your labels.'
     )
     if role == "area":
-        raise RefusalError("ambiguous_label", text, line=line)
-    reading.warn("ambiguous_label", f"{text} Until then they count as one.", line)
+        raise RefusalError("ambiguous_label", text, line=first_line)
+    reading.warn("ambiguous_label", f"{text} Until then they count as one.", first_line)
 
 
 def _label(reading: Reading, number: int) -> str:
+    """Return the SQL of a column's trimmed text, which is null where it is blank."""
     return f"nullif(trim({reading.table.as_text(number)}), '')"
 
 
 def _filled(reading: Reading, number: int) -> str:
+    """Return the SQL of a column in which each blank repeats the value above it."""
     return f"last(if({_label(reading, number)} is null, null, c{number}) ignore nulls) over (order by line)"
 
 
 def _first_gap(reading: Reading, number: int) -> int | None:
-    """In a pivot table a label starts a block, no two blocks in a row have the same one, and several have blanks."""
+    """Return the line of a column's first blank, if it is laid out as in a pivot table.
+
+    There a label starts each block, no two blocks in a row have the same label, and several blocks have blanks.
+    """
     label = _label(reading, number)
     first = f"(select * from {reading.rows} limit {_ROWS_GLANCED})"
     if not reading.fetch(f"select 1 from {first} where {label} is null and line is not null limit 1"):
@@ -160,6 +179,7 @@ def _first_gap(reading: Reading, number: int) -> int | None:
 
 
 def _fill(reading: Reading, number: int, line: int, way_out: str = "") -> None:
+    """Fill a column's blanks from above, with a warning. `way_out` is further advice for that warning."""
     reading.store(f"select * replace ({_filled(reading, number)} as c{number}) from {reading.rows}")
     text = f'has blanks in "{reading.table.headers[number]}", each of which was read as the label above it.'
     reading.warn("labels_repeated", f"{text} Fill them in if that is not what they mean{way_out}.", line)

@@ -1,4 +1,4 @@
-"""Finds each role's column."""
+"""Finds each role's column. A role is what a column means to the study, such as area, category or count."""
 
 import re
 from collections.abc import Mapping
@@ -24,12 +24,16 @@ _YES_OR_NO = re.compile(
 
 
 def given_columns(spec: Input, study_columns: Mapping[str, str | list[str] | None]) -> Given:
-    """A role that is set to null gets a name that no column has."""
+    """Return the columns that the input or its study names for each role.
+
+    A role set to null gets "", which none has.
+    """
     given = {**study_columns, **({"area": spec.level} if spec.level else {}), **spec.columns}
     return {role: columns if isinstance(columns, list) else [columns or ""] for role, columns in given.items()}
 
 
 def wanted(shape: Shape, spec: Input, given: Given) -> Wanted:
+    """Return the columns and marks that the input's file should have, by which its header is found."""
     columns = [column for role in shape.roles for column in given.get(role, [role])]
     columns += [*shape.covariates, *spec.filter, *spec.exclude, *spec.sum_over]
     columns += [pattern for _, pattern in wide.patterns(spec)]
@@ -37,7 +41,10 @@ def wanted(shape: Shape, spec: Input, given: Given) -> Wanted:
 
 
 def with_covariates_matched(table: Table, shape: Shape, spec: Input, given: Given) -> Shape:
-    """Each pattern in `use` gives way to the columns that it matches, by name. None is a key or is filtered by."""
+    """Return the shape with each pattern among its covariates replaced by the columns that it matches.
+
+    No pattern matches a column that has a role, or that is filtered or summed over.
+    """
     if not any("*" in name for name in shape.covariates):
         return shape
     spoken_for = [column for role in shape.roles for column in given.get(role, [role])]
@@ -48,17 +55,23 @@ def with_covariates_matched(table: Table, shape: Shape, spec: Input, given: Give
             number = table.find(name)
             found.setdefault(name if number is None else number, name)
             continue
-        matches = [(one, k) for k, one in enumerate(table.headers) if k not in taken and wildcard(name).fullmatch(one)]
+        pattern = wildcard(name)
+        matches = [
+            (header, k) for k, header in enumerate(table.headers) if k not in taken and pattern.fullmatch(header)
+        ]
         if not matches:
             raise RefusalError(
                 "missing_column", f'has no column that "{name}" matches. It has {listed(table.headers, 30)}.'
             )
-        found |= {k: one for one, k in sorted(matches) if k not in found}
+        found |= {k: header for header, k in sorted(matches) if k not in found}
     return replace(shape, covariates=tuple(found.values()))
 
 
 def column_names(reading: Reading, shape: Shape, spec: Input, given: Given) -> dict[str, str]:
-    """The column for each role that the input takes, once blanks are filled and a key's parts are joined."""
+    """Return the name of each role's column.
+
+    On the way, fill blank labels and join keys that are in several columns.
+    """
     table, roles = reading.table, [*shape.keys, *shape.optional_keys]
     key_columns = {table.find(column) for role in roles for column in given.get(role, [role])} - {None}
     if not spec.records and spec.study is None:
@@ -72,28 +85,47 @@ def column_names(reading: Reading, shape: Shape, spec: Input, given: Given) -> d
 
 
 def _fill_blanks(reading: Reading, spec: Input, key_columns: set[int]) -> None:
-    """Not where a setting names the blank, nor in a column after the keys, which may be blank by nature."""
-    table, rules = reading.table, {"filter": spec.filter, "exclude": spec.exclude}
-    choosing = {k: setting for setting, rule in rules.items() for one in rule if (k := table.find(one)) is not None}
-    blank = {table.find(one) for rule in rules.values() for one, labels in rule.items() if "" in labels}
-    summed = {k for one in spec.sum_over if (k := table.find(one)) is not None}
+    """Repeat the label above in the blanks of columns that are laid out as in a pivot table.
+
+    A column is left alone if a setting names its blank, or if it comes after the keys and so may be blank by nature.
+    """
+    table = reading.table
+    # The columns that filter or exclude names, each with that setting, and those whose blank is named too.
+    choosing: dict[int, str] = {}
+    named_blank = set()
+    for setting, rule in (("filter", spec.filter), ("exclude", spec.exclude)):
+        for name, labels in rule.items():
+            number = table.find(name)
+            if number is not None:
+                choosing[number] = setting
+                if "" in labels:
+                    named_blank.add(number)
+    summed = {number for number in map(table.find, spec.sum_over) if number is not None}
     cell, last = key_columns | (summed - choosing.keys()), max(key_columns | summed, default=-1)
-    keys.fill_down(reading, cell - blank)
-    if chosen := {k: setting for k, setting in choosing.items() if k <= last and k not in cell | blank}:
+    keys.fill_down(reading, cell - named_blank)
+    if chosen := {k: setting for k, setting in choosing.items() if k <= last and k not in cell | named_blank}:
         keys.fill_down_to_choose(reading, chosen, cell | (choosing.keys() - chosen.keys()))
 
 
 def summed_columns(table: Table, spec: Input, given: Given, names: Mapping[str, str]) -> list[str]:
-    """`sum_over` may name a role. Naming one part of a key that this input lacks sums over the whole key."""
+    """Return the columns that `sum_over` names, itself or through a role.
+
+    Naming one part of a key that this input does not take sums over the whole key.
+    """
     found: list[str] = []
     for name in spec.sum_over:
         whole = next((columns for role, columns in given.items() if name in columns and role not in names), [name])
-        found += whole if table.find(name) is not None else [names[name]] if name in names else given.get(name, whole)
+        if table.find(name) is not None:
+            found += whole
+        elif name in names:
+            found.append(names[name])
+        else:
+            found += given.get(name, whole)
     return list(dict.fromkeys(found))
 
 
 def denominator(table: Table, spec: Input, given: Given) -> str:
-    """The column of a trend's populations. Beside a `total`, the study's `count` is the numerator."""
+    """Return the column of a trend's populations: its `total` if the table has one, and else its `count`."""
     count, total = (given.get(role, [role])[0] for role in ("count", "total"))
     if chosen := spec.columns.keys() & {"total", "count"}:
         return total if "total" in chosen else count
@@ -110,7 +142,10 @@ def denominator(table: Table, spec: Input, given: Given) -> str:
 def assign_roles(
     reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: set[str], sum_over: list[str]
 ) -> None:
-    """`named` holds the roles that the user mapped, which must then be there even if optional."""
+    """Add a column to `reading.rows` for each role of the shape that the table has, and for each column summed over.
+
+    `names` has each role's column. `named` has the roles that the user set, which must be there even if optional.
+    """
     table, counting = reading.table, "total" if "total" in shape.values else "count"
     claimed = {table.find(names[role]) for role in named | set(shape.values) if role in names}
     summed = [table.require(column, "to sum over") for column in sum_over]
@@ -140,7 +175,7 @@ def assign_roles(
                 if found is reading.keys and _is_blank(reading, number):
                     continue
             purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
-            advice = "  or, if a row is one person, set  records: true" * (role == counting and not spec.records)
+            advice = "  or, if a row is one person, set  records: true" if role == counting else ""
             column = table.require(names[role], purpose, f"Name it with  columns: {{{role}: ...}}{advice}")
             if column in summed and role in optional:
                 continue
@@ -165,6 +200,7 @@ def assign_roles(
 
 
 def _check_rows_are_people(reading: Reading, header: str) -> None:
+    """Refuse records that have an unused column of counts other than 1."""
     column = reading.table.find(header)
     if column is not None and column not in reading.used:
         counts = f"try_cast({reading.table.as_text(column, labelled=False)} as double) <> 1"
@@ -177,17 +213,20 @@ def _check_rows_are_people(reading: Reading, header: str) -> None:
 
 
 def _is_there(reading: Reading, name: str, *, is_extra: bool) -> bool:
-    """Of an optional column that nobody named. An `is_extra` one may also be there twice, and is then not meant."""
+    """Return whether the table has an optional column that nobody named.
+
+    Several of that name are refused, unless `is_extra`, when none of them is taken.
+    """
     return reading.table.has_one(name) if is_extra else reading.table.find(name) is not None
 
 
 def _is_blank(reading: Reading, number: int) -> bool:
-    """A published table has a column for every key, which is empty where a study has no such key."""
+    """Return whether a column is wholly empty, as a published table's is for a key that its study lacks."""
     return not reading.fetch(f"select 1 from {reading.rows} where trim({reading.table.as_text(number)}) <> '' limit 1")
 
 
 def _answers(reading: Reading, number: int, spec: Input) -> str:
-    """A trend's yes or no. Where its codes are labelled so, the labels decide, unless `marks` names the code."""
+    """Return the SQL of a trend's answers. Labels that say yes or no become 1 or 0, unless `marks` names their code."""
     table, column = reading.table, reading.table.columns[number]
     said = {code: _answer(label) for code, label in column.labels.items() if code not in spec.marks}
     answers = {code: answer for code, answer in said.items() if answer is not None}
@@ -199,11 +238,14 @@ def _answers(reading: Reading, number: int, spec: Input) -> str:
             f'was read by them. To count the code 1 instead, set  columns: {{count: "{column.name} code"}}'
         )
         reading.warn("role_assumed", text)
-    code = table.as_text(number, labelled=False)
-    cases = "".join(f" when {code} = {sql.text(one)} then '{answer}'" for one, answer in answers.items())
-    return f"(case when {table.is_missing(number)} then null{cases} else {code} end)"
+    given = table.as_text(number, labelled=False)
+    cases = "".join(f" when {given} = {sql.text(code)} then '{answer}'" for code, answer in answers.items())
+    return f"(case when {table.is_missing(number)} then null{cases} else {given} end)"
 
 
 def _answer(label: str) -> str | None:
+    """Return "1" for a label that says yes, "0" for one that says no, and None for any other."""
     found = _YES_OR_NO.fullmatch(label.strip())
-    return found and ("1" if found["yes"] else "0")
+    if found is None:
+        return None
+    return "1" if found["yes"] else "0"

@@ -1,7 +1,7 @@
-"""Columns that a study does not name, but whose headers suggest a role.
+"""Handles columns that a study does not name, but whose headers suggest a role.
 
-Such a column takes the role only where it cannot be mistaken, and the summary says so. Where either reading would
-move the figures of a study that an earlier version read the other way, a warning names the setting that decides.
+Such a column takes the role only where it cannot be mistaken, and the summary says so. Where the choice moves figures,
+a warning names the setting that decides it.
 """
 
 import re
@@ -33,10 +33,12 @@ _MOST_WAVES = 40
 
 
 def taken(reading: Reading, role: str, header: str) -> None:
+    """Note in the summary that a column took this role."""
     reading.notes.append(f'Its column "{header}" is read as {_MEANINGS[role]}.')
 
 
 def left_out(reading: Reading, role: str, header: str, because: str) -> None:
+    """Warn that a column did not take the role that its header suggests, and say why."""
     reading.warn(
         "unused_setting",
         f'has a column "{header}", which is not read as {_MEANINGS[role]}, because {because}. '
@@ -45,10 +47,11 @@ def left_out(reading: Reading, role: str, header: str, because: str) -> None:
 
 
 def check_design(reading: Reading, spec: Input, named: Collection[str]) -> None:
-    """Take out of the design the columns that may well be something else."""
+    """Take out of the survey's design the clusters and strata that nobody named, if they may be something else."""
     for role in [role for role in DESIGN_ROLES[::-1] if role in reading.design and role not in named]:
         header = reading.headers[reading.design[role]]
-        if because := _doubt_in_records(reading, role) if spec.records else _doubt_in_table(reading, role):
+        because = _doubt_in_records(reading, role) if spec.records else _doubt_in_table(reading, role)
+        if because:
             del reading.design[role]
             reading.roles.remove(role)
             left_out(reading, role, header, because)
@@ -63,7 +66,10 @@ def check_design(reading: Reading, spec: Input, named: Collection[str]) -> None:
 
 
 def check_dimensions(reading: Reading, shape: Shape, named: Collection[str]) -> None:
-    roles = (*DESIGN_ROLES * shape.is_sample, *ERROR_ROLES * bool(shape.errors_of))
+    """Warn where a crosstab's dimension has the name of a role of a survey's design or errors."""
+    roles: list[str] = list(DESIGN_ROLES) if shape.is_sample else []
+    if shape.errors_of:
+        roles += ERROR_ROLES
     for role in [role for role in roles if role in reading.keys and role not in named]:
         header = reading.headers[reading.keys[role]]
         text = (
@@ -74,6 +80,7 @@ def check_dimensions(reading: Reading, shape: Shape, named: Collection[str]) -> 
 
 
 def _doubt_in_table(reading: Reading, role: str) -> str | None:
+    """Return why a table's column may not be part of the survey's design, or None if there is no reason."""
     if role == "design_stratum" and "cluster" in reading.design:
         return None
     cell = ", ".join(["0", *reading.keys.values(), *reading.summed.values()])
@@ -82,6 +89,7 @@ def _doubt_in_table(reading: Reading, role: str) -> str | None:
 
 
 def _doubt_in_records(reading: Reading, role: str) -> str | None:
+    """Return why a column of records may not hold clusters, or None if there is no reason."""
     if role == "design_stratum":
         return None
     unit, area = ", ".join(reading.design.values()), reading.keys.get("area", "0")
@@ -89,15 +97,20 @@ def _doubt_in_records(reading: Reading, role: str) -> str | None:
         select count(distinct hash({unit})), count(distinct hash({unit}, {area})), count(distinct {area})
         from {reading.rows} where trim({reading.design[role]}) <> ''
     """)
-    span = pairs / max(units, 1)
-    is_nested = span <= 1.5 and (units >= _SOME_UNITS or units >= areas > 1)
-    if is_nested or (units >= _MANY_UNITS and (span <= areas / 4 or "design_stratum" in reading.design)):
+    areas_per_unit = pairs / max(units, 1)
+    is_nested = areas_per_unit <= 1.5 and (units >= _SOME_UNITS or units >= areas > 1)
+    if is_nested or (units >= _MANY_UNITS and (areas_per_unit <= areas / 4 or "design_stratum" in reading.design)):
         return None
-    return f"it has {units:,} labels, each in about {span:.0f} of the {areas:,} areas, as a classification would"
+    return (
+        f"it has {units:,} labels, each in about {areas_per_unit:.0f} of the {areas:,} areas, as a classification would"
+    )
 
 
 def doubt_of_errors(reading: Reading, spec: Input, errors: int, estimates: int, respondents: int | None) -> str | None:
-    """Why a column may not hold errors in the unit of the estimates, if there is a reason."""
+    """Return why a column may not hold errors in the unit of the estimates, or None if there is no reason.
+
+    `errors`, `estimates` and `respondents` are the numbers of the table's columns.
+    """
     trial, table = reading.trial(), reading.table
     numbers = [errors, estimates, respondents]
     columns = [trial.add(table.as_figure(k), table.headers[k]) for k in numbers if k is not None]
@@ -109,7 +122,7 @@ def doubt_of_errors(reading: Reading, spec: Input, errors: int, estimates: int, 
         for column in columns[1:]:
             read_numbers(trial, column, spec.marks, whole=False, optional=True)
     except RefusalError:
-        # The input's own reading reports it.
+        # The fault is reported when the input itself is read.
         return None
     error, estimate = columns[:2]
     if respondents is None:
@@ -121,7 +134,7 @@ def doubt_of_errors(reading: Reading, spec: Input, errors: int, estimates: int, 
 
 
 def holds_estimates(reading: Reading) -> bool:
-    """Whether a table of respondents has fractions, or a column of errors, as no count of people has."""
+    """Return whether a table of respondents has fractions or a column of errors, as no count of people has."""
     unused = [name for k, name in enumerate(reading.table.headers) if k not in reading.used]
     if any(_ERRORS.search(header_key(name)) for name in unused):
         return True
@@ -130,7 +143,10 @@ def holds_estimates(reading: Reading) -> bool:
 
 
 def check_for_waves(reading: Reading, spec: Input, first_period: int | None) -> None:
-    """A sample without periods is of a series' last. Warn if a column that nobody named seems to hold its waves."""
+    """Warn if a sample has no role `period`, but an unused column seems to hold its waves.
+
+    Without that role, all its rows count for the series' last period.
+    """
     table = reading.table
     for k in [k for k in range(len(table.columns)) if k not in reading.used][:200]:
         header, label = table.headers[k], f"nullif(trim({table.as_text(k)}), '')"

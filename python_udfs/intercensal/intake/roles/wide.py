@@ -17,25 +17,35 @@ Labels = tuple[str, ...]
 
 
 def patterns(spec: Input) -> list[tuple[str | None, str]]:
-    """Each pattern, with the label that a map gives its columns."""
+    """Return (label, pattern) for each pattern in `wide`. The label is None unless `wide` is a map that gives one."""
     if isinstance(spec.wide, dict):
         return [(label, pattern) for label, given in spec.wide.items() for pattern in given]
-    return [(None, pattern) for pattern in ([spec.wide] if isinstance(spec.wide, str) else spec.wide or [])]
+    if isinstance(spec.wide, str):
+        return [(None, spec.wide)]
+    return [(None, pattern) for pattern in spec.wide or []]
 
 
 def unpivot(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str]) -> None:
     """Replace the wide columns by one of labels for each role that they hold, one of values, and one of any errors."""
     table, headers = reading.table, _label_headers(shape, spec, reading.table, names)
     keys = [names[key] for key in (*shape.keys, *shape.optional_keys)]
-    spoken_for = {table.find(one) for one in (*keys, *spec.filter, *spec.exclude, *spec.sum_over) if one not in headers}
+    in_use = (*keys, *spec.filter, *spec.exclude, *spec.sum_over)
+    spoken_for = {table.find(name) for name in in_use if name not in headers}
     error_name = next((names[role] for role in shape.error_roles if "*" in names[role]), None)
     errors = matching_columns(table, error_name, "for the errors") if error_name else {}
     labels = _labels(table, spec, len(headers), {*spoken_for, *errors, *reading.used})
     if not shape.covariates and "outliers" not in spec.allow:
         _check_for_years(reading, list(labels))
-    role = "mean" if "mean" in shape.values else "weighted" if errors and shape.is_sample else "count"
-    value_name = shape.covariates[0] if shape.covariates else names[role]
-    added = {Column(header): [sql.text(own[n]) for own in labels.values()] for n, header in enumerate(headers)}
+    if shape.covariates:
+        value_name = shape.covariates[0]
+    elif "mean" in shape.values:
+        value_name = names["mean"]
+    else:
+        value_name = names["weighted" if errors and shape.is_sample else "count"]
+    # Each new column, with the SQL of what it holds for each wide column.
+    added = {}
+    for position, header in enumerate(headers):
+        added[Column(header)] = [sql.text(of_column[position]) for of_column in labels.values()]
     added |= _values(table, value_name, list(labels))
     if error_name:
         added |= _values(table, error_name, error_columns.paired(table, list(labels), error_name, errors))
@@ -52,32 +62,46 @@ def unpivot(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str
 
 
 def matching_columns(table: Table, pattern: str, purpose: str = "for wide") -> dict[int, Labels]:
-    """Each column that the pattern matches, with its labels: what each * stood for, or else the name as given."""
-    numbered = list(enumerate(table.columns))
+    """Return each column that the pattern matches, with its labels: what each * stood for, or else the name given."""
     if "*" in pattern and header_key(pattern) not in map(header_key, table.headers):
-        form = wildcard(pattern)
-        for spellings in (lambda one: [one.name], lambda one: one.spellings):
-            matches = {
-                k: found for k, one in numbered for name in spellings(one)[::-1] if (found := form.fullmatch(name))
-            }
-            if matches:
-                return {
-                    k: tuple(part.strip(" /" if table.columns[k].parts[1:] else None) for part in found.groups())
-                    for k, found in matches.items()
-                }
+        found = _matches(table, pattern, [[column.name] for column in table.columns])
+        found = found or _matches(table, pattern, [column.spellings for column in table.columns])
+        if found:
+            return found
     # The name over a block of columns stands for all of them.
-    block = {k: one.parts[-1:] for k, one in numbered if header_key(pattern) in map(header_key, one.parts[:-1])}
+    key = header_key(pattern)
+    block = {
+        k: column.parts[-1:] for k, column in enumerate(table.columns) if key in map(header_key, column.parts[:-1])
+    }
     if len(block) > 1:
         return block
     return {table.require(pattern, purpose, QUOTING_ADVICE if isinstance(pattern, Unquoted) else ""): (str(pattern),)}
 
 
+def _matches(table: Table, pattern: str, names: Sequence[Sequence[str]]) -> dict[int, Labels]:
+    """Return what the stars stand for in each column, by the first of its `names` that the pattern matches."""
+    form, matches = wildcard(pattern), {}
+    for k, column in enumerate(table.columns):
+        if found := next(filter(None, map(form.fullmatch, names[k])), None):
+            # The rows of a header are joined by slashes, which are no part of a label.
+            padding = " /" if len(column.parts) > 1 else None
+            matches[k] = tuple(part.strip(padding) for part in found.groups())
+    return matches
+
+
 def _label_headers(shape: Shape, spec: Input, table: Table, names: Mapping[str, str]) -> list[str]:
-    """The names of the new columns of labels. One that is no role must be filtered or summed over."""
+    """Return the names of the new columns of labels. One that is no role must be filtered or summed over."""
     keys, reduced = [*shape.keys, *shape.optional_keys], [*spec.sum_over, *spec.filter, *spec.exclude]
     absent = [key for key in keys if key != "area" and table.find(names[key]) is None]
     unknown = [name for name in spec.sum_over if table.find(names.get(name, name)) is None]
-    roles = spec.wide_role or (["category"] if "category" in keys else unknown[:1] or absent * (len(absent) == 1))
+    if spec.wide_role:
+        roles = list(spec.wide_role)
+    elif "category" in keys:
+        roles = ["category"]
+    elif unknown:
+        roles = [unknown[0]]
+    else:
+        roles = absent if len(absent) == 1 else []
     if not roles or len(set(roles)) < len(roles) or any(role not in (*keys, *reduced) for role in roles):
         raise RefusalError(
             "invalid_setting",
@@ -88,6 +112,10 @@ def _label_headers(shape: Shape, spec: Input, table: Table, names: Mapping[str, 
 
 
 def _labels(table: Table, spec: Input, count: int, spoken_for: set[int | None]) -> dict[int, Labels]:
+    """Return each wide column with its `count` labels.
+
+    Columns that are `spoken_for` have other uses, and are skipped.
+    """
     labels: dict[int, Labels] = {}
     for label, pattern in patterns(spec):
         matches = {k: parts for k, parts in matching_columns(table, pattern).items() if k not in spoken_for}
@@ -97,7 +125,7 @@ def _labels(table: Table, spec: Input, count: int, spoken_for: set[int | None]) 
         for k, parts in matches.items():
             # With several roles, a map's label is the first, and the stars or the header's rows give the others.
             choices = [(label, *parts) if label else parts, table.columns[k].parts]
-            several = next((one for one in choices if len(one) == count), ())
+            several = next((choice for choice in choices if len(choice) == count), ())
             labels[k] = several if count > 1 else (label or " ".join(parts).strip(),)
             if not labels[k]:
                 text = f'has {count} names in wide_role, so the pattern "{pattern}" needs a * for each.'
@@ -108,26 +136,29 @@ def _labels(table: Table, spec: Input, count: int, spoken_for: set[int | None]) 
 
 
 def _values(table: Table, name: str, numbers: Sequence[int]) -> dict[Column, list[str]]:
+    """Return a new column of this name, with the SQL of each of the wide columns that it gathers."""
     kind = "DOUBLE" if all(map(table.is_numeric, numbers)) else "VARCHAR"
-    return {
-        Column(name, kind): [f"{table.as_figure(k) if table.columns[k].missing else f'c{k}'}::{kind}" for k in numbers]
-    }
+    figures = [table.as_figure(k) if table.columns[k].missing else f"c{k}" for k in numbers]
+    return {Column(name, kind): [f"{figure}::{kind}" for figure in figures]}
 
 
 def _check_for_years(reading: Reading, numbers: Sequence[int]) -> None:
-    """A column with one year in every row, beside others that vary, dates the table and counts nobody."""
+    """Refuse a wide column that has one year in every row while others vary. It dates the table and counts nobody."""
     table = reading.table
-    first = reading.fetch(f"select {', '.join(table.as_text(k) for k in numbers)} from {reading.rows} limit 1")
-    if not (dated := [k for k, cell in zip(numbers, first[0] if first else (), strict=False) if is_year(cell or "")]):
+    found = reading.fetch(f"select {', '.join(table.as_text(k) for k in numbers)} from {reading.rows} limit 1")
+    first_row = dict(zip(numbers, found[0], strict=True)) if found else {}
+    years = {k: cell for k, cell in first_row.items() if is_year(cell or "")}
+    if not years:
         return
-    rows, *kinds = reading.fetch(
+    rows, *distinct = reading.fetch(
         f"select count(*), {', '.join(f'count(distinct c{k})' for k in numbers)} from {reading.rows}"
     )[0]
-    for k in [k for k in dated if kinds[numbers.index(k)] == 1 and max(kinds) > 1]:
-        text = (
-            f'has {first[0][numbers.index(k)]} in every row of "{table.headers[k]}", which wide names, so it seems to '
-            "be a year and no count. Take it out of wide or, if it is a count, say so with  allow: outliers"
-        )
-        if rows > 2:
-            raise RefusalError("not_a_count", text)
-        reading.warn("not_a_count", text)
+    for k, year in years.items():
+        if distinct[numbers.index(k)] == 1 and max(distinct) > 1:
+            text = (
+                f'has {year} in every row of "{table.headers[k]}", which wide names, so it seems to be a year and no '
+                "count. Take it out of wide or, if it is a count, say so with  allow: outliers"
+            )
+            if rows > 2:
+                raise RefusalError("not_a_count", text)
+            reading.warn("not_a_count", text)

@@ -20,9 +20,11 @@ _UNITS = "sampled units"
 
 
 def tidy_labels(reading: Reading) -> None:
+    """Trim the labels of clusters and design strata and put them in lower case. Warn of rows without a cluster."""
     for column in reading.design.values():
         reading.change(column, _tidy(column))
-    if (cluster := reading.design.get("cluster")) and (found := reading.first_line(f"{cluster} = ''")):
+    cluster = reading.design.get("cluster")
+    if cluster and (found := reading.first_line(f"{cluster} = ''")):
         text = f"has no cluster in {found[1]:,} of its rows. Each of those respondents counts as sampled alone."
         reading.warn("missing_label", text, found[0])
 
@@ -63,14 +65,20 @@ def weigh_records(reading: Reading, shape: Shape) -> None:
         means.weigh_values(reading, values[_SQUARES])
     if "total" not in values:
         return
-    wholes = {_SQUARES: _ALL_SQUARES} | ({} if "weighted_total" in values else {"weighted": "weighted_total"})
+    # Each weight moves to the role of a denominator, and its present role keeps it only where the answer is yes.
+    wholes = {_SQUARES: _ALL_SQUARES}
+    if "weighted_total" not in values:
+        wholes["weighted"] = "weighted_total"
     wholes |= {role: role.replace(_REPLICATE, _WHOLE_REPLICATE) for role in values if role.startswith(_REPLICATE)}
     parts = reading.add_all([(f"{values[role]} * {values['count']}", "weight") for role in wholes])
     values |= {whole: values[role] for role, whole in wholes.items()} | dict(zip(wholes, parts, strict=True))
 
 
 def add_squared_weights(reading: Reading) -> None:
-    """The same for a table by cluster or design stratum, whose respondents in one row are taken to weigh alike."""
+    """Give each row of a table by cluster or design stratum its sum of squared weights.
+
+    The respondents in one row are taken to weigh alike.
+    """
     values = reading.values
     if not reading.design:
         return
@@ -98,28 +106,34 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
     values = reading.values
     if _SQUARES not in values:
         return
+    # The roles that only serve to find the variance have a space in their names.
     kept = {role: values[role] for role in values if " " not in role}
     keys = ", ".join(reading.keys.values())
     domain = ", ".join(reading.domain.values()) or "study"
-    variance = "greatest(own - 2 * share * shared + share ** 2 * of_domain, 0)"
-    is_kept = "1 - of_domain"
+    variance = "greatest(of_cell - 2 * share * shared + share ** 2 * of_domain, 0)"
+    variance_kept = "1 - of_domain"
     if spec.replicate_weights:
-        variance, is_kept = "replicated", "1 - respondents"
+        variance, variance_kept = "replicated", "1 - respondents"
     clustered = "cluster" in reading.design
     results = {
         "design_variance": variance,
-        "variance_kept": is_kept,
+        "variance_kept": variance_kept,
         "weight_concentration": "respondents",
         "cluster_concentration": "greatest(clusters, respondents)" if clustered else "null::double",
         "cluster_concentration_kept": "clusters * (1 + 2 * clusters - of_domain) - 2 * cubes",
     }
     added = kept
     if means.VALUES in values:
-        results |= means.in_own_unit(reading, variance)
+        results |= means.in_original_unit(reading, variance)
         added = kept | {means.VALUE_SQUARES: values[means.VALUE_SQUARES]}
-    # Respondents without a cluster are no longer apart, so such a survey is thinned instead.
+    # Respondents without a cluster are already added up, so cross-validation thins such a survey instead.
     has_folds = clustered and not reading.first_line(f"{reading.design['cluster']} = ''")
-    results |= {"fold_weights": "fold_weights"} if has_folds else {}
+    joins = []
+    if spec.replicate_weights:
+        joins.append(f"inner join ({_replicated(reading, keys, domain)}) using ({keys})")
+    if has_folds:
+        results["fold_weights"] = "fold_weights"
+        joins.append(f"inner join ({_by_fold(reading, keys)}) using ({keys})")
     names = dict(zip(results, reading.add_all([("0", role) for role in results]), strict=True))
     sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in added.values())
     figures = ", ".join(f"if(respondents > 0, {value}, null) as {names[role]}" for role, value in results.items())
@@ -129,25 +143,31 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         select cells.*, {figures}
         from (select *, true as study from cells) as cells
         inner join of_cells using ({keys}) inner join of_domains using ({domain})
-        {f"inner join ({_replicated(reading, keys, domain)}) using ({keys})" if spec.replicate_weights else ""}
-        {f"inner join ({_by_fold(reading, keys)}) using ({keys})" if has_folds else ""}
+        {" ".join(joins)}
     """)
     reading.values, reading.design = kept | names, {}
 
 
 def _part(reading: Reading) -> str:
-    """The numerator of the ratio that is estimated."""
+    """Return the column of the estimated ratio's numerator: weighted values for a mean, and else weights."""
     return reading.values.get(means.VALUES, reading.values["weighted"])
 
 
 def _unit(reading: Reading, weight: str) -> str:
-    """Weights are squared as parts of the largest, so that the sums are exact whatever their scale."""
+    """Return the largest weight as SQL, and record it.
+
+    Weights are divided by it before they are squared, so that the sums are exact whatever their scale.
+    """
     reading.weight_unit = reading.fetch(f"select max({weight}) from {reading.rows}")[0][0] or 1.0
     return f"{reading.weight_unit!r}::double"
 
 
 def _linearised(reading: Reading, keys: str, domain: str) -> str:
-    """The CTEs of_cells and of_domains: covariances of a cell's weight and its domain's, as parts of the latter."""
+    """Return the SQL of the common table expressions `of_cells` and `of_domains`.
+
+    With weights as shares of their domain's, `of_cell` is the variance of a cell's weight, `of_domain` that of the
+    domain's, and `shared` their covariance. The constant `study` stands for the domain where there is only one.
+    """
     values, exact = reading.values, sql.exact_sum
     stratum, cluster = (reading.design.get(role, "''") for role in ("design_stratum", "cluster"))
     # Each wave of a trend is a survey of its own.
@@ -191,7 +211,7 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
                 {keys}, study, wave, design_stratum,
                 {exact("part")} as share_part,
                 {exact("row_weight")} as weight_part,
-                {exact("if(is_alone, part_squares, part * part)")} as own_squares,
+                {exact("if(is_alone, part_squares, part * part)")} as cell_squares,
                 {exact("if(is_alone, part_products, part * whole)")} as products,
                 {exact("if(is_alone, row_squares, row_weight * whole)")} as whole_squares,
                 {exact("if(is_alone, row_squares ** 2 / nullif(row_weight, 0), row_weight * whole ** 2)")} as cubed,
@@ -206,7 +226,7 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
             select
                 {keys},
                 {exact("share_part")} as share,
-                {exact("factor * (own_squares - centring * share_part ** 2)")} as own,
+                {exact("factor * (cell_squares - centring * share_part ** 2)")} as of_cell,
                 {exact("factor * (products - centring * share_part * stratum_part)")} as shared
             from centred group by all
         ),
@@ -223,14 +243,18 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
 
 
 def _by_fold(reading: Reading, keys: str) -> str:
-    """Each cell's weight in each fold of clusters, and then any total's. An area's clusters are spread evenly."""
+    """Return a query for each cell's weight in each cross-validation fold, followed by any denominator's.
+
+    For a mean, its weighted values come first. Each area's clusters are dealt evenly among the folds.
+    """
     unit = ", ".join(reading.design[role] for role in DESIGN_ROLES if role in reading.design)
     weights = [reading.values[role] for role in ("weighted", "weighted_total") if role in reading.values]
     sums = [sql.exact_sum(f"if(fold = {fold}, {weight}, 0)") for weight in weights for fold in range(FOLDS)]
     if values := reading.values.get(means.VALUES):
         centre, spread = reading.value_scale
         parts = (sql.exact_sum(f"if(fold = {fold}, {values}, 0)") for fold in range(FOLDS))
-        sums[:0] = [f"{centre!r} * {whole} + {spread!r} * {part}" for whole, part in zip(sums, parts, strict=True)]
+        totals = [f"{centre!r} * {whole} + {spread!r} * {part}" for whole, part in zip(sums, parts, strict=True)]
+        sums = totals + sums
     order = f"min({reading.keys.get('area', 0)}), md5(concat_ws(' ', {unit})), {unit}"
     return f"""
         select {keys}, [{", ".join(sums)}] as fold_weights from {reading.rows}
@@ -242,7 +266,10 @@ def _by_fold(reading: Reading, keys: str) -> str:
 
 
 def _replicated(reading: Reading, keys: str, domain: str) -> str:
-    """Each cell's scaled sum of squared differences. A replicate that leaves its domain empty adds nothing."""
+    """Return a query for each cell's variance: the scaled sum of squared differences of its share over the replicates.
+
+    Replicate 0 is the full sample. One that leaves a domain empty adds nothing.
+    """
     values = reading.values
     pairs = [(_part(reading), values.get("weighted_total", values["weighted"]))] + [
         (column, values.get(role.replace(_REPLICATE, _WHOLE_REPLICATE), column))

@@ -1,4 +1,4 @@
-"""The records of a survey of means, as the sums from which `designs.py` finds a direct mean and its variance."""
+"""Turns the records of a survey of means into the sums from which `designs.py` finds each mean and its variance."""
 
 from intercensal.common import sql
 from intercensal.intake.reading import Reading
@@ -10,26 +10,35 @@ VALUES, VALUE_SQUARES, PRODUCTS, PRODUCT_SQUARES = (f"weighted values {k}" for k
 
 
 def weigh_values(reading: Reading, squared_weight: str) -> None:
-    """Values are standardised first, so that the sums are exact in any unit and no variance cancels away."""
+    """Replace each record's value by its products with its weight and its squared weight, which can be added up.
+
+    Values are standardised first, so that the sums are exact in any unit and no variance cancels away.
+    """
     values = reading.values
     given, weight = values.pop("mean"), values["weighted"]
     ((low, high),) = reading.fetch(f"select min({given}), max({given}) from {reading.rows}")
     span = (high - low) or 1.0
     part = f"(({given} - {low!r}::double) / {span!r}::double)"
-    moments = ", ".join(f"{sql.exact_sum(one)} / count(*)" for one in (part, f"{part} ** 2"))
+    moments = ", ".join(f"{sql.exact_sum(power)} / count(*)" for power in (part, f"{part} ** 2"))
     ((mean, square),) = reading.fetch(f"select {moments} from {reading.rows}")
-    centre, spread = reading.value_scale = low + span * mean, span * max(square - mean**2, 0) ** 0.5 or 1.0
+    centre = low + span * mean
+    spread = span * max(square - mean**2, 0) ** 0.5 or 1.0
+    reading.value_scale = centre, spread
     value = reading.add(f"({given} - {centre!r}::double) / {spread!r}::double", "value")
     sums = {VALUES: f"{weight} * {value}", VALUE_SQUARES: f"{weight} * {value} ** 2"}
     sums |= {PRODUCTS: f"{squared_weight} * {value}", PRODUCT_SQUARES: f"{squared_weight} * {value} ** 2"}
     for role in [role for role in values if role.startswith(_REPLICATE)]:
-        values[role.replace(_REPLICATE, _WHOLE_REPLICATE)], sums[role] = values[role], f"{values[role]} * {value}"
-    values |= zip(sums, reading.add_all([(one, "value") for one in sums.values()]), strict=True)
+        values[role.replace(_REPLICATE, _WHOLE_REPLICATE)] = values[role]
+        sums[role] = f"{values[role]} * {value}"
+    values |= zip(sums, reading.add_all([(product, "value") for product in sums.values()]), strict=True)
 
 
-def in_own_unit(reading: Reading, design_variance: str) -> dict[str, str]:
-    """Each domain's mean, the variance between its people and that of the mean, from the standardised `share`."""
-    centre, spread = (f"{one!r}::double" for one in reading.value_scale)
+def in_original_unit(reading: Reading, design_variance: str) -> dict[str, str]:
+    """Return the SQL of each area's mean, the variance between its people and the design variance of its mean.
+
+    All are in the unit of the user's values. They are taken from `share`, which is the mean of the standardised values.
+    """
+    centre, spread = (f"{number!r}::double" for number in reading.value_scale)
     within = f"{reading.values[VALUE_SQUARES]} / {reading.values['weighted']} - share ** 2"
     return {
         "mean": f"{centre} + {spread} * share",

@@ -16,7 +16,7 @@ _LEVELS = "margin_confidence: 0.90  or  margin_confidence: 0.95, as its publishe
 
 
 def with_errors(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: Collection[str]) -> Shape:
-    """The shape with the role of the table's errors, if it has any. A sample then needs no count of respondents."""
+    """Return the shape with the role of the table's errors, if it has any. A sample then needs no respondents."""
     role = _error_role(reading, shape, spec, names, named)
     if spec.margin_confidence is not None and role != "margin_of_error":
         reading.warn("unused_setting", "has no margin_of_error, so margin_confidence changes no figure.")
@@ -38,20 +38,23 @@ def with_errors(reading: Reading, shape: Shape, spec: Input, names: Mapping[str,
             f"has a {role}, but no column for the estimates that it belongs to. Name it with  "
             "columns: {weighted: ...}  and keep count for the respondents, if you know them.",
         )
-    estimates = tuple(one for one in shape.optional_values if one.startswith("weighted"))
-    others = (one for one in shape.optional_values if one not in estimates)
+    estimates = tuple(optional for optional in shape.optional_values if optional.startswith("weighted"))
+    others = (optional for optional in shape.optional_values if optional not in estimates)
     return replace(shape, values=estimates, optional_values=(*shape.values, *others, role), is_sample=False)
 
 
 def drop_signs(reading: Reading) -> None:
-    """Publishers print a margin as ±400 or +/-400."""
+    """Remove the sign from errors that are printed as ±400 or +/-400."""
     for column in (reading.values[role] for role in reading.values.keys() & ERROR_ROLES):
         if reading.fetch(f"describe select {column} from {reading.rows}")[0][1] == "VARCHAR":
             reading.change(column, f"regexp_replace({column}, '^ *(±|[+]/?-) *([0-9.,])', '\\2')")
 
 
 def to_variances(reading: Reading, spec: Input) -> None:
-    """Variances add up when rows do. An error that is not given says as little about precision as one of zero."""
+    """Turn standard errors or margins of error into the role `error_variance`, which adds up when rows do.
+
+    An error that is not given becomes zero, since neither says anything of precision.
+    """
     for role in reading.values.keys() & ERROR_ROLES:
         column = reading.values["error_variance"] = reading.values.pop(role)
         estimate = estimates_of(reading)
@@ -69,31 +72,41 @@ def to_variances(reading: Reading, spec: Input) -> None:
 
 
 def added_up(variance: str, estimate: str) -> str:
-    """The variance of a sum. Of its estimates of zero only the largest counts, as the US Census Bureau advises."""
+    """Return the SQL of the variance of a sum.
+
+    Among estimates of zero, only the largest variance counts, as the US Census Bureau advises.
+    """
     others = sql.exact_sum(f"if({estimate} = 0, 0, {variance})")
     return f"{others} + coalesce(max({variance}) filter ({estimate} = 0), 0)"
 
 
 def estimates_of(reading: Reading) -> str:
+    """Return the column that the published errors belong to."""
     return reading.values.get("weighted") or next(iter(reading.values.values()))
 
 
 def _error_role(
     reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str], named: Collection[str]
 ) -> str | None:
-    own = [role for role in shape.error_roles if spec.columns.get(role)]
-    if len(own) > 1:
+    """Return the role of the table's errors, standard_error or margin_of_error, or None if it has none to use.
+
+    `names` has each role's column, and `named` the roles that the user set. A column that merely has such a name is
+    taken only where it cannot be mistaken.
+    """
+    set_by_input = [role for role in shape.error_roles if spec.columns.get(role)]
+    if len(set_by_input) > 1:
         raise RefusalError("invalid_setting", "names both standard_error and margin_of_error. Keep one.")
     table = reading.table
     spoken_for = [*(names[key] for key in (*shape.keys, *shape.optional_keys)), *spec.sum_over, *spec.filter]
-    spoken_for += [names["variance"]] if "variance" in names and "variance" in named else []
+    if "variance" in names and "variance" in named:
+        spoken_for.append(names["variance"])
     found = [
         role
         for role in shape.error_roles
         if table.has_one(names[role]) and table.find(names[role]) not in map(table.find, spoken_for)
     ]
-    if own or not found or shape.errors_of is None:
-        return next(iter(own), None)
+    if set_by_input or not found or shape.errors_of is None:
+        return next(iter(set_by_input), None)
     role = found[-1 if spec.margin_confidence else 0]
     number = table.require(names[role], "")
     if role in named:

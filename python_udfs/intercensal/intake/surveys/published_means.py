@@ -1,4 +1,4 @@
-"""Published means with their errors: those that are only bounds, and those of rows that become one."""
+"""Checks published means for top and bottom codes, and pools those of rows that become one cell."""
 
 import re
 
@@ -14,7 +14,10 @@ _OPEN_ENDED = -333333333
 
 
 def check_for_bounds(reading: Reading) -> None:
-    """A bound is the highest or lowest figure, one step past a round number, and has no error where others do."""
+    """Refuse a mean that is only a bound.
+
+    That is the highest or lowest figure, one step past a round number, with no error where others have one.
+    """
     values = reading.values
     error = next((values[role] for role in (*ERROR_ROLES, "variance") if role in values), None)
     if error is None or "area" not in reading.keys:
@@ -29,27 +32,29 @@ def check_for_bounds(reading: Reading) -> None:
             and ({error} = {_OPEN_ENDED} or {mean} not between {low!r} and {high!r})
         group by {mean} order by {mean} desc
     """)
-    bounds = [
-        (f"{value:.15g}", areas, line)
-        for value, is_flagged, areas, line in without_error
-        if (_ABOVE if value > low else _BELOW).fullmatch(f"{value:.15g}") or is_flagged
-    ]
-    if not bounds:
+    findings, marks, lines = [], [], []
+    for value, is_flagged, areas, line in without_error:
+        pattern = _ABOVE if value > low else _BELOW
+        if is_flagged or pattern.fullmatch(f"{value:.15g}"):
+            findings.append(f"{value:.15g} for {listed(areas, 4)}")
+            marks.append(f'"{value:.15g}": ...')
+            lines.append(line)
+    if not findings:
         return
-    marks = [f'"{value}": ...' for value, _, _ in bounds]
-    marks += [f'"{_OPEN_ENDED}": null'] * any(one[1] for one in without_error)
-    found = " and ".join(f"{value} for {listed(areas, 4)}" for value, areas, _ in bounds)
+    if any(is_flagged for _, is_flagged, _, _ in without_error):
+        marks.append(f'"{_OPEN_ENDED}": null')
+    found = " and ".join(findings)
     raise RefusalError(
         "top_code",
         f"has {found}, with no error. That is a top code or a bottom code: a bound, and not an estimate. "
         "Leave such areas out of every input with  exclude:  "
         f"or give your best value with  marks: {{{', '.join(marks)}}}",
-        line=bounds[0][2],
+        line=lines[0],
     )
 
 
 def pool(reading: Reading, shape: Shape) -> None:
-    """Rows of one cell become the mean of all their respondents. Their samples are taken to be independent."""
+    """Give each cell the mean of its rows' means, weighted by their respondents. Their samples count as independent."""
     values, keys = reading.values, list(reading.keys.values())
     cell, mean, count = ", ".join(keys) or "true", values["mean"], values.get("count")
     is_weighable = f"bool_and({count} is not null)" if count else "false"
@@ -71,7 +76,8 @@ def pool(reading: Reading, shape: Shape) -> None:
     weight = f"coalesce({count} / nullif({sql.exact_sum(count, in_cell)}, 0), 1 / count(*) {in_cell})" if count else "1"
     part = reading.add(weight, "weight")
     sums = {mean: f"sum({part} * {mean} order by {mean}, {part})"}
-    sums |= {count: f"if(count({count}) = count(*), {sql.exact_sum(count)}, null)"} if count else {}
+    if count:
+        sums[count] = f"if(count({count}) = count(*), {sql.exact_sum(count)}, null)"
     for variance in (values[role] for role in ("error_variance", "variance") if role in values):
         # Without the error of every part, that of the whole comes from the other areas.
         is_known = f"bool_and(coalesce({variance} > 0, false) or {part} = 0)"

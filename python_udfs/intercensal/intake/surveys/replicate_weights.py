@@ -10,7 +10,7 @@ from intercensal.intake.roles.wide import matching_columns
 from intercensal.settings import Input
 from intercensal.settings.traits import Shape
 
-# The second is the same weight's sum over a domain, where the first is of a part of it.
+# The starts of the roles of replicate weights. Where a ratio is estimated, they are its numerator and its denominator.
 ROLE, WHOLE = "replicate ", "whole replicate "
 _MOST_GROWTH = 3
 # Weights are saved to a few digits.
@@ -18,7 +18,9 @@ _ROUNDING = 1e-3
 
 
 def read(reading: Reading, shape: Shape, spec: Input) -> None:
-    if (given := spec.replicate_weights) is None:
+    """Add a role to `reading.values` for each replicate weight, and set `reading.replicate_scales`."""
+    given = spec.replicate_weights
+    if given is None:
         return
     if not shape.is_sample or "weighted" not in reading.values or not spec.records:
         raise RefusalError(
@@ -41,16 +43,17 @@ def read(reading: Reading, shape: Shape, spec: Input) -> None:
     plain = " and ".join(f"coalesce(isfinite(try_cast(c{k} as double)), false)" for k in matched)
     are_plain = spec.decimal != "," and reading.fetch(f"select bool_and({plain}) from {reading.rows}")[0][0]
     columns = reading.add_all([(f"c{k}::{'double' if are_plain else 'varchar'}", table.headers[k]) for k in matched])
-    for column in [] if are_plain else columns:
+    if not are_plain:
         known = {mark: number for mark, number in spec.marks.items() if number is not None}
-        read_numbers(reading, column, known, whole=False, signed=True)
+        for column in columns:
+            read_numbers(reading, column, known, whole=False, signed=True)
     _check_are_weights(reading, columns)
     reading.replicate_scales = given.scale if isinstance(given.scale, list) else _scales(reading, columns, given.scale)
     reading.values |= {f"{ROLE}{number}": column for number, column in enumerate(columns)}
 
 
 def _numbered(reading: Reading, pattern: str) -> list[int]:
-    """The columns that match, in the order of their numbers. Beside numbered ones, any other is no replicate."""
+    """Return the columns that match, in the order of their numbers. If most are numbered, the others are left out."""
     table = reading.table
     found = matching_columns(table, pattern, "for replicate_weights")
     stars = {k: "".join(parts) for k, parts in found.items() if k not in reading.used}
@@ -60,34 +63,35 @@ def _numbered(reading: Reading, pattern: str) -> list[int]:
         return sorted(stars, key=lambda k: table.headers[k])
     if others := [table.headers[k] for k in stars if k not in numbered]:
         reading.notes.append(f"Beside the numbered replicate weights, {listed(others)} is not read as one.")
-    return sorted(numbered, key=lambda k: ([int(one) for one in re.findall(r"\d+", stars[k])], table.headers[k]))
+    return sorted(numbered, key=lambda k: (list(map(int, re.findall(r"\d+", stars[k]))), table.headers[k]))
 
 
 def _check_are_weights(reading: Reading, columns: list[str]) -> None:
-    """Whole replicate weights average to the full sample's weight. Multipliers average to 1, whatever that is."""
+    """Refuse replicate weights that are multipliers, or that include a flag.
+
+    Whole weights average to the full sample's weight, while multipliers average to 1.
+    """
     weight, mean = reading.values["weighted"], f"list_avg([{', '.join(columns)}])"
     ((whole, sums, spreads, level, slope, fit, weights_vary),) = reading.fetch(f"""
         select
-            sum({weight}), [{", ".join(f"sum({one})" for one in columns)}],
-            [{", ".join(f"max({one}) - min({one})" for one in columns)}],
+            sum({weight}), [{", ".join(f"sum({column})" for column in columns)}],
+            [{", ".join(f"max({column}) - min({column})" for column in columns)}],
             avg({mean}), regr_slope({mean}, {weight}), regr_r2({mean}, {weight}),
             stddev_pop({weight}) > 0.05 * avg({weight})
         from {reading.rows}
     """)
-    times = [one / whole if whole else 1 for one in sums]
-    typical = sorted(times)[len(times) // 2]
+    ratios = [total / whole if whole else 1 for total in sums]
+    typical = sorted(ratios)[len(ratios) // 2]
     follows_no_weight = weights_vary and abs(level - 1) < 0.15 and abs(slope) < 0.3 and (fit < 0.3 or slope < 0.01)
     if follows_no_weight or not 1 / _MOST_GROWTH < typical < _MOST_GROWTH:
-        names = listed([reading.headers[one] for one in columns], 2)
-        finding = "average 1, whatever the full sample's weight" if follows_no_weight else ""
-        raise RefusalError(
-            "invalid_weights",
-            f"has replicate weights in {names} that "
-            + (finding or f"add to {typical:.3g} times the full sample's")
-            + ". If they are multipliers, multiply them by the weight first.",
-        )
-    for column, spread, own in zip(columns, spreads, times, strict=True):
-        if (weights_vary and spread == 0 and own != 0) or own > 10 * _MOST_GROWTH:
+        names = listed([reading.headers[column] for column in columns], 2)
+        finding = f"add to {typical:.3g} times the full sample's"
+        if follows_no_weight:
+            finding = "average 1, whatever the full sample's weight"
+        advice = "If they are multipliers, multiply them by the weight first."
+        raise RefusalError("invalid_weights", f"has replicate weights in {names} that {finding}. {advice}")
+    for column, spread, ratio in zip(columns, spreads, ratios, strict=True):
+        if (weights_vary and spread == 0 and ratio != 0) or ratio > 10 * _MOST_GROWTH:
             raise RefusalError(
                 "invalid_weights",
                 f'has "{reading.headers[column]}" among its replicate weights, but it does not follow the weights. '
@@ -96,17 +100,21 @@ def _check_are_weights(reading: Reading, columns: list[str]) -> None:
 
 
 def _scales(reading: Reading, columns: list[str], scale: float) -> list[float]:
-    """A stratified jackknife drops one of a stratum's n clusters, and has the factor (n - 1) / n for that replicate.
+    """Return each replicate's factor in the variance: `scale`, unless they are a jackknife's with unequal strata.
 
-    The weights show n, as the rest of the stratum grows by n / (n - 1). Where n varies, no single factor is right.
+    A stratified jackknife drops one of a stratum's n clusters, and that replicate has the factor (n - 1) / n. The
+    weights show n, as the rest of the stratum grows by n / (n - 1).
     """
     weight = reading.values["weighted"]
-    moved = [f"filter (abs({one} / {weight} - 1) > {_ROUNDING} and {one} <> 0)" for one in columns]
-    lowest, highest = (
-        f"[{', '.join(f'{end}({one} / {weight}) {where}' for one, where in zip(columns, moved, strict=True))}]"
-        for end in ("min", "max")
+    # For each replicate, the least and most growth among the weights that it changes but does not drop.
+    lowest, highest = [], []
+    for column in columns:
+        growth = f"({column} / {weight}) filter (abs({column} / {weight} - 1) > {_ROUNDING} and {column} <> 0)"
+        lowest.append(f"min{growth}")
+        highest.append(f"max{growth}")
+    ((least, most),) = reading.fetch(
+        f"select [{', '.join(lowest)}], [{', '.join(highest)}] from {reading.rows} where {weight} > 0"
     )
-    ((least, most),) = reading.fetch(f"select {lowest}, {highest} from {reading.rows} where {weight} > 0")
     sizes = [
         round(high / (high - 1)) for low, high in zip(least, most, strict=True) if low and 1 < low > high - _ROUNDING
     ]

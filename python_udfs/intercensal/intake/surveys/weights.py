@@ -1,4 +1,4 @@
-"""Weights of records: a column of them that the study does not name, and those below zero."""
+"""Checks the weights of records: for a column of them that the study does not name, and for those below zero."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _MOST_NEGATIVE = 0.25
 
 
 def check_none_is_left_out(reading: Reading, shape: Shape, spec: Input, columns: Mapping[str, object]) -> None:
-    """`columns` are the roles that the study sets. Equal weights would change no share."""
+    """Refuse records that seem to have weights, if the study names none. `columns` has the roles that it sets."""
     if columns.get("weighted", "") is None or "weighted" in reading.values:
         return
     table = reading.table
@@ -44,6 +44,7 @@ def check_none_is_left_out(reading: Reading, shape: Shape, spec: Input, columns:
 
 
 def _could_be_weights(reading: Reading, number: int) -> bool:
+    """Return whether a column mostly holds numbers, and they vary. Equal weights would change no share."""
     text = f"trim({reading.table.as_text(number, labelled=False)})"
     ((is_so,),) = reading.fetch(f"""
         select avg(regexp_full_match(value, '-?[0-9.,][0-9., eE+-]*')::int) > 0.5 and min(value) < max(value)
@@ -53,7 +54,7 @@ def _could_be_weights(reading: Reading, number: int) -> bool:
 
 
 def check_few_are_negative(reading: Reading) -> None:
-    """Of records, before they are added up."""
+    """Refuse a column of records' weights of which many are negative, since it is then something else."""
     weight = reading.values["weighted"]
     ((part, line),) = reading.fetch(
         f"select avg(({weight} < 0)::int), min(line) filter ({weight} < 0) from {reading.rows}"
@@ -64,7 +65,7 @@ def check_few_are_negative(reading: Reading) -> None:
 
 
 def check_cells_are_positive(reading: Reading) -> None:
-    """A negative weight is fine as long as the others of its cell outweigh it."""
+    """Refuse a cell whose weights add up to less than zero, or to more than its denominator's."""
     values = reading.values
     part, whole = values["weighted"], values.get("weighted_total")
     fault = f"{part} < 0" + (f" or {part} > {whole} * (1 + 1e-9)" if whole else "")
