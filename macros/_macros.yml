@@ -46,7 +46,7 @@ macros:
       again brings it back.
     arguments:
       - *study
-      - &note {name: note, type: string, description: A text that is kept with the act.}
+      - &note {name: note, type: string, description: A text that is kept with the review event.}
   - name: approve
     description: An operation that makes a study's latest draft current, now or from a given time.
     arguments:
@@ -86,5 +86,5 @@ macros:
   - name: materialization_own_view_duckdb
     description: >-
       Private to the package. Makes a public model a view, without replacing an object of the user's that has its name. The
-      view is then left out with a warning, as are the views that read it. If it is one that release 1.0.0 had, the build
-      fails instead.
+      view is then left out with a warning, as are the views that read it. If the macro essential_tables lists it, the
+      build fails instead.

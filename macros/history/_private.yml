@@ -1,31 +1,48 @@
 macros:
-  - &private {name: format_version, description: Private to the package., docs: {show: false}}
-  - {<<: *private, name: screened_tables}
-  - {<<: *private, name: open_history}
-  - {<<: *private, name: migration}
-  - {<<: *private, name: acts_of_format_1}
-  - {<<: *private, name: open_history_if_left_out}
-  - {<<: *private, name: history_columns}
-  - {<<: *private, name: history}
-  - {<<: *private, name: stored_name}
-  - {<<: *private, name: public_rows}
-  - {<<: *private, name: standing_releases}
-  - {<<: *private, name: stands}
-  - {<<: *private, name: word_names}
-  - {<<: *private, name: words_as_list}
-  - {<<: *private, name: public}
+  - &private {name: public, description: Private to the package., docs: {show: false}}
   - {<<: *private, name: latest_releases}
   - {<<: *private, name: latest}
   - {<<: *private, name: area_lookup}
+  - {<<: *private, name: format_version}
+  - {<<: *private, name: names_in_schema}
+  - {<<: *private, name: stored_format}
+  - {<<: *private, name: format_refusal}
+  - {<<: *private, name: check_and_migrate}
+  - {<<: *private, name: open_history}
+  - {<<: *private, name: open_history_if_left_out}
+  - {<<: *private, name: history_columns}
+  - {<<: *private, name: screened_tables}
+  - {<<: *private, name: stored_name}
+  - {<<: *private, name: history_schema}
+  - {<<: *private, name: history}
+  - {<<: *private, name: public_rows}
+  - {<<: *private, name: migrate}
+  - {<<: *private, name: migration}
+  - {<<: *private, name: create_absent_tables}
+  - {<<: *private, name: retirements_as_review_events}
   - {<<: *private, name: states_at_stage}
+  - {<<: *private, name: disclosure_of_releases}
   - {<<: *private, name: releases_to_protect}
   - {<<: *private, name: kept_rule_problems}
   - {<<: *private, name: keep_protected_cells}
   - {<<: *private, name: published}
-  - {<<: *private, name: repeated_in}
   - {<<: *private, name: append_releases}
-  - {<<: *private, name: replace_words}
-  - {<<: *private, name: append_acts}
+  - {<<: *private, name: append_results}
+  - {<<: *private, name: append_shapes}
+  - {<<: *private, name: append_release_records}
+  - {<<: *private, name: replace_refits}
+  - {<<: *private, name: replace_metadata}
+  - {<<: *private, name: restore_retired_studies}
+  - {<<: *private, name: repeated_in}
+  - {<<: *private, name: with_same_estimates}
+  - {<<: *private, name: standing_releases}
+  - {<<: *private, name: stands}
+  - {<<: *private, name: word_names}
+  - {<<: *private, name: metadata_as_list}
+  - {<<: *private, name: adopt_unmarked_objects}
+  - {<<: *private, name: unmarked_signatures}
+  - {<<: *private, name: unmarked_relations}
+  - {<<: *private, name: unmarked_macros}
+  - {<<: *private, name: select_from_states}
   - {<<: *private, name: verdict}
   - {<<: *private, name: verdict_if_left_out}
-  - {<<: *private, name: with_same_estimates}

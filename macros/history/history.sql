@@ -1,10 +1,12 @@
 {#
-    Releases live in private tables that dbt does not materialise, so no flag or project setting can rebuild them.
-    A table that is absent counts as empty. `shapes` has each outline once, and `input_cells` each input once, under the
-    release that first used it.
+    The history is the private tables that keep every release. dbt does not materialise them, so no flag or project setting
+    can rebuild them. A table that is absent counts as empty.
 #}
 
-{# Each table's columns after study and release. #}
+{#
+    Each table's columns after study and release. `acts` holds the review events, and `words` each release's metadata.
+    `shapes` has each outline once, and `input_cells` each input once, under the release that first used it.
+#}
 {% macro history_columns() %}
     {% set cell = intercensal.cell_keys() ~ ', ' ~ intercensal.cell_figures() %}
     {{ return({
@@ -40,95 +42,38 @@
 {% endmacro %}
 
 
-{# A private table, or with none their schema. Views name it without the database, so that they survive renaming the file. #}
-{% macro history(table=none, in_view=false, database=none) -%}
-    {% if not in_view %}{{ intercensal.quoted_name(database or this.database) }}.{% endif -%}
-    {{ intercensal.quoted_name(target.schema ~ '_intercensal_history') }}{% if table %}.{{ intercensal.stored_name(table) }}{% endif %}
-{%- endmacro %}
+{#
+    The tables that are stored as all_<table>, behind a view <table> that shows only the public releases. In format 1 they were
+    stored under the plain names. So a view that an earlier version made cannot show a draft, even if no build has replaced it.
+#}
+{% macro screened_tables() %}
+    {{ return(['estimates', 'totals', 'changes', 'parameters', 'diagnostics', 'releases']) }}
+{% endmacro %}
 
 
+{# The name under which a history table is stored. #}
 {% macro stored_name(table) -%}
     {{ 'all_' if table in intercensal.screened_tables() }}{{ table }}
 {%- endmacro %}
 
 
-{# Its rows that readers may have, for a view. #}
+{# The name of the schema that holds the history of dbt's target. #}
+{% macro history_schema() -%}
+    {{ target.schema }}_intercensal_history
+{%- endmacro %}
+
+
+{#
+    The SQL name of a history table, or of the history's schema if no table is given. For use `in_view` the name leaves the
+    database out, so that the view still works when the file is renamed.
+#}
+{% macro history(table=none, in_view=false, database=none) -%}
+    {% if not in_view %}{{ intercensal.quoted_name(database or this.database) }}.{% endif -%}
+    {{ intercensal.quoted_name(intercensal.history_schema()) }}{% if table %}.{{ intercensal.stored_name(table) }}{% endif %}
+{%- endmacro %}
+
+
+{# The SQL name of the view that shows a screened table's public releases, for use in another view. #}
 {% macro public_rows(table) -%}
     {{ intercensal.history(in_view=true) }}.{{ table }}
-{%- endmacro %}
-
-
-{# Each study's standing release, with the fingerprints of the last fit that gave its figures. #}
-{% macro standing_releases(history=none) -%}
-    {%- set history = history or intercensal.history() -%}
-    (
-        select
-            study, release,
-            {%- for name in ['fingerprint', 'inputs_fingerprint', 'settings_fingerprint', 'code_fingerprint'] %}
-            coalesce(refits.{{ name }}, states.{{ name }}) as {{ name }},
-            {%- endfor %}
-            {{ intercensal.words_as_list() }} as words,
-            -- What a reviewer has seen changes only by a new draft.
-            {{ intercensal.has_review('settings') }} or not is_public as has_fixed_words,
-            -- Only the newest releases keep their draws. One that stands again is refitted, to get them back.
-            (study, release) in (select (study, release) from {{ history }}.draw_sets) as is_whole
-        from {{ intercensal.states_in(history) }} as states
-        left join {{ history }}.refits using (study, release)
-        left join {{ history }}.words using (study, release)
-        where is_standing
-    )
-{%- endmacro %}
-
-
-{# Whether a row of stg_studies asks for just what a row of standing_releases has. #}
-{% macro stands(study, standing) -%}
-    coalesce(
-        {{ study }}.fingerprint = {{ standing }}.fingerprint
-        and (not {{ standing }}.has_fixed_words or {{ study }}.words is not distinct from {{ standing }}.words),
-        false
-    )
-{%- endmacro %}
-
-
-{% macro word_names() %}
-    {{ return(intercensal.names_of(intercensal.history_columns()['words']).split(', ')) }}
-{% endmacro %}
-
-
-{% macro words_as_list() -%}
-    [{{ intercensal.word_names() | join(', ') }}]
-{%- endmacro %}
-
-
-{# Another public model, named without the database for the same reason as above, and whole under --empty. #}
-{% macro public(model) -%}
-    {{ ref('intercensal', model).include(database=false).render() }}
-{%- endmacro %}
-
-
-{# The current release of each study. #}
-{% macro latest_releases() -%}
-    (select releases.study, releases.release from {{ intercensal.public('releases') }} as releases where releases.is_current)
-{%- endmacro %}
-
-
-{# The rows of a public history that belong to those releases. #}
-{% macro latest(model) -%}
-    select history.*
-    from {{ intercensal.public(model) }} as history
-    inner join {{ intercensal.latest_releases() }} as latest
-        on history.study = latest.study and history.release = latest.release
-{%- endmacro %}
-
-
-{# The areas of those releases. One that 1.0.0 cut has only the names in its estimates. #}
-{% macro area_lookup(stored) -%}
-    with own as (
-        select * from {{ stored }} semi join {{ intercensal.latest_releases() }} as latest using (study, release)
-    )
-
-    select * exclude (shape) from own
-    union all by name
-    select distinct study, release, area, area_name from {{ intercensal.public('estimates') }}
-    where study not in (select study from own)
 {%- endmacro %}

@@ -1,68 +1,87 @@
 {#
-    The figures that a build takes through the gate and stores, so that a view of them follows approvals and embargoes at
-    once. The gate itself is in python_udfs/intercensal/gate.
+    The figures behind published_estimates and published_totals. A build takes each release through the gate, which is the
+    Python code that applies the disclosure rules, and stores the outcome. A view can then follow an approval at once.
 #}
 
-{# The states as they will be at a `stage`: public is now, embargoed once every embargo has ended, and draft once the drafts are approved too. #}
+{#
+    The release states as they will be at a `stage`. The stage public is now, embargoed is once every embargo has ended, and
+    draft is once the waiting drafts are approved too.
+#}
 {% macro states_at_stage(states, stage) -%}
+    {%- set conditions = {
+        'public': 'is_public',
+        'embargoed': "is_public or status = 'approved'",
+        'draft': "is_public or status = 'approved' or is_awaiting",
+    } -%}
     (
-        select * replace (coalesce(release = max(release) filter (is_public) over (partition by study), false) and not is_retired as is_current)
-        from (
-            select * replace (
-                is_public{{ " or status = 'approved'" if stage != 'public' }}{{ ' or is_awaiting' if stage == 'draft' }} as is_public
-            )
-            from {{ states }}
+        select * replace (
+            coalesce(release = max(release) filter (is_public) over (partition by study), false) and not is_retired as is_current
         )
+        from (select * replace ({{ conditions[stage] }} as is_public) from {{ states }})
     )
 {%- endmacro %}
 
 
 {#
-    Each study whose current release the gate may round or withhold, with a `rule` that changes whenever a disclosure rule
-    which bears on it does. Those of the studies that it reads bear on it, and so do their new releases, which may withhold
-    more. These methods may publish an area's own sample.
+    The disclosure settings of each release that readers have or once had.
+
+    may_withhold  It has a rule that rounds or withholds, or its method may publish an area's own sample
+    is_latest     It is the study's latest public release
+    is_in_force   Its rule still counts: it is public, or it was withdrawn and no later release is public
+#}
+{% macro disclosure_of_releases(states) -%}
+    (
+        select
+            study, release, settings -> 'disclosure' as disclosure,
+            published_method in ('direct', 'direct_area', 'local', 'fay_herriot') or coalesce(
+                disclosure ->> 'round_to', disclosure ->> 'withhold_below', disclosure ->> 'withhold_cv_above'
+            ) is not null as may_withhold,
+            release = max(release) filter (is_public) over (partition by study) as is_latest,
+            is_public or release > coalesce(max(release) filter (is_public) over (partition by study), 0) as is_in_force
+        from {{ states }}
+        where is_public or status = 'withdrawn' and public_from is not null
+    )
+{%- endmacro %}
+
+
+{#
+    Each study's latest public release, if the gate may round or withhold its figures. `rule` is a hash of the disclosure rules
+    that bear on it, which are the study's and those of every study that it reads. The hash also changes with each new release
+    of a study that it reads, because that release may withhold more.
 #}
 {% macro releases_to_protect(states, sources) -%}
     (
-        with recursive counted as (
-            select
-                study, release, settings -> 'disclosure' as disclosure,
-                published_method in ('direct', 'direct_area', 'local', 'fay_herriot') or coalesce(
-                    disclosure ->> 'round_to', disclosure ->> 'withhold_below', disclosure ->> 'withhold_cv_above'
-                ) is not null as may_withhold,
-                release = max(release) filter (is_public) over (partition by study) as is_latest,
-                is_public or release > coalesce(max(release) filter (is_public) over (partition by study), 0) as is_in_force
-            from {{ states }}
-            where is_public or status = 'withdrawn' and public_from is not null
+        with recursive shown as (
+            select * from {{ intercensal.disclosure_of_releases(states) }}
         ),
 
         upstream as (
-            select study, study as ruling_study from counted
+            select study, study as ruling_study from shown
             union
             select upstream.study, sources.source_study
             from upstream
             inner join {{ sources }} as sources on upstream.ruling_study = sources.study
-            semi join counted on sources.study = counted.study and sources.release = counted.release
+            semi join shown on sources.study = shown.study and sources.release = shown.release
         )
 
         select
-            own.study, own.release,
-            md5(list_sort(list(
-                distinct concat(ruling.study, ruling.disclosure, if(ruling.study <> own.study and ruling.may_withhold, ruling.release, null))
-            ) filter (ruling.is_in_force))::varchar) as rule
-        from counted as own
-        inner join upstream on own.study = upstream.study
-        inner join counted as ruling on upstream.ruling_study = ruling.study
-        where own.is_latest
-        group by own.study, own.release
+            latest.study, latest.release,
+            md5(list_sort(list(distinct concat(
+                ruling.study, ruling.disclosure, if(ruling.study <> latest.study and ruling.may_withhold, ruling.release, null)
+            )) filter (ruling.is_in_force))::varchar) as rule
+        from shown as latest
+        inner join upstream on latest.study = upstream.study
+        inner join shown as ruling on upstream.ruling_study = ruling.study
+        where latest.is_latest
+        group by latest.study, latest.release
         having bool_or(ruling.may_withhold)
     )
 {%- endmacro %}
 
 
-{# A select of a warning for each standing release whose rule is weaker than that of the public one before it. #}
+{# A select of a warning for each standing release whose disclosure rule is weaker than that of the public release before it. #}
 {% macro kept_rule_problems(history) -%}
-    with states as (
+    with rules as (
         select
             study, release, is_public, is_standing and not is_retired as is_standing,
             coalesce((settings ->> '$.disclosure.round_to')::double, 0) as round_to,
@@ -74,23 +93,27 @@
     )
 
     select
-        own.study, 'warning' as severity, 'rule_kept' as code,
+        later.study, 'warning' as severity, 'rule_kept' as code,
         printf(
             '%s: its disclosure rule is weaker than that of release %d. That release keeps its rule, and so does any later one '
-            || 'that repeats one of its figures. Withdraw it to lift the rule.', own.study, earlier.release
+            || 'that repeats one of its figures. Withdraw it to lift the rule.', later.study, earlier.release
         ) as message
-    from states as own
-    asof inner join (select * from states where is_public) as earlier on own.study = earlier.study and own.release > earlier.release
+    from rules as later
+    asof inner join (select * from rules where is_public) as earlier
+        on later.study = earlier.study and later.release > earlier.release
     where
-        own.is_standing and (
-            own.round_to < earlier.round_to or own.withhold_below < earlier.withhold_below
-            or own.withhold_cv_above > earlier.withhold_cv_above or own.protect < earlier.protect
-            or own.min_respondents < earlier.min_respondents
+        later.is_standing and (
+            later.round_to < earlier.round_to or later.withhold_below < earlier.withhold_below
+            or later.withhold_cv_above > earlier.withhold_cv_above or later.protect < earlier.protect
+            or later.min_respondents < earlier.min_respondents
         )
 {%- endmacro %}
 
 
-{# A hook that stores the records in `this`. Those of `protections` say that a release's are complete, so they go last. #}
+{#
+    The hook of int_protection__cells, which stores each of its rows in the history table that `record` names. A row of
+    `protections` says that a release's figures are all stored, so that table comes last.
+#}
 {% macro keep_protected_cells() %}
     {% if execute %}{% do adapter.ensure_transaction() %}{% endif %}
     {% for table in ['withheld', 'protected_cells', 'protections'] %}
@@ -102,7 +125,10 @@
 {% endmacro %}
 
 
-{# The rows of `estimates` or `totals` as they may be published. A study has none until its figures are stored under its rule. #}
+{#
+    A select of the rows of `estimates` or `totals` as they may be published. A study that needs protection has no rows until
+    a build has stored its figures under its present rule.
+#}
 {% macro published(model) -%}
     {%- set columns = intercensal.cell_columns() ~ (', level' if model == 'totals' else '') -%}
     {%- set history = intercensal.history(in_view=true) -%}

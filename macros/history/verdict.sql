@@ -6,7 +6,7 @@ where severity = 'error'
 {%- endmacro %}
 
 
-{# The same at the end of a run whose selection built the results but left out the last model, as +my_model does. #}
+{# A hook for the end of a run. It fails as `verdict` does if the selection left out the last model, as +my_model does. #}
 {% macro verdict_if_left_out(results) %}
     {% set ran = {} %}
     {% for result in (results if execute else []) if result.node.package_name == 'intercensal' %}

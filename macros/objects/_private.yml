@@ -1,26 +1,33 @@
 macros:
   - &private {name: generate_alias_name, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: qualified_name}
+  - {<<: *private, name: is_in_schema}
+  - {<<: *private, name: relations_of}
   - {<<: *private, name: mark}
-  - {<<: *private, name: unmarked_tables}
+  - {<<: *private, name: is_marked}
+  - {<<: *private, name: essential_tables}
   - {<<: *private, name: users_tables}
   - {<<: *private, name: users_macros}
   - {<<: *private, name: name_is_taken}
   - {<<: *private, name: name_is_needed}
+  - {<<: *private, name: public_models}
   - {<<: *private, name: taken_beside}
   - {<<: *private, name: refuse_if_taken}
   - {<<: *private, name: refuse_if_essentials_are_taken}
-  - {<<: *private, name: rests_on}
+  - {<<: *private, name: needs_taken_name}
   - {<<: *private, name: column_comments}
   - {<<: *private, name: keep_users_object}
   - {<<: *private, name: mark_as_own}
-  - {<<: *private, name: create_stored_objects}
-  - {<<: *private, name: table_macros}
-  - {<<: *private, name: create_table_macros}
   - {<<: *private, name: select_estimates_as_of}
   - {<<: *private, name: select_release_log}
   - {<<: *private, name: select_compare_releases}
+  - {<<: *private, name: create_stored_objects}
+  - {<<: *private, name: create_study_views}
+  - {<<: *private, name: table_macros}
+  - {<<: *private, name: create_table_macros}
   - {<<: *private, name: settings_of_views}
-  - {<<: *private, name: remake_study_view}
+  - {<<: *private, name: create_study_view}
+  - {<<: *private, name: refresh_study_view}
   - {<<: *private, name: about_study}
   - {<<: *private, name: figure_comments}
   - {<<: *private, name: study_view}

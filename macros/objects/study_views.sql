@@ -1,6 +1,9 @@
-{# Each study's own view, which has the user's names for its keys. #}
+{# The view study_<name>, which shows one study's estimates under the user's names for its keys. #}
 
-{# A select of the settings and words that shape each study's view: its current release's, or else its last's. #}
+{#
+    A select of the settings and metadata that shape the view of each study that is not retired. They are those of its current
+    release, or of its last release if none is current.
+#}
 {% macro settings_of_views(history) -%}
     select
         study, arg_max(settings, (is_current, release)) as settings,
@@ -14,29 +17,43 @@
 {%- endmacro %}
 
 
-{# With no settings, the view is dropped. #}
-{% macro remake_study_view(schema, study, settings, about=none, unit=none) -%}
+{# The statements that make a study's view, with comments from its metadata. `about` is the text of about_study. #}
+{% macro create_study_view(schema, study, settings, about, unit) -%}
     {%- set view = schema ~ '.' ~ intercensal.quoted_name('study_' ~ study) %}
-    {%- if settings %}
+    {%- set comment = (about or 'The estimates of one study, under its own column names.') ~ ' ' ~ intercensal.mark() %}
     create or replace view {{ view }} as {{ intercensal.study_view(study, settings) }};
-    comment on view {{ view }} is
-        {{ intercensal.text_literal((about or 'The estimates of one study, under its own column names.') ~ ' ' ~ intercensal.mark()) }};
+    comment on view {{ view }} is {{ intercensal.text_literal(comment) }};
     {%- for column, text in intercensal.figure_comments(about, unit).items() %}
     comment on column {{ view }}.{{ column }} is {{ intercensal.text_literal(text) }};
     {%- endfor %}
-    {%- else %}
-    drop view if exists {{ view }};
-    {%- endif %}
 {%- endmacro %}
 
 
-{# A study's words for readers as one text, from the columns of the same names. #}
+{#
+    Remakes one study's view after a review event, or drops it if the study is retired. `query` is a function that runs SQL
+    and returns its rows, and `parse_json` one that reads JSON.
+#}
+{% macro refresh_study_view(query, parse_json, history, schema, study) %}
+    {% set is_this_study = 'study = ' ~ intercensal.text_literal(study) %}
+    {% set views = query('from (' ~ intercensal.settings_of_views(history) ~ ') where ' ~ is_this_study) %}
+    {% if views | length %}
+        {% set view = views[0] %}
+        {% do query(intercensal.create_study_view(schema, study, parse_json(view['settings']), view['about'], view['unit'])) %}
+    {% else %}
+        {% do query('drop view if exists ' ~ schema ~ '.' ~ intercensal.quoted_name('study_' ~ study)) %}
+    {% endif %}
+{% endmacro %}
+
+
+{# An expression that joins the columns title, description and sources into one text, or null if all are empty. #}
 {% macro about_study() -%}
-    nullif(concat_ws(' ', rtrim(title, '.') || '.', description, 'Sources: ' || rtrim(replace(sources, chr(10), '; '), '.') || '.'), '')
+    nullif(concat_ws(
+        ' ', rtrim(title, '.') || '.', description, 'Sources: ' || rtrim(replace(sources, chr(10), '; '), '.') || '.'
+    ), '')
 {%- endmacro %}
 
 
-{# Column -> comment, for the figures of a study that has words for readers. #}
+{# The comment for each column of figures in a study's view. A study with no metadata gets none. #}
 {% macro figure_comments(about, unit) %}
     {% set measure = ', in ' ~ unit if unit else '' %}
     {{ return({
@@ -48,6 +65,7 @@
 {% endmacro %}
 
 
+{# The select of a study's view. #}
 {% macro study_view(study, settings) -%}
     select
         release, method, {{ intercensal.study_keys(settings) | join(', ') }},
@@ -57,7 +75,7 @@
 {%- endmacro %}
 
 
-{# A study's keys under the user's own column names. A name that is taken gets "_label". #}
+{# The key columns of a study's view, each as `expression as name`. A name that another column has gets the suffix _label. #}
 {% macro study_keys(settings) %}
     {% set keys = {'area': 'area', 'area_name': 'area_name'} %}
     {% set dimensions = settings.get('dimensions', []) %}

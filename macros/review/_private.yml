@@ -1,20 +1,37 @@
 macros:
-  - &private {name: all_sources, description: Private to the package., docs: {show: false}}
+  - &private {name: described_releases, description: Private to the package., docs: {show: false}}
+  - {<<: *private, name: all_sources}
   - {<<: *private, name: resting_on_withdrawn}
   - {<<: *private, name: resting_on_replaced}
-  - {<<: *private, name: run_act}
-  - {<<: *private, name: asked_act}
-  - {<<: *private, name: append_act}
+  - {<<: *private, name: run_review_operation}
+  - {<<: *private, name: review_outcome}
+  - {<<: *private, name: new_state_line}
+  - {<<: *private, name: withdrawn_embargo_lines}
+  - {<<: *private, name: dependent_studies_line}
+  - {<<: *private, name: stale_tables_warning}
+  - {<<: *private, name: review_refusal}
+  - {<<: *private, name: withdrawal_refusal}
+  - {<<: *private, name: time_refusal}
+  - {<<: *private, name: approval_refusal}
+  - {<<: *private, name: unpublished_source_refusal}
+  - {<<: *private, name: dependent_embargo_refusal}
+  - {<<: *private, name: withdrawn_source_refusal}
+  - {<<: *private, name: review_request}
+  - {<<: *private, name: pending_releases}
+  - {<<: *private, name: optional_text}
+  - {<<: *private, name: record_review_event}
+  - {<<: *private, name: append_review_events}
   - {<<: *private, name: withdraw_undermined_embargoes}
+  - {<<: *private, name: replace_review_problems}
   - {<<: *private, name: held_draft_problems}
   - {<<: *private, name: withdrawn_source_problems}
-  - {<<: *private, name: outcome_of_act}
-  - {<<: *private, name: copies_of_views}
-  - {<<: *private, name: copies_are_stale}
-  - {<<: *private, name: release_states}
-  - {<<: *private, name: has_review}
   - {<<: *private, name: states_in}
-  - {<<: *private, name: described_releases}
+  - {<<: *private, name: create_release_states}
+  - {<<: *private, name: release_states}
+  - {<<: *private, name: release_statuses}
+  - {<<: *private, name: events_by_release}
+  - {<<: *private, name: retired_studies}
+  - {<<: *private, name: has_review}
   - {<<: *private, name: utc_now}
   - {<<: *private, name: as_utc}
   - {<<: *private, name: how_to_write_a_time}

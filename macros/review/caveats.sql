@@ -1,4 +1,26 @@
-{# What readers must be told of a release that rests on other studies. These macros take tables, as those in states.sql do. #}
+{#
+    What readers are told about a release. A release rests on the releases of other studies that it read, which the history
+    table `sources` lists. `states` is a relation of the release states.
+#}
+
+{# A select of the rows of the public table `releases`. `metadata` is the history table of titles, descriptions and units. #}
+{% macro described_releases(states, sources, metadata) -%}
+    with _states as (select * from {{ states }})
+
+    select
+        states.study, states.release, released_at, reason, published_method, fingerprint, package_version, settings, kind,
+        retired_at, made_from, status, note, public_from, withdrawn_at, is_current,
+        nullif(concat_ws(' ', undermined.caveat, outdated.caveat), '') as caveat,
+        title, description, unit, metadata.sources
+    from _states as states
+    left join {{ metadata }} as metadata on states.study = metadata.study and states.release = metadata.release
+    left join {{ intercensal.made_from(sources) }} as made on states.study = made.study and states.release = made.release
+    left join {{ intercensal.resting_on_withdrawn('_states', sources) }} as undermined
+        on states.study = undermined.study and states.release = undermined.release
+    left join {{ intercensal.resting_on_replaced('_states', sources) }} as outdated
+        on states.study = outdated.study and states.release = outdated.release
+{%- endmacro %}
+
 
 {# Each release with every release that it was made from, directly or through others. #}
 {% macro all_sources(sources) -%}
@@ -17,6 +39,7 @@
 {%- endmacro %}
 
 
+{# The releases that rest on a withdrawn one, each with a caveat that says so. #}
 {% macro resting_on_withdrawn(states, sources) -%}
     (
         select
@@ -31,7 +54,7 @@
 {%- endmacro %}
 
 
-{# The current releases that were made from one which a later public release has replaced. #}
+{# The current releases that rest on one which a later public release has replaced, each with a caveat that says so. #}
 {% macro resting_on_replaced(states, sources) -%}
     (
         select
@@ -41,7 +64,7 @@
                 source_release, source_study, replacing.release
             ))), ' ') as caveat
         from {{ intercensal.all_sources(sources) }} as resting
-        semi join {{ states }} as own on resting.study = own.study and resting.release = own.release and own.is_current
+        semi join {{ states }} as later on resting.study = later.study and resting.release = later.release and later.is_current
         semi join {{ states }} as earlier
             on resting.source_study = earlier.study and resting.source_release = earlier.release and earlier.is_public
         inner join {{ states }} as replacing

@@ -1,5 +1,6 @@
-{# Times. All are stored in UTC. #}
+{# Reads the times that users give. The history stores every time in UTC. #}
 
+{# The present time in UTC. It stays the same throughout a transaction. #}
 {% macro utc_now() -%}
     make_timestamp(epoch_us(now()))
 {%- endmacro %}
@@ -28,6 +29,7 @@
 {%- endmacro %}
 
 
+{# The advice that follows the refusal of a time. #}
 {% macro how_to_write_a_time() -%}
     Write it as 2030-06-30 09:30 for UTC, or add a zone such as +01:00 or Europe/London.
 {%- endmacro %}

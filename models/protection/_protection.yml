@@ -1,4 +1,5 @@
-# Apart from models/releases, whose hooks begin a transaction that would hide a Python model's table from dbt.
+# These models are kept out of models/releases. Its hooks begin a transaction, which would hide a Python model's table from dbt.
+# The gate is the Python code that applies the disclosure rules.
 models:
   - name: int_protection__releases
     description: One row per current or later release that the gate may round or withhold, and whose figures are not yet stored.
@@ -6,14 +7,14 @@ models:
     columns:
       - &study {name: study, description: "The study's name."}
       - &release {name: release, description: "The release."}
-      - &rule {name: rule, description: "A hash of the disclosure rules that bear on it."}
-      - {name: stage, description: "What it is now: public, embargoed or draft."}
+      - &rule {name: rule, description: "A hash of the disclosure rules that bear on the release."}
+      - {name: stage, description: "What the release is now: public, embargoed or draft."}
       - {name: history, description: "The schema of the private tables."}
 
   - name: int_protection__cells
     description: >-
-      One row per figure of those releases that leaves or is withheld, and one for each release. A Python model, whose hook
-      stores them for published_estimates, published_totals and later editions.
+      One row per published or withheld figure of the releases in int_protection__releases, and one row per release. The model's
+      hook stores the rows in the history, for published_estimates, published_totals and later editions.
     config:
       meta: {grain: [record, study, release, level, area, stratum, category, period]}
       post_hook: "{{ intercensal.keep_protected_cells() }}"
@@ -22,8 +23,8 @@ models:
       - *study
       - *release
       - *rule
-      - {name: withhold_below, description: "Of the rule under which a figure is withheld."}
-      - {name: withhold_cv_above, description: "Of the rule under which a figure is withheld."}
+      - {name: withhold_below, description: "That setting of the disclosure rule under which a figure is withheld."}
+      - {name: withhold_cv_above, description: "That setting of the disclosure rule under which a figure is withheld."}
       - {name: level, description: "As in totals. Null for a cell."}
       - {name: method, description: "As in estimates, after rounding."}
       - {name: area, description: "As in estimates, after rounding."}

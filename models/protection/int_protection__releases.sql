@@ -1,4 +1,5 @@
--- One row per current or later release that the gate may round or withhold, and whose figures are not yet stored.
+-- One row per current or later release that a disclosure rule may round or withhold, and whose protected figures are not
+-- yet stored. Each is judged as things will be when it becomes public, which its `stage` names.
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 
 {{ config(pre_hook="{{ intercensal.open_history_if_left_out() }}") }}

@@ -6,7 +6,7 @@ models:
     config: {meta: {grain: [study]}}
     columns:
       - {name: study, description: "The study's name."}
-      - {name: kind, description: "composition, crosstab, trend or coverage."}
+      - {name: kind, description: "The kind of study."}
       - {name: settings, description: "The study's settings with their defaults filled in, as JSON."}
       - {name: inputs_fingerprint, description: "A hash of the staged inputs."}
       - {name: input_fingerprints, description: "A hash of each staged input, by its name."}
@@ -17,7 +17,8 @@ models:
       - {name: published_method, description: "The method whose figures are published."}
       - {name: package_version, description: "The version of intercensal that fitted the study."}
       - {name: is_withdrawn, description: "Whether it repeats a withdrawn release."}
-      - {name: is_repeat, description: "Whether it repeats that, or the settings, warnings, areas and figures of the release that stands."}
+      - name: is_repeat
+        description: "Whether it repeats a withdrawn release, or the settings, warnings, areas and figures of the standing one."
       - {name: release, description: "The new release's number, or that of the release which it repeats."}
       - {name: why_held, description: "Why it is a draft, if the study has no review."}
       - {name: is_draft, description: "Whether a new release needs approval."}
@@ -25,7 +26,7 @@ models:
 
   - name: int_releases__verdict
     description: >-
-      One row per build, which says current. If a study was refused, the model fails instead, after the other studies are
+      One row that holds the word current. If a study was refused, the model fails instead, after the other studies are
       released.
     config: {meta: {grain: []}}
     columns:

@@ -1,5 +1,6 @@
 -- One row per study that this build fitted without error. The hook appends each as a release, in this model's
--- transaction, unless it repeats the standing release or a withdrawn one.
+-- transaction, unless it repeats a withdrawn release or the standing one. A study's standing release is its latest that is
+-- approved or awaits approval.
 {{ config(post_hook="{{ intercensal.append_releases() }}") }}
 
 with states as (
@@ -11,7 +12,8 @@ earlier as (
         study,
         max(release) as last_release,
         max(release) filter (is_awaiting or (status = 'approved' and is_embargoed)) as pending_release,
-        arg_max(status = 'withdrawn' and package_version = '1.0.0', release) as follows_withdrawn_1_0
+        -- 1.0.0 fingerprinted its inputs in another way, so nothing shows whether the faulty input has been corrected.
+        arg_max(status = 'withdrawn' and package_version = '1.0.0', release) as follows_unknown_inputs
     from states
     group by study
 ),
@@ -28,13 +30,14 @@ fitted as (
         on studies.study = choices.study and choices.method is not null
     left join {{ intercensal.standing_releases() }} as standing on studies.study = standing.study
     where
-        -- Looked at afresh, so that running this model twice releases once.
+        -- The history is read again here, so that running this model twice cuts one release.
         not ({{ intercensal.stands('studies', 'standing') }} and standing.is_whole)
         and studies.study not in (select study from {{ ref('intercensal', 'int_results__problems') }} where severity = 'error')
         and studies.study not in {{ intercensal.read_from_replaced_releases() }}
 ),
 
--- The small tables come first, so that the large ones are compared only where all else is the same.
+-- Each step keeps the standing releases that this build repeats in one more history table. The small tables come first,
+-- so that the large ones are compared only where all else is the same.
 same_settings as (
     select study, release from fitted
     where has_same_settings
@@ -62,7 +65,8 @@ same_explanations as ({{ intercensal.repeated_in('explanations', 'same_censuses'
 
 repeats as ({{ intercensal.repeated_in('diagnostics', 'same_explanations') }}),
 
--- Estimates that readers still have may be released again, though a withdrawn release had them too.
+-- The withdrawn releases, with the latest public release of their studies. Estimates that readers still have may be
+-- released again, though a withdrawn release had them too.
 compared as (
     select study, release, status, is_public from states
     where (status = 'withdrawn' or is_latest_public) and study in (select study from fitted)
@@ -73,6 +77,7 @@ with_same_estimates as (
     {{ intercensal.with_same_estimates('compared') }}
 ),
 
+-- For each study with such estimates: the last withdrawn release that had them, and whether a public one has them.
 alike as (
     select
         study,
@@ -83,7 +88,8 @@ alike as (
     group by study
 ),
 
--- A release may have been withdrawn for its rule, words, names, totals or intervals, so a change in any is a correction.
+-- A release may have been withdrawn for its disclosure rule, metadata, area names, totals or intervals. A change in any of
+-- them is a correction, so the fit repeats a withdrawn release only if all are the same.
 withdrawn_with_same_rule as (
     select alike.study, alike.release
     from alike
@@ -92,7 +98,7 @@ withdrawn_with_same_rule as (
     left join {{ intercensal.history('words') }} as kept on alike.study = kept.study and alike.release = kept.release
     where
         (fitted.settings -> 'disclosure') = (states.settings -> 'disclosure')
-        and fitted.words is not distinct from {{ intercensal.words_as_list() }}
+        and fitted.words is not distinct from {{ intercensal.metadata_as_list() }}
 ),
 
 withdrawn_with_same_sources as ({{ intercensal.repeated_in('sources', 'withdrawn_with_same_rule') }}),
@@ -113,7 +119,7 @@ select
         when is_repeat or {{ intercensal.has_review('fitted.settings') }} then null
         when not alike.is_public then 'it has the estimates of release ' || alike.release || ', which was withdrawn'
         when earlier.pending_release is not null then 'release ' || earlier.pending_release || ' is not yet public'
-        when earlier.follows_withdrawn_1_0 then 'the inputs of the withdrawn release before it were not kept'
+        when earlier.follows_unknown_inputs then 'the inputs of the withdrawn release before it were not kept'
     end as why_held,
     {{ intercensal.has_review('fitted.settings') }} or why_held is not null as is_draft,
     {{ intercensal.utc_now() }} as released_at

@@ -53,6 +53,7 @@ def released(request, tmp_path_factory):
 
 
 def as_released(released, *arguments):
+    """Run Python with the released commit's package, and return what it prints."""
     earlier = {"PYTHONPATH": str(released / "python_udfs")}
     return succeed("python", *arguments, env=earlier).stdout
 
@@ -63,7 +64,7 @@ def test_a_warehouse_from_a_released_commit_opens_whole(released, tmp_path):
     warehouse = tmp_path / "w.duckdb"
     as_released(released, "-m", "intercensal", "build", write_studies(tmp_path, studies), "--warehouse", warehouse)
     before = {table: query(warehouse, f"from {table} order by all") for table in HISTORIES}
-    # The next release takes that over.
+    # A later release changes which one is current.
     before["releases"] = before["releases"].drop("is_current", strict=False)
 
     succeed("intercensal", "publish", tmp_path / "copy.duckdb", "--warehouse", warehouse)
@@ -98,7 +99,8 @@ def test_a_release_of_an_earlier_version_can_be_withdrawn_and_does_not_come_back
     built = build(tmp_path, twice_built / "studies.yml")
     statuses = built.table("releases", "t").select("status", "package_version")
     # The inputs of 1.0.0 cannot be recognised, so what follows them waits for a person.
-    assert statuses["status"].to_list() == ["approved", "withdrawn", *["draft"] * (statuses[0, 1] == "1.0.0")]
+    later = ["draft"] if statuses[0, 1] == "1.0.0" else []
+    assert statuses["status"].to_list() == ["approved", "withdrawn", *later]
     assert set(query(warehouse, "from estimates")["release"]) == {1}
     remade = run("intercensal", "remake", "t", "--release", "1", "--warehouse", warehouse)
     assert ("the same figures" in remade.stdout) if statuses[0, 1] == "1.2.0" else ("kept no inputs" in remade.stderr)
@@ -129,13 +131,13 @@ def test_a_killed_migration_tears_nothing_and_an_old_view_shows_no_draft(twice_b
     warehouse = shutil.copy(twice_built / "w.duckdb", tmp_path)
     before, file = contents(), write_studies(tmp_path, {"t": made_up.crosstab(3, replicates=0, review=True)})
     signalled(file, warehouse, step, delay, signal.SIGKILL)
-    assert all(one.equals(other) for one, other in zip(contents(), before, strict=True))
+    assert all(now.equals(then) for now, then in zip(contents(), before, strict=True))
     assert build(tmp_path, file).table("releases", "t")["status"].to_list() == ["approved", "approved", "draft"]
-    assert all(one.equals(other) for one, other in zip(contents(), before, strict=True))
+    assert all(now.equals(then) for now, then in zip(contents(), before, strict=True))
 
 
 def mine(connection, name):
-    """Puts an object of the user's under a name, in place of any that the package made."""
+    """Put an object of the user's in place of any that the package made under a name, and return a select of it."""
     if name in macro("table_macros"):
         connection.execute(f"create or replace macro {name}(x) as table select 'mine' as owner")
         return f"from {name}(1)"
@@ -147,7 +149,7 @@ def mine(connection, name):
 def test_a_users_object_of_any_public_name_is_kept_and_the_user_is_told(released, tmp_path):
     studies, first = {"t": made_up.crosstab(replicates=0)}, tmp_path / "first.duckdb"
     as_released(released, "-m", "intercensal", "build", write_studies(tmp_path, studies), "--warehouse", first)
-    needed = list(macro("unmarked_tables")["1.0.0"])
+    needed = macro("essential_tables")
     others = [name for name in (*descriptions(), *macro("table_macros"), "study_t", "study_new") if name not in needed]
     file = write_studies(tmp_path, studies | {"new": studies["t"]})
     for names in [*([name] for name in needed), ["change_history"], others]:
@@ -193,7 +195,7 @@ def test_a_users_view_of_a_study_is_not_taken_for_the_packages(released, tmp_pat
 def test_stray_columns_named_after_every_role_leave_the_papers_figures_as_released(released, tmp_path):
     """A column that both versions take for its role is no stray, so each role is tried where it has no meaning."""
     methods = {"composition": "mixed_gspree", "crosstab": "multilevel", "trend": "random_walk", "coverage": "hybrid"}
-    plain = {kind: getattr(made_up, kind)(methods=[one], replicates=0) for kind, one in methods.items()}
+    plain = {kind: getattr(made_up, kind)(methods=[method], replicates=0) for kind, method in methods.items()}
     meant = {"area", "stratum", "category", "period", "count", "weighted", "total", "weighted_total", "variance"}
     meant |= {"area_name", "category_group", "sex"}
 
@@ -243,7 +245,7 @@ def test_every_released_command_and_flag_is_still_there(released):
 
 def test_every_released_setting_is_still_there_and_none_became_required(released):
     def settings(schema):
-        return {name: one.get("anyOf", [one])[-1] for name, one in schema["$defs"].items()}
+        return {name: definition.get("anyOf", [definition])[-1] for name, definition in schema["$defs"].items()}
 
     now = settings(json_schema())
     for name, then in settings(json.loads(as_released(released, "-m", "intercensal", "schema"))).items():

@@ -17,6 +17,8 @@ FILES = {
 
 
 class Project:
+    """A user's dbt project in `folder`, whose commands are run from the folder `elsewhere`."""
+
     def __init__(self, folder, elsewhere):
         self.folder, self.elsewhere = folder, elsewhere
 
@@ -29,7 +31,7 @@ class Project:
         (self.folder / name).write_text(yaml.safe_dump(document))
 
     def set_studies(self, **studies):
-        studies = {name: written(self.folder, one, name) for name, one in studies.items()}
+        studies = {name: written(self.folder, study, name) for name, study in studies.items()}
         self.edit("dbt_project.yml", lambda project: project.update(vars={"intercensal_studies": studies}))
 
     def rows(self, text):

@@ -25,12 +25,14 @@ def package(tmp_path_factory):
 
 
 def installed(folder, *requirements):
+    """Install into a new virtual environment, and return the folder of its scripts."""
     succeed("python", "-m", "venv", folder / "env")
     succeed(folder / "env" / "bin" / "pip", "install", "--quiet", *requirements)
     return folder / "env" / "bin"
 
 
 def england(scripts, folder):
+    """Build the studies of England with those scripts, and return the beta of gspree."""
     succeed(
         scripts / "intercensal", "build", shared("studies", "england_2011.yml"), "--warehouse", "w.duckdb", cwd=folder
     )
@@ -74,7 +76,7 @@ def test_an_install_from_git_runs_england_alone_and_on_another_projects_models(p
 def test_the_lowest_versions_that_are_declared_read_every_format_and_write_every_target(package, tmp_path):
     project = tomllib.loads((package / "pyproject.toml").read_text())["project"]
     declared = project["dependencies"] + project["optional-dependencies"]["stats"]
-    lowest = (re.sub(r">=([\d.]+).*", r"==\1", one) for one in declared)
+    lowest = (re.sub(r">=([\d.]+).*", r"==\1", requirement) for requirement in declared)
     scripts = installed(tmp_path, package, *lowest, "pytest", "pytest-xdist", "hypothesis", "openpyxl", "pyshp", "xlwt")
     succeed(scripts / "intercensal", "demo", cwd=tmp_path)
     for target in (["out"], ["out.duckdb"], ["out.xlsx"], ["out.gpkg", "--study", "tenure"]):
@@ -87,11 +89,11 @@ def test_the_lowest_versions_that_are_declared_read_every_format_and_write_every
 
 
 def test_dbt_1_12_builds_from_the_command_line_and_in_a_project(package, tmp_path):
-    """Without its experimental parser, whose install downloads a binary."""
+    """dbt 1.12 is installed without its experimental parser, whose install downloads a binary."""
     install = ["pip", "install", "--quiet", "--no-deps", "--target", newer := tmp_path / "newer"]
     succeed(*install, "dbt-core==1.12.*")
-    needed = [Requirement(one) for one in next(metadata.distributions(path=[str(newer)])).requires]
-    lacking = [str(one) for one in needed if "experimental" not in one.name and not is_installed(one)]
+    needed = [Requirement(text) for text in next(metadata.distributions(path=[str(newer)])).requires]
+    lacking = [str(wanted) for wanted in needed if "experimental" not in wanted.name and not is_installed(wanted)]
     succeed("pip", "install", "--quiet", "--target", more := tmp_path / "more", *lacking)
     env, dbt = {"PYTHONPATH": f"{newer}{os.pathsep}{more}"}, ["python", "-m", "dbt.cli.main"]
     studies = write_studies(tmp_path, {"table": crosstab()})
@@ -107,7 +109,7 @@ def test_dbt_1_12_builds_from_the_command_line_and_in_a_project(package, tmp_pat
 def is_installed(requirement):
     if requirement.marker and not requirement.marker.evaluate():
         return True
-    return any(one.version in requirement.specifier for one in metadata.distributions(name=requirement.name))
+    return any(found.version in requirement.specifier for found in metadata.distributions(name=requirement.name))
 
 
 def test_make_demo_works_in_a_fresh_clone(package, tmp_path):

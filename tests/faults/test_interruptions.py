@@ -6,6 +6,8 @@ import shutil
 import signal
 import subprocess
 import time
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -38,14 +40,21 @@ def contents(warehouse):
     return [*tables, query(warehouse, "select study, release, fingerprint from releases order by all")]
 
 
-def same(one, other):
-    """Scores are sums in parallel, which differ in their last bits."""
+def same(tables, other_tables):
+    """Whether two results of `contents` agree. Scores are sums in parallel, so they may differ in their last bits."""
     return all(
         a.shape == b.shape and (a.equals(b) or np.allclose(a["value"], b["value"], rtol=1e-9, atol=1e-6))
         if "statistic" in a.columns
         else a.equals(b)
-        for a, b in zip(one, other, strict=True)
+        for a, b in zip(tables, other_tables, strict=True)
     )
+
+
+class Scene(NamedTuple):
+    warehouse: Path
+    studies_file: Path
+    before: list
+    after: list
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +63,12 @@ def scene(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scene")
     first = shutil.copy(build_studies(folder, studies(1)).warehouse, folder / "first.duckdb")
     second = write_studies(folder, studies(2))
-    return first, second, contents(first), contents(build(folder, second).warehouse)
+    return Scene(first, second, contents(first), contents(build(folder, second).warehouse))
 
 
 def recovers(folder, scene):
-    return build(folder, scene[1]).done.returncode == 0 and same(contents(folder / "w.duckdb"), scene[3])
+    """Whether another build succeeds, and gives what an undisturbed build gave."""
+    return build(folder, scene.studies_file).done.returncode == 0 and same(contents(folder / "w.duckdb"), scene.after)
 
 
 @pytest.mark.parametrize(("step", "delay"), MOMENTS)
@@ -73,37 +83,37 @@ def test_a_killed_build_leaves_whole_releases_and_the_next_gives_the_same_figure
 
 @pytest.mark.parametrize("step", ["stg_request", WRITING])
 def test_a_killed_first_build_leaves_a_file_that_the_next_can_use(scene, tmp_path, step):
-    signalled(scene[1], tmp_path / "w.duckdb", step, 0.02, signal.SIGKILL)
+    signalled(scene.studies_file, tmp_path / "w.duckdb", step, 0.02, signal.SIGKILL)
     assert (
-        build(tmp_path, scene[1])
+        build(tmp_path, scene.studies_file)
         .cells("one")
         .drop("release")
-        .equals(scene[3][-2].filter(study="one").drop("release").sort("area", "stratum", "category"))
+        .equals(scene.after[-2].filter(study="one").drop("release").sort("area", "stratum", "category"))
     )
 
 
 @pytest.mark.parametrize("step", ["starting dbt", "one: replicates"])
 def test_ctrl_c_gets_a_plain_message_and_loses_nothing(scene, tmp_path, step):
-    warehouse = shutil.copy(scene[0], tmp_path / "w.duckdb")
-    output, code = signalled(scene[1], warehouse, step, 0, signal.SIGINT)
+    warehouse = shutil.copy(scene.warehouse, tmp_path / "w.duckdb")
+    output, code = signalled(scene.studies_file, warehouse, step, 0, signal.SIGINT)
     assert (code, "interrupted" in output, "Traceback" in output) == (130, True, False)
-    assert same(contents(warehouse), scene[2])
+    assert same(contents(warehouse), scene.before)
     assert recovers(tmp_path, scene)
 
 
 @pytest.mark.parametrize("room", [0, 3 << 20])
 def test_a_write_that_fails_for_lack_of_space_gets_a_plain_message_and_loses_nothing(scene, tmp_path, room):
-    warehouse = shutil.copy(scene[0], tmp_path / "w.duckdb")
+    warehouse = shutil.copy(scene.warehouse, tmp_path / "w.duckdb")
     limit = warehouse.stat().st_size + room
 
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
-    done = run("intercensal", "build", scene[1], "--warehouse", warehouse, preexec_fn=fill_disk)
+    done = run("intercensal", "build", scene.studies_file, "--warehouse", warehouse, preexec_fn=fill_disk)
     assert (done.returncode, "lack of space" in done.stderr, "Traceback" in done.stderr) == (1, True, False), (
         done.stderr
     )
-    assert same(contents(warehouse), scene[2]) or same(contents(warehouse), scene[3])
+    assert same(contents(warehouse), scene.before) or same(contents(warehouse), scene.after)
     assert recovers(tmp_path, scene)
 
 
@@ -115,7 +125,7 @@ def test_a_publish_that_runs_out_of_space_leaves_the_previous_one(scene, tmp_pat
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
-    command = ["intercensal", "publish", tmp_path / target, "--warehouse", scene[0]]
+    command = ["intercensal", "publish", tmp_path / target, "--warehouse", scene.warehouse]
     assert run(*command).returncode == 0
     before, done = files(), run(*command, preexec_fn=fill_disk)
     assert (done.returncode, "lack of space" in done.stderr, "Traceback" in done.stderr) == (1, True, False), (
@@ -125,7 +135,7 @@ def test_a_publish_that_runs_out_of_space_leaves_the_previous_one(scene, tmp_pat
 
 
 def test_a_publish_to_a_folder_killed_midway_leaves_the_previous_one(scene, tmp_path):
-    command = [BIN / "intercensal", "publish", tmp_path, "--warehouse", scene[0]]
+    command = [BIN / "intercensal", "publish", tmp_path, "--warehouse", scene.warehouse]
     subprocess.run(command, check=True)
     before = {path.name: path.read_bytes() for path in tmp_path.glob("*.parquet")}
     with subprocess.Popen(command) as process:
@@ -140,7 +150,7 @@ def test_a_publish_to_a_folder_killed_midway_leaves_the_previous_one(scene, tmp_
 
 @pytest.mark.parametrize("target", ["book.xlsx", "copy.duckdb", "map.gpkg"])
 def test_the_draft_of_a_killed_publish_is_cleared_by_the_next(scene, tmp_path, target):
-    command = [BIN / "intercensal", "publish", tmp_path / target, "--warehouse", scene[0]]
+    command = [BIN / "intercensal", "publish", tmp_path / target, "--warehouse", scene.warehouse]
     with subprocess.Popen(command) as process:
         while process.poll() is None and not list(tmp_path.glob(".*.draft*")):
             time.sleep(0.001)
@@ -165,23 +175,23 @@ def test_a_study_too_large_for_the_memory_is_refused_and_the_others_go_on(tmp_pa
 
 def test_a_damaged_cache_changes_no_figure(scene, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    assert run("intercensal", "check", scene[1]).returncode == 0
+    assert run("intercensal", "check", scene.studies_file).returncode == 0
     entries = [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
     assert entries != []
     for entry in entries:
         entry.write_bytes(entry.read_bytes().replace(b"0.165", b"0.001")[:-1] + b"0")
-    shutil.copy(scene[0], tmp_path / "w.duckdb")
+    shutil.copy(scene.warehouse, tmp_path / "w.duckdb")
     assert recovers(tmp_path, scene)
 
 
 @pytest.mark.parametrize(("wait", "codes"), [("0", [0, 1]), ("300", [0, 0])])
 def test_of_two_builds_at_once_one_waits_or_says_so_and_one_release_is_cut(scene, tmp_path, wait, codes):
-    warehouse = shutil.copy(scene[0], tmp_path / "w.duckdb")
-    builds = [started(scene[1], warehouse, "--wait", wait) for _ in range(2)]
+    warehouse = shutil.copy(scene.warehouse, tmp_path / "w.duckdb")
+    builds = [started(scene.studies_file, warehouse, "--wait", wait) for _ in range(2)]
     output = "".join(process.communicate()[0] for process in builds)
     assert sorted(process.returncode for process in builds) == codes
     assert ("is locked" in output, "Traceback" in output) == (True, False)
-    assert same(contents(warehouse), scene[3])
+    assert same(contents(warehouse), scene.after)
 
 
 @pytest.mark.parametrize(("step", "delay"), [("going on to", 0.0), ("later: fitting", 0.0), ("later: replicates", 1.2)])
@@ -191,7 +201,7 @@ def test_a_chain_that_is_killed_leaves_each_release_agreeing_with_what_it_was_ma
         return {"earlier": earlier, "later": earlier | {"category_totals": {"study": "earlier", "sum_over": "area"}}}
 
     def sources():
-        """That of each later release, with the largest gap between their totals."""
+        """For each release of the later study: the release that it read, and whether their totals agree."""
         return query(
             tmp_path / "w.duckdb",
             """
@@ -212,12 +222,15 @@ def test_a_chain_that_is_killed_leaves_each_release_agreeing_with_what_it_was_ma
     assert sources() == [(1, True), (2, True)]
 
 
-# Dies as the act has written all that it writes, and before it commits.
+# A program that dies when the review event has been written in full, but not yet committed.
 DYING = """
 import os, sys
-from intercensal.cli import acts, main
-real = acts.macro
-acts.macro = lambda name, *given: os.kill(os.getpid(), 9) if name == "outcome_of_act" else real(name, *given)
+from intercensal.cli import main, review_events
+real = review_events.macro
+def dying(name, *arguments):
+    assert real(name, *arguments)["lines"]
+    os.kill(os.getpid(), 9)
+review_events.macro = dying
 main(sys.argv[1:])
 """
 

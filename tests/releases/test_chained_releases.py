@@ -8,6 +8,8 @@ from support import made_up
 from support.builds import build_studies, query, run, succeed, write_studies, written
 from support.projects import repository, users_project
 
+pytestmark = pytest.mark.full
+
 PEOPLE = made_up.composition(areas=8, methods=["hierarchical"])
 CHAIN = {
     "first": PEOPLE | {"category_totals": None},
@@ -21,6 +23,7 @@ STANDING = "select study, release, made_from from releases qualify release = max
 
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
+    """The folder in which the chain was first built, and a copy of it that no test changes."""
     folder = tmp_path_factory.mktemp("chain")
     built = build_studies(folder, CHAIN)
     assert built.done.stderr.count("first: reading inputs") == 1
@@ -30,11 +33,13 @@ def first(tmp_path_factory):
 
 @pytest.fixture
 def folder(first):
+    """The folder as the first build left it. It keeps its path, which is part of the build's cache key."""
     shutil.copytree(first[1], first[0], dirs_exist_ok=True)
     return first[0]
 
 
 def standing(warehouse, schema=""):
+    """Each study's last release, with the releases of other studies that it was made from."""
     rows = query(warehouse, STANDING.replace("releases", f"{schema}releases")).rows()
     return {study: (release, json.loads(sources or "{}")) for study, release, sources in rows}
 
@@ -81,7 +86,7 @@ def test_a_study_that_is_only_in_the_warehouse_is_read_until_it_is_retired(folde
 def test_check_reads_the_other_inputs_of_a_later_study(tmp_path):
     file = write_studies(tmp_path, CHAIN | {"third": CHAIN["third"] | {"survey": {"file": "gone.csv"}}})
     found = json.loads(run("intercensal", "check", file, "--json").stdout)
-    assert [(one["study"], one["code"]) for one in found["problems"]] == [("third", "missing_file")]
+    assert [(problem["study"], problem["code"]) for problem in found["problems"]] == [("third", "missing_file")]
     assert "second: category_totals is another study's" in found["unread"][0]
 
 

@@ -1,4 +1,4 @@
-"""The package inside another dbt project whose settings are as unhelpful as they can be, and on its own."""
+"""The package inside another dbt project whose settings are as unhelpful as they can be, and by itself."""
 
 import datetime
 import json
@@ -7,9 +7,12 @@ import duckdb
 import polars as pl
 import pytest
 import yaml
+from intercensal.settings import KINDS
 from support.builds import ROOT, query, run, succeed, written
 from support.made_up import composition, relabelled, trend
 from support.projects import repository, users_project
+
+pytestmark = pytest.mark.full
 
 STUDY = relabelled(composition(), "category", {"c2": "{{ it's }}"})
 PUBLIC = "analytics_intercensal"
@@ -88,7 +91,7 @@ def test_a_users_project_cannot_disturb_the_releases(project):
     assert done.returncode == 1
     assert "ERROR=1 " in done.stdout
     results = json.loads((project / "target" / "run_results.json").read_text())["results"]
-    assert {one["unique_id"].split(".")[0] for one in results} == {"model", "operation"}
+    assert {result["unique_id"].split(".")[0] for result in results} == {"model", "operation"}
     assert "unquoted: proxies[census]" in done.stdout
     assert "put the label in quotes" in done.stdout
     assert rows(project, "from analytics.downstream").item() == 72
@@ -171,11 +174,11 @@ def test_plain_dbt_build_makes_the_demo_passes_the_unit_tests_and_documents_ever
     folder = repository(tmp_path)
     assert "WARNING" not in succeed("dbt", "build", cwd=folder).stdout
     results = json.loads((folder / "target" / "run_results.json").read_text())["results"]
-    passed = [one["unique_id"].split(".")[-1] for one in results if one["status"] == "pass"]
+    passed = [result["unique_id"].split(".")[-1] for result in results if result["status"] == "pass"]
     files = (ROOT / "tests" / "dbt" / "unit").glob("*.yml")
-    declared = {one["name"] for path in files for one in yaml.safe_load(path.read_text())["unit_tests"]}
+    declared = {test["name"] for path in files for test in yaml.safe_load(path.read_text())["unit_tests"]}
     assert declared and declared <= set(passed)
-    assert query(folder / "demo.duckdb", "select distinct kind from releases").height == 5
+    assert query(folder / "demo.duckdb", "select distinct kind from releases").height == len(KINDS)
 
     succeed("dbt", "docs", "generate", cwd=folder)
     manifest, catalog = (

@@ -1,3 +1,5 @@
+"""What builds do to the releases in a warehouse, and which files they refuse to touch."""
+
 import json
 import shutil
 
@@ -6,8 +8,7 @@ import intercensal
 import polars as pl
 import pytest
 import yaml
-from intercensal.warehouse.definitions import descriptions
-from intercensal.warehouse.files import FORMAT_VERSION
+from intercensal.warehouse.definitions import descriptions, macro
 from support.builds import ROOT, query, run, write_studies
 from support.made_up import composition, trend
 
@@ -96,7 +97,7 @@ def test_each_study_has_a_view_under_its_own_column_names(story):
 def test_a_newer_format_is_refused_untouched(story, tmp_path):
     warehouse = shutil.copy(story.first.warehouse, tmp_path / "newer.duckdb")
     with duckdb.connect(warehouse) as connection:
-        assert connection.sql("from main_intercensal_history.format").fetchall() == [(FORMAT_VERSION,)]
+        assert connection.sql("from main_intercensal_history.format").fetchall() == [(macro("format_version"),)]
         connection.execute("update main_intercensal_history.format set version = version + 1")
     before = warehouse.read_bytes()
     for command in (
@@ -140,6 +141,7 @@ def test_a_locked_file_gets_a_short_wait_and_a_plain_message(story):
     assert "is locked by another program" in json.loads(done.stdout)["error"]
 
 
+@pytest.mark.full
 def test_a_scheduler_can_build_one_kind_publish_and_read_the_summary(tmp_path):
     path = write_studies(tmp_path, {"people": composition(), "path": trend()})
     options = ["--kind", "trend", "--json", "--publish", tmp_path / "out"]
@@ -147,7 +149,9 @@ def test_a_scheduler_can_build_one_kind_publish_and_read_the_summary(tmp_path):
         run("intercensal", "build", path, "--warehouse", tmp_path / "new" / "main.duckdb", *options).stdout
     )
     assert summary["ok"]
-    assert [(one["study"], one["status"], one["release"]) for one in summary["studies"]] == [("path", "released", 1)]
+    assert [(entry["study"], entry["status"], entry["release"]) for entry in summary["studies"]] == [
+        ("path", "released", 1)
+    ]
     assert duckdb.sql(f"select distinct study from '{tmp_path}/out/estimates.parquet'").fetchall() == [("path",)]
 
 

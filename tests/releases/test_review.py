@@ -1,17 +1,22 @@
-"""Drafts, approvals, withdrawals and kept inputs, with the studies that rest on one another."""
+"""Drafts, approvals, withdrawals and kept inputs, in real builds of studies that rest on one another.
+
+test_review_states.py has the rules of the review events, which need no build.
+"""
 
 import base64
 import json
 import shutil
 import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 import openpyxl
 import polars as pl
 import pytest
 from support import browser, made_up, shapes
-from support.builds import Built, build, build_studies, need, query, run, succeed, write_studies, written
+from support.builds import ROOT, Built, build, build_studies, need, query, run, succeed, write_studies, written
 from support.projects import repository, users_project
 from support.readers import Reader
 
@@ -20,11 +25,6 @@ FIRST = PEOPLE | {"category_totals": None, "boundaries": {"file": "map.json"}}
 RESTING = PEOPLE | {"category_totals": {"study": "first", "sum_over": "area"}}
 STUDIES = {"first": FIRST, "second": RESTING, "unreviewed": RESTING | {"review": False}}
 MISTAKEN = FIRST | {"survey": made_up.setting(PEOPLE["survey"], {"count": 777}, area="001", category="c0"), "seed": 1}
-
-UNCLEAR_TIMES = [
-    *("", "30/06/27 09:30", "09:30", "2999-06-30 09:30 BST", "2999-06-30 09:30 CET", "2999-02-30", "infinity"),
-    *("2999-06-30 09:30 Etc/GMT+1", "2999-06-30 09:30 +25:00"),
-]
 
 
 def command(folder, *words, runner=succeed):
@@ -44,61 +44,70 @@ def summary(folder, studies, *options):
     return json.loads(command(folder, "build", file, "--json", *options).stdout)
 
 
+class Stages(NamedTuple):
+    first_summary: dict
+    drafted: Path
+    mistaken: Path
+
+
 @pytest.fixture(scope="module")
 def stages(tmp_path_factory):
-    """The folder with first drafts, and again with those approved and a mistake in a second draft."""
+    """The first build's summary, a folder with its drafts, and one with those approved and a mistake drafted."""
     folder = tmp_path_factory.mktemp("review")
     shapes.geojson(folder / "map.json", [(code, shapes.square(k, 0)) for k, code in enumerate(made_up.codes(8))])
-    said = summary(folder, STUDIES)
+    first_summary = summary(folder, STUDIES)
     shutil.copytree(folder, drafted := tmp_path_factory.mktemp("drafted"), dirs_exist_ok=True)
     for study in ("first", "second"):
         command(folder, "approve", study, "--note", "Seen by the board.")
     build_studies(folder, STUDIES | {"first": MISTAKEN})
-    return said, drafted, folder
+    return Stages(first_summary, drafted, folder)
 
 
 @pytest.fixture
 def drafted(stages, tmp_path):
-    return shutil.copytree(stages[1], tmp_path / "drafted")
+    return shutil.copytree(stages.drafted, tmp_path / "drafted")
 
 
 @pytest.fixture
 def mistaken(stages, tmp_path):
-    return shutil.copytree(stages[2], tmp_path / "mistaken")
+    return shutil.copytree(stages.mistaken, tmp_path / "mistaken")
 
 
 def test_the_summary_says_what_awaits_approval_and_an_unreviewed_study_waits_for_it(stages):
-    said = stages[0]
+    said = stages.first_summary
     assert said["ok"]
-    assert [(one["status"], one["current_release"]) for one in said["studies"]] == [
+    assert [(entry["status"], entry["current_release"]) for entry in said["studies"]] == [
         ("draft", None),
         ("draft", None),
         ("waiting", None),
     ]
-    assert [(one["study"], one["release"]) for one in said["awaiting_approval"]] == [("first", 1), ("second", 1)]
+    assert [(draft["study"], draft["release"]) for draft in said["awaiting_approval"]] == [("first", 1), ("second", 1)]
     assert "respondents count as" in said["studies"][0]["survey"]
 
 
-def test_a_study_is_not_approved_before_the_release_that_it_was_made_from(drafted):
-    assert "release 1 of first, which is a draft" in refusal(drafted, "approve", "second")
-    command(drafted, "approve", "first", "--at", "2999-01-01 10:30+01:00")
-    assert "embargoed until 2999-01-01 09:30:00 UTC" in refusal(drafted, "approve", "second", "--at", "2999-01-01")
-    command(drafted, "approve", "second", "--at", "2999-01-01 09:30")
-    assert "Move that embargo first" in refusal(drafted, "approve", "first", "--at", "2999-06-01")
+def test_the_dbt_operation_approves_a_draft_under_embargo(drafted):
+    # This checkout's profile opens demo.duckdb in the working directory.
+    warehouse = (drafted / "w.duckdb").rename(drafted / "demo.duckdb")
+    project = [
+        "--project-dir",
+        ROOT,
+        "--profiles-dir",
+        ROOT,
+        "--target-path",
+        drafted / "target",
+        "--log-path",
+        drafted,
+    ]
+    arguments = "{study: first, at: 2999-01-01 10:30:00+01:00, note: It's fine.}"
+    done = succeed("dbt", "run-operation", "intercensal.approve", "--args", arguments, *project, cwd=drafted)
+    assert "Release 1 of first is approved, and embargoed until 2999-01-01 09:30:00 UTC" in done.stdout
+    assert query(warehouse, "select status, note from releases where study = 'first'").rows() == [
+        ("approved", "It's fine.")
+    ]
+    assert query(warehouse, "from study_first").is_empty()
 
 
-def test_each_way_of_writing_a_time_gives_that_time(drafted):
-    for text in (
-        *("2999-06-30 08:30", "2999-06-30T08:30:00Z", "2999-06-30 08:30 UTC", "2999-06-30 09:30 +01:00"),
-        *("2999-06-30T14:00+0530", "2999-06-30 5:00 -03:30", "2999-06-30 09:30 Europe/London"),
-        "2999-06-30 05:30 America/Argentina/Buenos_Aires",
-    ):
-        assert "until 2999-06-30 08:30:00 UTC" in command(drafted, "approve", "first", "--at", text).stdout, text
-    assert "is now current" in command(drafted, "approve", "first", "--at", "now").stdout
-    with pytest.raises(duckdb.Error, match="is no time"):
-        query(drafted / "w.duckdb", "from estimates_as_of('2999-06-30 09:30 BST')")
-
-
+@pytest.mark.full
 def test_an_embargo_ends_by_itself(drafted):
     end = datetime.now(UTC) + timedelta(seconds=15)
     command(drafted, "approve", "first", "--at", end.isoformat())
@@ -109,13 +118,7 @@ def test_an_embargo_ends_by_itself(drafted):
     assert set(query(drafted / "w.duckdb", "from published_estimates")["study"]) == {"first"}
 
 
-def test_a_release_whose_record_is_missing_is_not_public(mistaken):
-    with duckdb.connect(mistaken / "w.duckdb") as connection:
-        connection.execute("delete from main_intercensal_history.acts")
-    assert set(query(mistaken / "w.duckdb", "from releases")["status"]) == {"draft"}
-    assert query(mistaken / "w.duckdb", "from estimate_history").is_empty()
-
-
+@pytest.mark.full
 def test_withdrawn_estimates_with_other_intervals_wait_for_approval(tmp_path):
     study = PEOPLE | {"review": False}
     build_studies(tmp_path, {"s": study})
@@ -125,11 +128,13 @@ def test_withdrawn_estimates_with_other_intervals_wait_for_approval(tmp_path):
     assert "it has the estimates of release 1, which was withdrawn" in built.messages("s", "held_as_draft")
 
 
+@pytest.mark.full
 def test_a_study_that_is_named_beside_a_map_file_is_the_only_one_in_every_target(mistaken):
     command(mistaken, "build", "studies.yml", "--study", "first", "--publish", "out.geojson", "--publish", "out.csv")
     assert set(pl.read_csv(mistaken / "out.csv")["study"]) == {"first"}
 
 
+@pytest.mark.full
 def test_a_draft_is_marked_in_its_download_and_on_every_printed_page(mistaken, tmp_path):
     need(browser.is_installed() and shutil.which("pdftotext"), "Chromium, its driver or pdftotext")
     command(mistaken, "report", "--drafts", "--out", "drafts.html")
@@ -143,6 +148,7 @@ def test_a_draft_is_marked_in_its_download_and_on_every_printed_page(mistaken, t
     assert all("DRAFT" in text for text in printed)
 
 
+@pytest.mark.full
 def test_in_a_dbt_project_a_failed_write_leaves_nothing_and_an_empty_time_is_refused(tmp_path):
     (project := tmp_path / "shop").mkdir()
     (package := tmp_path / "package").mkdir()
@@ -166,6 +172,7 @@ def test_in_a_dbt_project_a_failed_write_leaves_nothing_and_an_empty_time_is_ref
     assert query(warehouse, "select status from analytics_intercensal.releases").item() == "approved"
 
 
+@pytest.mark.full
 def test_an_embargo_holds_in_a_scheduled_build_and_no_message_of_a_draft_leaves(drafted):
     command(drafted, "approve", "first", "--at", "2999-01-01")
     targets = ["--publish", "csv:out", "--publish", "map.geojson"]
@@ -181,23 +188,18 @@ def test_an_embargo_holds_in_a_scheduled_build_and_no_message_of_a_draft_leaves(
     ("words", "expected"),
     [
         (["approve", "frist"], 'Did you mean "first"?'),
-        (["approve", "first", "--at", "next week"], '"next week" is no time'),
-        *((["approve", "first", "--at", text], f'"{text}" is no time') for text in UNCLEAR_TIMES),
+        (["approve", "first", "--at", ""], '"" is no time'),
         (["approve", "first", "--at", "2999-06-30 09:30 Europe/Londn"], "Europe/London"),
-        (["approve", "first", "--at", "2020-06-30 09:30"], "2020-06-30 09:30:00 UTC has passed"),
         (["approve", "first", "--release", "1"], "has no draft: its release 1 is approved"),
-        (["approve", "unreviewed"], "has no draft"),
-        (["withdraw", "first", "--release", "3", "--note", "x"], "from 1 to 2"),
-        (["withdraw", "first", "--release", "1", "--note", " "], "needs a note"),
         (["remake", "first", "--release", "1", "--out", "map.json"], "exists, and is untouched"),
     ],
 )
-def test_an_act_that_cannot_be_is_refused_and_changes_nothing(stages, words, expected):
-    assert expected in refusal(stages[2], *words)
+def test_an_impossible_command_is_refused_and_changes_nothing(stages, words, expected):
+    assert expected in refusal(stages.mistaken, *words)
 
 
 def test_a_reviewer_sees_the_draft_beside_the_current_figures_and_which_inputs_changed(stages):
-    built = Built(stages[2] / "w.duckdb", None)
+    built = Built(stages.mistaken / "w.duckdb", None)
     draft = built.table("draft_estimates", "first").sort("area", "category")
     assert draft["current_estimate"].equals(built.cells("first")["estimate"], check_names=False)
     assert (draft["change"] == draft["estimate"] - draft["current_estimate"]).all()
@@ -218,7 +220,7 @@ def test_a_reviewer_sees_the_draft_beside_the_current_figures_and_which_inputs_c
 def test_each_input_is_kept_once(stages):
     kept = "select count(*) from main_intercensal_history.input_cells where area = '001' and category = 'c0'"
     # The census, the truth and two surveys, for five releases.
-    assert query(stages[2] / "w.duckdb", kept).item() == 4
+    assert query(stages.mistaken / "w.duckdb", kept).item() == 4
 
 
 def test_only_a_report_of_drafts_shows_them_and_it_is_marked(mistaken):
@@ -256,6 +258,7 @@ def test_a_withdrawal_is_told_to_readers_flags_what_rests_on_it_and_is_not_undon
     ]
 
 
+@pytest.mark.full
 def test_a_retirement_stays_in_the_log_when_the_study_comes_back(mistaken):
     command(mistaken, "retire", "unreviewed", "--note", "Not needed.")
     built = build(mistaken, mistaken / "studies.yml")
@@ -264,6 +267,7 @@ def test_a_retirement_stays_in_the_log_when_the_study_comes_back(mistaken):
 
 
 @pytest.mark.parametrize("study", ["first", "second"])
+@pytest.mark.full
 def test_an_old_release_is_made_again_without_the_users_files(mistaken, study):
     for path in [*mistaken.glob("*.csv"), mistaken / "map.json"]:
         path.unlink()

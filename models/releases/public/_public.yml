@@ -117,7 +117,7 @@ models:
         description: "Whether this is the release's published method."
 
   - name: estimate_history
-    description: "The rows of candidate_estimates for every release."
+    description: "The rows of candidate_estimates for every public release."
     latest_version: 1
     versions: [{v: 1, config: {alias: estimate_history}}]
     config: {meta: {grain: [study, release, method, area, stratum, category, period]}}
@@ -154,7 +154,7 @@ models:
         description: "What kind of area the row is for: area, a column of the areas input, or all."
 
   - name: total_history
-    description: "The rows of totals for every release."
+    description: "The rows of totals for every public release."
     latest_version: 1
     versions: [{v: 1, config: {alias: total_history}}]
     config: {meta: {grain: [study, release, level, area, stratum, category, period]}}
@@ -215,7 +215,7 @@ models:
         description: "up or down if that interval leaves out zero, none for an exact zero, and else unclear."
 
   - name: change_history
-    description: "The rows of changes for every release."
+    description: "The rows of changes for every public release."
     latest_version: 1
     versions: [{v: 1, config: {alias: change_history}}]
     config: {meta: {grain: [study, release, level, area, stratum, category, period, since]}}
@@ -249,7 +249,7 @@ models:
         description: "Its standard error. Null where there is none, as for a variance at zero."
 
   - name: parameter_history
-    description: "The rows of parameters for every release."
+    description: "The rows of parameters for every public release."
     latest_version: 1
     versions: [{v: 1, config: {alias: parameter_history}}]
     config: {meta: {grain: [study, release, method, stratum, parameter, term]}}
@@ -276,7 +276,7 @@ models:
       - *value
 
   - name: diagnostic_history
-    description: "The rows of diagnostics for every release."
+    description: "The rows of diagnostics for every public release."
     latest_version: 1
     versions: [{v: 1, config: {alias: diagnostic_history}}]
     config: {meta: {grain: [study, release, method, area, stratum, category, period, statistic, term]}}
@@ -317,7 +317,7 @@ models:
       - &kind
         name: kind
         data_type: varchar
-        description: "composition, crosstab, trend or coverage."
+        description: "The kind of study, as its setting kind gives it."
       - name: retired_at
         data_type: timestamp
         description: "On the last release of a retired study, when it was retired, in UTC. Otherwise null."
@@ -331,9 +331,9 @@ models:
       - {name: is_current, data_type: boolean, description: "Whether its figures are those in estimates."}
       - {name: caveat, data_type: varchar, description: "Names any withdrawn or replaced release of another study that this one rests on."}
       - {name: title, data_type: varchar, description: "The study's title for readers."}
-      - {name: description, data_type: varchar, description: "What its figures are."}
-      - {name: unit, data_type: varchar, description: "What they count or measure."}
-      - {name: sources, data_type: varchar, description: "Where its inputs come from, one to a line."}
+      - {name: description, data_type: varchar, description: "The study's description for readers."}
+      - {name: unit, data_type: varchar, description: "What the study's figures count or measure."}
+      - {name: sources, data_type: varchar, description: "Where the study's inputs come from, one to a line."}
 
   - name: area_lookup
     description: "One row per area of each study's current release, with its name, groups and centre, for maps."
@@ -355,8 +355,8 @@ models:
 
   - name: draws
     description: >-
-      One row per cell and draw, for each study's current release. The rows with one draw are one population that could be the
-      true one.
+      One row per cell and draw, for each study's current release. The rows with the same draw form one posterior draw or
+      bootstrap replicate of the whole table.
     latest_version: 1
     versions: [{v: 1, config: {alias: draws}}]
     config: {meta: {grain: [study, area, stratum, category, period, draw]}}
@@ -367,8 +367,8 @@ models:
       - *stratum
       - *category
       - *period
-      - {name: draw, data_type: integer, description: "The population, numbered from 1 within the study."}
-      - {name: value, data_type: double, description: "The cell's count in that population. In a trend without area_totals, its share."}
+      - {name: draw, data_type: integer, description: "The posterior draw or bootstrap replicate, numbered from 1."}
+      - {name: value, data_type: double, description: "The cell's count in that draw. In a trend without area_totals, its share."}
 
   - name: explanations
     description: >-

@@ -1,4 +1,5 @@
--- Outside studies over time the period labels a whole release, so next year's cell stands beside this year's.
+-- Each draft's cells beside those of the current release. Cells are matched by period only in a study over time. In any
+-- other study the period labels a whole release, so next year's cell stands beside this year's.
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 with states as (
     select * from {{ intercensal.states_in(intercensal.history(in_view=true)) }}
@@ -17,7 +18,7 @@ pairs as (
 cells as (
     select
         cells.* exclude (release), pairs.release, pairs.current_release, cells.release = pairs.release as is_draft,
-        if(cells.category is null or pairs.is_series, cells.period, null) as own_period
+        if(cells.category is null or pairs.is_series, cells.period, null) as matched_period
     from {{ intercensal.history('estimates', in_view=true) }} as cells
     inner join pairs on cells.study = pairs.study and cells.release in (pairs.release, pairs.current_release)
     where cells.is_published
@@ -35,4 +36,4 @@ select
     max(estimate) filter (is_draft) - current_estimate as change,
     max(share) filter (not is_draft) as current_share
 from cells
-group by study, release, current_release, area, stratum, category, own_period
+group by study, release, current_release, area, stratum, category, matched_period

@@ -1,4 +1,5 @@
--- What this build found. A study that was not refitted keeps the warnings of the release that stands.
+-- The errors and warnings of this build. A study that was not refitted keeps the stored warnings of its standing release,
+-- which is its latest that is approved or awaits approval.
 {{ config(materialized='table') }}
 
 with standing as (

@@ -1,4 +1,4 @@
--- Each release's cells appear twice: as themselves, and as what the next release revises.
+-- How each published cell moved from one public release to the next.
 with pairs as (
     select
         study, release,
@@ -7,6 +7,7 @@ with pairs as (
     from (select distinct study, release from {{ intercensal.public('estimate_history') }} where is_published) as shown
 ),
 
+-- Each release's cells appear twice: as themselves, and as the previous figures of the next release.
 sides as (
     select
         study, release, area, area_name, stratum, category, period, estimate, share,
@@ -24,7 +25,8 @@ sides as (
     where is_published
 )
 
--- Outside studies over time the period labels a whole release, so next year's cell revises this year's.
+-- Cells are matched by period only in a study over time. In any other study the period labels a whole release, so next
+-- year's cell revises this year's.
 select
     sides.study,
     sides.release,

@@ -1,4 +1,4 @@
-"""What each command does. Each returns its exit code."""
+"""One function for each command. It takes the parsed options and a temporary folder, and returns the exit code."""
 
 import json
 from argparse import Namespace
@@ -6,10 +6,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from intercensal.cli import acts
-from intercensal.cli.building import bring_up_to_date, taken_names
-from intercensal.cli.dbt_runs import run_dbt, run_until_settled, study_vars
-from intercensal.cli.summary import as_text, inputs_as_text, inputs_read, latest_releases, summarise
+from intercensal.cli import checking, review_events
+from intercensal.cli.building import bring_up_to_date, prepare_warehouse
+from intercensal.cli.dbt_runs import run_until_settled
+from intercensal.cli.summary import as_text, latest_releases, summarise
 from intercensal.common.problems import CommandError
 from intercensal.common.targets import Target, targets
 from intercensal.settings import KINDS, json_schema
@@ -19,99 +19,72 @@ from intercensal.warehouse.files import Warehouse
 
 
 def build(options: Namespace, scratch: Path) -> int:
+    """Fit and release the studies that changed, print a summary, and publish to any targets."""
     wanted = targets(options.publish, options.study, options.bom, options.tables)
-    found = read_study_files(options.studies)
+    study_files = read_study_files(options.studies)
     if options.kind:
-        # A study of no known kind stays, to be refused.
-        others = [kind for kind in KINDS if kind not in options.kind]
-        found.studies = {
-            name: one
-            for name, one in found.studies.items()
-            if not (isinstance(one, dict) and one.get("kind") in others)
-        }
+        study_files.studies = _of_kinds(study_files.studies, options.kind)
+    published = []
     with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
-        outcome = bring_up_to_date(warehouse, found, scratch, scheduler=options.scheduler, verbose=options.verbose)
+        outcome = bring_up_to_date(
+            warehouse, study_files, scratch, scheduler=options.scheduler, verbose=options.verbose
+        )
         if not options.json:
-            print(f"\n{outcome}\n{_where(warehouse, outcome.entries)}")
-        published = [
-            _publish(warehouse, target, scratch, quiet=options.json) for target in wanted if latest_releases(warehouse)
-        ]
+            print(f"\n{outcome}\n{_where_to_start(warehouse, outcome.entries)}")
+        if outcome.releases:
+            published = [_publish(warehouse, target, scratch, quiet=options.json) for target in wanted]
     if options.json:
-        summary = {"ok": outcome.is_current, "warehouse": str(options.warehouse), "studies": outcome.entries}
-        print(json.dumps(summary | {"published": published, "warnings": outcome.taken} | outcome.unpublished, indent=2))
+        summary = {
+            "ok": outcome.is_current,
+            "warehouse": str(options.warehouse),
+            "studies": outcome.entries,
+            "published": published,
+            "warnings": outcome.name_warnings,
+            **outcome.unpublished,
+        }
+        print(json.dumps(summary, indent=2))
     return 0 if outcome.is_current else 1
 
 
-def check(options: Namespace, scratch: Path) -> int:
-    found = read_study_files(options.studies)
-    with warehouses.for_building(None, scratch, 0) as warehouse:
-        variables = study_vars(found) | {"intercensal_check_only": True}
-        run_dbt(
-            ["run", "--select", "+int_results__problems", "stg_input_summaries"],
-            variables,
-            scratch,
-            None,
-            verbose=options.verbose,
-        )
-        columns = "study, input, severity, code, message, file, line"
-        problems = warehouse.rows(
-            f"select {columns} from main_intercensal_work.stg_intake where record = 'problem' "
-            f"union all select {columns} from main_intercensal_work.int_results__problems order by study, severity, "
-            "input, line, message"
-        )
-        inputs = inputs_read(warehouse)
-    unread = [
-        f"{one['study']}: {one['input']} is another study's, so only a build can check it against the other inputs."
-        for one in problems
-        if one["code"] == "waiting"
-    ]
-    problems = [one for one in problems if one["code"] != "waiting"]
-    for problem in problems:
-        study = problem["study"]
-        if problem["file"] is None:
-            # The fault is in the settings: point at the one that the message starts with.
-            setting = problem["message"].removeprefix(f"{study}: ").replace("[", " ").replace(".", " ").split()[0]
-            problem |= {
-                "file": str(found.files[study]),
-                "line": found.lines.get((study, setting)) or found.lines.get((study, None)),
-            }
-    errors = sum(problem["severity"] == "error" for problem in problems)
-    if options.json:
-        print(json.dumps({"ok": not errors, "problems": problems, "inputs": inputs, "unread": unread}, indent=2))
-    else:
-        for study, read in sorted(inputs.items()):
-            print("\n".join([f"{study}:", *inputs_as_text(read)]))
-        print("".join(f"{text}\n" for text in unread), end="")
-        for problem in problems:
-            place = ":".join(str(part) for part in (problem["file"], problem["line"]) if part)
-            print(f"{place}: {problem['severity']} [{problem['code']}] {problem['message']}")
-        print(f"Studies checked: {len(found.studies)}. Errors: {errors}. Warnings: {len(problems) - errors}.")
-    return 1 if errors else 0
+def _of_kinds(studies: dict[str, Any], kinds: list[str]) -> dict[str, Any]:
+    """Leave out the studies of the other known kinds. A study of no known kind stays, so that it is refused."""
+    other_kinds = [kind for kind in KINDS if kind not in kinds]
+    return {
+        name: settings
+        for name, settings in studies.items()
+        if not (isinstance(settings, dict) and settings.get("kind") in other_kinds)
+    }
+
+
+check = checking.check
 
 
 def demo(options: Namespace, scratch: Path) -> int:
+    """Build the studies that dbt_project.yml declares, print some of their estimates, and write the report."""
     with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
-        for text in taken_names(warehouse, []):
-            print(f"warning: {text}")
+        for warning in prepare_warehouse(warehouse, []):
+            print(f"warning: {warning}")
         before = latest_releases(warehouse)
         command = ["build", "--resource-type", "seed", "--resource-type", "model"]
         run_until_settled(command, {}, scratch, warehouse, verbose=options.verbose)
         studies = [
             row["study"] for row in warehouse.rows("select study from main_intercensal_work.stg_studies order by study")
         ]
-        entries = summarise(warehouse, studies, before)
+        after = latest_releases(warehouse)
+        entries = summarise(warehouse, studies, before, after)
         print(
             "\nMarrowland is a made-up country. Only tenure_by_car is real: "
             "Simpson and Tranmer's tables from the 1991 Census."
         )
-        print(f"\n{as_text(entries)}\n\nSome estimates, with 95% intervals (select * from study_languages):\n")
+        print(f"\n{as_text(entries, after)}\n\nSome estimates, with 95% intervals (select * from study_languages):\n")
         print(_sample_of_estimates(warehouse))
-        print(f"\n{_where(warehouse, [entry for entry in entries if entry['study'] == 'languages'])}")
+        print(f"\n{_where_to_start(warehouse, [entry for entry in entries if entry['study'] == 'languages'])}")
         _report(warehouse, options.out or options.warehouse.with_suffix(".html"))
     return 1 if any(entry["status"] == "refused" for entry in entries) else 0
 
 
 def publish(options: Namespace, scratch: Path) -> int:
+    """Copy the public releases to one target."""
     (target,) = targets([options.target], options.study, options.bom, options.tables)
     with warehouses.with_releases(options.warehouse, options.schema, options.wait) as warehouse:
         _publish(warehouse, target, scratch, quiet=False)
@@ -119,21 +92,24 @@ def publish(options: Namespace, scratch: Path) -> int:
 
 
 def report(options: Namespace, scratch: Path) -> int:
+    """Write the public releases, and any drafts if asked, as one HTML page."""
     with warehouses.with_releases(options.warehouse, options.schema, options.wait) as warehouse:
         _report(warehouse, options.out, with_drafts=options.drafts)
     return 0
 
 
 def remake(options: Namespace, scratch: Path) -> int:
+    """Fit an earlier release again from its kept inputs, and compare the figures."""
     from intercensal.cli import remaking
 
     return remaking.remake(options, scratch)
 
 
-approve = withdraw = retire = acts.act
+approve = withdraw = retire = review_events.record
 
 
 def init(options: Namespace, scratch: Path) -> int:
+    """Write a starter study file, and the JSON Schema beside it."""
     path: Path = options.file
     if path.exists():
         raise CommandError(f"{path} exists, and is untouched. Name another file.")
@@ -149,6 +125,7 @@ def init(options: Namespace, scratch: Path) -> int:
 
 
 def inspect(options: Namespace, scratch: Path) -> int:
+    """Print how a file is read, and an input block for it."""
     from intercensal.intake.inspection import inspect_file
 
     text, is_readable = inspect_file(options.file, scratch, options.sheet, options.encoding)
@@ -157,18 +134,23 @@ def inspect(options: Namespace, scratch: Path) -> int:
 
 
 def schema(options: Namespace, scratch: Path) -> int:
+    """Print the JSON Schema of study files."""
     print(json.dumps(json_schema(), indent=2))
     return 0
 
 
-def _where(warehouse: Warehouse, entries: list[dict[str, Any]]) -> str:
-    views = [f", or the view study_{entry['study']}" for entry in entries if entry["current_release"]]
-    if not views and any(entry["status"] == "draft" for entry in entries):
-        return f"Results are in {warehouse.path}: start with the table draft_estimates."
-    return f"Results are in {warehouse.path}: start with the table estimates{''.join(views[:1])}."
+def _where_to_start(warehouse: Warehouse, entries: list[dict[str, Any]]) -> str:
+    """Return the sentence that tells the user which table to look at first, given the studies' summaries."""
+    start = f"Results are in {warehouse.path}: start with the table"
+    if current := [entry["study"] for entry in entries if entry["current_release"]]:
+        return f"{start} estimates, or the view study_{current[0]}."
+    if any(entry["status"] == "draft" for entry in entries):
+        return f"{start} draft_estimates."
+    return f"{start} estimates."
 
 
 def _sample_of_estimates(warehouse: Warehouse) -> str:
+    """Return a small text table of the demo's languages, for adults in two districts."""
     rows: list[dict[str, Any]] = warehouse.rows(
         "from study_languages where district in (select unnest(min(distinct district, "
         "2)) from study_languages) and age = '16+' order by district, estimate desc"
@@ -184,6 +166,7 @@ def _sample_of_estimates(warehouse: Warehouse) -> str:
 
 
 def _publish(warehouse: Warehouse, target: Target, scratch: Path, *, quiet: bool) -> str:
+    """Publish to one target, and return its name in a form that is safe to show."""
     from intercensal.publishing.targets import publish_to
 
     shown = publish_to(warehouse, target, scratch)

@@ -1,4 +1,4 @@
-"""What a target's name says that it is. This is settled before any work is done."""
+"""Reads the places to publish to from the command line, so that wrong usage is refused before any work is done."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,15 @@ Form = Literal["postgresql", "folder", "csv folder", "duckdb", "xlsx", "csv", "g
 _FILES: tuple[Form, ...] = ("duckdb", "xlsx", "csv")
 _MAP_FILES: tuple[Form, ...] = ("geojson", "gpkg")
 MAP_TABLES = ("estimates", "totals", "changes")
+# A name with one of these suffixes is surely not meant as a folder, so it is refused.
 _OTHER_FILES = ("parquet", "xls", "db", "html", "json", "txt", "tsv", "gz", "zip", "sqlite", "shp")
 
 
 @dataclass(frozen=True)
 class Target:
-    """`bom` says whether a CSV file starts with a byte-order mark.
+    """A place to publish to. `text` is its name as the user gave it.
 
-    With `studies` or `tables`, it gets only those.
+    If `studies` or `tables` lists any, the target gets only those. `bom` starts each CSV file with a byte-order mark.
     """
 
     text: str
@@ -35,26 +36,29 @@ class Target:
 
 
 def targets(texts: Sequence[str], studies: Sequence[str], bom: bool, tables: str | None = None) -> list[Target]:
-    names = () if tables is None else tuple(dict.fromkeys(name.strip() for name in tables.split(",")))
-    forms, chosen = [_form(text) for text in texts], tuple(dict.fromkeys(studies))
+    """Return a target for each text. `tables` is a list with commas. Raises UsageError if the options conflict."""
+    table_names = () if tables is None else tuple(dict.fromkeys(name.strip() for name in tables.split(",")))
+    study_names = tuple(dict.fromkeys(studies))
+    forms = [_form(text) for text in texts]
     has_map = any(form in _MAP_FILES for form in forms)
-    found = [Target(text, form, chosen, bom, names) for text, form in zip(texts, forms, strict=True)]
-    if (names or chosen) and not found:
+    found = [Target(text, form, study_names, bom, table_names) for text, form in zip(texts, forms, strict=True)]
+    if (table_names or study_names) and not found:
         raise UsageError("--study and --tables choose what is published. Name a target with --publish.")
-    if has_map and len(chosen) > 1:
+    if has_map and len(study_names) > 1:
         raise UsageError("A map file holds one study. Give --study once.")
-    if has_map and names and not {"estimates"} <= set(names) <= set(MAP_TABLES):
+    if has_map and table_names and not {"estimates"} <= set(table_names) <= set(MAP_TABLES):
         raise UsageError(
             f"A map file has estimates, and may have {' and '.join(MAP_TABLES[1:])}. Name those in --tables."
         )
-    if "csv" in forms and len(names) > 1:
+    if "csv" in forms and len(table_names) > 1:
         raise UsageError("FILE.csv holds one table. Name one in --tables, or publish to csv:FOLDER.")
-    if bom and not any(one.form.startswith("csv") for one in found):
+    if bom and not any(form.startswith("csv") for form in forms):
         raise UsageError("--bom is for the targets FILE.csv and csv:FOLDER.")
     return found
 
 
 def _form(text: str) -> Form:
+    """Tell a target's form from its prefix or suffix. A name with neither is a folder of Parquet files."""
     if re.match(r"postgres(ql)?://", text, re.IGNORECASE):
         return "postgresql"
     if re.search(r"://|password=", text, re.IGNORECASE):
@@ -65,9 +69,6 @@ def _form(text: str) -> Form:
         return "csv folder"
     path = Path(text)
     suffix = path.suffix.lower().removeprefix(".")
-    # Version 1.0.0 took a name such as map.gpkg for a folder's.
-    if (path / ".intercensal").is_dir() and suffix not in _FILES:
-        return "folder"
     for form in _FILES + _MAP_FILES:
         if form == suffix:
             return form

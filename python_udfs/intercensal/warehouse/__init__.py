@@ -1,1 +1,1 @@
-"""The DuckDB file and the dbt project that builds it, as Python sees them."""
+"""Python's access to the warehouse, which is a DuckDB file, and to the dbt project that builds it."""

@@ -6,6 +6,6 @@ PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def project_folder() -> Path:
-    """The copy that the wheel carries, or the checkout around an editable install."""
+    """Return the dbt project's folder: the copy inside an installed wheel, or else the checkout."""
     carried = PACKAGE / "dbt_project"
     return carried if carried.is_dir() else PACKAGE.parents[1]

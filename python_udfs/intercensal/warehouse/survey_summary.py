@@ -1,4 +1,7 @@
-"""How far a release trusted its survey, and what its intervals rest on, in words for the summary and the report."""
+"""Sentences for the summary and the report: how far a release trusted its survey, and what its intervals assume.
+
+A `release` is a row with the columns study, release, settings and published_method.
+"""
 
 import json
 from collections.abc import Mapping
@@ -9,7 +12,7 @@ from intercensal.warehouse.files import Warehouse
 
 # A factor this close to 1 is not worth a clause.
 _NOTICEABLE = 0.05
-# By the term of the statistic assumed_variance.
+# What the intervals assume, by the term of the diagnostic assumed_variance.
 _ASSUMED = {
     "dispersion": "the survey's excess noise being real change. If its cause is clustering they are too wide: give "
     "cluster or design_effect",
@@ -22,15 +25,10 @@ _ASSUMED = {
 }
 
 
-def _own(warehouse: Warehouse, table: str) -> str:
-    """The release may be a draft, which no public table has. All that is read here is listed as free to leave."""
-    return f"(from {warehouse.stored(table)} where study = $1 and release = $2)"
-
-
 def interval_summary(warehouse: Warehouse, release: Mapping[str, Any]) -> str | None:
-    """None where the inputs themselves show how large the errors are."""
+    """Say which assumption the intervals rest on. Return None if the inputs show how large the errors are."""
     rows = warehouse.rows(
-        f"select term from {_own(warehouse, 'diagnostics')} where statistic = 'assumed_variance'",
+        f"select term from {_rows_of_release(warehouse, 'diagnostics')} where statistic = 'assumed_variance'",
         release["study"],
         release["release"],
     )
@@ -38,45 +36,60 @@ def interval_summary(warehouse: Warehouse, release: Mapping[str, Any]) -> str | 
 
 
 def survey_summary(warehouse: Warehouse, release: Mapping[str, Any]) -> str | None:
-    """None for a study without a survey design, and for a release that did not record its figures."""
+    """Say how large a simple random sample the survey is worth, and why. Return None if that was not recorded."""
     rows = warehouse.rows(
         f"""
         select statistic, sum(value) as total, avg(value) as mean from (
-            select statistic, value from {_own(warehouse, "diagnostics")}
+            select statistic, value from {_rows_of_release(warehouse, "diagnostics")}
             where area is null and statistic in ('respondents', 'effective_size', 'survey_weight')
             union all
-            select parameter, value from {_own(warehouse, "parameters")}
+            select parameter, value from {_rows_of_release(warehouse, "parameters")}
             where parameter in ('dispersion', 'wave_overlap')
         ) group by statistic
         """,
         release["study"],
         release["release"],
     )
-    totals, means = ({row["statistic"]: row[key] for row in rows} for key in ("total", "mean"))
-    if not (size := totals.get("effective_size")):
+    totals = {row["statistic"]: row["total"] for row in rows}
+    respondents, effective_size = totals.get("respondents"), totals.get("effective_size")
+    if not effective_size:
         return None
-    settings, method, respondents = (
-        json.loads(release["settings"]),
-        release["published_method"],
-        totals.get("respondents"),
-    )
-    dispersion = means.get("dispersion", 1.0) if method == HIERARCHICAL else 1.0
-    reasons = []
-    if settings["design_effect"] is not None:
-        reasons.append("the study sets design_effect")
-    elif respondents is None:
-        reasons.append(
-            f"its errors imply one of {size:,.0f}" if dispersion > 1 + _NOTICEABLE else "its errors imply it"
-        )
-    elif abs(respondents / size - 1) > _NOTICEABLE:
-        reasons.append(f"its design effect is {respondents / size:.1f}")
-    if dispersion > 1 + _NOTICEABLE:
-        reasons.append(f"the model takes it for {dispersion:.1f} times as noisy as its design implies")
+    # The means describe the hierarchical model, so they matter only if its figures are the published ones.
+    is_hierarchical = release["published_method"] == HIERARCHICAL
+    means = {row["statistic"]: row["mean"] for row in rows} if is_hierarchical else {}
+    dispersion = means.get("dispersion", 1.0)
+    sets_design_effect = json.loads(release["settings"])["design_effect"] is not None
+
     subject = "The survey counts" if respondents is None else f"The survey's {respondents:,.0f} respondents count"
-    why = " and ".join(reasons) or "nothing in its design or its answers says otherwise"
-    text = f"{subject} as a simple random sample of {size / dispersion:,.0f}, because {why}"
-    if method == HIERARCHICAL and "survey_weight" in means:
+    why = _why_that_size(respondents, effective_size, dispersion, sets_design_effect=sets_design_effect)
+    text = f"{subject} as a simple random sample of {effective_size / dispersion:,.0f}, because {why}"
+    if "survey_weight" in means:
         text += f"; on average, an area's estimate goes {means['survey_weight']:.0%} of the way to its own sample"
-    if method == HIERARCHICAL and means.get("wave_overlap"):
+    if means.get("wave_overlap"):
         text += f". The model allows for a correlation of {means['wave_overlap']:.2f} between one wave and the next"
     return f"{text}."
+
+
+def _why_that_size(
+    respondents: float | None, effective_size: float, dispersion: float, *, sets_design_effect: bool
+) -> str:
+    """Return the clause that explains the survey's effective size. `respondents` is None for published estimates."""
+    is_overdispersed = dispersion > 1 + _NOTICEABLE
+    reasons = []
+    if sets_design_effect:
+        reasons.append("the study sets design_effect")
+    elif respondents is None:
+        reasons.append(f"its errors imply one of {effective_size:,.0f}" if is_overdispersed else "its errors imply it")
+    elif abs(respondents / effective_size - 1) > _NOTICEABLE:
+        reasons.append(f"its design effect is {respondents / effective_size:.1f}")
+    if is_overdispersed:
+        reasons.append(f"the model takes it for {dispersion:.1f} times as noisy as its design implies")
+    return " and ".join(reasons) or "nothing in its design or its answers says otherwise"
+
+
+def _rows_of_release(warehouse: Warehouse, table: str) -> str:
+    """Return a subquery of a history table's rows for the study $1 and the release $2.
+
+    It reads the history, because no public table has a draft. The disclosure rules let all these statistics leave.
+    """
+    return f"(from {warehouse.stored(table)} where study = $1 and release = $2)"
