@@ -12,6 +12,7 @@ from support import made_up
 from support.builds import Built, build_studies, succeed
 from support.forks import TEMPLATES_VARIABLE
 from support.projects import repository
+from threadpoolctl import threadpool_limits
 
 # Labels that would do harm if they were ever run as HTML, SQL, a formula, Jinja or TeX.
 HOSTILE = [
@@ -24,10 +25,46 @@ HOSTILE = [
 ]
 
 
-# `make full` has the tests that use one of these fixtures, call one of these functions, or are in one of these files.
+TESTS = Path(__file__).parent
+
+# `make full` has the tests that need the demo, a browser, PostgreSQL or real data. They are known by a fixture that
+# they use, or by a function that they call.
 FULL_FIXTURES = {"checkout", "chromium", "server", "real"}
 FULL_FUNCTIONS = {"chromium", "postgres", "real_study"}
-FULL_FILES = {"test_england.py", "test_real_surveys.py"}
+# It also has these files, and the tests marked `slow`, so that `make test` takes at most five minutes.
+FULL_FILES = {
+    # Real data, and the browser.
+    "publishing/test_map.py",
+    "publishing/test_readers.py",
+    "publishing/test_report.py",
+    "studies/test_england.py",
+    "studies/test_real_surveys.py",
+    # Seeded random studies, and collections of past faults.
+    "publishing/test_leak_cases.py",
+    "publishing/test_programmes.py",
+    "publishing/test_routes_back.py",
+    "studies/test_cases.py",
+    "studies/test_mean_cases.py",
+    "studies/test_properties.py",
+    # Many builds or publications, one after another.
+    "publishing/test_disclosure.py",
+    "publishing/test_map_files.py",
+    "publishing/test_windows.py",
+    "releases/test_chained_releases.py",
+    "releases/test_dbt_package.py",
+    "releases/test_draws.py",
+    "releases/test_notebook.py",
+    "releases/test_reruns.py",
+    # Features that span the kinds. Each kind's own file stays in `make test`.
+    "studies/test_chains.py",
+    "studies/test_designs.py",
+    "studies/test_doubts.py",
+    "studies/test_evidence.py",
+    "studies/test_hierarchical.py",
+    "studies/test_places.py",
+    "studies/test_records_and_covariates.py",
+    "studies/test_years.py",
+}
 
 # The tests of these files share no slow fixture within a worker, so each may go to either worker.
 UNGROUPED_FILES = {"test_interruptions.py", "test_docs.py", "test_compatibility.py", "test_programmes.py"}
@@ -48,7 +85,8 @@ def belongs_in_full(item):
     return bool(
         FULL_FIXTURES.intersection(item.fixturenames)
         or FULL_FUNCTIONS.intersection(names_in_its_code)
-        or item.path.name in FULL_FILES
+        or item.path.relative_to(TESTS).as_posix() in FULL_FILES
+        or item.get_closest_marker("slow")
     )
 
 
@@ -58,7 +96,7 @@ def group_of(item):
     A group runs on one worker, which then makes each of its builds once.
     """
     shared_builds = {"story", "atlas"}.intersection(item.fixturenames)
-    return min(shared_builds, default=item.path.stem)
+    return min(shared_builds, default=f"{item.path.parent.name}_{item.path.stem}")
 
 
 @pytest.fixture(scope="session")
@@ -75,6 +113,15 @@ def _caches_of_the_run(run_folder):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(run_folder / "cache"))
         patch.setenv(TEMPLATES_VARIABLE, str(run_folder / "templates"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _single_threaded_algebra():
+    """Linear algebra gets one thread, as in a build. Further ones spin while they wait, and slow the other worker."""
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        # The command line sets this too, but a forked one has loaded the library by then.
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
         yield
 
 
