@@ -35,9 +35,9 @@ def test_hovering_shows_the_warehouses_figure_for_what_was_picked(atlas, read):
     reader, row = read("people"), cell(atlas, area="016", stratum="s1", category="c2")
     reader.pick(category="c2", stratum="s1")
     assert reader.hover(3.5, 2.5).splitlines() == ["016 (016)", share(row), f"Grade: {row['quality']}"]
-    reader.pick(measure="Count")
+    reader.pick(indicator="Count")
     assert f"{row['estimate']:,.0f} ({row['estimate_lower']:,.0f} to" in reader.hover(3.4, 2.5)
-    reader.pick(measure="Precision")
+    reader.pick(indicator="Precision")
     assert f"CV {row['cv']:.1%}" in reader.hover(3.5, 2.5)
 
 

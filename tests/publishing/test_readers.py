@@ -153,7 +153,7 @@ def test_a_link_that_does_not_fit_says_so(read, study, address, words):
 
 def test_map_profile_table_and_address_move_together_and_back_and_forward_step_through_them(atlas, read):
     reader = read("path")
-    reader.pick(period="2003", measure="Change since the 2001 census")
+    reader.pick(period="2003", indicator="Change since the 2001 census")
     assert {row["period"] for row in reader.rows} == {"2003"}
     reader.part(".estimates tbody tr:nth-child(9) a").send_keys(Keys.ENTER)
     reader.until(lambda: "In 2003, 009 had" in reader.profile)
@@ -163,7 +163,7 @@ def test_map_profile_table_and_address_move_together_and_back_and_forward_step_t
     for _ in range(3):
         reader.page.back()
     reader.until(lambda: reader.picked("period") == "2006")
-    assert (reader.picked("measure"), reader.rows[0]["period"], reader.texts(".headline")) == ("Share", "2006", [])
+    assert (reader.picked("indicator"), reader.rows[0]["period"], reader.texts(".headline")) == ("Share", "2006", [])
     reader.page.forward()
     reader.until(lambda: reader.rows[0]["period"] == "2003")
 

@@ -49,17 +49,17 @@ DRAWS = {
     ),
     "intercensal_draw_sets": ("draw_sets", "study release method message confidence multipliers is_bounded has_places"),
 }
-# So do these, which start from the census's counts and end at the unrounded estimate.
+# So do the explanations, because they start from the census's counts and end at the unrounded estimate.
 STEPS = {"stored_explanations": ("explanations", "study release area stratum category period columns('^step_')")}
-# Of the times at which a study was retired and came back, for estimates_as_of in a DuckDB copy.
-ACTS = "study, position, act, acted_at"
+# A DuckDB copy gets these columns of the events that retired or restored a study, which estimates_as_of reads.
+REVIEW_EVENT_COLUMNS = "study, position, act, acted_at"
 # Views read only the tables above, as they leave.
 VIEWS = ("candidate_estimates", "estimates", "totals", "changes", "parameters", "diagnostics", "revisions")
 
-# The gate's SQL reads the rest of this module from the table `listed`. It first has what may leave under a rule.
+# The gate's SQL reads the lists below from the table `listed`. The first ones say what may leave under a rule.
 
-# Beside the published method. These use no area's own sample. They do keep the census's odds ratios, so they leave
-# only where counts are rounded and none is withheld.
+# Methods whose figures may leave beside the published method's. They use no area's own sample. They do keep the
+# census's odds ratios, so they leave only where counts are rounded and none is withheld.
 ROUNDED_CANDIDATES = (
     *("spree", "gspree", "gspree_pooled", "gspree_combined", "gspree_glsm", "mspree"),
     *("independence", "national", "synthetic"),
@@ -72,7 +72,7 @@ WITH_SAMPLE_SIZE = (
     *("saep", "yearly", "linear", "ar1", "random_walk", "uprated", "composite", "local_fixed", "hybrid", "logistic"),
     "fay_herriot",
 )
-# Rows that name no area.
+# Statistics that may leave in rows that name no area.
 STATISTICS = (
     *(
         "aic",
@@ -98,15 +98,15 @@ STATISTICS = (
     *("national_weight", "national_weight_after_enlarging"),
     *("coverage_rate", "area_total_rrmse", "area_total_interval_coverage"),
 )
-# Rows for an area or a group. They leave only if it has no withheld cell.
+# Statistics that may leave for an area or a group, if it has no withheld cell.
 AREA_STATISTICS = (
     *("effective_size", "design_effect", "survey_weight", "relative_bias", "rrmse"),
     *("bic", "adjusted_r2", "f_statistic", "p_value", "area_effect_p_value", "uses_local_effects"),
 )
-# The published method's, where the only rule is to round to whole people. Its cells then say as much.
+# The published method's odds ratios leave if the only rule is to round to whole people. Its cells then give them too.
 WITH_WHOLE_PEOPLE = tuple(
-    f"{summary}{measure}"
-    for measure in ("odds_ratio", "true_odds_ratio")
+    f"{summary}{ratio}"
+    for ratio in ("odds_ratio", "true_odds_ratio")
     for summary in ("", "minimum_", "lower_quartile_", "median_", "upper_quartile_", "maximum_")
 )
 PARAMETERS = (
@@ -114,7 +114,7 @@ PARAMETERS = (
     *("variance", "stratum_variance", "term_variance", "within_variance", "population_variance"),
     *("dispersion", "survey_difference", "wave_overlap"),
 )
-# Their term is an area, to which the same applies.
+# Parameters whose term is an area. They leave only if that area has no withheld cell.
 AREA_PARAMETERS = ("area_effect",)
 # Problems whose text states no figure of a cell. Any other keeps its code alone.
 MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
@@ -130,9 +130,13 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
 
 # The rest is for `min_respondents`, which holds with or without another rule.
 
-WITHOUT_OWN_SAMPLE = (*ROUNDED_CANDIDATES, "census", "initial", "saep", "uprated")
-# Their figure for an area is its sample, scaled. macros/history/published.sql names them too.
-OWN_SAMPLE_METHODS = ("direct", "direct_area", "local")
+# Methods whose figure for an area does not use that area's sample.
+IGNORING_AREA_SAMPLE = (*ROUNDED_CANDIDATES, "census", "initial", "saep", "uprated")
+# Methods whose figure for an area is its sample, scaled.
+DIRECT_METHODS = ("direct", "direct_area", "local")
+# Methods whose published figures may be withheld to hide a thin sample, though the study has no rule.
+# The macro releases_to_protect names them too.
+SHOWING_SAMPLES = (*DIRECT_METHODS, "fay_herriot")
 # Statistics that add up the samples of many areas.
 SUMS_OF_SAMPLES = ("calibration_ratio", "bias_intercept", "bias_slope", "goodness_of_fit", "goodness_of_fit_p_value")
 # Statistics that tell how far an estimate follows its area's sample.
@@ -148,8 +152,9 @@ LISTS = {
     "parameters": PARAMETERS,
     "area_parameters": AREA_PARAMETERS,
     "messages": MESSAGES,
-    "without_own_sample": WITHOUT_OWN_SAMPLE,
-    "own_sample_methods": OWN_SAMPLE_METHODS,
+    "ignoring_area_sample": IGNORING_AREA_SAMPLE,
+    "direct_methods": DIRECT_METHODS,
+    "showing_samples": SHOWING_SAMPLES,
     "sums_of_samples": SUMS_OF_SAMPLES,
     "weights_of_samples": WEIGHTS_OF_SAMPLES,
 }

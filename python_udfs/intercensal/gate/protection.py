@@ -1,4 +1,7 @@
-"""Withholds further figures of a stack, until none that its rule withholds can be narrowed down, and audits that."""
+"""Secondary suppression: withholds further figures until none that a rule withholds can be narrowed down.
+
+It works on one stack at a time. A stack is a study's releases under one rule, which are protected as one table.
+"""
 
 import json
 
@@ -18,7 +21,11 @@ _LABELS = ("level", "area", "stratum", "category", "period")
 
 
 def protect(connection: duckdb.DuckDBPyConnection, study: str, stack: int) -> None:
-    """Adds to the table `withheld`, and marks the figures. What a build has settled is only audited."""
+    """Choose the further figures to withhold, add them to the table `withheld`, and mark them in `figures`.
+
+    If a build has already stored a choice that still protects every figure, that choice is only audited. Raises
+    AuditError if a figure is left unprotected.
+    """
     releases = frame(
         connection,
         "select release, settings, has_dimensions, (study, release) in "
@@ -30,11 +37,10 @@ def protect(connection: duckdb.DuckDBPyConnection, study: str, stack: int) -> No
     if ties["area"]:
         tied = pl.DataFrame({"stack": stack, "area": ties["area"].keys(), "tie": ties["area"].values()})
         load(connection, tied, "insert into tied_areas select * from loaded except select * from tied_areas")
-    needed = "select distinct is_vague and over_time from figures where stack = $stack and (is_small or is_vague)"
-    has_vague_periods = frame(connection, needed, stack=stack).to_series()
-    for by_period in [False, True][: len(has_vague_periods) and 1 + has_vague_periods.any()]:
+    for by_period in _passes(connection, stack):
         stacked = _stacked(connection, study, stack, releases, ties, by_period=by_period)
-        if not len(wanted := stacked.sensitive):
+        wanted = stacked.sensitive
+        if not len(wanted):
             continue
         before = stacked.having("was_withheld")
         is_withheld = before | stacked.having("protection_level") | stacked.is_unplaced
@@ -48,10 +54,27 @@ def protect(connection: duckdb.DuckDBPyConnection, study: str, stack: int) -> No
     run(connection, "withhold")
 
 
-def _attempts(stacked: Stacked, was_withheld: Flags) -> list[tuple[Flags, Flags]]:
-    """What readers may know besides this edition, from the most to the least, with the figures that it is held for.
+def _passes(connection: duckdb.DuckDBPyConnection, stack: int) -> list[bool]:
+    """Return the values of `by_period` for which the stack must be protected.
 
-    A figure that an earlier edition withheld must not come to rest on one that it showed.
+    A small figure is protected with all periods taken as one. An imprecise figure of a series is protected in its
+    period alone, which takes a second pass.
+    """
+    query = """
+        select distinct is_imprecise and over_time from figures where stack = $stack and (is_small or is_imprecise)
+    """
+    needs_periods = frame(connection, query, stack=stack).to_series()
+    if needs_periods.is_empty():
+        return []
+    return [False, True] if needs_periods.any() else [False]
+
+
+def _attempts(stacked: Stacked, was_withheld: Flags) -> list[tuple[Flags, Flags]]:
+    """Return the assumptions about readers under which the search tries to protect figures, the strongest first.
+
+    Each is a pair: the sums that readers are taken to know besides this edition, and the sensitive figures for which
+    that is assumed. A figure that an earlier edition withheld must not come to rest on one that the same edition
+    showed.
     """
     is_shown = stacked.table.revealed_by @ (stacked.having("was_shown") & ~was_withheld) > 0
     is_old = was_withheld[stacked.figures_of(stacked.sensitive)] & is_shown.any()
@@ -66,8 +89,11 @@ def _attempts(stacked: Stacked, was_withheld: Flags) -> list[tuple[Flags, Flags]
     ]
 
 
-def _axes(rows: pl.DataFrame, dimensions: int) -> pl.DataFrame:
-    """With a column for each axis. A crosstab has one for each dimension, and a cell has '' on any that it lacks."""
+def _with_axes(rows: pl.DataFrame, dimensions: int) -> pl.DataFrame:
+    """Add a column of labels for each axis of the table: the stratum, and the category or each of its dimensions.
+
+    A cell has '' on an axis that its study lacks. A total has null on an axis that it sums over.
+    """
     parts = pl.col("category").str.split(label_separator())
     labels = [
         pl.when("has_dimensions").then(parts.list.get(k, null_on_oob=True)).otherwise(None if k else "category")
@@ -76,22 +102,27 @@ def _axes(rows: pl.DataFrame, dimensions: int) -> pl.DataFrame:
     is_cell, has_category = pl.col("level").is_null(), pl.col("category").is_not_null()
     return rows.with_columns(
         pl.when(is_cell).then(pl.col("stratum").fill_null("")).otherwise("stratum").alias("stratum label"),
-        *(pl.when(is_cell | has_category).then(one.fill_null("")).alias(f"label {k}") for k, one in enumerate(labels)),
+        *(
+            pl.when(is_cell | has_category).then(label.fill_null("")).alias(f"label {k}")
+            for k, label in enumerate(labels)
+        ),
     )
 
 
 def _axis_names(releases: pl.DataFrame) -> list[str]:
+    """Return the names of the columns that `_with_axes` adds for these releases."""
     dimensions = max(len(as_stored(settings).dimension_names()) for settings in releases["settings"])
     return ["stratum label", *(f"label {k}" for k in range(max(dimensions, 1)))]
 
 
 def _ties(connection: duckdb.DuckDBPyConnection, stack: int, releases: pl.DataFrame) -> dict[str, dict[str, str]]:
+    """For each axis, map the labels that were merged, split or renamed between releases to one label for them all."""
     axes = ["area", *_axis_names(releases)]
     if releases.height == 1:
         return {axis: {} for axis in axes}
     counts = select(connection, "stack_signatures", stack=stack)
     counts = counts.join(releases.select("release", "has_dimensions"), on="release").with_columns(level=None)
-    counts = _axes(counts, len(axes) - 2)
+    counts = _with_axes(counts, len(axes) - 2)
     return {axis: tied_labels(counts, axis, [other for other in axes if other != axis]) for axis in axes}
 
 
@@ -104,7 +135,10 @@ def _stacked(
     *,
     by_period: bool,
 ) -> Stacked:
-    """Each period's areas are areas of their own, since nothing is added up over periods."""
+    """Gather the stack's figures, larger areas and given totals as one table, in which tied labels count as one.
+
+    With `by_period`, an area counts as a different area in each period, since nothing is added up over periods.
+    """
 
     def in_period(label: pl.Expr) -> pl.Expr:
         return pl.concat_str(pl.col("period").fill_null(0), label, separator=" ") if by_period else label
@@ -114,7 +148,7 @@ def _stacked(
 
     axes = _axis_names(releases)
     rows = select(connection, "stack_figures", study=study, stack=stack, by_period=by_period)
-    rows = _axes(rows, len(axes) - 1).with_columns(
+    rows = _with_axes(rows, len(axes) - 1).with_columns(
         *(pl.col(axis).replace(ties[axis]) for axis in axes),
         pl.col("has_share").fill_null(False),
         place=in_period(tied_if(pl.col("level").fill_null("area") == "area", "area")),
@@ -139,13 +173,18 @@ def _stacked(
 def _given_margins(
     connection: duckdb.DuckDBPyConnection, study: str, releases: pl.DataFrame, axes: list[str]
 ) -> frozenset[SummedFigures]:
-    """The totals that the study was given. A release of 1.1.0 kept no inputs, so the study's others speak for it."""
+    """Return the totals that the study was given as inputs, which readers may have too.
+
+    A release of version 1.1.0 kept no inputs, so the inputs of all the study's releases are taken together.
+    """
     inputs = frame(connection, "select distinct described from kept_inputs where study = $study", study=study)
     margins = set()
     for settings in map(as_stored, releases["settings"].unique()):
-        declared, roles = settings.declared_inputs(), ["stratum", *(settings.dimension_names() or ["category"])]
-        for one in map(json.loads, inputs["described"]):
-            if one["setting"] in declared and declared[one["setting"]].is_met:
-                kept = tuple(axis for axis, role in zip(axes, roles, strict=False) if role in one["found"])
-                margins.add(SummedFigures((one["level"] or "area") if "area" in one["found"] else "all", kept))
+        declared = settings.declared_inputs()
+        roles = ["stratum", *(settings.dimension_names() or ["category"])]
+        for described in map(json.loads, inputs["described"]):
+            if described["setting"] in declared and declared[described["setting"]].is_met:
+                kept = tuple(axis for axis, role in zip(axes, roles, strict=False) if role in described["found"])
+                area_level = described["level"] or "area"
+                margins.add(SummedFigures(area_level if "area" in described["found"] else "all", kept))
     return frozenset(margins)

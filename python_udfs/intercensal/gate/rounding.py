@@ -7,7 +7,10 @@ from intercensal.kernels.rounding import round_keeping_margins
 
 
 def round_figures(connection: duckdb.DuckDBPyConnection) -> None:
-    releases = frame(connection, "select study, release from guarded where round_to is not null and not is_mean")
+    """Round each release's counts as two-way tables, and then its shares, intervals and other figures."""
+    releases = frame(
+        connection, "select study, release from guarded where round_to is not null and rounding_keeps is not null"
+    )
     for study, release in releases.iter_rows():
         cells = select(connection, "rounding_tables", study=study, release=release)
         if cells.is_empty():

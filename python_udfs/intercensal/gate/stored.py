@@ -1,6 +1,5 @@
-"""What a build stores of the gate's work: the figures behind `published_*`, and which figures are withheld."""
+"""Gives a build what it stores of the gate's work: the figures behind `published_*`, and which are withheld."""
 
-from collections.abc import Iterator
 from typing import get_args
 
 import duckdb
@@ -17,24 +16,28 @@ _WITHHELD = """
 
 
 def records_to_store(wanted: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection) -> pa.RecordBatchReader:
-    """`wanted` has the rows of int_protection__releases. A `record` is named after the table that will keep it."""
+    """Take the `wanted` releases through the gate, and return the rows to add to the history.
+
+    `wanted` has the rows of int_protection__releases. In the result, `record` names the table that will keep each row.
+    """
     tables = macro("history_columns")
     columns = f"record varchar, study varchar, release integer, {tables['protected_cells']}, "
     columns += "withhold_below double, withhold_cv_above double"
     schema = session.sql(macro("no_rows", columns)).to_arrow_table().schema
-    releases, parts = pl.DataFrame(wanted.to_arrow_table()), []
-    if releases.height:
-        parts = list(_through_the_gate(releases, session, schema))
+    releases = pl.DataFrame(wanted.to_arrow_table())
+    parts = _through_the_gate(releases, session, schema) if releases.height else []
     return stream(parts, schema)
 
 
 def _through_the_gate(
     releases: pl.DataFrame, session: duckdb.DuckDBPyConnection, schema: pa.Schema
-) -> Iterator[tuple[str, pa.Table]]:
+) -> list[tuple[str, pa.Table]]:
+    """Return each study's records. The gate runs for public releases, then embargoed ones, and then drafts."""
     from intercensal.gate.edition import Edition, Stage, pass_gate
     from intercensal.gate.statements import frame
 
-    history, names = releases["history"][0], macro("names_of", macro("history_columns")["protected_cells"])
+    history = releases["history"][0]
+    names = macro("names_of", macro("history_columns")["protected_cells"])
     cells = f"""
         select {names} from (
             select *, $rule as rule from leaving_estimates where is_published
@@ -45,7 +48,7 @@ def _through_the_gate(
     """
 
     def stored(table: str) -> str:
-        """With what the earlier stages of this build have found, which is not stored yet."""
+        """Return a select of a history table, with the rows that earlier stages found and that are not yet stored."""
         kept = f"from {history}.{macro('stored_name', table)}"
         columns = macro("names_of", macro("history_columns")[table])
         more = f" union all by name select study, release, {columns} from found where record = '{table}'"
@@ -53,13 +56,14 @@ def _through_the_gate(
 
     found: list[tuple[str, pa.Table]] = []
     for stage in get_args(Stage):
-        if (own := releases.filter(stage=stage)).is_empty():
+        at_stage = releases.filter(stage=stage)
+        if at_stage.is_empty():
             continue
-        # A connection of its own, whose temporary tables go with it.
+        # Each stage has a new connection, so that its temporary tables are dropped afterwards.
         with session.cursor() as connection:
             connection.register("found", stream(found, schema).read_all())
-            pass_gate(connection, Edition(stored, own["study"].to_list(), stage))
-            for study, release, rule in own.select("study", "release", "rule").iter_rows():
+            pass_gate(connection, Edition(stored, at_stage["study"].to_list(), stage))
+            for study, release, rule in at_stage.select("study", "release", "rule").iter_rows():
                 keys = {"study": study, "release": release, "rule": rule}
                 records = {
                     "protected_cells": frame(connection, cells, **keys),
@@ -69,4 +73,4 @@ def _through_the_gate(
                 for record, rows in records.items():
                     labelled = rows.with_columns(record=pl.lit(record), release=release)
                     found.append((study, in_schema(labelled.to_arrow(), schema)))
-    yield from found
+    return found

@@ -1,22 +1,23 @@
-"""The listed columns of all that has passed the gate, under the names that readers know."""
+"""Selects the listed columns of all that has passed the gate, under the names that readers know."""
 
 from intercensal.gate import listed
 from intercensal.warehouse.definitions import macro
 from intercensal.warehouse.files import Warehouse
 
 _LISTED = listed.TABLES | listed.FOR_MAPS | listed.DRAWS | listed.STEPS
-# What stands before the names of the tables of draws.
+# The prefix of the private tables in a published copy.
 STORED = "intercensal_"
 
 
 def described_releases(warehouse: Warehouse) -> str:
+    """Return a select of every release with its status, its sources and its metadata."""
     return macro("described_releases", "states", warehouse.stored("sources"), warehouse.stored("words"))
 
 
 def listed_tables(warehouse: Warehouse, views: dict[str, str]) -> dict[str, str]:
-    """The select of each table, and of the `views` over them, in an order in which they can be created."""
+    """Return the select of each table, and of the `views` over them, in an order in which they can be created."""
     queries = {name: f"from leaving_{kept}" for name, (kept, _) in _LISTED.items() if kept}
-    # These hold no figure.
+    # These tables hold no figure, so they need only be of the releases that are shown.
     for name in ("stored_areas", "stored_coordinate_systems"):
         queries[name] = f"from {warehouse.stored(listed.FOR_MAPS[name][0])} semi join shown using (study, release)"
     # Readers are told that a release was withdrawn, if they ever had it.
@@ -32,10 +33,11 @@ def listed_tables(warehouse: Warehouse, views: dict[str, str]) -> dict[str, str]
         "area_lookup": _listed_columns("area_lookup", macro("area_lookup", "stored_areas")),
         "explanations": _listed_columns("explanations", macro("unpacked_steps", current_steps)),
         "stored_shapes": f"select shape, outline from {warehouse.stored('shapes')}",
-        f"{STORED}acts": f"select {listed.ACTS} from {warehouse.stored('acts')} "
+        f"{STORED}acts": f"select {listed.REVIEW_EVENT_COLUMNS} from {warehouse.stored('acts')} "
         "where act in ('retire', 'restore') and study in (select study from shown)",
     }
 
 
 def _listed_columns(name: str, query: str) -> str:
+    """Return a select of just those columns of the query that listed.py allows for the table."""
     return f"select {', '.join(_LISTED[name][1].split())} from ({query})"

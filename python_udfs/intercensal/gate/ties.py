@@ -12,16 +12,21 @@ import polars as pl
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+# A label is looked for as the sum of up to so many others, unless that means trying more than so many sums.
 _MOST_PARTS, _MOST_SUMS = 6, 2_000_000
-# So many labels that nothing explains are tied even if their counts do not add up, as estimates do not.
+# Up to this many unmatched labels are tied even if their counts do not add up, since estimates never do.
 _FEW_LABELS = 100
 _SAME = 1e-12
 
+# Each label's signature, which is a randomly weighted sum of its cells.
 _Signatures = dict[str, float]
 
 
 def tied_labels(counts: pl.DataFrame, axis: str, other_axes: list[str]) -> dict[str, str]:
-    """Each tied label of the axis, to the first of those that it is tied to. `counts` has `release` and `value` too."""
+    """Map each tied label of an axis to the first label of its tied group.
+
+    `counts` has the columns `release` and `value`, and a column for each axis.
+    """
     # With a random weight for each cell, labels' sums agree only if all their cells do.
     weight = 1 + pl.struct(other_axes).hash() % 2**40 / 2**40
     sums = counts.group_by("release", axis).agg(signature=(pl.col("value") * weight).sum()).sort("release", axis)
@@ -38,14 +43,15 @@ def tied_labels(counts: pl.DataFrame, axis: str, other_axes: list[str]) -> dict[
 
 
 def _regrouped(earlier: _Signatures, later: _Signatures) -> list[list[str]]:
-    """Groups of labels that have the same people in both releases."""
+    """Return the groups of labels that hold the same people in both releases, though divided or named otherwise."""
     if earlier.keys() == later.keys():
         return []
     common = earlier.keys() & later.keys()
     changed = {label for label in common if abs(earlier[label] - later[label]) > _SAME * abs(earlier[label])}
     # A merged area may keep the name of a part. If most have changed, the counts are new, and show nothing.
     kept = common if 2 * len(changed) > len(common) else common - changed
-    old, new = ({label: one[label] for label in one if label not in kept} for one in (earlier, later))
+    old = {label: signature for label, signature in earlier.items() if label not in kept}
+    new = {label: signature for label, signature in later.items() if label not in kept}
     groups = []
     for size in range(1, _MOST_PARTS + 1):
         groups += _take_sums(old, new, size) + _take_sums(new, old, size)
@@ -56,7 +62,10 @@ def _regrouped(earlier: _Signatures, later: _Signatures) -> list[list[str]]:
 
 
 def _take_sums(parts: _Signatures, wholes: _Signatures, size: int) -> list[list[str]]:
-    """Each whole that is the sum of so many parts, with those parts. They are removed from both."""
+    """Find each whole that is the sum of just one set of `size` parts, and return it in a group with those parts.
+
+    The labels that are returned are removed from `wholes` and `parts`.
+    """
     if not wholes or not 0 < comb(len(parts), size) <= _MOST_SUMS:
         return []
     labels = list(parts)

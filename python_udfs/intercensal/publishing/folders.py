@@ -1,4 +1,4 @@
-"""A folder with one file per table, all of which change together.
+"""Publishes a folder with one file per table, all of which change together.
 
 Publishing writes a complete edition under `.intercensal`, and then switches to it. Each file is a link through
 `.intercensal/current`, so that moving that one link is the switch. Where there are no such links, as on Windows, the
@@ -23,24 +23,15 @@ _HOME = ".intercensal"
 _FORMS = ("parquet", "csv")
 
 
-def publish(figures: Outgoing, folder: Path, suffix: str, write: Callable[[Outgoing, str, Path], None]) -> None:
+def publish(outgoing: Outgoing, folder: Path, suffix: str, write: Callable[[Outgoing, str, Path], None]) -> None:
+    """Write each table with `write` into a new edition, switch the folder to it, and clear away the old editions."""
     home = folder / _HOME
-    pointer = _pointer(home, suffix)
-    note = pointer.with_name(f"{pointer.name}.txt")
-    files = {name: f"{name}.{suffix}" for name in figures.names}
-
-    def is_ours(file: Path) -> bool:
-        if file.is_symlink():
-            return file.readlink() == pointer.relative_to(folder) / file.name
-        editions = (one / file.name for one in home.glob(f"{suffix}-*"))
-        try:
-            return any(one.is_file() and filecmp.cmp(one, file, shallow=False) for one in editions)
-        except PermissionError:
-            raise in_use(file) from None
+    pointer, note = _pointer(home, suffix), _note(home, suffix)
+    files = {name: f"{name}.{suffix}" for name in outgoing.names}
 
     def refuse_others_files() -> None:
         for file in (folder / name for name in files.values()):
-            if (file.exists() or file.is_symlink()) and not is_ours(file):
+            if (file.exists() or file.is_symlink()) and not _is_ours(file, suffix):
                 raise not_ours(file)
 
     if not home.is_dir():
@@ -49,43 +40,66 @@ def publish(figures: Outgoing, folder: Path, suffix: str, write: Callable[[Outgo
     # Two publishers take turns, so that neither clears away the other's unfinished edition.
     with FileLock(home / "lock"):
         refuse_others_files()
-        edition = home / f"{suffix}-{time.time_ns()}-{figures.restrictions}"
-        ours = list(filter(is_ours, folder.glob(f"*.{suffix}")))
+        edition = home / f"{suffix}-{time.time_ns()}-{outgoing.restrictions}"
+        old_files = [file for file in folder.glob(f"*.{suffix}") if _is_ours(file, suffix)]
         previous = _current(home, suffix)
-        links = not note.exists() and _can_link(home)
+        uses_links = not note.exists() and _can_link(home)
         try:
             edition.mkdir()
             for name, file in files.items():
-                write(figures, name, edition / file)
+                write(outgoing, name, edition / file)
                 flush(edition / file)
-            if links:
+            if uses_links:
                 _link(pointer, Path(edition.name))
             else:
-                _switch_copies(edition, note, ours)
+                _switch_copies(edition, note, old_files)
         except BaseException:
             shutil.rmtree(edition, ignore_errors=True)
             raise
-        if links:
+        if uses_links:
             for file in files.values():
                 _link(folder / file, pointer.relative_to(folder) / file)
-        for stale in [one for one in ours if one.name not in files.values()] + [pointer] * (not links):
-            stale.unlink(missing_ok=True)
-        _clear_old_editions(home, suffix, previous, figures.restrictions)
+        for old_file in old_files:
+            if old_file.name not in files.values():
+                old_file.unlink(missing_ok=True)
+        if not uses_links:
+            pointer.unlink(missing_ok=True)
+        _clear_old_editions(home, suffix, previous, outgoing.restrictions)
+
+
+def _is_ours(file: Path, suffix: str) -> bool:
+    """Whether a file of the folder is a link to the current edition, or has the same bytes as an edition's file."""
+    if file.is_symlink():
+        return file.readlink() == _pointer(Path(_HOME), suffix) / file.name
+    originals = (edition / file.name for edition in (file.parent / _HOME).glob(f"{suffix}-*"))
+    try:
+        return any(original.is_file() and filecmp.cmp(original, file, shallow=False) for original in originals)
+    except PermissionError:
+        raise in_use(file) from None
 
 
 def _pointer(home: Path, suffix: str) -> Path:
+    """Return the path of the link to the current edition."""
     return home / ("current" if suffix == "parquet" else f"current-{suffix}")
 
 
+def _note(home: Path, suffix: str) -> Path:
+    """Return the path of the text file that names the current edition, where links cannot be made."""
+    return _pointer(home, suffix).with_suffix(".txt")
+
+
 def _current(home: Path, suffix: str) -> str:
-    """The name of the edition that readers get."""
-    pointer = _pointer(home, suffix)
-    note = pointer.with_name(f"{pointer.name}.txt")
-    return note.read_text(encoding="utf-8") if note.exists() else pointer.resolve().name
+    """Return the name of the edition that readers get."""
+    note = _note(home, suffix)
+    return note.read_text(encoding="utf-8") if note.exists() else _pointer(home, suffix).resolve().name
 
 
 def _clear_old_editions(home: Path, suffix: str, previous: str, restrictions: str) -> None:
-    """The previous edition stays, for a reader that has just found it, unless it may show what is now kept back."""
+    """Remove the editions that readers no longer get.
+
+    The `previous` edition stays, for a reader that has just found it, unless it may show what is now kept back. That is
+    so if its name does not end in `restrictions`, the digest of all that now keeps figures back.
+    """
     for form in _FORMS:
         for old in home.glob(f"{form}-*"):
             is_outdated = not old.name.endswith(f"-{restrictions}")
@@ -106,7 +120,10 @@ def _clear_old_editions(home: Path, suffix: str, previous: str, restrictions: st
 
 
 def _can_link(home: Path) -> bool:
-    """Windows allows symbolic links only with a privilege, and even then cannot replace one to a folder."""
+    """Whether a symbolic link to a folder can be made here, and then replaced.
+
+    Windows allows such links only with a privilege, and even then cannot replace one.
+    """
     probe = home / "probe"
     try:
         _link(probe, Path())
@@ -121,6 +138,7 @@ def _can_link(home: Path) -> bool:
 
 
 def _link(link: Path, target: Path) -> None:
+    """Point the link at the target in one step."""
     if link.is_symlink() and link.readlink() == target:
         return
     draft = link.with_name(f".{link.name}.draft")
@@ -130,7 +148,10 @@ def _link(link: Path, target: Path) -> None:
 
 
 def _switch_copies(edition: Path, note: Path, old_files: list[Path]) -> None:
-    """Every old file leaves before any new one comes, so editions never mix. A failure moves them all back."""
+    """Replace the folder's files with copies of the edition's, and then write the edition's name in the note.
+
+    Every old file leaves before any new one comes, so editions never mix. A failure moves them all back.
+    """
     incoming, leaving = edition.with_name("incoming"), edition.with_name("leaving")
     for scratch in (incoming, leaving):
         shutil.rmtree(scratch, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""What is said of a study's rules, withdrawals and caveats: to its readers, and to whoever publishes it."""
+"""Writes the sentences on a study's rules, withdrawals and caveats, for its readers and for whoever publishes it."""
 
 from typing import Any
 
@@ -11,12 +11,14 @@ def withdrawal_in_words(release: dict[str, Any]) -> str:
     return f"Release {release['release']} of {release['study']} was withdrawn on {when}: {release['note']}"
 
 
-def what_is_outdated(figures: Outgoing) -> list[str]:
-    """For each current release that has a caveat, what to build or approve."""
+def what_is_outdated(edition: Outgoing) -> list[str]:
+    """Return a line for each current release that has a caveat, which says what to build or approve to lift it."""
     lines = []
-    for release in (one for one in figures.releases if one["caveat"]):
+    for release in edition.releases:
+        if not release["caveat"]:
+            continue
         study = release["study"]
-        later = figures.rows("from states where study = ? and is_standing and release > ?", study, release["release"])
+        later = edition.rows("from states where study = ? and is_standing and release > ?", study, release["release"])
         if not later:
             remedy = f"Build {study} again, and then publish."
         elif later[0]["is_awaiting"]:
@@ -27,18 +29,17 @@ def what_is_outdated(figures: Outgoing) -> list[str]:
     return lines
 
 
-def in_words(rule: Disclosure, release: dict[str, Any]) -> str:
-    is_mean = not KINDS[release["kind"]].measure.is_additive
-    figures, whole = ("Means", "whole numbers") if is_mean else ("Counts", "whole people")
-    small = "Means of populations" if is_mean else "Figures"
-    parts = [
-        f"{figures} are rounded to {whole if rule.round_to == 1 else f'multiples of {rule.round_to:.15g}'}."
-        if rule.round_to
-        else "",
-        f"{small} under {rule.withhold_below:g} are withheld." if rule.withhold_below else "",
-        f"Figures with a CV above {rule.withhold_cv_above:.1%} are withheld." if rule.withhold_cv_above else "",
-        "Further figures are withheld, so that none can be found by subtraction."
-        if rule.protect and (rule.withhold_below or rule.withhold_cv_above)
-        else "",
-    ]
-    return " ".join(filter(None, parts))
+def rule_in_words(rule: Disclosure, release: dict[str, Any]) -> str:
+    """Tell readers how the release's figures were rounded and withheld. With no rule, this is empty."""
+    wording = KINDS[release["kind"]].measure.wording
+    sentences = []
+    if rule.round_to:
+        step = wording.whole_units if rule.round_to == 1 else f"multiples of {rule.round_to:.15g}"
+        sentences.append(f"{wording.figure.capitalize()}s are rounded to {step}.")
+    if rule.withhold_below:
+        sentences.append(f"{wording.small_figures} under {rule.withhold_below:g} are withheld.")
+    if rule.withhold_cv_above:
+        sentences.append(f"Figures with a CV above {rule.withhold_cv_above:.1%} are withheld.")
+    if rule.protect and (rule.withhold_below or rule.withhold_cv_above):
+        sentences.append("Further figures are withheld, so that none can be found by subtraction.")
+    return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""An edition that has passed the gate, as the targets and the report read it."""
+"""An edition as the targets and the report read it: the studies and releases that have passed the gate together."""
 
 import hashlib
 import json
@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import duckdb
 
@@ -23,31 +24,40 @@ from intercensal.warehouse.files import Warehouse
 REGISTER = "intercensal_publication"
 
 
+class Selection(NamedTuple):
+    """The studies and the tables that were asked for. Either is empty if all were."""
+
+    studies: tuple[str, ...]
+    tables: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Outgoing(Warehouse):
-    """`views` holds the select of each view, in an order in which they can be created. `releases` are the current ones.
+    """A connection to the tables that may leave the warehouse, with their disclosure rules applied.
 
-    `selection` has the studies and the tables that were asked for, if not all.
+    `views` holds the select of each view, in an order in which they can be created. `releases` has each study's current
+    release, and `rules` the disclosure rule that holds for it.
     """
 
     tables: tuple[str, ...]
     views: dict[str, str]
     releases: list[dict[str, Any]]
     rules: dict[str, Disclosure]
-    selection: tuple[tuple[str, ...], tuple[str, ...]]
+    selection: Selection
 
     @property
     def studies(self) -> list[str]:
-        """All that the warehouse has, whether or not they leave."""
+        """The names of all the warehouse's studies, whether or not they leave."""
         return [row["study"] for row in self.rows("select distinct study from states order by study")]
 
     @property
     def withdrawn(self) -> list[dict[str, Any]]:
+        """The withdrawn releases that readers once had."""
         return self.rows("from releases where status = 'withdrawn' order by study, release")
 
     @property
     def restrictions(self) -> str:
-        """A digest of all that keeps figures back. An edition with another may show more."""
+        """A digest of all that keeps figures back. An edition with a different digest may show more than this one."""
         rules = {study: rule.model_dump() for study, rule in self.rules.items() if rule != Disclosure()}
         gone = self.rows(
             "select study, release from states "
@@ -65,23 +75,31 @@ class Outgoing(Warehouse):
         return [*self.tables, *self.views]
 
     def only(self, names: Sequence[str], *, with_sources: bool) -> "Outgoing":
-        """Those that are named, `draws` among them. A view brings all that it reads, or else becomes a table."""
-        known, wanted = [*self.names, "draws"], set(names)
-        for name in (name for name in names if name not in known):
-            raise UsageError(f'--tables names "{name}", which is not published. {suggestion(name, known)}')
-        for name, query in reversed(self.views.items()):
-            wanted.update(re.findall(r"\w+", query) if with_sources and name in wanted else ())
+        """Return the edition with just the named tables and views. `draws` may be named too.
+
+        With `with_sources`, a view brings all that it reads. Otherwise it becomes a table.
+        """
+        known = [*self.names, "draws"]
+        if unknown := [name for name in names if name not in known]:
+            raise UsageError(f'--tables names "{unknown[0]}", which is not published. {suggestion(unknown[0], known)}')
+        wanted = set(names)
+        if with_sources:
+            # A view reads only those before it, so one pass backwards finds them all.
+            for name, query in reversed(self.views.items()):
+                if name in wanted:
+                    wanted.update(re.findall(r"\w+", query))
         tables = tuple(name for name in (*self.tables, "draws") if name in wanted)
-        views = {name: one for name, one in self.views.items() if name in wanted}
+        views = {name: query for name, query in self.views.items() if name in wanted}
         if not with_sources:
             tables, views = (*tables, *views), {}
-        return replace(self, tables=tables, views=views, selection=(self.selection[0], tuple(sorted(names))))
+        selection = Selection(self.selection.studies, tuple(sorted(names)))
+        return replace(self, tables=tables, views=views, selection=selection)
 
     def relation(self, name: str) -> duckdb.DuckDBPyRelation:
         return self.connection.sql(f"select * from {sql.name(name)}")
 
     def describe(self, name: str) -> Description:
-        """With the caveats, where the table `releases` is not there to give them."""
+        """Describe a table or view and its columns. If `releases` is not published, the text has its caveats too."""
         described = self._description(name)
         caveats = [] if "releases" in self.names else self.caveats
         return replace(described, text=" ".join([described.text, *caveats]))
@@ -89,20 +107,22 @@ class Outgoing(Warehouse):
     def _description(self, name: str) -> Description:
         known = descriptions()
         if name in known:
-            return Description(known[name].text, {one: known[name].columns[one] for one in self.relation(name).columns})
+            columns = {column: known[name].columns[column] for column in self.relation(name).columns}
+            return Description(known[name].text, columns)
+        # Any other is a view study_<name>.
         cells = known["estimates"].columns
         columns = {column: cells.get(column, "One of the study's own keys.") for column in self.relation(name).columns}
         study = name.removeprefix("study_")
-        (words,) = self.rows(
+        (metadata,) = self.rows(
             f"select {macro('about_study')} as about, unit from releases where study = ? and is_current", study
         )
         return Description(
-            words["about"] or f"The estimates of the study {study}, under its own column names.",
-            columns | macro("figure_comments", words["about"], words["unit"]),
+            metadata["about"] or f"The estimates of the study {study}, under its own column names.",
+            columns | macro("figure_comments", metadata["about"], metadata["unit"]),
         )
 
     def comments(self, name: str) -> list[str]:
-        """The statements that describe a table or view, in DuckDB and PostgreSQL alike."""
+        """Return the statements that put comments on a table or view, in DuckDB and PostgreSQL alike."""
         described, kind = self.describe(name), "table" if name in self.tables else "view"
         return [
             f"comment on {kind} {sql.name(name)} is {sql.text(described.text)}",
@@ -115,32 +135,33 @@ class Outgoing(Warehouse):
 
 @contextmanager
 def outgoing(warehouse: Warehouse, studies: Sequence[str] = (), *, with_drafts: bool = False) -> Iterator[Outgoing]:
-    """A connection of its own, on which the bare names mean the protected tables, with the public releases alone.
+    """Take the public releases of these studies, or of all, through the disclosure gate, and yield the result.
 
-    `with_drafts` shows each study as it will be once its standing release is public.
+    It has a separate connection, on which a name such as `estimates` means the rounded and withheld table.
+    `with_drafts` shows each study as it will be once its draft or embargoed release is public.
     """
     with warehouse.connection.cursor() as connection:
         connection.execute("attach ':memory:' as outgoing; use outgoing")
         try:
-            own = Warehouse(connection, warehouse.path, warehouse.history)
+            source = Warehouse(connection, warehouse.path, warehouse.history)
             problems = f"from warehouse.{sql.name(warehouse.schema)}.input_problems"
             stage: Stage = "draft" if with_drafts else "public"
-            pass_gate(connection, Edition(own.stored, studies, stage, _last_settings(own), problems))
-            releases = own.rows(
-                f"from ({described_releases(own)}) semi join shown using (study) where is_current order by study"
+            pass_gate(connection, Edition(source.stored, studies, stage, _last_settings(source), problems))
+            releases = source.rows(
+                f"from ({described_releases(source)}) semi join shown using (study) where is_current order by study"
             )
             settings = ", ".join(Disclosure.model_fields)
             rules = {
                 row.pop("study"): Disclosure.model_construct(**row)
-                for row in own.rows(
+                for row in source.rows(
                     f"select study, {settings} from rules "
                     "semi join (from shown where is_current) using (study, release) order by study"
                 )
             }
             views = {name: view_sql(name) for name in listed.VIEWS} | _study_views(releases)
-            for name, query in listed_tables(own, views).items():
+            for name, query in listed_tables(source, views).items():
                 connection.execute(f"create view {sql.name(name)} as {query}")
-            selection = (tuple(sorted(studies)), ())
+            selection = Selection(tuple(sorted(studies)))
             yield Outgoing(
                 connection, warehouse.path, warehouse.history, tuple(listed.TABLES), views, releases, rules, selection
             )
@@ -151,19 +172,26 @@ def outgoing(warehouse: Warehouse, studies: Sequence[str] = (), *, with_drafts: 
 
 
 def _last_settings(warehouse: Warehouse) -> str:
-    """A select of each study's in the last build. If that refused it, its messages still need guarding."""
-    homes = warehouse.rows(
+    """Return a select of each study's settings in the last build.
+
+    A study that the build refused has no release with those settings, but their rule must still guard its messages.
+    """
+    schemas = warehouse.rows(
         "select schema_name from duckdb_tables() where database_name = 'warehouse' and table_name = 'stg_studies' "
         "intersect select schema_name from duckdb_columns() where column_name = 'settings_fingerprint'"
     )
-    tables = (f"warehouse.{sql.name(home['schema_name'])}.stg_studies" for home in homes)
+    tables = (f"warehouse.{sql.name(schema['schema_name'])}.stg_studies" for schema in schemas)
     return " union all ".join([Edition.last_build, *(f"select study, settings from {table}" for table in tables)])
 
 
 def _study_views(releases: list[dict[str, Any]]) -> dict[str, str]:
-    """Of two names that differ only in case, the one that was released last keeps the view."""
-    kept = {one["study"].lower(): one for one in sorted(releases, key=lambda one: one["released_at"])}
+    """Return the select of each study's view `study_<name>`.
+
+    Of two names that differ only in case, the one that was released last keeps the view.
+    """
+    oldest_first = sorted(releases, key=itemgetter("released_at"))
+    by_name = {release["study"].lower(): release for release in oldest_first}
     return {
-        f"study_{one['study']}": macro("study_view", one["study"], json.loads(one["settings"]))
-        for one in sorted(kept.values(), key=lambda one: one["study"])
+        f"study_{release['study']}": macro("study_view", release["study"], json.loads(release["settings"]))
+        for release in sorted(by_name.values(), key=itemgetter("study"))
     }

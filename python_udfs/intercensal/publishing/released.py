@@ -1,5 +1,6 @@
-"""One study's latest release as it may be published, arranged by area for maps and profiles."""
+"""Reads one study's current release as it may be published, arranged by area for maps and profiles."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,17 +11,16 @@ from intercensal.common import sql
 from intercensal.publishing.notices import withdrawal_in_words
 from intercensal.publishing.outgoing import Outgoing
 from intercensal.settings import Disclosure, Study, restore
+from intercensal.warehouse.definitions import macro
 
 KEYS = ("period", "stratum", "category")
-DIRECTION = """
-    case when change_lower > 1e-6 then 'up' when change_upper < -1e-6 then 'down'
-        when change_upper > change_lower then 'unclear' end
-"""
+# The endings of the columns that hold a figure and the two limits of its interval.
+WITH_LIMITS = ("", "_lower", "_upper")
 
 
 @dataclass(frozen=True)
 class CoordinateSystem:
-    """`definition` is well-known text, a code such as EPSG:27700, or "" if the input named none."""
+    """The system of a study's places. `definition` is well-known text, a code such as EPSG:27700, or "" if unknown."""
 
     in_degrees: bool
     definition: str = ""
@@ -28,7 +28,9 @@ class CoordinateSystem:
 
 @dataclass(frozen=True)
 class Released:
-    figures: Outgoing
+    """One study of an edition that has passed the disclosure gate. `release` is its current row of `releases`."""
+
+    edition: Outgoing
     release: dict[str, Any]
 
     @cached_property
@@ -38,29 +40,35 @@ class Released:
     @cached_property
     def withholds(self) -> bool:
         """Whether a figure that is absent may have been withheld."""
-        own = f"from {self.own('figures')} where release = {self.release['release']} and is_withheld limit 1"
-        return bool(self.rule.withhold_below or self.rule.withhold_cv_above or self.figures.rows(own))
+        withheld = f"from {self.rows_of('figures')} where release = {self.release['release']} and is_withheld limit 1"
+        return bool(self.rule.withhold_below or self.rule.withhold_cv_above or self.edition.rows(withheld))
 
     @property
     def rule(self) -> Disclosure:
-        return self.figures.rules[self.release["study"]]
+        return self.edition.rules[self.release["study"]]
 
     @property
     def notices(self) -> list[str]:
-        """What readers must be told: the release's note, any doubt of it, and the study's withdrawals."""
-        own = [withdrawal_in_words(one) for one in self.figures.withdrawn if one["study"] == self.release["study"]]
-        return [*filter(None, (self.release["note"], self.release["caveat"])), *own]
+        """What readers must be told: the release's note, its caveat, and the study's withdrawals."""
+        withdrawn = [release for release in self.edition.withdrawn if release["study"] == self.release["study"]]
+        return [*filter(None, (self.release["note"], self.release["caveat"])), *map(withdrawal_in_words, withdrawn)]
 
     @cached_property
     def areas(self) -> pl.DataFrame:
         """The rows of area_lookup, each with its `outline` as well-known binary, and its centre as `east`, `north`."""
         return self.query(f"""
             select lookup.*, coalesce(longitude, x) as east, coalesce(latitude, y) as north, outline
-            from {self.own("area_lookup")} as lookup
-            left join (select area, shape from {self.stored("areas")}) using (area)
+            from {self.rows_of("area_lookup")} as lookup
+            left join (select area, shape from {self.stored_rows_of("areas")}) using (area)
             left join stored_shapes using (shape)
             order by area
         """)
+
+    def groups(self) -> list[pl.Series]:
+        """Return a column for each level of larger areas, with the label of the one that each area lies in."""
+        by_area = [json.loads(text or "{}") for text in self.areas["groups"]]
+        levels = sorted({level for labels in by_area for level in labels})
+        return [pl.Series(level, [labels.get(level) for labels in by_area], pl.String) for level in levels]
 
     @property
     def has_shapes(self) -> bool:
@@ -68,53 +76,59 @@ class Released:
 
     @cached_property
     def system(self) -> CoordinateSystem | None:
-        """That of the shapes, or else of the centres. None if the study has neither."""
+        """The coordinate system of the shapes, or else of the centres. None if the study has neither."""
         if self.has_shapes:
             return CoordinateSystem(
-                *self.query(f"select in_degrees, definition from {self.stored('coordinate_systems')}").row(0)
+                *self.query(f"select in_degrees, definition from {self.stored_rows_of('coordinate_systems')}").row(0)
             )
         return CoordinateSystem(self.areas["longitude"].is_not_null().any()) if self.areas["east"].count() else None
 
     def cells(self) -> pl.DataFrame:
-        """Cells and their sums within an area, each with its census and its change since. A summed key is null.
+        """Return the cells and their sums within each area, with the census's figures and the change since then.
 
-        The change is that of the share or the mean, or the part that the study adds to a census that it corrects.
+        A key that is summed over is null. The change is in the share or the mean. For a study that corrects a census,
+        it is the fraction that the estimate adds to the census count.
         """
         over_time = self.settings.over_time
         cells = f"""
             select * replace (if({over_time}, period, null) as period) from (
-                select *, true as is_cell from {self.own("estimates")}
+                select *, true as is_cell from {self.rows_of("estimates")}
                 union all by name
-                select *, false as is_cell from {self.own("totals")}
+                select *, false as is_cell from {self.rows_of("totals")}
                 where level = 'area' and (category is not null or {self.settings.corrects_census})
             )
         """
-        changes = f"select * from {self.own('changes')} where level = 'area' and since = 'census'"
-        ends = ("", "_lower", "_upper")
-        if over_time:
-            found = [f"changes.{'' if self.settings.is_mean else 'share_'}change{end}" for end in ends]
-        elif self.settings.corrects_census:
-            found = [f"estimate{end} / nullif(census_count, 0) - 1" for end in ends]
-        else:
-            found = [f"share{end} - census_share" for end in ends]
+        changes = f"select * from {self.rows_of('changes')} where level = 'area' and since = 'census'"
+        change_columns = ", ".join(f"{self._change(end)} as change{end}" for end in WITH_LIMITS)
         return self.query(f"""
             with cells as ({cells}), census as ({self._census()})
             select
                 *,
-                {DIRECTION} as change_direction
+                {change_direction()} as change_direction
             from (
                 select
                     cells.* exclude (study, release, method, area_name, level),
                     census_count, census_share, census_total,
-                    {", ".join(f"{one} as change{end}" for one, end in zip(found, ends, strict=True))}
+                    {change_columns}
                 from cells
                 left join census on {same_keys("cells", "census", "area", "stratum", "category")}
                 left join ({changes}) as changes on {same_keys("cells", "changes", "area", *KEYS)}
             )
         """)
 
+    def _change(self, end: str) -> str:
+        """Return the SQL of a cell's change since the census, or with an `end` of that limit of its interval."""
+        if self.settings.over_time:
+            return f"changes.{self.settings.measure.change_column}{end}"
+        if self.settings.corrects_census:
+            return f"estimate{end} / nullif(census_count, 0) - 1"
+        return f"share{end} - census_share"
+
     def _census(self) -> str:
-        if (period := getattr(self.settings, "census_period", None)) is not None and not self.settings.is_proportion:
+        """Return a select of the census's count, share and total for each cell. It may read the table `cells`."""
+        if self.settings.is_series_of_tables:
+            # Such a series has its census among its cells.
+            period = json.loads(self.release["settings"])["census_period"]
             return f"""
                 select
                     area, stratum, category, estimate as census_count, share as census_share,
@@ -124,7 +138,7 @@ class Released:
         # A cell that the census leaves out is zero, which is too small to show if any size is.
         absent = "null" if self.withholds else "0"
         return f"""
-            with counted as {self.stored("censuses")},
+            with counted as {self.stored_rows_of("censuses")},
             grid as (
                 from (select area, stratum, max(total) as total from counted group by all),
                     (select distinct category from counted)
@@ -143,23 +157,33 @@ class Released:
             qualify row_number() over (partition by area, stratum, category order by grouping(category)) = 1
         """
 
-    def own(self, table: str) -> str:
+    def rows_of(self, table: str) -> str:
+        """Return a subquery of this study's rows of a table."""
         return f"(from {table} where study = {sql.text(self.release['study'])})"
 
-    def stored(self, table: str) -> str:
-        return f"(from {self.own(f'stored_{table}')} where release = {self.release['release']})"
+    def stored_rows_of(self, table: str) -> str:
+        """Return a subquery of this release's rows of `stored_<table>`, which only the report and map files read."""
+        return f"(from {self.rows_of(f'stored_{table}')} where release = {self.release['release']})"
 
     def query(self, text: str) -> pl.DataFrame:
-        return pl.DataFrame(self.figures.connection.sql(text).to_arrow_table())
+        return pl.DataFrame(self.edition.connection.sql(text).to_arrow_table())
+
+
+def change_direction() -> str:
+    """Return the SQL of the direction of the column `change`. One that is known to be zero is given no direction."""
+    return f"nullif({macro('direction', 'change_lower', 'change_upper')}, 'none')"
 
 
 def same_keys(left: str, right: str, *keys: str) -> str:
+    """Return a condition that joins two tables on these keys, in which null matches null."""
     return " and ".join(f"{left}.{key} is not distinct from {right}.{key}" for key in keys)
 
 
 def in_reading_order(labels: pl.Series) -> list[Any]:
-    """The distinct labels as a person would sort them: 5-15 before 16+. A sum, whose label is null, comes first."""
-    distinct = labels.unique()
-    text = pl.col(labels.name).cast(pl.String)
-    words = [text.str.extract(r"^(\D*)"), text.str.extract(r"([0-9]+)").cast(pl.Float64)] * (labels.dtype == pl.String)
-    return distinct.to_frame().sort([*words, labels.name]).to_series().to_list()
+    """Return the distinct labels as a person would sort them: 5-15 before 16+. Null, which labels a sum, is first."""
+    keys = [pl.col(labels.name)]
+    if labels.dtype == pl.String:
+        leading_text = pl.col(labels.name).str.extract(r"^(\D*)")
+        first_number = pl.col(labels.name).str.extract(r"([0-9]+)").cast(pl.Float64)
+        keys = [leading_text, first_number, *keys]
+    return labels.unique().to_frame().sort(keys).to_series().to_list()

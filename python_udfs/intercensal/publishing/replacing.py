@@ -26,13 +26,17 @@ def in_use(path: Path) -> CommandError:
 
 
 def flush(path: Path) -> None:
+    """Wait until the file's bytes are on the disk."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
 
 
 @contextmanager
 def replacing(path: Path, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
-    """Yields a draft beside the file. Readers see the old file or the new one, never a part."""
+    """Yield the path of a draft beside the file, and move the draft over the file once it is written.
+
+    Readers see the old file or the new one, never a part. An existing file is refused unless it is empty or `is_ours`.
+    """
     try:
         if path.exists() and (not path.is_file() or (path.stat().st_size > 0 and not is_ours(path))):
             raise not_ours(path)
@@ -53,7 +57,10 @@ def replacing(path: Path, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
 
 @contextmanager
 def _owning(draft: Path, wait: float) -> Iterator[None]:
-    """The lock shows that the draft's writer is alive. It ends with the process, however that ends."""
+    """Hold the draft's lock, and afterwards remove what is left of the draft. A `wait` of -1 has no limit.
+
+    The lock shows that the draft's writer is alive. It ends with the process, however that ends.
+    """
     lock = draft.with_name(f"{draft.name}.lock")
     with FileLock(lock, timeout=wait):
         try:
@@ -67,6 +74,7 @@ def _owning(draft: Path, wait: float) -> Iterator[None]:
 
 
 def _clear_abandoned_drafts(path: Path) -> None:
+    """Remove the drafts of this file whose writers have died, which are those whose locks are free."""
     for found in path.parent.glob(f".{glob.escape(path.name)}.*.draft*"):
         if name := re.fullmatch(rf"(\.{re.escape(path.name)}\.\d+\.draft)(\.wal|\.lock)?", found.name):
             with suppress(OSError), _owning(path.with_name(name[1]), wait=0):

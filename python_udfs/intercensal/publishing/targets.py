@@ -13,32 +13,32 @@ from intercensal.warehouse.files import Warehouse
 
 
 def publish_to(warehouse: Warehouse, target: Target, scratch: Path) -> str:
-    """Returns the target as it is safe to show."""
-    with outgoing(warehouse, target.studies) as every:
-        figures = every.only(target.tables, with_sources=target.form == "postgresql") if target.tables else every
-        has_releases = target.form != "csv" and "releases" in figures.names
+    """Take the warehouse's public releases through the gate, write them, and return the target without a password."""
+    with outgoing(warehouse, target.studies) as whole:
+        edition = whole.only(target.tables, with_sources=target.form == "postgresql") if target.tables else whole
+        has_releases = target.form != "csv" and "releases" in edition.names
         write_csv = partial(text_and_parquet.write_csv, bom=target.bom, with_caveats=not has_releases)
-        for advice in what_is_outdated(every):
+        for advice in what_is_outdated(whole):
             announce(f"warning: {advice}")
         match target.form:
             case "postgresql":
                 from intercensal.publishing import postgres
 
-                return postgres.publish(figures, target.text)
+                return postgres.publish(edition, target.text)
             case "geojson" | "gpkg":
                 from intercensal.publishing import map_files
 
-                map_files.publish(every, target)
+                map_files.publish(whole, target)
             case "csv folder":
-                folders.publish(figures, target.path, "csv", write_csv)
+                folders.publish(edition, target.path, "csv", write_csv)
             case "folder":
-                folders.publish(figures, target.path, "parquet", text_and_parquet.write_parquet)
+                folders.publish(edition, target.path, "parquet", text_and_parquet.write_parquet)
             case "duckdb":
-                database_copy.publish(figures, target.path, scratch)
+                database_copy.publish(edition, target.path, scratch)
             case "xlsx":
-                workbook.publish(figures, target.path)
+                workbook.publish(edition, target.path)
             case "csv":
-                text_and_parquet.publish_table(figures, target.path, write_csv)
+                text_and_parquet.publish_table(edition, target.path, write_csv)
             case _:
                 assert_never(target.form)
     return target.text

@@ -1,4 +1,4 @@
-"""One self-contained HTML page of the latest releases, drawn from the figures as they may be published."""
+"""Writes the report: one self-contained HTML page, drawn from the figures as they may be published."""
 
 import base64
 import hashlib
@@ -15,14 +15,16 @@ from intercensal.report.sections import section
 from intercensal.warehouse.files import Warehouse
 
 _MARK = b'<meta name="generator" content="intercensal'
-# Each uses those before it.
+# The page's scripts are joined in this order, because each uses those before it.
 _SCRIPTS = (
-    *("text", "study", "measures", "scale", "raster", "map", "finder", "plots", "sentences", "profile"),
-    *("search", "table", "explorer", "reader"),
+    *("text", "study", "indicators", "scale", "outlines", "raster", "map", "finder", "plots", "sentences"),
+    *("profile", "search", "table", "explorer", "reader"),
 )
 
 
 def write_report(warehouse: Warehouse, out: Path, *, with_drafts: bool = False) -> None:
+    """Write the page of each study's current release, or with `with_drafts` of its draft or embargoed one."""
+
     def asset(name: str) -> str:
         return resources.files(__name__).joinpath("page", name).read_text(encoding="utf-8")
 
@@ -39,12 +41,14 @@ def write_report(warehouse: Warehouse, out: Path, *, with_drafts: bool = False) 
         undefined=jinja2.StrictUndefined,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    with replacing(out, is_ours) as draft, outgoing(warehouse, with_drafts=with_drafts) as figures:
-        studies = [section(figures, release) for release in figures.releases]
+    with replacing(out, is_ours) as draft, outgoing(warehouse, with_drafts=with_drafts) as edition:
+        studies = [section(edition, release) for release in edition.releases]
+        # A study that has a section tells of its withdrawals there.
+        without_section = [release for release in edition.withdrawn if release["study"] not in edition.rules]
         page = environment.get_template("page.html").render(
             studies=sorted(studies, key=lambda study: not study["is_mapped"]),
             with_drafts=with_drafts,
-            withdrawn=[withdrawal_in_words(one) for one in figures.withdrawn if one["study"] not in figures.rules],
+            withdrawn=[withdrawal_in_words(release) for release in without_section],
             style=asset("page.css") + asset("explorer.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -30,7 +30,7 @@ _PLAIN: dict[WarningCode, str] = {
     "survey_exceeds_census": "The survey and the census disagree about who was counted in some places.",
     "no_draws": "These figures build on earlier estimates, whose errors are allowed for only roughly.",
 }
-# By the term of the statistic assumed_variance.
+# Each completes "The intervals rest on an assumption ...". The keys are the terms of the statistic assumed_variance.
 _ASSUMED = {
     "dispersion": "that the survey's scatter beyond its design is real",
     "usual_change": "about how far areas usually differ, since this survey shows little of that",
@@ -47,6 +47,7 @@ OF_AREAS = {
 
 
 def cautions(study: Reported) -> list[str]:
+    """Return a sentence for each sort of warning that bears on the study's figures, after one for a failed build."""
     found = [_PLAIN.get(problem["code"]) for problem in study.problems if problem["severity"] == "warning"]
     if any(problem["severity"] == "error" for problem in study.problems):
         found.insert(0, "The latest update could not be made, so these figures may be out of date.")
@@ -54,17 +55,20 @@ def cautions(study: Reported) -> list[str]:
 
 
 def flagged_areas(study: Reported) -> dict[str, str]:
+    """Map each area that is outlying, or where the census failed, to the sentence that its profile shows."""
     outlying = study.diagnostics.filter(statistic="outlying_area")["area"]
-    named = (
-        re.search(r'in the area "(.*?)"', one["message"]) for one in study.problems if one["code"] == "local_failure"
-    )
     flagged = dict.fromkeys(outlying, OF_AREAS["outlying_area"])
-    return flagged | {found[1]: OF_AREAS["local_failure"] for found in named if found}
+    failures = [problem["message"] for problem in study.problems if problem["code"] == "local_failure"]
+    for message in failures:
+        if named := re.search(r'in the area "(.*?)"', message):
+            flagged[named[1]] = OF_AREAS["local_failure"]
+    return flagged
 
 
 def limits(study: Reported) -> list[str]:
-    """Those of the method and the evidence that apply to this study, and then its cautions."""
-    inputs, found = [one.traits for one in study.settings.inputs()], []
+    """Return a sentence for each limit of the method and the evidence that applies to the study, then its cautions."""
+    inputs = [given.traits for given in study.settings.inputs()]
+    found = []
     if any(traits.if_lacking == "unsampled" for traits in inputs):
         found.append(
             "The checks and the cross-validation compare the estimates with the survey. They cannot see a bias that "

@@ -1,4 +1,4 @@
-"""What the survey alone says of each area."""
+"""The direct estimates: what the survey alone says of each area."""
 
 import polars as pl
 from scipy.special import ndtri
@@ -7,34 +7,42 @@ from intercensal.publishing.released import Released, same_keys
 
 
 def direct_figures(study: Released) -> pl.DataFrame:
-    """The survey's own figures with their intervals, which a study with a disclosure rule lacks."""
+    """Return each cell's direct estimate as `survey`, with `survey_lower` and `survey_upper`.
+
+    There are none for a study with a disclosure rule, because its direct estimates stay in the warehouse.
+    """
     z = float(ndtri((1 + study.settings.confidence) / 2))
     period = f"if({study.settings.over_time}, period, null) as period"
     given = f"""
         select area, stratum, category, {period}, statistic, value
-        from {study.own("diagnostics")} where area is not null and coalesce(term, 'area') = 'area'
+        from {study.rows_of("diagnostics")} where area is not null and coalesce(term, 'area') = 'area'
     """
-    if not study.settings.is_mean:
-        return study.query(f"with given as ({given}), {_shares(study, z, period)}")
-    return study.query(f"""
+    figures = _shares(study, z, period) if study.settings.measure.has_shares else _means(z)
+    return study.query(f"with given as ({given}) from ({figures})")
+
+
+def _means(z: float) -> str:
+    """Return a select of the direct means in the table `given`, with intervals of `z` standard errors either side."""
+    return f"""
         select
             * exclude (statistic, value), max(value) filter (statistic = 'direct_mean') as survey,
-            {z} * max(value) filter (statistic = 'smoothed_std_error') as reach,
-            survey - reach as survey_lower, survey + reach as survey_upper
-        from ({given}) where statistic in ('direct_mean', 'smoothed_std_error')
+            {z} * max(value) filter (statistic = 'smoothed_std_error') as half_width,
+            survey - half_width as survey_lower, survey + half_width as survey_upper
+        from given where statistic in ('direct_mean', 'smoothed_std_error')
         group by area, stratum, category, period
-    """)
+    """
 
 
 def _shares(study: Released, z: float, period: str) -> str:
-    """Wilson's intervals keep a width where nobody or everybody was in the category.
+    """Return a select of the direct shares in the table `given`, with Wilson's intervals for the normal quantile `z`.
 
-    A table may leave out a cell with no respondent, whose share is zero if the others add up to 1. Strata are put
-    together by their populations, in the areas that have a sample in every one.
+    Those keep a width where nobody or everybody was in the category. A table may leave out a cell with no respondent,
+    whose share is zero if the others add up to 1. Strata are put together by their populations, in the areas that have
+    a sample in every one. `period` is the SQL of that column.
     """
     domain = ("area", "stratum", "period")
     return f"""
-        listed as (
+        with listed as (
             select
                 * exclude (statistic, value),
                 max(value) filter (statistic = 'direct_share') as survey,
@@ -46,7 +54,7 @@ def _shares(study: Released, z: float, period: str) -> str:
             union all by name
             select *, 0::double as survey from (
                 from (select area, stratum, period from listed group by all having sum(survey) > 1 - 1e-9),
-                    (select distinct category from {study.own("estimates")})
+                    (select distinct category from {study.rows_of("estimates")})
                 except select area, stratum, period, category from listed
             )
         ),
@@ -60,7 +68,9 @@ def _shares(study: Released, z: float, period: str) -> str:
         ),
         parts as (
             select *, people / sum(people) over (partition by area, period) as part
-            from (select area, stratum, {period}, sum(estimate) as people from {study.own("estimates")} group by all)
+            from (
+                select area, stratum, {period}, sum(estimate) as people from {study.rows_of("estimates")} group by all
+            )
             where stratum is not null
         ),
         together as (
@@ -71,8 +81,9 @@ def _shares(study: Released, z: float, period: str) -> str:
             group by all having sum(part) > 1 - 1e-9
         )
         select
-            * exclude (size), {z**2} / size as z2_n, sqrt(z2_n * survey * (1 - survey) + z2_n ** 2 / 4) as reach,
-            (survey + z2_n / 2 - reach) / (1 + z2_n) as survey_lower,
-            (survey + z2_n / 2 + reach) / (1 + z2_n) as survey_upper
+            * exclude (size), {z**2} / size as z2_n,
+            sqrt(z2_n * survey * (1 - survey) + z2_n ** 2 / 4) as half_width,
+            (survey + z2_n / 2 - half_width) / (1 + z2_n) as survey_lower,
+            (survey + z2_n / 2 + half_width) / (1 + z2_n) as survey_upper
         from (from strata union all by name from together)
     """

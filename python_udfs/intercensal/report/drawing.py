@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,12 +32,15 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Chart:
+    """A picture with its title and caption. `image` is a PNG in base 64."""
+
     title: str
     caption: str
     image: str
 
 
 def chart(title: str, caption: str, height: float, draw: Callable[[Figure], None]) -> Chart:
+    """Return the chart that `draw` makes on a figure so many inches high."""
     # A script that the font lacks shows as boxes in the picture. The page's own text is unaffected.
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
@@ -47,6 +51,7 @@ def chart(title: str, caption: str, height: float, draw: Callable[[Figure], None
 
 
 def short(label: object, most: int = 34) -> str:
+    """Return the label in at most `most` characters, by cutting out its middle."""
     text = str(label)
     return text if len(text) <= most else f"{text[: most // 2 - 2]}…{text[-most // 2 :]}"
 
@@ -59,10 +64,10 @@ def panels(
     y: str,
     draw: Callable[[Axes, pl.DataFrame], None],
 ) -> Chart:
-    """A small plot for each of the first few groups."""
+    """Return a chart with a small plot by `draw` for each of the first few groups. `x` and `y` label the axes."""
     shown = list(groups.items())[:MOST_PANELS]
     across = 2 if len(shown) == 4 else min(3, len(shown))
-    down = -(-len(shown) // across)
+    down = math.ceil(len(shown) / across)
 
     def all_panels(figure: Figure) -> None:
         for number, (label, rows) in enumerate(shown):
@@ -78,7 +83,7 @@ def panels(
 
 
 def against_diagonal(axes: Axes, rows: pl.DataFrame) -> None:
-    """Columns x and y, with the line on which they are equal."""
+    """Plot the column y against the column x, with the line on which they are equal."""
     axes.scatter(
         rows["x"], rows["y"], s=9, color=INK, alpha=float(np.clip(15 / np.sqrt(rows.height), 0.08, 0.8)), linewidths=0
     )
@@ -87,6 +92,7 @@ def against_diagonal(axes: Axes, rows: pl.DataFrame) -> None:
 
 
 def as_percent(*sides: Any) -> None:
+    """Label the ticks of these axes as percentages."""
     for side in sides:
         side.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 6):g}%"))
 
@@ -94,7 +100,7 @@ def as_percent(*sides: Any) -> None:
 def boxes(
     title: str, caption: str, summaries: Mapping[str, Sequence[float]], finish: Callable[[Axes], object]
 ) -> Chart:
-    """A box for each label, from its minimum, quartiles and maximum."""
+    """Return a box plot of each label's minimum, quartiles and maximum. `finish` then adjusts the axes."""
     shown = list(summaries.items())[:MOST_BOXES]
     if len(summaries) > MOST_BOXES:
         caption += f" The first {MOST_BOXES} of {len(summaries):,} are shown."
@@ -120,11 +126,16 @@ def boxes(
         axes.tick_params(axis="y", length=0, labelsize=9 if len(shown) < 15 else 7)
         finish(axes)
 
-    return chart(title, caption, max(2.4, min(1.0 + 0.34 * len(shown), 1.4 + 0.13 * max(len(shown), 18))), draw)
+    # A few boxes get more room each than many do.
+    roomy, tight = 1.0 + 0.34 * len(shown), 1.4 + 0.13 * max(len(shown), 18)
+    return chart(title, caption, max(2.4, min(roomy, tight)), draw)
 
 
 def five_numbers(rows: pl.DataFrame, label: str, value: str) -> dict[str, list[float]]:
-    """The 5th and 95th percentiles stand for the ends, so that one wild area does not set the scale."""
+    """Return the quartiles of the column `value` for each `label`, between its 5th and 95th percentiles.
+
+    Those stand in for the extremes, so that one wild area does not set the scale.
+    """
     groups = rows.drop_nulls(value).partition_by(label, as_dict=True)
     return {
         str(key): np.quantile(group[value].to_numpy(), [0.05, 0.25, 0.5, 0.75, 0.95]).tolist()

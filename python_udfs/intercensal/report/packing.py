@@ -1,4 +1,4 @@
-"""Numbers as compressed arrays, in the form that page/study.js unpacks."""
+"""Packs numbers into compressed arrays, in the form that page/study.js unpacks."""
 
 import base64
 import gzip
@@ -15,28 +15,36 @@ from numpy.typing import NDArray
 def as_arrays(
     rows: pl.DataFrame, axes: Mapping[str, list[Any]], places: int, scales: Mapping[str, float]
 ) -> dict[str, NDArray[np.float64]]:
-    """Each column that has any figure, in whole steps, with NaN for a cell that has none. The last axis is `place`."""
+    """Return a flat array for each column in `scales` that has any figure, multiplied by its scale and rounded.
+
+    The cells are ordered by the labels of the `axes`, and then by the column `place`, which runs up to `places`. A cell
+    with no figure is NaN.
+    """
     position = pl.lit(0, pl.Int64)
     for key, labels in axes.items():
         numbers = {label: number for number, label in enumerate(labels) if label is not None}
         known = pl.col(key).replace_strict(numbers, default=None, return_dtype=pl.Int64) if numbers else pl.lit(None)
-        position = position * len(labels) + pl.when(pl.col(key).is_null()).then(
-            0 if labels[0] is None else None
-        ).otherwise(known)
+        of_null = 0 if labels[0] is None else None
+        position = position * len(labels) + pl.when(pl.col(key).is_null()).then(of_null).otherwise(known)
     rows = rows.with_columns(position=position * places + pl.col("place")).drop_nulls("position")
     arrays = {}
-    for name in (name for name in scales if name in rows.columns and rows[name].count()):
+    for name in scales:
+        if name not in rows.columns or not rows[name].count():
+            continue
         arrays[name] = np.full(prod(map(len, axes.values())) * places, np.nan)
         arrays[name][rows["position"].to_numpy()] = np.rint(rows[name].cast(pl.Float64).to_numpy() * scales[name])
     return arrays
 
 
 def packed(arrays: Mapping[str, NDArray[Any]], texts: Mapping[str, pl.Series]) -> dict[str, Any]:
-    """Each array's lowest bytes, then its next, and so on, which gzip packs far better than whole numbers.
+    """Compress the `texts` and the arrays of whole numbers into one string, and return it with its layout.
 
-    Zero stands for no figure. The others run 0, -1, 1, -2, ... so that small steps either way stay small.
+    An array is written as all its lowest bytes, then all its next bytes, and so on, which gzip packs far better than
+    whole numbers. The code 0 stands for NaN. Codes from 1 stand for 0, -1, 1, -2, ..., so that small numbers of either
+    sign stay small.
     """
-    parts, layout = [json.dumps({name: one.to_list() for name, one in texts.items()}).encode()], []
+    parts = [json.dumps({name: column.to_list() for name, column in texts.items()}).encode()]
+    layout = []
     for name, values in arrays.items():
         whole = np.where(np.isfinite(values), values, 0).astype(np.int64)
         folded = np.where(np.isfinite(values), 1 + np.where(whole < 0, -2 * whole - 1, 2 * whole), 0).astype("<u8")

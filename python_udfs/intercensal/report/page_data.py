@@ -1,14 +1,14 @@
-"""What the page's scripts read of one study: its labels as JSON, and its numbers as compressed arrays.
+"""Gathers what the page's scripts read of one study: its labels as JSON, and its numbers as compressed arrays.
 
-A number is no finer than it is shown. Cells are laid out by period, stratum, category and then place.
+A number is stored no finer than it is shown. Cells are laid out by period, stratum, category and then place. A place is
+an area or a larger area.
 """
 
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from intercensal.publishing.released import KEYS, in_reading_order
+from intercensal.publishing.released import KEYS, WITH_LIMITS, in_reading_order
 from intercensal.report.cautions import flagged_areas
 from intercensal.report.outlines import outlines
 from intercensal.report.packing import as_arrays, packed
@@ -17,12 +17,12 @@ from intercensal.report.study import Reported
 
 _GRADES = ["good", "caution", "unreliable"]
 _DIRECTIONS = ["unclear", "up", "down"]
-_ENDS = ("", "_lower", "_upper")
 # Fractions are stored in hundredths of a per cent.
 _FRACTION = 10_000
 
 
 def page_data(study: Reported) -> dict[str, Any]:
+    """Return the study's data, whose keys become the fields of the class Study in page/study.js."""
     settings, places = study.settings, PlaceFigures(study)
     cells = places.cells().with_columns(
         pl.col("quality").cast(pl.Enum(_GRADES)).to_physical(),
@@ -39,11 +39,10 @@ def page_data(study: Reported) -> dict[str, Any]:
         **as_arrays(places.numbered(study.direct), labels, count, scales),
         **as_arrays(wholes, {key: labels[key] for key in KEYS[:2]}, count, scales),
         **as_arrays(places.numbered(weights.select("area", survey_weight="value")), {}, count, scales),
-        **{f"parent_{k}": one.cast(pl.Float64).to_numpy() for k, one in enumerate(places.parents.values())},
+        **{f"parent_{k}": parents.cast(pl.Float64).to_numpy() for k, parents in enumerate(places.parents.values())},
         **outlines(study),
     }
     names, listed = settings.own_names(), places.listed
-    is_series = settings.over_time and (getattr(settings, "is_anchored", True) and not settings.is_mean)
     return {
         "study": study.release["study"],
         "heading": study.title,
@@ -55,13 +54,18 @@ def page_data(study: Reported) -> dict[str, Any]:
         "confidence": f"{100 * settings.confidence:g}%",
         "withholds": study.withholds,
         "correctsCensus": settings.corrects_census,
-        "isProportion": settings.is_proportion,
-        "isMean": settings.is_mean,
+        "measure": {
+            "name": settings.measure.name,
+            "compared": settings.measure.compared_column,
+            "figure": settings.measure.wording.figure,
+            "heading": settings.measure.wording.heading,
+            "earlier": settings.measure.wording.earlier,
+        },
         "hasCensus": bool(cells["census_count"].count()),
         "period": study.estimates["period"].max(),
         "censusPeriod": study.census_period,
         "closingPeriod": study.closing_period,
-        "meetsCensus": is_series,
+        "meetsCensus": settings.meets_census,
         "hasShapes": study.has_shapes,
         "areas": study.areas.height,
         "levels": list(places.parents),
@@ -81,25 +85,29 @@ def page_data(study: Reported) -> dict[str, Any]:
 
 
 def _header(study: Reported, key: str) -> str:
+    """Return what readers see as the name of a key: the user's name for its column, or a crosstab's dimensions."""
     dimensions = study.settings.dimension_names() if key == "category" else []
     return (" and ".join(dimensions) or study.settings.own_names().get(key, key)).replace("_", " ")
 
 
 def _scales(study: Reported) -> dict[str, float]:
-    """The steps to a unit of each array. A mean keeps two or three digits of its usual error, or else of its spread."""
-    estimates, amount = study.estimates, 1.0
-    if study.settings.is_mean:
-        sizes = (estimates["estimate_rmse"].median(), estimates["estimate"].std(), estimates["estimate"].abs().max())
-        size = next((one for one in sizes if isinstance(one, float) and one > 0), 1.0)
-        amount = max(float(10 ** np.ceil(1.5 - np.log10(size))), 1.0)
-    relative = amount if study.settings.is_mean else _FRACTION
-    # Where some periods have no counts, steps are parts of a share.
+    """Return the number that each array is multiplied by before it is rounded to whole numbers."""
+    estimates, measure = study.estimates, study.settings.measure
+    amount = measure.steps_per_unit(_usual_error(estimates))
+    compared = {"share": _FRACTION, "estimate": amount}[measure.compared_column]
+    # Where some periods have no counts, the steps of an explanation are parts of a share.
     step = _FRACTION if estimates["estimate"].null_count() else amount
     return {
-        **{f"estimate{end}": amount for end in _ENDS},
-        **{f"share{end}": _FRACTION for end in _ENDS},
-        **{f"{name}{end}": relative for name in ("change", "survey") for end in _ENDS},
+        **{f"estimate{end}": amount for end in WITH_LIMITS},
+        **{f"share{end}": _FRACTION for end in WITH_LIMITS},
+        **{f"{name}{end}": compared for name in ("change", "survey") for end in WITH_LIMITS},
         **dict.fromkeys((*STEPS, *REVISIONS), step),
         **{"census_count": amount, "census_share": _FRACTION, "cv": 1000, "sample_size": 1, "survey_weight": 100},
         **{"out_of": 1, "quality": 1, "change_direction": 1, "is_cell": 1},
     }
+
+
+def _usual_error(estimates: pl.DataFrame) -> float:
+    """Return the estimates' median error. Failing that, return their spread, the largest of them, or 1."""
+    sizes = (estimates["estimate_rmse"].median(), estimates["estimate"].std(), estimates["estimate"].abs().max())
+    return next((size for size in sizes if isinstance(size, float) and size > 0), 1.0)

@@ -1,9 +1,11 @@
-"""The facts, tables and charts of one study's section."""
+"""Gathers the facts, tables and charts of one study's section of the report."""
 
 from math import inf
 from typing import Any
 
-from intercensal.publishing.notices import in_words
+import polars as pl
+
+from intercensal.publishing.notices import rule_in_words
 from intercensal.publishing.outgoing import Outgoing
 from intercensal.report.cautions import cautions, limits
 from intercensal.report.charts import charts
@@ -29,14 +31,14 @@ _PARTS_OF_CHANGE = {
 }
 
 
-def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
-    study = Reported(figures, release)
+def section(edition: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
+    """Return all that the page's templates read of one study, given its current row of `releases`."""
+    study = Reported(edition, release)
     settings = study.settings
     scores, errors = study.by_method(settings.criterion), study.by_method(settings.score.statistic)
-    # A disclosure rule keeps back other methods' figures, but not their scores.
-    shown = study.query(f"select distinct method from {study.own('candidate_estimates')}")["method"]
-    validated, method = study.by_method("cross_validation"), settings.known_methods()[study.method]
-    methods, found = {*shown, *scores, *errors, *validated}, evidence(study)
+    method, found = settings.known_methods()[study.method], evidence(study)
+    # Brown and others (2001) is the source of the checks.
+    cited = [*method.cites, "brown"] if found["checks"] else method.cites
     grades = dict(study.estimates["quality"].drop_nulls().value_counts(normalize=True).iter_rows())
     return {
         **release,
@@ -46,8 +48,8 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "cautions": cautions(study),
         "limits": limits(study),
         "has_names": study.areas["area_name"].count() > 0,
-        "has_words": any(release[name] for name in ("title", "description", "unit")),
-        "references": sorted(REFERENCES[key] for key in (*method.cites, *["brown"] * bool(found["checks"]))),
+        "has_metadata": any(release[name] for name in ("title", "description", "unit")),
+        "references": sorted(REFERENCES[key] for key in cited),
         "mark": study.mark,
         "notices": study.notices,
         "question": settings.question,
@@ -58,29 +60,18 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
         "period": study.estimates["period"].max(),
         "grades": [(grade, grades[grade]) for grade in ("good", "caution", "unreliable") if grade in grades],
         "confidence": settings.confidence,
-        "inputs": [(one.traits.title, _origin(one.spec)) for one in settings.inputs()] + _boundaries(settings),
+        "inputs": [(given.traits.title, _origin(given.spec)) for given in settings.inputs()] + _boundaries(settings),
         "explained": _explained(study),
         "method": method,
         "why": _why_chosen(settings, study.method, len(scores)),
-        "interval_summary": interval_summary(figures, release),
-        "survey_summary": survey_summary(figures, release),
+        "interval_summary": interval_summary(edition, release),
+        "survey_summary": survey_summary(edition, release),
         "criterion": settings.criterion.upper() if scores else None,
         "error_name": settings.score.title if errors else None,
-        "methods": [
-            (
-                name,
-                study.title_of(name),
-                f"{validated[name]:.6g}" if name in validated else "",
-                f"{scores[name]:,.0f}" if name in scores else "",
-                settings.score.format.format(errors[name]) if name in errors else "",
-            )
-            for name in sorted(
-                methods, key=lambda name: (name != study.method, validated.get(name, inf), scores.get(name, inf), name)
-            )
-        ],
+        "methods": _methods(study, scores, errors),
         "interval_coverage": study.by_method("interval_coverage").get(study.method),
-        "problems": [(one["severity"], _without_folders(one, release["study"])) for one in study.problems],
-        "disclosure": in_words(study.rule, study.release),
+        "problems": [(problem["severity"], _without_folders(problem, release["study"])) for problem in study.problems],
+        "disclosure": rule_in_words(study.rule, study.release),
         "closure": _closure(study),
         "directions": _directions(study),
         "changes": _changes(study),
@@ -90,16 +81,42 @@ def section(figures: Outgoing, release: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _methods(study: Reported, scores: dict[str, float], errors: dict[str, float]) -> list[tuple[str, ...]]:
+    """Return the rows of the table of methods: name, title, cross-validation, criterion, and error against the truth.
+
+    The published method comes first, and then the others from the best.
+    """
+    # A disclosure rule keeps back other methods' figures, but not their scores.
+    shown = study.query(f"select distinct method from {study.rows_of('candidate_estimates')}")["method"]
+    validated = study.by_method("cross_validation")
+
+    def rank(name: str) -> tuple[bool, float, float, str]:
+        return name != study.method, validated.get(name, inf), scores.get(name, inf), name
+
+    return [
+        (
+            name,
+            study.title_of(name),
+            f"{validated[name]:.6g}" if name in validated else "",
+            f"{scores[name]:,.0f}" if name in scores else "",
+            study.settings.score.format.format(errors[name]) if name in errors else "",
+        )
+        for name in sorted({*shown, *scores, *errors, *validated}, key=rank)
+    ]
+
+
 def _origin(source: Source) -> str:
+    """Return the name of the file, table or study that an input came from."""
     return _file_name(source.file or "") or source.ref or source.origin
 
 
 def _file_name(path: str) -> str:
-    """A file's folders are no business of the reader's."""
+    """Return the last part of a path. A file's folders are no business of the reader's."""
     return path.replace("\\", "/").rsplit("/", 1)[-1]
 
 
 def _without_folders(problem: dict[str, Any], study: str) -> str:
+    """Return a problem's message without the study's name in front, and without its file's folders."""
     text = problem["message"].removeprefix(f"{study}: ")
     return text.replace(problem["file"], _file_name(problem["file"])) if problem["file"] else text
 
@@ -109,6 +126,7 @@ def _boundaries(settings: Study) -> list[tuple[str, str]]:
 
 
 def _explained(study: Reported) -> list[tuple[str, float]]:
+    """Return each source of the differences in change between areas, with the part that it explains, largest first."""
     rows = study.diagnostics.filter(statistic="change_explained", method=study.method).sort("value", descending=True)
     return [
         (_PARTS_OF_CHANGE.get(term) or f"The sample in the same {term.partition(label_separator())[2]}", value)
@@ -117,6 +135,7 @@ def _explained(study: Reported) -> list[tuple[str, float]]:
 
 
 def _why_chosen(settings: Study, method: str, compared: int) -> str:
+    """Return a sentence on why the method is published. `compared` is the number that have a criterion of fit."""
     if settings.publish != "auto":
         return "It was chosen by those who made the study."
     if method == HIERARCHICAL:
@@ -130,50 +149,53 @@ def _why_chosen(settings: Study, method: str, compared: int) -> str:
 
 
 def _closure(study: Reported) -> dict[str, Any] | None:
+    """Return how far each method would have missed the closing census, or None if the study has no such census."""
     counted, held = study.by_method("closure_misallocated"), study.by_method("closure_interval_coverage")
-    if not (errors := counted or study.by_method("closure_share_rmse")):
+    errors = counted or study.by_method("closure_share_rmse")
+    if not errors:
         return None
+    best_first = sorted(errors, key=lambda method: (errors[method], method))
     return {
         "period": study.closing_period,
-        "measure": "People misallocated" if counted else "Typical error in the share",
-        "errors": [
-            (one, study.title_of(one), errors[one]) for one in sorted(errors, key=lambda one: (errors[one], one))
-        ],
+        "heading": "People misallocated" if counted else "Typical error in the share",
+        "errors": [(method, study.title_of(method), errors[method]) for method in best_first],
         "held": held.get(study.method),
     }
 
 
 def _directions(study: Reported) -> list[tuple[Any, ...]]:
-    """How many areas' shares clearly rose, clearly fell, or neither, from the census to the last period."""
+    """Count, by cell, the areas whose shares clearly rose, clearly fell, or neither, from the census to the end."""
     return study.query(f"""
         select
             concat_ws(', ', category, stratum) as cell,
             count(*) filter (share_change_direction = 'up') as rose,
             count(*) filter (share_change_direction = 'down') as fell,
             count(*) - rose - fell
-        from (from {study.own("changes")} qualify period = max(period) over ())
+        from (from {study.rows_of("changes")} qualify period = max(period) over ())
         where since = 'census' and level = 'area' and share_change_direction is not null
         group by all order by all limit {_MOST_DIRECTIONS}
     """).rows()
 
 
 def _changes(study: Reported) -> dict[str, Any] | None:
-    if (earlier := study.earlier_release) is None:
+    """Return how many estimates moved since the last public release, why, and the largest moves. None for the first."""
+    earlier, measure = study.earlier_release, study.settings.measure
+    if earlier is None:
         return None
-    counted = study.estimates["estimate"].null_count() == 0
-    before, after = ("previous_estimate", "estimate") if counted else ("previous_share", "share")
-    least, form = (0.005, ",.1f") if counted else (0.00005, ".2%")
-    if study.settings.is_mean:
-        least, form = (
-            1e-5 * study.query(f"select coalesce(max(abs(estimate)), 0) from {study.own('estimates')}").item(),
-            ",.6g",
-        )
+    if study.estimates["estimate"].null_count():
+        # Some periods have only shares.
+        before, after = "previous_share", "share"
+        least, form = 0.00005, ".2%"
+    else:
+        before, after = "previous_estimate", "estimate"
+        largest = study.estimates.select(pl.col("estimate").abs().max().fill_null(0)).item()
+        least, form = measure.least_revision(largest), measure.revision_format
     moved = study.query(f"""
         select
             coalesce(area_name, area) as area,
             concat_ws(', ', stratum, category, if({study.settings.over_time}, period, null)) as cell,
             {before}, {after}
-        from {study.own("revisions")}
+        from {study.rows_of("revisions")}
         where release = {study.release["release"]} and abs({after} - {before}) > {least}
         order by abs({after} - {before}) desc, 1, 2
     """)

@@ -24,7 +24,7 @@ union
 select sources.study, sources.release, printf('rests on a release of %s that was never public', sources.source_study)
 from kept_sources as sources
 semi join releases_out on sources.study = releases_out.study and sources.release = releases_out.release
-anti join own_rules on sources.source_study = own_rules.study and sources.source_release = own_rules.release
+anti join stated_rules on sources.source_study = stated_rules.study and sources.source_release = stated_rules.release
 where not (select with_drafts from defaults)
 
 union
@@ -37,7 +37,7 @@ union
 
 -- Rounding may take a figure under the threshold, but not by a whole step.
 select study, release, 'has a figure under its threshold' from guarded_out
-where not is_mean and coalesce(level, '') <> 'area' and estimate + coalesce(round_to, 0) < withhold_below
+where is_additive and coalesce(level, '') <> 'area' and estimate + coalesce(round_to, 0) < withhold_below
 
 union
 
@@ -63,7 +63,7 @@ union
 
 select study, release, 'has a small census count' from leaving_censuses
 inner join guarded using (study, release)
-where not guarded.is_mean and count > 0 and count + coalesce(round_to, 0) < small_count
+where guarded.is_additive and count > 0 and count + coalesce(round_to, 0) < small_count
 
 union
 

@@ -1,4 +1,4 @@
--- The census counts that the report and the map files show beside the estimates.
+-- Rounds and withholds the census counts that the report and the map files show beside the estimates.
 create temp table censuses as
 with tied as (
     select cells.*, coalesce(tied_areas.tie, cells.area) as tie
@@ -8,7 +8,7 @@ with tied as (
 
 withheld_estimates as (
     select distinct study, release, area, category from figures
-    where is_withheld and is_published and level is null and (category is not null or is_first or is_mean)
+    where is_withheld and is_published and level is null and stands_for_census
 ),
 
 -- A count is withheld if it is small in any release, or if its estimate is withheld.
@@ -25,7 +25,8 @@ judged as (
             and tied.area = withheld_estimates.area and tied.category is not distinct from withheld_estimates.category
 ),
 
--- Shares give an area's total away. So the smallest count that is not small goes too, and the next if that would be alone.
+-- Shares give an area's total away, and so a lone hidden count. The least of the counts that are not small is therefore
+-- withheld too. If that is itself the only hidden count, the second least is withheld.
 ranked as (
     select
         *,

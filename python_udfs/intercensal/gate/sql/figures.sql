@@ -1,18 +1,21 @@
--- The cells and totals of the guarded releases, with those that the rule itself withholds marked.
+-- Gathers the cells and totals of the releases in `guarded`, and marks those that the rule itself withholds.
+-- This step also says what each figure is under its study's measure, so that the later steps can treat all alike.
 
+-- The census figures of those releases. Only a number of people can be small.
 create temp table census_cells as
 select
-    given.*, guarded.stack,
-    not guarded.is_mean and coalesce(
+    given.*, guarded.stack, guarded.is_additive,
+    guarded.is_additive and coalesce(
         given.count < guarded.withhold_below
         or (given.count > 0 and given.count < guarded.small_count)
-        -- In a trend, those who answer no may be the small cell.
+        -- In a proportion, those who answer no may be the small cell.
         or (given.category is null and given.total > given.count and given.total - given.count < guarded.small_count),
         false
     ) as is_small
 from kept_censuses as given
 inner join guarded on given.study = guarded.study and given.release = guarded.release;
 
+-- A figure is a cell, whose `level` is null, or a total.
 create temp table figures as
 with given as (
     select * from kept_estimates
@@ -37,12 +40,22 @@ described as (
                 as sample_size
         ),
         guarded.* exclude (study, release),
-        populations.population,
+        -- A figure is either a number of people, or an average that has a population as its weight.
+        if(guarded.is_additive, given.estimate, null) as exact_count,
+        if(guarded.is_additive, null, populations.population) as weight,
+        -- The number of people that `withhold_below` judges it by.
+        coalesce(exact_count, weight) as size,
         given.share as exact_share,
+        -- The number of people that the share is out of.
         given.estimate / nullif(given.share, 0) as people,
         guarded.starts_at_census and given.period = min(given.period) over (partition by given.study, given.release) as is_first,
         -- A series has its censuses among its figures.
-        is_first or closings.study is not null as is_count
+        is_first or closings.study is not null as is_census,
+        -- A census's proportion is one count over another.
+        is_census and guarded.has_denominator as is_census_fraction,
+        -- The census figure of the same cell is withheld if this is. Of a series of proportions, only the first says as much.
+        given.category is not null or is_first or not guarded.is_additive as stands_for_census,
+        given.category is null and guarded.has_categories and not guarded.corrects_census as is_margin
     from given
     inner join guarded on given.study = guarded.study and given.release = guarded.release
     left join closings on given.study = closings.study and given.release = closings.release and given.period = closings.period
@@ -54,7 +67,7 @@ described as (
         given.is_published
         -- Another method's figure would stand in for a withheld one.
         or (
-            guarded.round_to > 1 and not guarded.withholds and not guarded.is_mean
+            guarded.round_to > 1 and not guarded.withholds and guarded.rounding_keeps is not null
             and given.method in (select name from listed where list = 'rounded_candidates')
         )
 ),
@@ -62,44 +75,46 @@ described as (
 judged as (
     select
         *,
-        -- A figure that cannot be judged is withheld, unless the rule is only that of another study.
-        coalesce(if(is_mean, population, estimate) < withhold_below, has_own_threshold)
-        or (is_count and small_count is not null and coalesce(estimate > 0 and estimate < small_count, not is_first))
-        -- In a trend's census, those who answer no may be the small cell.
-        or (is_count and is_proportion and coalesce(people - estimate > 0.5 and people - estimate < small_count, false))
+        -- A figure that cannot be judged is withheld, unless the rule is only inherited from another study.
+        coalesce(size < withhold_below, sets_threshold)
+        or (is_census and small_count is not null and coalesce(estimate > 0 and estimate < small_count, not is_first))
+        -- In a census's proportion, those who answer no may be the small cell.
+        or (is_census_fraction and coalesce(people - estimate > 0.5 and people - estimate < small_count, false))
         or (level is null and (study, release, area) in (select (study, release, area) from exposed_areas)) as is_small,
-        -- A total with no interval is a margin that the user gave.
+        -- A margin with no interval is a total that the user gave, so it is exact.
         withhold_cv_above is not null and not coalesce(
             cv <= withhold_cv_above or coalesce(estimate_rmse, share_rmse) = 0,
-            not has_own_limit or (category is null and not (is_proportion or is_mean or corrects_census))
-        ) as is_vague
+            not sets_cv_limit or is_margin
+        ) as is_imprecise
     from described
 )
 
 select
     * replace (
         is_small
-        -- A count has no error, so a rule on errors judges it by the estimates that follow it.
+        -- A census count has no error, so a rule on errors judges it by the estimates that follow it.
         or (
-            is_count and small_count is not null and withhold_below is null
-            and bool_or(is_vague) over (partition by study, release, level, area, stratum, category)
+            is_census and small_count is not null and withhold_below is null
+            and bool_or(is_imprecise) over (partition by study, release, level, area, stratum, category)
         ) as is_small
     ),
     -- Readers know a cell that cannot occur in any area, so it needs no cover.
     has_structural_zeros and max(estimate) over (partition by study, release, level, stratum, category) = 0 as is_impossible,
     false as is_withheld,
     row_number() over (order by study, release, level, area, stratum, category, period, method) as number,
+    -- rounded.sql fills in how many times `round_to` goes into the total that the share is out of.
     null::double as steps
 from judged;
 
--- A trend's first figure is its census, and a corrected count is close to the count, at which its interval may end.
+-- Two sorts of figure would give away a small census count. The first of a series of proportions is that census, and
+-- a corrected count is close to the census count, at which its interval may end.
 update figures set is_small = true
 from census_cells as census
 where
     figures.study = census.study and figures.release = census.release and figures.area = census.area
     and figures.level is null and (census.is_small or census.count is null)
     and (
-        (figures.is_proportion and figures.is_first)
+        (figures.is_census_fraction and figures.is_first)
         or (
             figures.corrects_census and census.is_small and figures.category = census.category
             and figures.stratum is not distinct from census.stratum
@@ -108,15 +123,15 @@ where
 
 update figures set is_withheld = true
 where
-    is_small or is_vague
+    is_small or is_imprecise
     -- A census's share cannot be rounded without its count.
-    or (is_proportion and is_count and round_to is not null and estimate is null);
+    or (is_census_fraction and round_to is not null and estimate is null);
 
 -- Even without `protect`, an area's total would give a lone withheld census count away, so the next smallest goes too.
 update figures set is_withheld = true
 where number in (
     select arg_min(number, (estimate, category)) filter (not is_withheld) from figures
-    where not protect and is_count and is_published and level is null and estimate > 0 and coalesce(round_to, 1) <= 1
+    where not protect and is_census and is_published and level is null and estimate > 0 and coalesce(round_to, 1) <= 1
     group by study, release, area, stratum, period
     having count(*) filter (is_withheld) = 1
 );

@@ -1,5 +1,6 @@
--- The releases whose figures are rounded or withheld. Those of one study under one rule form a `stack`, and are protected
--- together. A withdrawn release counts too if a release that leaves was made from it, or has some of its figures.
+-- Lists the releases whose figures are rounded or withheld, each with its rule and its traits.
+-- The releases of one study under one rule form a `stack`, and are protected together. A withdrawn release is listed too
+-- if a release that leaves was made from it, or has some of its figures.
 create temp table guarded as
 with exposed as (
     select distinct study, release from ruling
@@ -12,7 +13,7 @@ counted as (
     select study, earlier_release from repeating
     where (study, release) in (select (study, release) from shown)
     union
-    -- So that a study loses the same figures when it is published alone.
+    -- Studies outside the edition count too, so that a study loses the same figures when it is published alone.
     select ruling_study, ruling_release from ruling
     where
         ruling_study in (select study from shown) and ruling_study <> study
@@ -27,7 +28,7 @@ needed as (
     inner join counted on ruling.study = counted.study and ruling.release = counted.release
     where ruling.ruling_study <> ruling.study
     union
-    select study, release from own_rules
+    select study, release from stated_rules
     where is_public and study in (select ruling_study from ruling where study in (select study from shown))
 )
 
@@ -44,7 +45,7 @@ select
     ) as stack
 from rules
 inner join needed on rules.study = needed.study and rules.release = needed.release
-inner join releases_by_kind as releases on rules.study = releases.study and rules.release = releases.release
+inner join release_traits as releases on rules.study = releases.study and rules.release = releases.release
 left join exposed on rules.study = exposed.study and rules.release = exposed.release
 where rules.has_rule or exposed.study is not null;
 
@@ -54,5 +55,5 @@ create temp table withheld (
     stack bigint, level varchar, area varchar, stratum varchar, category varchar, period integer
 );
 
--- Areas that are merged, split or renamed from one release to another have one `tie`.
+-- Areas that are merged, split or renamed from one release to another share a `tie`, and are withheld together.
 create temp table tied_areas (stack bigint, area varchar, tie varchar);

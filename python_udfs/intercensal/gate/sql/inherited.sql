@@ -1,5 +1,5 @@
--- Withholds what one stack's studies made from withheld figures of the studies that they read, in any role.
--- `read_inputs` lists those inputs. Labels are matched by name, and one that may have been recoded matches every label.
+-- Withholds the figures that a later study made from the withheld figures of its sources, which are the studies that it reads.
+-- `read_inputs` lists the inputs that name a source. Labels are matched by name. One that may have been recoded matches any.
 
 create or replace temp table inherited as
 with source_figures as (
@@ -68,6 +68,7 @@ source_labels as (
     group by release, input
 ),
 
+-- The figures of the inputs that match a withheld figure of the source, and equal none that it publishes.
 secret_inputs as (
     select given.*
     from read_figures as given
@@ -90,56 +91,60 @@ secret_inputs as (
             and abs(given.value - public_values.value) <= 1e-9 * abs(given.value)
 ),
 
-own_homes as (
+later_homes as (
     select * from homes
     where (study, release) in (select (study, release) from read_inputs)
 ),
 
-own_figures as (
+later_figures as (
     select number, release, level, area, stratum, category, list_append(string_split(category, ' | '), stratum) as labels
     from figures
     where is_published and (study, release) in (select (study, release) from read_inputs)
 ),
 
-own_labels as (
+later_labels as (
     select release, list(distinct label) as labels
-    from (select release, unnest(labels) as label from own_figures)
+    from (select release, unnest(labels) as label from later_figures)
     group by release
 ),
 
+-- The later study's cells that were made from those figures.
 secret_cells as (
-    select own.number, own.release, given.input, own.area, own.stratum, own.category, bool_or(given.is_total) as is_total
+    select
+        later.number, later.release, given.input, later.area, later.stratum, later.category, bool_or(given.is_total) as is_total
     from secret_inputs as given
-    inner join own_homes on given.release = own_homes.release and given.level = own_homes.level and given.place = own_homes.place
-    inner join own_figures as own on own_homes.release = own.release and own_homes.area = own.area
-    left join own_labels on given.release = own_labels.release
-    where own.level is null and list_has_all(own.labels, list_intersect(given.labels, coalesce(own_labels.labels, [])))
+    inner join later_homes
+        on given.release = later_homes.release and given.level = later_homes.level and given.place = later_homes.place
+    inner join later_figures as later on later_homes.release = later.release and later_homes.area = later.area
+    left join later_labels on given.release = later_labels.release
+    where later.level is null and list_has_all(later.labels, list_intersect(given.labels, coalesce(later_labels.labels, [])))
     group by all
 ),
 
 -- A larger area is safe if it has the same areas in both studies, and the source's protection moves none of its sums.
 safe_places as (
-    select own.release, source.input, own.level, own.place
-    from (select release, level, place, list(area order by area) as areas from own_homes group by all) as own
+    select later.release, source.input, later.level, later.place
+    from (select release, level, place, list(area order by area) as areas from later_homes group by all) as later
     inner join (select release, input, level, place, list(area order by area) as areas from source_homes group by all) as source
-        on own.release = source.release and own.areas = source.areas
+        on later.release = source.release and later.areas = source.areas
     anti join secrets
         on
             source.release = secrets.release and source.input = secrets.input
             and source.level = secrets.level and source.place = secrets.place
-    where (own.release, source.input) in (select (release, input) from read_inputs where keeps_areas)
+    where (later.release, source.input) in (select (release, input) from read_inputs where keeps_areas)
 ),
 
+-- The later study's totals of those cells, in the places that are not safe.
 secret_totals as (
     select totals.number
     from secret_cells as cells
-    inner join own_homes on cells.release = own_homes.release and cells.area = own_homes.area
+    inner join later_homes on cells.release = later_homes.release and cells.area = later_homes.area
     anti join safe_places as safe
         on
             cells.release = safe.release and cells.input = safe.input
-            and own_homes.level = safe.level and own_homes.place = safe.place
-    inner join own_figures as totals
-        on own_homes.release = totals.release and own_homes.level = totals.level and own_homes.place = totals.area
+            and later_homes.level = safe.level and later_homes.place = safe.place
+    inner join later_figures as totals
+        on later_homes.release = totals.release and later_homes.level = totals.level and later_homes.place = totals.area
     where
         coalesce(totals.stratum = cells.stratum, true)
         and (totals.category is not distinct from cells.category or (totals.category is null and cells.is_total))

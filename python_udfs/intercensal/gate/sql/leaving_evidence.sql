@@ -1,4 +1,5 @@
--- The diagnostics, parameters, explanations, draws and messages that leave. listed.py has the lists that `listed` holds.
+-- Selects the diagnostics, parameters, explanations, draws and messages that leave the warehouse.
+-- The table `listed` has the lists of names in listed.py. `guarded` has the releases that are rounded or withheld.
 
 create temp view areas_with_withheld_cells as
 select distinct study, release, area from figures
@@ -48,13 +49,15 @@ where
     not (
         given.statistic in (select name from listed where list = 'weights_of_samples')
         and given.area is not null
-        and (coalesce(thin.is_one_or_two, false) or (given.study, given.release) in (select (study, release) from opaque_models))
+        and (
+            coalesce(thin.is_one_or_two, false) or (given.study, given.release) in (select (study, release) from withheld_models)
+        )
     )
-    -- Those of a method whose figures for the area stay in.
+    -- A method's statistics of an area stay in if its figures for that area do.
     and (
         thin.area is null
         or coalesce(given.method, given.published_method) = given.published_method
-        or given.method in (select name from listed where list = 'without_own_sample')
+        or given.method in (select name from listed where list = 'ignoring_area_sample')
         or given.statistic in ('outlying_area', 'survey_weight')
     )
     -- A crosstab that is scaled from a sample has that sample's odds ratios.
@@ -67,7 +70,7 @@ create temp view leaving_parameters as
 select given.*
 from kept_parameters as given
 semi join shown on given.study = shown.study and given.release = shown.release
-anti join opaque_models on given.study = opaque_models.study and given.release = opaque_models.release
+anti join withheld_models on given.study = withheld_models.study and given.release = withheld_models.release
 where
     case
         when given.parameter in (select name from listed where list = 'area_parameters')
@@ -85,7 +88,7 @@ where
 create temp view leaving_explanations as
 select * from kept_explanations
 semi join unguarded using (study, release)
-anti join opaque_models using (study, release)
+anti join withheld_models using (study, release)
 anti join (select * from thin_areas where level = 'area' and is_too_small) using (study, release, area);
 
 -- Draws would undo rounding and withholding.
@@ -105,6 +108,7 @@ select
 from kept_draw_sets
 semi join (select * from shown where is_current) using (study, release);
 
+-- Says what each study's messages must not give away.
 -- The last build's settings count too, because it may have refused the study or cut a draft.
 create temp view study_guards as
 with asked as (
@@ -140,7 +144,7 @@ with last_problems as (
     where
         problems.study not in (select study from states where is_retired)
         and ((select is_whole from defaults) or problems.study in (select study from chosen))
-        -- The messages of a draft may state its figures. Those of the current release then stand in.
+        -- The messages of a draft may state its figures. The current release's messages then stand in.
         and (
             problems.code = 'source_withdrawn' or study_guards.has_unseen_build is not true
             or (select with_drafts from defaults)

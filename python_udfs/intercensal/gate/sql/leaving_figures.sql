@@ -1,5 +1,6 @@
--- The cells, totals and changes that leave. The views `leaving_*` still have columns that listed.py keeps in.
+-- Selects the cells, totals and changes that leave the warehouse. These views still have columns that listed.py keeps in.
 
+-- The releases of the edition that are neither rounded nor withheld.
 create temp view unguarded as
 select study, release from shown
 anti join guarded using (study, release);
@@ -21,7 +22,7 @@ left join (
 where
     cells.is_published
     or (
-        (cells.study, cells.release) not in (select (study, release) from opaque_models)
+        (cells.study, cells.release) not in (select (study, release) from withheld_models)
         and (
             thin.area is null
             -- Beside the published figure, any other shows which way a few respondents have pulled it.
@@ -30,7 +31,7 @@ where
                 or list_contains(thin.levels, replace(cells.method, 'direct_', ''))
                 or (
                     list_contains(thin.levels, 'area')
-                    and cells.method not in (select name from listed where list = 'without_own_sample')
+                    and cells.method not in (select name from listed where list = 'ignoring_area_sample')
                 )
             )
         )
@@ -59,7 +60,7 @@ union all by name
 select * from censuses
 semi join shown using (study, release);
 
--- A change is withheld with either of its figures. It is their difference once they are rounded.
+-- A change is withheld with either of its figures. Under rounding, it is the difference of the rounded figures.
 create temp view leaving_changes as
 with ends as (
     select * replace (coalesce(level, 'area') as level) from shown_figures
@@ -73,17 +74,18 @@ measured as (
         1 / later.steps as share_step,
         later.share - earlier.share as rounded_share_change,
         if(
-            later.is_proportion and changes.since = 'census',
+            later.has_denominator and changes.since = 'census',
             round(changes.change / later.round_to) * later.round_to,
             round(later.estimate - earlier.estimate, 9)
         ) as rounded_change,
-        -- A trend's change may be from a census that is not among its figures. It is then measured from the rounded one.
+        -- A proportion's change may be from a census that is not among its figures. It is then shifted to start from
+        -- the rounded census.
         case
-            when not later.is_proportion then 0
+            when not later.has_denominator then 0
             when changes.since = 'census' and changes.level = 'area'
                 then coalesce(censuses.exact_share - censuses.count / nullif(censuses.total, 0), 0)
             else coalesce(earlier.exact_share - earlier.share, 0)
-        end + if(later.is_proportion, coalesce(later.share - later.exact_share, 0), 0) as share_shift
+        end + if(later.has_denominator, coalesce(later.share - later.exact_share, 0), 0) as share_shift
     from kept_changes as changes
     inner join ends as later
         on
@@ -133,16 +135,16 @@ semi join unguarded using (study, release)
 
 union all by name
 
+-- Rounding widens an interval, which may then take in zero. A rounded limit is a whole number of steps, so its sign tells.
 select
     * replace (
         if(
-            count_step is not null and 0 between change_lower and change_upper and change_direction in ('up', 'down'),
-            'unclear', change_direction
+            count_step is not null and change_direction in ('up', 'down'),
+            direction(sign(change_lower), sign(change_upper)), change_direction
         ) as change_direction,
         if(
-            share_step is not null and 0 between share_change_lower and share_change_upper
-            and share_change_direction in ('up', 'down'),
-            'unclear', share_change_direction
+            share_step is not null and share_change_direction in ('up', 'down'),
+            direction(sign(share_change_lower), sign(share_change_upper)), share_change_direction
         ) as share_change_direction
     )
 from rounded;

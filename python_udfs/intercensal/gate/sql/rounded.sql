@@ -1,15 +1,15 @@
--- All that follows from the rounded counts, which are in `figures` by now.
+-- Rounds the rest of the table `figures`, after rounding.py has rounded the counts in it.
 
--- Means do not add up, so each is rounded alone.
+-- A figure that need not agree with any total is rounded alone.
 update figures set estimate = round(round(estimate / round_to) * round_to, 9)
-where is_mean and round_to is not null;
+where rounding_keeps is null and round_to is not null;
 
--- A trend's share in a census's period is a count over a count.
+-- A proportion in a census's period is a count over a count, so it follows the rounded count.
 update figures set
     share = least(estimate / people, 1),
     share_lower = floor(share_lower * people / round_to) * round_to / people,
     share_upper = if(share_upper is null, null, least(ceil(share_upper * people / round_to) * round_to / people, 1))
-where is_proportion and is_count and round_to is not null and people > 0;
+where is_census_fraction and round_to is not null and people > 0;
 
 -- An area's totals are the sums of its rounded cells.
 update figures set estimate = sums.estimate

@@ -1,7 +1,8 @@
--- The disclosure rule of every release that readers have or once had.
--- Reads `states` and the views `kept_*`, which have the warehouse's history.
+-- Works out the disclosure rule of every release that readers have or once had.
+-- `states` has each release with its status, and the views `kept_*` have the rest of the warehouse's history.
 
-create temp table own_rules as
+-- The rule that each release's settings state.
+create temp table stated_rules as
 select
     study, release, status, is_public,
     release > coalesce(max(release) filter (is_public) over (partition by study), 0) as is_after_current,
@@ -15,17 +16,17 @@ select
     end as protect,
     (settings ->> '$.disclosure.min_respondents')::integer as min_respondents,
     -- Such a release may have figures that are withheld only to cover a thin sample.
-    published_method in (select name from listed where list = 'own_sample_methods') or published_method = 'fay_herriot'
-        as shows_samples
+    published_method in (select name from listed where list = 'showing_samples') as shows_samples
 from states
 where is_public or (status = 'withdrawn' and public_from is not null);
 
--- A later release that has a figure of an earlier one would give back what the earlier rule kept in.
+-- The releases that repeat a figure of an earlier release, which may have had a stricter rule.
+-- Under a weaker rule they would give back what the earlier release kept in.
 create temp table repeating as
 with pairs as (
     select later.study, later.release, earlier.release as earlier_release, earlier.shows_samples
-    from own_rules as later
-    inner join own_rules as earlier on later.study = earlier.study and later.release > earlier.release
+    from stated_rules as later
+    inner join stated_rules as earlier on later.study = earlier.study and later.release > earlier.release
     where
         later.is_public
         and (
@@ -60,20 +61,20 @@ inner join cells as earlier
         and later.stratum is not distinct from earlier.stratum and later.category is not distinct from earlier.category
 where earlier.is_published and abs(later.figure - earlier.figure) < 1e-6 * abs(earlier.figure);
 
--- Each release with all those whose rules it keeps, itself among them.
+-- Pairs each release with every release whose rule it must follow, which includes itself.
 create temp table ruling as
 with recursive steps as (
-    -- A later rule holds for earlier releases too. That of a withdrawn release holds until the next one is public.
-    select own.study, own.release, later.study as ruling_study, later.release as ruling_release
-    from own_rules as own
-    inner join own_rules as later on own.study = later.study and own.release < later.release
+    -- A later rule holds for earlier releases too. A withdrawn release's rule holds until the next release is public.
+    select earlier.study, earlier.release, later.study as ruling_study, later.release as ruling_release
+    from stated_rules as earlier
+    inner join stated_rules as later on earlier.study = later.study and earlier.release < later.release
     where later.is_public or later.is_after_current
 
     union all
 
     select repeating.study, repeating.release, earlier.study as ruling_study, earlier.release as ruling_release
     from repeating
-    inner join own_rules as earlier on repeating.study = earlier.study and repeating.earlier_release = earlier.release
+    inner join stated_rules as earlier on repeating.study = earlier.study and repeating.earlier_release = earlier.release
     where earlier.is_public
 
     union all
@@ -82,7 +83,7 @@ with recursive steps as (
 ),
 
 reached as (
-    select study, release, study as ruling_study, release as ruling_release from own_rules
+    select study, release, study as ruling_study, release as ruling_release from stated_rules
     union
     select reached.study, reached.release, steps.ruling_study, steps.ruling_release
     from reached
@@ -91,7 +92,8 @@ reached as (
 
 select * from reached;
 
--- The strictest value of each setting.
+-- The rule that holds for each release: the strictest value of each setting, among the releases that it must follow.
+-- `sets_threshold` and `sets_cv_limit` say that the study itself has the setting, and does not just inherit it.
 create temp table rules as
 with strictest as (
     select
@@ -101,10 +103,10 @@ with strictest as (
         min(given.withhold_cv_above) as withhold_cv_above,
         bool_or(given.protect) as protect,
         max(given.min_respondents) as min_respondents,
-        count(given.withhold_below) filter (given.study = ruling.study) > 0 as has_own_threshold,
-        count(given.withhold_cv_above) filter (given.study = ruling.study) > 0 as has_own_limit
+        count(given.withhold_below) filter (given.study = ruling.study) > 0 as sets_threshold,
+        count(given.withhold_cv_above) filter (given.study = ruling.study) > 0 as sets_cv_limit
     from ruling
-    inner join own_rules as given on ruling.ruling_study = given.study and ruling.ruling_release = given.release
+    inner join stated_rules as given on ruling.ruling_study = given.study and ruling.ruling_release = given.release
     group by ruling.study, ruling.release
 )
 
@@ -116,7 +118,7 @@ select
     coalesce(round_to, withhold_below, withhold_cv_above) is not null as has_rule
 from strictest;
 
--- Each area of a release in each of its places: itself, its larger areas, and the whole study.
+-- Pairs each area of a release with each place that it lies in: itself, its larger areas, and the whole study.
 create temp view homes as
 select study, release, area, 'area' as level, area as place from kept_areas
 union all

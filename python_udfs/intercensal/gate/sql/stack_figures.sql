@@ -1,13 +1,14 @@
--- One stack's figures as protection sees them: by period, or else with all periods taken as one.
+-- Selects the figures to protect in one stack, which is a study's releases under one rule.
+-- With `by_period` each period is apart. Otherwise all the periods of a cell or total make one row.
 -- A small figure is protected in every period at once, because its neighbours in time are close to it.
-with own as (
+with in_stack as (
     select
         *,
-        if(getvariable('by_period'), period, null) as own_period,
-        if(getvariable('by_period'), is_vague and over_time, is_small or (is_vague and not over_time))
+        if(getvariable('by_period'), period, null) as protected_period,
+        if(getvariable('by_period'), is_imprecise and over_time, is_small or (is_imprecise and not over_time))
         and is_impossible is not true as is_sensitive,
-        -- The least that a reader may take it for, once it is rounded.
-        if(is_mean, null, coalesce(floor(estimate / round_to) * round_to, estimate)) as lowest,
+        -- The least that a reader may take it for, once it is rounded. An average has no such bound.
+        coalesce(floor(exact_count / round_to) * round_to, exact_count) as lowest,
         coalesce(small_count, (select small_count from defaults)) as threshold
     from figures
     where stack = getvariable('stack') and is_published
@@ -15,17 +16,18 @@ with own as (
 
 published as (
     select
-        release, level, area, stratum, category, own_period as period,
+        release, level, area, stratum, category, protected_period as period,
         true as is_published,
         any_value(has_dimensions) as has_dimensions,
+        -- How far it can fall before it would be negative.
         coalesce(min(lowest), 'infinity') as room,
-        -- The protection level: it must be able to reach the threshold, and to rise by half of it.
+        -- A reader must be unable to rule out that it is higher by this much: up to the threshold, and by half of that at least.
         max(coalesce(greatest(threshold - lowest, threshold / 2), 1)) filter (is_sensitive) as protection_level,
-        coalesce(max(estimate) = 0 and not any_value(is_mean), false) as is_empty,
-        coalesce(max(if(is_mean, population, estimate)), 0) as size,
+        coalesce(max(exact_count) = 0, false) as is_empty,
+        coalesce(max(in_stack.size), 0) as size,
         count(share) > 0 and category is not null as has_share
-    from own
-    group by release, level, area, stratum, category, own_period
+    from in_stack
+    group by release, level, area, stratum, category, protected_period
 ),
 
 -- A later release or study may publish the sums of any larger area, so protection keeps them still where it can.

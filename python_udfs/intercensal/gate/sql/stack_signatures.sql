@@ -1,11 +1,12 @@
--- Counts by which one stack's areas and labels can be recognised under other names: the census's, if there is one.
+-- Selects the numbers of people by which areas and labels can be recognised under other names, in one stack (a study's
+-- releases under one rule). They are the census's counts if a release has them, and otherwise those of its first period.
 with counts as (
     select release, area, stratum, category, count as value, 1 as preference from census_cells
-    where stack = getvariable('stack') and (study, release) not in (select (study, release) from guarded where is_mean)
+    where stack = getvariable('stack') and is_additive
 
     union all
 
-    select release, area, stratum, category, if(is_mean, population, estimate), 2 from figures
+    select release, area, stratum, category, size, 2 from figures
     where stack = getvariable('stack') and is_published and level is null
     qualify period is not distinct from min(period) over (partition by release)
 )

@@ -1,8 +1,9 @@
--- The populations of one stack's means, if an area has the same mean twice with different ones.
--- Its larger area's means are then two equations for the same unknowns, where otherwise each has its own.
+-- Selects the populations that weight the averages of one stack (a study's releases under one rule), by release and period.
+-- They matter only if an area has the same average twice, with different populations. Its larger area's two averages are
+-- then two equations for the same unknowns. Otherwise each equation has unknowns of its own, and this gives no rows.
 with cells as (
-    select release, period, area, estimate, population from figures
-    where stack = getvariable('stack') and is_mean and is_published and level is null and population > 0
+    select release, period, area, estimate, weight as population from figures
+    where stack = getvariable('stack') and is_published and level is null and weight > 0
 )
 
 select dense_rank() over (order by release, period) as layer, area, population from cells

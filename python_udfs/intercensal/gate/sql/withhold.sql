@@ -1,4 +1,4 @@
--- Marks the figures that `withheld` lists, in every release of their stack.
+-- Marks the figures that `withheld` lists, in every release of their stack (a study's releases under one rule).
 update figures set is_withheld = true
 from (select distinct * from withheld) as listed_figures
 where

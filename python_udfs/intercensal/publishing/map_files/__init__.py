@@ -1,4 +1,4 @@
-"""One study as a file for a GIS: one feature an area, with its figures as fields."""
+"""Publishes one study as a file for a GIS: one feature for each area, with its figures as fields."""
 
 from intercensal.common.problems import CommandError, UsageError, listed
 from intercensal.common.progress import announce
@@ -12,9 +12,11 @@ from intercensal.publishing.replacing import replacing
 _REMEDY = "Give it boundaries, or coordinates in its areas, and build it again."
 
 
-def publish(figures: Outgoing, target: Target) -> None:
+def publish(edition: Outgoing, target: Target) -> None:
+    """Write the map file. If the study has no current release, remove the file that an earlier publish wrote."""
     form = geojson if target.form == "geojson" else geopackage
-    if (study := _chosen(figures, next(iter(target.studies), None))) is None:
+    study = _chosen(edition, target.studies[0] if target.studies else None)
+    if study is None:
         # The file would go on showing a release that was withdrawn.
         if target.path.is_file() and form.is_ours(target.path):
             target.path.unlink()
@@ -25,11 +27,14 @@ def publish(figures: Outgoing, target: Target) -> None:
         form.write(layer, draft)
 
 
-def _chosen(figures: Outgoing, name: str | None) -> Released | None:
-    """None if the study to map has no current release."""
-    studies = {release["study"]: Released(figures, release) for release in figures.releases}
-    placed = [one for one in studies if studies[one].system is not None]
-    if not placed and figures.rows("from chosen anti join shown using (study)"):
+def _chosen(edition: Outgoing, name: str | None) -> Released | None:
+    """Return the edition's one study that has shapes or centres, or None if the study has no current release.
+
+    `name` is the study that the user asked for, if any.
+    """
+    studies = {release["study"]: Released(edition, release) for release in edition.releases}
+    placed = [key for key, study in studies.items() if study.system is not None]
+    if not placed and edition.rows("from chosen anti join shown using (study)"):
         return None
     if not placed:
         lacking = f'The study "{name}" has no' if name else "No study has"

@@ -1,4 +1,4 @@
-"""Features as GeoJSON (RFC 7946), one on each line."""
+"""Writes features as GeoJSON (RFC 7946), one on each line."""
 
 import json
 import sys
@@ -9,7 +9,7 @@ import shapely
 from intercensal.publishing.map_files.features import WGS_84, Features
 
 MOST_FIELDS = sys.maxsize
-# A GIS that saves the file lays it out differently.
+# A file that starts like this is ours. A GIS that saves the file lays it out differently.
 _START = '{"type":"FeatureCollection","generator":"intercensal",'
 
 
@@ -22,7 +22,8 @@ def write(features: Features, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f'{_START}{_as_json(members)[1:-1]},"features":[')
         for number, (fields, geometry) in enumerate(rows):
-            file.write(f'{"," * bool(number)}\n{{"type":"Feature","properties":{_as_json(fields)},')
+            separator = "," if number else ""
+            file.write(f'{separator}\n{{"type":"Feature","properties":{_as_json(fields)},')
             file.write(f'"geometry":{geometry or "null"}}}')
         file.write("\n]}\n")
 

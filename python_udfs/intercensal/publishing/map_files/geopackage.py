@@ -1,4 +1,4 @@
-"""Features as a GeoPackage with one layer, through GDAL."""
+"""Writes features as a GeoPackage with one layer, through GDAL."""
 
 import re
 import shutil
@@ -23,15 +23,17 @@ def write(features: Features, path: Path) -> None:
     moment = features.released_at.strftime("%Y-%m-%dT%H:%M:%S.000Z")
     table = features.fields.to_arrow()
     texts = (pa.large_string(), pa.string_view())
-    table = table.cast(pa.schema(one.with_type(pa.string()) if one.type in texts else one for one in table.schema))
+    fields = [field.with_type(pa.string()) if field.type in texts else field for field in table.schema]
+    table = table.cast(pa.schema(fields))
     # GDAL reads a meaning into some paths, so it writes under a plain name.
     with tempfile.TemporaryDirectory() as scratch:
+        plain = Path(scratch) / "map.gpkg"
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": moment})
         try:
             pyogrio.write_arrow(
                 table.append_column("geom", pa.array(shapely.to_wkb(features.geometries), pa.binary())),
-                plain := Path(scratch) / "map.gpkg",
-                # SQLite and the standard keep these beginnings for themselves.
+                plain,
+                # SQLite and the standard reserve the names that start like this.
                 layer=re.sub(r"(?i)^(?=sqlite_|gpkg|rtree_)", "study_", features.name),
                 driver="GPKG",
                 geometry_name="geom",
@@ -49,7 +51,10 @@ def write(features: Features, path: Path) -> None:
 
 
 def is_ours(path: Path) -> bool:
-    """A GIS that edits the layer moves its time of change. One that saves a layer or a style adds it to the list."""
+    """Whether the file is as intercensal wrote it. Raises PermissionError if a GIS has it open.
+
+    A GIS that edits the layer moves its time of change. One that saves a layer or a style adds a row to the contents.
+    """
     if path.with_name(f"{path.name}-wal").exists():
         raise PermissionError(path)
     try:

@@ -1,20 +1,28 @@
 // The box that finds an area, or a larger one, by its name or code.
 const MOST_FOUND = 8;
 
+// Returns the best few places whose titles have every word of the query. Exact matches come first, and then titles that
+// start with it.
 function areasMatching(study, query) {
   const words = wordsOf(query), typed = words.join(" ");
   if (!typed) return [];
   const found = [...study.codes.keys()].filter((area) => words.every((word) => study.searchable[area].includes(word)));
   const isExact = (area) => [study.codes[area], study.names[area] ?? ""].some((text) => text.length === typed.length && fold(text) === typed);
-  const ranks = new Map(found.map((area) => [area, isExact(area) ? 0 : study.searchable[area].startsWith(typed) ? 1 : 2]));
+  const rankOf = (area) => {
+    if (isExact(area)) return 0;
+    return study.searchable[area].startsWith(typed) ? 1 : 2;
+  };
+  const ranks = new Map(found.map((area) => [area, rankOf(area)]));
   // Areas are often named after their larger area, and would crowd it out.
-  return found.sort((one, other) => ranks.get(one) - ranks.get(other) || study.isLarger(other) - study.isLarger(one)).slice(0, MOST_FOUND);
+  return found.sort((a, b) => ranks.get(a) - ranks.get(b) || study.isLarger(b) - study.isLarger(a)).slice(0, MOST_FOUND);
 }
 
+// Makes the box in `holder` list matches as the reader types. `choose(place)` is called with the one that they pick.
 function startFinder(holder, study, id, choose) {
   const [box, list] = [holder.querySelector("input"), holder.querySelector("ul")];
   let found = [], current = 0;
-  box.setAttribute("aria-controls", (list.id = id));
+  list.id = id;
+  box.setAttribute("aria-controls", id);
 
   function show(isOpen) {
     const items = found.map((area, k) => {

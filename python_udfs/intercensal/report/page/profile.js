@@ -1,13 +1,16 @@
-// What is shown of one place.
+// The profile of one `place`, which is the number of an area or a larger area. A `choice` holds the number of a label
+// for each key. Each part returns its elements, or false if the study has nothing for it.
 const EXTREMES = 5;
 
-// The figures that stand side by side: each census up to the chosen period, the survey, the estimate and the larger area.
+// Returns the figures to compare, as {name, figure, colour}: each census up to the chosen period, the survey, the
+// estimate and the larger area. A figure is [value, lower, upper].
 function sources(study, choice, place) {
-  const cell = study.cell(choice, place), parent = study.parentOf(place), isAmount = study.correctsCensus || study.isMean;
-  const array = isAmount ? "estimate" : "share", closing = study.labels.period.indexOf(study.closingPeriod ?? NaN);
+  const cell = study.cell(choice, place), parent = study.parentOf(place), array = study.compared;
+  const censusArray = { share: "census_share", estimate: "census_count" }[array];
+  const closing = study.labels.period.indexOf(study.closingPeriod ?? NaN);
   const at = (position) => [study.value(array, position), NaN, NaN];
   return [
-    { name: capital(study.baseline), figure: study.withInterval(isAmount ? "census_count" : "census_share", cell), colour: OTHER },
+    { name: capital(study.baseline), figure: study.withInterval(censusArray, cell), colour: OTHER },
     closing >= 0 && choice.period >= closing && { name: `${study.closingPeriod} census`, figure: at(study.cell({ ...choice, period: closing }, place)), colour: OTHER },
     !study.correctsCensus && { name: "Survey", figure: study.withInterval("survey", cell), colour: SURVEY },
     !study.isCounted(choice) && { name: "Estimate", figure: study.withInterval(array, cell), colour: ESTIMATE },
@@ -15,33 +18,44 @@ function sources(study, choice, place) {
   ].filter(Boolean);
 }
 
+// Plots the census, the survey, the estimate and the larger area on one scale.
 function comparison(study, choice, place) {
   const rows = sources(study, choice, place).filter(({ figure }) => known(figure[0])), parent = study.parentOf(place);
   const added = study.correctsCensus && parent >= 0 ? study.value("change", study.cell(choice, parent)) : NaN;
-  return rows.length > 0 && [
-    element("h4", {}, `${study.isMean ? "Means" : study.correctsCensus ? "Counts" : "Shares"}, with ${study.confidence} intervals`),
-    sideBySide(rows, study.correctsCensus || study.isMean ? study.amount : percent),
-    ["Survey", "Estimate"].every((one) => rows.some(({ name }) => name === one)) && element("small", {}, "Quote the estimate. The survey's interval allows for sampling alone."),
+  if (!rows.length) return false;
+  const { what, show } = {
+    share: { what: "Shares", show: percent },
+    estimate: { what: `${capital(study.measure.figure)}s`, show: study.amount },
+  }[study.compared];
+  const has = (name) => rows.some((row) => row.name === name);
+  return [
+    element("h4", {}, `${what}, with ${study.confidence} intervals`),
+    sideBySide(rows, show),
+    has("Survey") && has("Estimate") && element("small", {}, "Quote the estimate. The survey's interval allows for sampling alone."),
     known(added) && element("p", {}, `${study.name(parent)}: ${study.changeText(added)} on the census count.`),
   ];
 }
 
-// The steps to the estimate, and how far each has moved since the last release.
+// Tabulates the steps that add up to the estimate, and how far each has moved since the last release.
 function explanation(study, choice, place) {
   const cell = study.cell(choice, place), names = stepNames(study), isCount = known(study.value("estimate", cell));
-  const show = isCount ? study.amount : percent, of = (kind, step) => study.value(`${kind}_${step}`, cell);
-  const steps = study.steps.filter((step) => of("step", step) || of("revision", step));
+  const show = isCount ? study.amount : percent;
+  const added = (step) => study.value(`step_${step}`, cell) || 0;
+  const moved = (step) => study.value(`revision_${step}`, cell) || 0;
+  const steps = study.steps.filter((step) => added(step) || moved(step));
   if (!steps.length || study.isCounted(choice)) return false;
-  const revised = steps.reduce((sum, step) => sum + (of("revision", step) || 0), 0), isRevised = steps.some((step) => of("revision", step));
+  const revised = steps.reduce((sum, step) => sum + moved(step), 0), isRevised = steps.some(moved);
   const line = (name, value, move, attributes = {}) => element(
     "tr",
     attributes,
     element("td", {}, name),
     element("td", { class: "number" }, value),
-    isRevised && element("td", { class: "number" }, withSign(move || 0, show)),
+    isRevised && element("td", { class: "number" }, withSign(move, show)),
   );
-  const heads = element("tr", {}, element("th", {}, "Step"), ["Adds", isRevised && `Since release ${study.earlierRelease}`].map((text) => text && element("th", { class: "number" }, text)));
-  const rows = steps.map((step, k) => line(names[step], k ? withSign(of("step", step) || 0, show) : show(of("step", step) || 0), of("revision", step)));
+  const head = (text) => element("th", { class: "number" }, text);
+  const heads = element("tr", {}, element("th", {}, "Step"), head("Adds"), isRevised && head(`Since release ${study.earlierRelease}`));
+  // The first step is the starting figure, so it has no sign.
+  const rows = steps.map((step, k) => line(names[step], k ? withSign(added(step), show) : show(added(step)), moved(step)));
   const total = line("Estimate", show(study.value(isCount ? "estimate" : "share", cell)), revised, { class: "chosen" });
   return [
     element("h4", {}, "Why this figure"),
@@ -50,17 +64,22 @@ function explanation(study, choice, place) {
   ];
 }
 
+// Charts the place's figure over time, with its survey and its larger area.
 function series(study, choice, place) {
-  const periods = study.labels.period, array = study.isMean ? "estimate" : "share", parent = study.parentOf(place);
-  const path = (name, own) => periods.map((_, period) => (own < 0 ? [NaN] : study.withInterval(name, study.cell({ ...choice, period }, own))));
+  const periods = study.labels.period, array = study.measure.compared, parent = study.parentOf(place);
+  const path = (name, where) => {
+    if (where < 0) return periods.map(() => [NaN]);
+    return periods.map((_, period) => study.withInterval(name, study.cell({ ...choice, period }, where)));
+  };
   const [estimates, surveys, larger] = [path(array, place), path("survey", place), path(array, parent)];
   const isDrawn = (figures) => figures.some(([value]) => known(value));
   if (periods.length < 2 || !isDrawn(estimates)) return false;
   const key = ["Line and band: the estimate.", isDrawn(surveys) && " Orange dots: the survey.", isDrawn(larger) && ` Dashes: ${study.name(parent)}.`];
-  const tick = measuresOf(study).find((measure) => measure.array === array).limit;
+  const tick = indicatorsOf(study).find((indicator) => indicator.array === array).limit;
   return [element("h4", {}, "Over time"), overTime(periods, estimates, surveys, larger, tick), element("small", {}, key)];
 }
 
+// Tabulates the census, the survey, the estimate and the larger area for every category.
 function everyCategory(study, choice, place) {
   if (study.labels.category.length < 2) return false;
   const rows = study.labels.category.map((_, category) => sources(study, { ...choice, category }, place));
@@ -77,25 +96,28 @@ function everyCategory(study, choice, place) {
   return shown.length > 0 && [element("h4", {}, "Every category"), element("table", {}, head, element("tbody", {}, rows.map(line)))];
 }
 
-// Shown until an area is chosen. Unreliable figures would crowd both ends, so they are passed over.
-function extremes(study, state, measure) {
+// Lists the highest and lowest areas on the map's indicator, which are shown until a place is chosen. Unreliable
+// figures would crowd both ends, so they are passed over.
+function extremes(study, state, indicator) {
   const hint = element("p", { class: "lead" }, `Choose an area ${study.has("rings") ? "on the map, " : ""}by name or in the table, to see its profile.`);
-  if (!measure) return [hint];
-  const values = Float64Array.from({ length: study.areas }, (_, area) => study.value(measure.array, study.cell(state, area)));
-  const isUsable = (area) => known(values[area]) && (measure.key === "precision" || study.grade(study.cell(state, area)) !== "unreliable");
-  const areas = [...values.keys()].filter(isUsable).sort((one, other) => values[other] - values[one]);
+  if (!indicator) return [hint];
+  const values = Float64Array.from({ length: study.areas }, (_, area) => study.value(indicator.array, study.cell(state, area)));
+  const isUsable = (area) => known(values[area]) && (indicator.key === "precision" || study.grade(study.cell(state, area)) !== "unreliable");
+  const areas = [...values.keys()].filter(isUsable).sort((a, b) => values[b] - values[a]);
   const line = (place) => {
     const link = element("a", { href: study.link({ ...state, place }) }, study.title(place));
-    return element("tr", {}, element("td", {}, link), element("td", { class: "number" }, measure.text(values[place])));
+    return element("tr", {}, element("td", {}, link), element("td", { class: "number" }, indicator.text(values[place])));
   };
   const list = (title, some) => element("table", {}, element("caption", {}, title), element("tbody", {}, some.map(line)));
   if (areas.length < 2 * EXTREMES) return [hint];
   const caveat = element("small", {}, "Areas close in rank may not really differ. Unreliable figures are left out.");
-  return [hint, list("Highest", areas.slice(0, EXTREMES)), list("Lowest", areas.slice(-EXTREMES).reverse()), measure.key === "precision" ? "" : caveat];
+  return [hint, list("Highest", areas.slice(0, EXTREMES)), list("Lowest", areas.slice(-EXTREMES).reverse()), indicator.key === "precision" ? "" : caveat];
 }
 
+// Returns all the elements of the chosen place's profile. Its button calls `close`.
 function profileOf(study, state, close) {
-  const { place } = state, parent = study.parentOf(place), flag = !study.isLarger(place) && Object.hasOwn(study.flagged, study.codes[place]);
+  const { place } = state, parent = study.parentOf(place);
+  const isFlagged = !study.isLarger(place) && Object.hasOwn(study.flagged, study.codes[place]);
   const home = parent >= 0 && study.placeLevels[parent] !== "all" && [" · In ", element("a", { href: study.link({ ...state, place: parent }) }, study.name(parent))];
   const paragraph = (parts, attributes = {}) => parts && element("p", attributes, parts);
   return [
@@ -105,9 +127,9 @@ function profileOf(study, state, close) {
     leadSentence(study, state, place),
     paragraph(certaintySentence(study, state, place)),
     paragraph(changeSentence(study, state, place)),
-    flag && paragraph(study.flagged[study.codes[place]], { class: "notice" }),
+    isFlagged && paragraph(study.flagged[study.codes[place]], { class: "notice" }),
     comparison(study, state, place),
-    paragraph(ownSampleSentence(study, state, place)),
+    paragraph(sampleSentence(study, state, place)),
     series(study, state, place),
     explanation(study, state, place),
     everyCategory(study, state, place),

@@ -1,64 +1,34 @@
-// Finds the area under each pixel once for a view. Recolouring and hovering then cost nothing per shape.
+// Fills the map's shapes. The area under each pixel is found once for a view, so that recolouring and hovering cost
+// nothing per shape.
 const PLAIN = 0, HATCHED = 1, DOTTED = 2;
-// A pixel's bytes as one little-endian number.
+// Returns an opaque pixel's four bytes as one little-endian number.
 const pixelOf = ([red, green, blue]) => (255 << 24) | (blue << 16) | (green << 8) | red;
-const SEA = pixelOf([255, 255, 255]), GROUND = pixelOf([222, 227, 232]), COAST = pixelOf([140, 151, 162]), INK = pixelOf([57, 66, 76]);
+const SEA = pixelOf([255, 255, 255]), GROUND = pixelOf([222, 227, 232]);
+const COAST = pixelOf([140, 151, 162]), INK = pixelOf([57, 66, 76]);
+// Returns white for a dark pixel, and ink for a light one. The green byte stands for lightness.
 const contrastTo = (pixel) => (((pixel >> 8) & 255) < 130 ? SEA : INK);
-const halfway = (one, other) => (((one & 0xfefefe) >>> 1) + ((other & 0xfefefe) >>> 1)) | (255 << 24);
-
-class Outlines {
-  constructor({ rings, points, east, south }) {
-    const running = (counts) => {
-      const sums = new Int32Array(counts.length + 1);
-      for (let k = 0; k < counts.length; k++) sums[k + 1] = sums[k] + counts[k];
-      return sums;
-    };
-    [this.firstRing, this.firstPoint] = [running(rings), running(points)];
-    [this.x, this.y] = [running(east).subarray(1), running(south).subarray(1)];
-    this.placed = [...rings.keys()].filter((area) => rings[area] > 0);
-    this.boxes = Array.from(rings, (_, area) => this.boxOf(this.firstRing[area], this.firstRing[area + 1]));
-    this.sizes = this.boxes.map(([left, top, right, bottom]) => Math.max(right - left, bottom - top));
-    // Large areas first, so that one without a hole does not hide its enclave.
-    this.placed.sort((one, other) => this.sizes[other] - this.sizes[one]);
-    this.whole = this.boxOf(0, points.length);
-  }
-
-  boxOf(fromRing, toRing) {
-    const box = [Infinity, Infinity, -Infinity, -Infinity];
-    for (let k = this.firstPoint[fromRing]; k < this.firstPoint[toRing]; k++) {
-      if (this.x[k] < box[0]) box[0] = this.x[k];
-      if (this.y[k] < box[1]) box[1] = this.y[k];
-      if (this.x[k] > box[2]) box[2] = this.x[k];
-      if (this.y[k] > box[3]) box[3] = this.y[k];
-    }
-    return box;
-  }
-
-  isPlaced(area) {
-    return this.firstRing[area + 1] > this.firstRing[area];
-  }
-}
+// Returns the mean of two pixels, byte by byte.
+const halfway = (a, b) => (((a & 0xfefefe) >>> 1) + ((b & 0xfefefe) >>> 1)) | (255 << 24);
 
 class Raster {
-  // A point (x, y) is at the pixel (x * scale + left, y * scale + top). With a radius, areas are discs.
-  constructor(outlines, width, height, view, radius) {
-    Object.assign(this, { outlines, width, height, view, radius, crossings: new Int32Array(1024) });
+  // In the `view`, the point (x, y) is at the pixel (x * scale + left, y * scale + top). With a radius, areas are discs.
+  constructor(outlines, canvas, view, radius) {
+    const { width, height } = canvas, { scale, left, top } = view;
+    Object.assign(this, { outlines, canvas, width, height, view, radius, crossings: new Int32Array(1024) });
     this.areas = new Int32Array(width * height).fill(-1);
-    const { scale, left, top } = view;
-    for (const area of outlines.placed) {
+    for (const area of outlines.inView(view, canvas, radius)) {
       const box = outlines.boxes[area];
-      const isOutside = box[2] * scale + left < -radius || box[0] * scale + left > width + radius
-        || box[3] * scale + top < -radius || box[1] * scale + top > height + radius;
-      if (isOutside) continue;
       if (radius) this.disc(area, box[0] * scale + left, box[1] * scale + top);
       else this.polygons(area);
     }
   }
 
+  // Returns the area at a pixel, or -1.
   at(x, y) {
     return x >= 0 && x < this.width && y >= 0 && y < this.height ? this.areas[Math.floor(y) * this.width + Math.floor(x)] : -1;
   }
 
+  // Marks the pixels of a disc about (x, y) as the area's.
   disc(area, x, y) {
     const { radius, width } = this;
     const column = (place) => Math.max(0, Math.min(width, Math.round(place)));
@@ -68,7 +38,8 @@ class Raster {
     }
   }
 
-  // Scanline filling by winding number. A crossing is its pixel's number, doubled, plus one if the edge goes down.
+  // Marks the pixels of an area's shape, by scanline filling with the winding rule. Each place where an edge crosses a
+  // row is stored as twice its pixel's number, plus one if the edge goes down, so that one sort orders them all.
   polygons(area) {
     const { outlines: { x, y, firstRing, firstPoint }, view: { scale, left, top }, width, height } = this;
     let count = 0;
@@ -96,19 +67,22 @@ class Raster {
     }
   }
 
-  // `colours` and `patterns` are by area. `grain` is the number of pixels in one of the page's.
-  painted(colours, patterns, grain) {
+  // Paints the canvas. Each area has a colour, as [red, green, blue], and a pattern. `pixelRatio` is the number of the
+  // canvas's pixels across one of the page's.
+  paint(colours, patterns, pixelRatio) {
+    const pixelColours = Int32Array.from(colours, pixelOf);
     const { areas, width, height, radius, outlines: { sizes }, view: { scale } } = this;
     const image = new ImageData(width, height), pixels = new Int32Array(image.data.buffer);
-    const gap = Math.round(5 * grain), dot = Math.round(1.5 * grain), line = Math.max(1, Math.round(0.6 * grain));
+    const gap = Math.round(5 * pixelRatio), dot = Math.round(1.5 * pixelRatio), line = Math.max(1, Math.round(0.6 * pixelRatio));
     // Pale points would be lost on white.
     const empty = radius ? GROUND : SEA;
-    // Borders would cover the smallest areas, and so hide their colours.
-    const bordered = radius ? (radius > 2.5 * grain ? -1 : Infinity) : (7 * grain) / scale;
+    // Borders would cover the smallest areas, and so hide their colours. Only those over this size get one.
+    let bordered = (7 * pixelRatio) / scale;
+    if (radius) bordered = radius > 2.5 * pixelRatio ? -1 : Infinity;
     for (let row = 0, k = 0; row < height; row++) {
       for (let column = 0; column < width; column++, k++) {
         const area = areas[k], right = column + 1 < width ? areas[k + 1] : area, below = row + 1 < height ? areas[k + width] : area;
-        let pixel = area < 0 ? empty : colours[area];
+        let pixel = area < 0 ? empty : pixelColours[area];
         if (area >= 0 && patterns[area] !== PLAIN) {
           if (patterns[area] === DOTTED) pixel = row % gap < dot && column % gap < dot ? INK : pixel;
           else if ((row + column) % gap < line) pixel = contrastTo(pixel);
@@ -121,6 +95,6 @@ class Raster {
         pixels[k] = pixel;
       }
     }
-    return image;
+    this.canvas.getContext("2d").putImageData(image, 0, 0);
   }
 }

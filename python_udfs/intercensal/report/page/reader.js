@@ -1,8 +1,10 @@
-// The reader's one state lives in the address. Every change makes a new address, and everything on the page follows that.
+// Starts the page. The reader's state (study, place, labels and indicator) lives in the address. Every change makes a
+// new address, and everything on the page follows that.
 class Reader {
   constructor() {
     this.sections = [...document.querySelectorAll("section")];
-    [this.tabs, this.menu] = [[...document.querySelectorAll("nav a")], document.querySelector("nav select")];
+    this.tabs = [...document.querySelectorAll("nav a")];
+    this.menu = document.querySelector("nav select");
     Object.assign(this, { studies: [], explorers: [], current: -1, title: document.title });
   }
 
@@ -10,13 +12,17 @@ class Reader {
     return new URLSearchParams(location.hash.slice(1));
   }
 
+  // The number of the study that the address names, or -1.
   get wanted() {
     return this.sections.findIndex((section) => section.dataset.study === this.address.get("study"));
   }
 
-  // The study that is asked for is shown before the others are unpacked.
+  // Unpacks and shows the study that is asked for, then unpacks the others, and then follows the address.
   async start() {
-    const first = Math.max(this.wanted, 0), read = async (k) => (this.studies[k] = await Study.read(this.sections[k].querySelector("script")));
+    const first = Math.max(this.wanted, 0);
+    const read = async (k) => {
+      this.studies[k] = await Study.read(this.sections[k].querySelector("script"));
+    };
     this.sections.forEach((section, k) => (section.hidden = k !== first));
     await read(first);
     this.follow();
@@ -24,16 +30,20 @@ class Reader {
     await Promise.all([...this.sections.keys()].filter((k) => k !== first).map(read));
     addEventListener("hashchange", () => this.follow());
     // A link to the profile that is already open changes no address, and must still lead there.
-    addEventListener("click", ({ target }) => target.hash === location.hash && target.closest("section") && this.explorers[this.current].reveal());
+    addEventListener("click", ({ target }) => {
+      if (target.hash === location.hash && target.closest("section")) this.explorers[this.current].reveal();
+    });
     this.menu?.addEventListener("change", () => this.go(this.tabs[this.menu.selectedIndex].hash));
     this.follow();
   }
 
+  // Moves to an address, as a new entry of the browser's history.
   go(link) {
     if (link !== location.hash) history.pushState(null, "", link);
     this.follow();
   }
 
+  // Shows the state that the address names, with a notice of any part of it that the report lacks.
   follow() {
     const { address } = this, number = Math.max(this.wanted, 0), study = this.studies[number];
     const isLost = address.has("study") && this.wanted < 0;
@@ -41,7 +51,8 @@ class Reader {
     const isNew = number !== this.current, before = isNew ? -1 : this.explorers[number].state.place;
     this.current = number;
     this.sections.forEach((section, k) => (section.hidden = k !== number));
-    const explorer = (this.explorers[number] ??= new Explorer(this.sections[number], study, (link) => this.go(link)));
+    this.explorers[number] ??= new Explorer(this.sections[number], study, (link) => this.go(link));
+    const explorer = this.explorers[number];
     explorer.show(state);
     this.markTabs(study.link(state), isNew);
     document.title = [state.place >= 0 && study.name(state.place), study.heading, this.title].filter(Boolean).join(" · ");
@@ -54,7 +65,8 @@ class Reader {
     else if (state.place >= 0 && state.place !== before) explorer.reveal();
   }
 
-  // A tab keeps what its study shares with this one, and the rest as the reader last had it there.
+  // Marks the present study's tab, and updates the other tabs' links. Each keeps what its study shares with the present
+  // state, and has the rest as the reader last left it there.
   markTabs(link, isNew) {
     const address = new URLSearchParams(link.slice(1));
     this.tabs.forEach((tab, k) => {

@@ -1,40 +1,84 @@
-// A profile's figures in words.
+// Puts a profile's figures into sentences. A `choice` holds the number of a label for each key, and a `place` is the
+// number of an area or a larger area.
 const GRADES = {
   good: "precise enough for most uses",
   caution: "to be used with care",
   unreliable: "too uncertain to rely on",
 };
 
+const bold = (text) => element("b", {}, text);
+
+// Returns the phrase that limits a count to the chosen label of a key, or "" if it is a sum over that key.
 function described(study, key, choice) {
   const label = study.labels[key][choice[key]];
   if (label === null) return "";
   return study.headers[key] === key ? ` in the ${key} “${label}”` : ` whose ${study.headers[key]} is “${label}”`;
 }
 
-// What is counted, how many, out of how many, where and when.
+// Returns the profile's headline: what is counted, how many, out of how many, where and when.
 function leadSentence(study, choice, place) {
-  const cell = study.cell(choice, place), when = study.when(choice), { unit, columns } = study;
-  const where = study.placeLevels[place] === "all" ? "all areas together" : study.name(place);
-  const opening = when === null ? "" : `In ${when}, `, sentence = (...parts) => element("p", { class: "headline" }, opening, parts);
-  const start = (text) => (opening ? text : text[0].toUpperCase() + text.slice(1));
+  const cell = study.cell(choice, place), when = study.when(choice);
+  const headline = (...parts) => element("p", { class: "headline" }, ...parts);
   if (!study.exists(cell)) {
-    const why = study.isLarger(place) ? "No figure is published for this larger area." : `${study.absence}.`;
-    return element("p", { class: "headline" }, element("b", {}, why));
+    return headline(bold(study.isLarger(place) ? "No figure is published for this larger area." : `${study.absence}.`));
   }
-  const [count, share] = [study.value("estimate", cell), study.value("share", cell)], bold = (text) => element("b", {}, text);
-  const isCounted = study.isCounted(choice), about = isCounted ? "" : "an estimated ";
-  if (study.isMean) {
-    return sentence(start(`the mean${columns.mean ? ` ${columns.mean}` : ""} in ${where} was ${about}`), bold(study.amount(count)), unit ? ` ${unit}.` : ".");
-  }
-  const yes = unit ? ` ${unit}` : columns.count ? ` counted as “${columns.count}”` : "";
-  if (!known(count)) return sentence(start(`the share${unit ? " of" : ""}${yes} in ${where} was ${about}`), bold(percent(share)), ".");
-  const category = described(study, "category", choice), stratum = described(study, "stratum", choice), outOf = study.outOf(choice, place);
-  const what = study.isProportion ? yes : `${unit ? ` ${unit}` : ""}${category || (unit || stratum ? "" : " in all")}`;
-  const all = study.isProportion && columns.total ? ` counted as “${columns.total}”` : stratum || " in all";
-  const rest = known(share) && known(outOf) ? `, out of ${whole(outOf)}${all}. That is ${percent(share)}.` : `${category && stratum ? " and" : ""}${stratum}.`;
-  return sentence(`${opening || !study.isLarger(place) ? where : start(where)} had ${about}`, bold(whole(count)), what, rest);
+  const facts = {
+    where: study.placeLevels[place] === "all" ? "all areas together" : study.name(place),
+    about: study.isCounted(choice) ? "" : "an estimated ",
+    estimate: study.value("estimate", cell),
+    share: study.value("share", cell),
+    outOf: study.outOf(choice, place),
+    category: described(study, "category", choice),
+    stratum: described(study, "stratum", choice),
+  };
+  const [first, ...rest] = CLAUSES[study.measure.name](study, facts);
+  if (when !== null) return headline(`In ${when}, `, first, rest);
+  // An area's name or code keeps its case.
+  const startsWithArea = !study.isLarger(place) && first.startsWith(`${facts.where} had `);
+  return headline(startsWithArea ? first : capital(first), rest);
 }
 
+// Each measure's main clause of the headline, as a list of texts and elements.
+const CLAUSES = { count: countClause, proportion: proportionClause, mean: meanClause };
+
+function countClause(study, facts) {
+  const { where, about, estimate, category, stratum } = facts;
+  if (!known(estimate)) return shareClause(study, facts);
+  const unit = study.unit ? ` ${study.unit}` : "";
+  const what = unit || category || stratum ? unit + category : " in all";
+  const withoutShare = category && stratum ? ` and${stratum}.` : `${stratum}.`;
+  return [`${where} had ${about}`, bold(whole(estimate)), what, outOfClause(facts, stratum || " in all") || withoutShare];
+}
+
+function proportionClause(study, facts) {
+  const { where, about, estimate } = facts, { total } = study.columns;
+  if (!known(estimate)) return shareClause(study, facts);
+  const all = total ? ` counted as “${total}”` : " in all";
+  return [`${where} had ${about}`, bold(whole(estimate)), whoIsCounted(study), outOfClause(facts, all) || "."];
+}
+
+function meanClause({ columns, unit, amount }, { where, about, estimate }) {
+  const what = columns.mean ? `mean ${columns.mean}` : "mean";
+  return [`the ${what} in ${where} was ${about}`, bold(amount(estimate)), unit ? ` ${unit}.` : "."];
+}
+
+// The main clause for a figure that has a share but no count.
+function shareClause(study, { where, about, share }) {
+  return [`the share${study.unit ? " of" : ""}${whoIsCounted(study)} in ${where} was ${about}`, bold(percent(share)), "."];
+}
+
+// Says what a count is out of and what share that is, or nothing if either is unknown. `all` describes the total.
+function outOfClause({ share, outOf }, all) {
+  return known(share) && known(outOf) ? `, out of ${whole(outOf)}${all}. That is ${percent(share)}.` : "";
+}
+
+// Names those who are counted, by the study's unit or else by the user's name for the column of counts.
+function whoIsCounted({ unit, columns }) {
+  if (unit) return ` ${unit}`;
+  return columns.count ? ` counted as “${columns.count}”` : "";
+}
+
+// Says how sure the figure is: its interval and its grade, or why it has none.
 function certaintySentence(study, choice, place) {
   const cell = study.cell(choice, place), grade = study.grade(cell);
   if (!study.exists(cell)) return "";
@@ -43,18 +87,19 @@ function certaintySentence(study, choice, place) {
   const isCount = known(study.value("estimate", cell)), show = isCount ? study.amount : percent;
   const [, lower, upper] = study.withInterval(isCount ? "estimate" : "share", cell);
   if (!known(lower)) return `${study.isLarger(place) ? "It is the sum of its areas, and has" : "It has"} no interval.${undated}`;
-  return [
-    lower === upper ? "The figure is fixed by the totals that were given." : `The true figure is probably between ${show(lower)} and ${show(upper)} (a ${study.confidence} interval).`,
-    ...(grade && lower < upper ? [" It is graded ", element("span", { class: grade }, grade), `: ${GRADES[grade]}.`] : []),
-    undated,
-  ];
+  if (lower === upper) return `The figure is fixed by the totals that were given.${undated}`;
+  const interval = `The true figure is probably between ${show(lower)} and ${show(upper)} (a ${study.confidence} interval).`;
+  const graded = grade && lower < upper ? [" It is graded ", element("span", { class: grade }, grade), `: ${GRADES[grade]}.`] : [];
+  return [interval, ...graded, undated];
 }
 
+// Returns a few words on the direction of a cell's change, for the table.
 function verdictOf(study, cell) {
   const verdicts = study.correctsCensus ? { up: "Clearly missed", down: "Clearly too many" } : { up: "Clear rise", down: "Clear fall" };
   return { ...verdicts, unclear: "Unclear" }[study.direction(cell)] ?? "";
 }
 
+// Says how far the figure has moved from the census, and whether that change is clear.
 function changeSentence(study, choice, place) {
   const cell = study.cell(choice, place), [change, lower, upper] = study.withInterval("change", cell);
   if (!study.has("change") && study.exists(cell)) return "There is no earlier figure to compare it with.";
@@ -65,11 +110,13 @@ function changeSentence(study, choice, place) {
     : { up: "That is a clear rise.", down: "That is a clear fall." };
   const verdict = { ...verdicts, unclear: "That could be no change at all." }[study.direction(cell)] ?? "";
   if (study.correctsCensus) return `The estimate differs from the count of the ${study.baseline} by ${study.changeText(change)}${range}. ${verdict}`;
-  const size = study.changeText(change).replace(" points", " percentage points");
-  return `Since the ${study.baseline}, the ${study.isMean ? "mean" : "share"} has changed by ${size}${range}. ${verdict}`;
+  const what = { share: "share", estimate: study.measure.figure }[study.measure.compared];
+  const size = study.changeSize(change) + study.changeFormat.full;
+  return `Since the ${study.baseline}, the ${what} has changed by ${size}${range}. ${verdict}`;
 }
 
-function ownSampleSentence(study, choice, place) {
+// Says how many respondents the place has, and how much of its estimate rests on them.
+function sampleSentence(study, choice, place) {
   const cell = study.cell(choice, place), people = study.value("sample_size", cell), weight = study.value("survey_weight", place);
   if (study.isCounted(choice) || !study.exists(cell)) return "";
   const sample = people > 0 ? `The survey has ${whole(people)} ${people === 1 ? "respondent" : "respondents"} here. ` : "";
@@ -83,6 +130,7 @@ function ownSampleSentence(study, choice, place) {
   return "The estimate rests on the area's own totals and on patterns that it shares with other areas.";
 }
 
+// Returns what readers see as the name of each step of an explanation.
 function stepNames(study) {
   return {
     census: capital(study.baseline),

@@ -1,17 +1,25 @@
-// One study's figures, unpacked from what page_data.py wrote. A place is an area or, after those, a larger area.
+// One study's figures, unpacked from what page_data.py wrote. A *place* is the number of an area or, after those, of a
+// larger area. A *choice* holds the number of a label for each key. A *cell* is the position of one choice and place in
+// the arrays of figures.
 const KEYS = ["category", "stratum", "period"];
+// The keys in the order of a table's columns.
+const TABLE_KEYS = ["stratum", "category", "period"];
 
+// Decodes `length` numbers of `width` bytes, which are stored with all their lowest bytes first. The code 0 stands for
+// NaN, and the codes from 1 for 0, -1, 1, -2, ...
 function decoded(bytes, length, width) {
   const values = new (width > 3 ? Float64Array : Float32Array)(length);
   for (let k = 0; k < length; k++) {
-    let folded = 0;
-    for (let byte = width - 1; byte >= 0; byte--) folded = folded * 256 + bytes[byte * length + k];
-    values[k] = folded === 0 ? NaN : folded % 2 ? (folded - 1) / 2 : -folded / 2;
+    let code = 0;
+    for (let byte = width - 1; byte >= 0; byte--) code = code * 256 + bytes[byte * length + k];
+    if (code === 0) values[k] = NaN;
+    else values[k] = code % 2 ? (code - 1) / 2 : -code / 2;
   }
   return values;
 }
 
-// Each array is decoded when it is first read, so that the map waits only for its own.
+// Decompresses a study's data into its `arrays` and its lists of names. Each array is decoded when it is first read, so
+// that the map waits only for those that it needs.
 async function unpacked({ packed, textBytes, layout }) {
   const text = atob(packed);
   const zipped = new Uint8Array(text.length);
@@ -21,9 +29,10 @@ async function unpacked({ packed, textBytes, layout }) {
   const arrays = {};
   let start = textBytes;
   for (const [name, length, width] of layout) {
-    const own = bytes.subarray(start, (start += length * width));
+    const arrayBytes = bytes.subarray(start, start + length * width);
+    start += arrayBytes.length;
     let values;
-    Object.defineProperty(arrays, name, { get: () => (values ??= decoded(own, length, width)) });
+    Object.defineProperty(arrays, name, { get: () => (values ??= decoded(arrayBytes, length, width)) });
   }
   return { arrays, ...JSON.parse(new TextDecoder().decode(bytes.subarray(0, textBytes))) };
 }
@@ -38,16 +47,17 @@ class Study {
     return name in this.arrays;
   }
 
-  // NaN where there is no figure.
+  // Returns the figure at a position of the named array, or NaN where there is none.
   value(name, position) {
     return this.has(name) ? this.arrays[name][position] / this.scales[name] : NaN;
   }
 
+  // Returns [value, lower, upper].
   withInterval(name, position) {
     return ["", "_lower", "_upper"].map((end) => this.value(name + end, position));
   }
 
-  // A choice holds the number of a label for each key. Its layer has one cell for each place.
+  // Returns the number of a choice's layer, which is its run of cells, one for each place.
   layer({ period, stratum, category }) {
     return (period * this.labels.stratum.length + stratum) * this.labels.category.length + category;
   }
@@ -61,10 +71,12 @@ class Study {
   }
 
   choiceOf(cell) {
-    const layer = Math.floor(cell / this.codes.length), [categories, strata] = [this.labels.category.length, this.labels.stratum.length];
+    const layer = Math.floor(cell / this.codes.length);
+    const categories = this.labels.category.length, strata = this.labels.stratum.length;
     return { category: layer % categories, stratum: Math.floor(layer / categories) % strata, period: Math.floor(layer / categories / strata) };
   }
 
+  // Returns the number of people that a place's shares are out of.
   outOf({ period, stratum }, place) {
     return this.value("out_of", (period * this.labels.stratum.length + stratum) * this.codes.length + place);
   }
@@ -73,16 +85,20 @@ class Study {
     return place >= this.areas;
   }
 
+  // Returns the place that each area lies in, at this level.
   parents(level) {
     return this.arrays[`parent_${this.levels.indexOf(level)}`];
   }
 
-  // What a place is compared with, or -1 for all areas themselves.
+  // Returns the larger area that a place is compared with, or -1 if the place is all areas together.
   parentOf(place) {
-    const all = this.codes.length - 1, own = this.isLarger(place) ? NaN : this.parents(this.largerLevel)?.[place];
-    return place === all ? -1 : own >= 0 ? own : all;
+    const all = this.codes.length - 1;
+    if (place === all) return -1;
+    const parent = this.isLarger(place) ? NaN : this.parents(this.largerLevel)?.[place];
+    return parent >= 0 ? parent : all;
   }
 
+  // Returns the areas in a larger area.
   membersOf(place) {
     const parents = this.parents(this.placeLevels[place]);
     return [...parents.keys()].filter((area) => parents[area] === place);
@@ -100,10 +116,12 @@ class Study {
     return this.directions[this.value("change_direction", cell)];
   }
 
+  // What is said of a cell that does not exist.
   get absence() {
     return this.withholds ? "Withheld" : "No figure";
   }
 
+  // The keys that this study has.
   get keys() {
     return KEYS.filter((key) => this.labels[key].some((label) => label !== null));
   }
@@ -112,6 +130,7 @@ class Study {
     return String(this.labels[key][number] ?? "All");
   }
 
+  // Returns the labels of a choice, such as "Owned, 2030".
   described(choice) {
     return this.keys.filter((key) => this.labels[key][choice[key]] !== null).map((key) => this.label(key, choice[key])).join(", ");
   }
@@ -120,51 +139,72 @@ class Study {
     return this.placeLevels[place] === "all" ? "All areas" : this.names[place] ?? this.codes[place];
   }
 
+  // Returns a place's name with its code, or for a larger area with its level.
   title(place) {
-    if (this.isLarger(place)) return this.placeLevels[place] === "all" ? "All areas" : `${this.codes[place]} (${spaced(this.placeLevels[place])})`;
+    if (this.placeLevels[place] === "all") return "All areas";
+    if (this.isLarger(place)) return `${this.codes[place]} (${spaced(this.placeLevels[place])})`;
     return this.names[place] === null ? this.codes[place] : `${this.names[place]} (${this.codes[place]})`;
   }
 
+  // Each place's title, without accents or case.
   get searchable() {
     return (this.folded ??= this.codes.map((_, place) => fold(this.title(place))));
   }
 
+  // Returns the period of a choice, or null if the study names none.
   when(choice) {
     return this.labels.period[choice.period] ?? this.period;
   }
 
-  // In a series that meets its censuses, the figures of their periods are counts.
+  // Whether the choice's figures are a census's own counts, as they are in a series that meets its censuses.
   isCounted(choice) {
     return this.meetsCensus && this.when(choice) !== null && [this.censusPeriod, this.closingPeriod].includes(this.when(choice));
   }
 
-  // What change is measured from, after "the".
+  // Names what change is measured from, in words that follow "the", such as "2021 census".
   get baseline() {
-    const what = this.isMean ? "figure" : "census";
+    const what = this.measure.earlier;
     if (!this.hasCensus && !this.meetsCensus && this.censusPeriod !== null) return `estimate for ${this.censusPeriod}`;
     return this.censusPeriod === null ? `earlier ${what}` : `${this.censusPeriod} ${what}`;
   }
 
-  // A count or a mean.
+  // The format of an estimate, with as many decimals as were stored.
   get amount() {
     return (value) => fixed(value, Math.round(Math.log10(this.scales.estimate)));
   }
 
+  // The array in which a place is compared with its census, its survey and its larger area: "share" or "estimate".
+  get compared() {
+    return this.correctsCensus ? "estimate" : this.measure.compared;
+  }
+
+  // How a change is written. `size` formats it, and `brief` or `full` follows that. A legend multiplies it by `factor`,
+  // and names the `unit`.
+  get changeFormat() {
+    const inHundredths = { size: signedHundredths, factor: 100 };
+    if (this.correctsCensus) return { ...inHundredths, brief: "%", full: "%", unit: "%" };
+    return {
+      share: { ...inHundredths, brief: " points", full: " percentage points", unit: "percentage points" },
+      estimate: { size: (value) => withSign(value, this.amount), factor: 1, brief: "", full: "", unit: this.unit },
+    }[this.measure.compared];
+  }
+
   changeSize(value) {
-    return this.isMean ? withSign(value, this.amount) : signed(value);
+    return this.changeFormat.size(value);
   }
 
   changeText(value) {
-    return this.changeSize(value) + (this.isMean ? "" : this.correctsCensus ? "%" : " points");
+    return this.changeSize(value) + this.changeFormat.brief;
   }
 
-  // The address of a state. It holds labels, so that it outlives this release.
-  link({ place = -1, measure, ...choice }) {
+  // Returns the address of a place, a choice and what the map shows. It holds labels and not their numbers, so that it
+  // outlives this release.
+  link({ place = -1, indicator, ...choice }) {
     const parts = new URLSearchParams({ study: this.study });
     if (place >= 0) parts.set("area", this.codes[place]);
     if (this.isLarger(place)) parts.set("level", this.placeLevels[place]);
     for (const key of this.keys) if (key in choice) parts.set(key, this.labels[key][choice[key]] ?? "");
-    if (measure) parts.set("show", measure);
+    if (indicator) parts.set("show", indicator);
     return `#${parts}`;
   }
 }

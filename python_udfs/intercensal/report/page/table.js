@@ -1,17 +1,20 @@
 // The table of a study's cells. It follows the reader's state, and can be widened, searched, sorted and downloaded.
-const PAGE = 15;
+const ROWS_PER_PAGE = 15;
 
+// Returns the table's columns. Each has a `name`, and `content(cell)` gives what it shows. `order()` returns a function
+// that gives each cell a number to sort by. `state()` gives the reader's present state, for the links.
 function columnsOf(study, state) {
   const ranks = () => {
     const ranked = new Int32Array(study.codes.length), { compare } = new Intl.Collator("en", { numeric: true });
-    [...ranked.keys()].sort((one, other) => compare(study.searchable[one], study.searchable[other])).forEach((one, rank) => (ranked[one] = rank));
+    const places = [...ranked.keys()].sort((a, b) => compare(study.searchable[a], study.searchable[b]));
+    places.forEach((place, rank) => (ranked[place] = rank));
     return (cell) => ranked[study.placeOf(cell)];
   };
   const link = (cell) => {
     const place = study.placeOf(cell);
     return element("a", { href: study.link({ ...state(), ...study.choiceOf(cell), place }) }, study.title(place));
   };
-  const keys = ["stratum", "category", "period"].filter((key) => study.keys.includes(key)).map((key) => ({
+  const keys = TABLE_KEYS.filter((key) => study.keys.includes(key)).map((key) => ({
     name: study.headers[key],
     order: () => (cell) => study.choiceOf(cell)[key],
     content: (cell) => study.label(key, study.choiceOf(cell)[key]),
@@ -30,7 +33,7 @@ function columnsOf(study, state) {
   return [
     { name: "area", order: ranks, content: link },
     ...keys,
-    figure(study.isMean ? "mean" : "estimate", "estimate", study.amount),
+    figure(study.measure.heading, "estimate", study.amount),
     figure("share", "share", percent),
     figure(study.correctsCensus ? "added" : "change", "change", (value) => study.changeText(value), (value) => study.changeSize(value)),
     coded("verdict", "change_direction", (cell) => verdictOf(study, cell)),
@@ -38,10 +41,16 @@ function columnsOf(study, state) {
   ].filter(Boolean);
 }
 
+// Quotes text for CSV. A spreadsheet would run text that starts like a formula, so that gets an apostrophe in front.
+function quoted(text) {
+  const isFormula = /^\s*[=+\-@]/.test(text) && !/^-?[0-9.]*$/.test(text);
+  return `"${isFormula ? "'" : ""}${text.replaceAll('"', '""')}"`;
+}
+
+// Returns a CSV file with a row for each of the cells.
 function asCsv(study, cells) {
-  // A spreadsheet would run text that starts like a formula.
-  const quoted = (text) => `"${(/^\s*[=+\-@]/.test(text) && !/^-?[0-9.]*$/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-  const keys = ["stratum", "category", "period"].filter((key) => study.keys.includes(key)), hasLarger = cells.some((cell) => study.isLarger(study.placeOf(cell)));
+  const keys = TABLE_KEYS.filter((key) => study.keys.includes(key));
+  const hasLarger = cells.some((cell) => study.isLarger(study.placeOf(cell)));
   const texts = [
     study.mark && ["status", () => study.mark],
     ["area", (cell) => study.codes[study.placeOf(cell)]],
@@ -53,7 +62,8 @@ function asCsv(study, cells) {
     study.caveat && ["caveat", () => study.caveat],
   ].filter(Boolean);
   const figures = ["estimate", "share", "change"].flatMap((name) => [name, `${name}_lower`, `${name}_upper`]).concat("cv").filter((name) => study.has(name));
-  const line = (cell) => [...texts.map(([, text]) => quoted(text(cell))), ...figures.map((name) => study.value(name, cell)).map((value) => (known(value) ? value : ""))];
+  const numbers = (cell) => figures.map((name) => study.value(name, cell)).map((value) => (known(value) ? value : ""));
+  const line = (cell) => [...texts.map(([, text]) => quoted(text(cell))), ...numbers(cell)];
   const header = [...texts.map(([name]) => name), ...figures].map(quoted);
   // The byte-order mark tells Excel that this is UTF-8.
   return new Blob(["\ufeff", `${header}\r\n`, ...cells.map((cell) => `${line(cell)}\r\n`)], { type: "text/csv" });
@@ -74,25 +84,30 @@ class Table {
     }
     [this.previous, this.next, this.download] = holder.querySelectorAll(".pager button");
     this.search.addEventListener("input", () => this.update());
-    this.previous.addEventListener("click", () => this.show(this.first - PAGE));
-    this.next.addEventListener("click", () => this.show(this.first + PAGE));
+    this.previous.addEventListener("click", () => this.show(this.first - ROWS_PER_PAGE));
+    this.next.addEventListener("click", () => this.show(this.first + ROWS_PER_PAGE));
     this.download.addEventListener("click", () => this.save());
   }
 
-  follow(state, measure) {
-    Object.assign(this, { state, measure });
+  // Shows the cells of the reader's state, and highlights the column of the map's indicator.
+  follow(state, indicator) {
+    Object.assign(this, { state, indicator });
     this.update();
   }
 
-  // Place by place, as a reader expects them. A larger area comes with its own areas alone.
+  // Returns the cells that the state, the check boxes and the search select, place by place. If a larger area is
+  // chosen, they are those of that area and of the areas in it.
   chosenCells() {
-    const { study, state } = this, { places, named } = this.search.value.trim() ? searched(study, this.search.value) : { named: {} };
-    const [strata, categories, periods] = ["stratum", "category", "period"].map((key) => named[key] ?? (this.every[key]?.checked ? [...study.labels[key].keys()] : [state[key]]));
+    const { study, state } = this;
+    const { places, named } = this.search.value.trim() ? searched(study, this.search.value) : { named: {} };
+    const labelsOf = (key) => named[key] ?? (this.every[key]?.checked ? [...study.labels[key].keys()] : [state[key]]);
+    const [strata, categories, periods] = TABLE_KEYS.map(labelsOf);
     const layers = strata.flatMap((stratum) => categories.flatMap((category) => periods.map((period) => study.layer({ period, stratum, category }))));
     const listed = study.isLarger(state.place) && !places ? [state.place, ...study.membersOf(state.place)] : Array(study.areas).keys();
     const cells = [], isCell = study.arrays.is_cell ?? [], grades = named.grade && study.arrays.quality;
     for (const place of listed) {
-      for (const layer of !places || places[place] ? layers : []) {
+      if (places && !places[place]) continue;
+      for (const layer of layers) {
         const cell = layer * study.codes.length + place;
         if (isCell[cell] >= 0 && (!grades || named.grade.includes(grades[cell]))) cells.push(cell);
       }
@@ -100,21 +115,26 @@ class Table {
     return cells;
   }
 
+  // Selects and sorts the cells again, and shows the page that has the chosen place.
   update() {
     const { study, state, sorting } = this;
     let cells = this.chosenCells();
     if (sorting) {
-      const order = sorting.column.order(), keys = cells.map((cell) => sorting.sign * order(cell)).map((key) => (known(key) ? key : Number.MAX_VALUE));
-      cells = [...cells.keys()].sort((one, other) => keys[one] - keys[other]).map((k) => cells[k]);
+      const order = sorting.column.order();
+      // A cell with no figure comes last, in either direction.
+      const keys = cells.map((cell) => sorting.sign * order(cell)).map((key) => (known(key) ? key : Number.MAX_VALUE));
+      cells = [...cells.keys()].sort((a, b) => keys[a] - keys[b]).map((k) => cells[k]);
     }
     this.cells = cells;
     const chosen = state.place < 0 ? 0 : Math.max(cells.indexOf(study.cell(state, state.place)), 0);
-    this.show(chosen - (chosen % PAGE));
+    this.show(chosen - (chosen % ROWS_PER_PAGE));
   }
 
+  // Shows the page that starts at this row.
   show(first) {
-    const { study, state, cells, columns, holder } = this, shown = cells.slice(first, (this.first = first) + PAGE);
-    const classOf = ({ isNumber, array }) => [isNumber && "number", array && array === this.measure?.array && "measure"].filter(Boolean).join(" ");
+    const { study, state, cells, columns, holder } = this, shown = cells.slice(first, first + ROWS_PER_PAGE);
+    this.first = first;
+    const classOf = ({ isNumber, array }) => [isNumber && "number", array && array === this.indicator?.array && "indicator"].filter(Boolean).join(" ");
     const line = (cell) => element(
       "tr",
       state.place >= 0 && cell === study.cell(state, state.place) ? { class: "chosen", "aria-current": true } : {},
@@ -125,17 +145,22 @@ class Table {
     const since = study.has("change") && !study.correctsCensus ? ` Change is since the ${study.baseline}.` : "";
     holder.querySelector("caption").textContent = `Under each figure is its ${study.confidence} interval.${since}`;
     holder.querySelector("[role=status]").textContent = cells.length ? `${whole(first + 1)} to ${whole(first + shown.length)} of ${whole(cells.length)}` : "No estimate matches.";
-    [this.previous.disabled, this.next.disabled, this.download.disabled] = [first === 0, first + PAGE >= cells.length, !cells.length];
+    this.previous.disabled = first === 0;
+    this.next.disabled = first + ROWS_PER_PAGE >= cells.length;
+    this.download.disabled = !cells.length;
   }
 
+  // Sorts by a column, with numbers from the highest. Sorting by the same column again reverses the order.
   sortBy(column) {
-    this.sorting = { column, sign: this.sorting?.column === column ? -this.sorting.sign : column.isNumber ? -1 : 1 };
+    const firstSign = column.isNumber ? -1 : 1;
+    this.sorting = { column, sign: this.sorting?.column === column ? -this.sorting.sign : firstSign };
     for (const head of this.heads) head.removeAttribute("aria-sort");
     this.heads[this.columns.indexOf(column)].setAttribute("aria-sort", this.sorting.sign > 0 ? "ascending" : "descending");
     this.update();
     this.show(0);
   }
 
+  // Downloads all the table's rows. The file's name says if the release is a draft or embargoed.
   save() {
     const href = URL.createObjectURL(asCsv(this.study, this.cells));
     const status = this.study.mark ? `${this.study.mark.match(/\w+/)} ` : "";
