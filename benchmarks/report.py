@@ -1,4 +1,4 @@
-"""The report on 32,744 neighbourhoods in Chromium, beside a page that draws the same shapes as plain SVG."""
+"""Times the report on 32,744 neighbourhoods in Chromium, beside a page that draws the same shapes as plain SVG."""
 
 import sys
 import time
@@ -41,7 +41,10 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def timed(browser: Any, name: str, page: Path, shown: str, recolour: str) -> list[Measured]:
-    """The slowest of three of each. The megabytes are the file's."""
+    """Return the slowest of three loads of the page, and of three runs of the script `recolour`, with the file's size.
+
+    A load ends when an element that matches the selector `shown` is on the screen.
+    """
     from support.browser import until
 
     loads = []
@@ -57,6 +60,7 @@ def timed(browser: Any, name: str, page: Path, shown: str, recolour: str) -> lis
 
 
 def as_svg(warehouse: Path, page: Path) -> Path:
+    """Write a page that draws each of the warehouse's shapes as an SVG path."""
     import duckdb
     import shapely
 
@@ -64,8 +68,10 @@ def as_svg(warehouse: Path, page: Path) -> Path:
         stored = connection.sql("select outline from main_intercensal_history.shapes").fetchall()
     shapes = shapely.from_wkb([outline for (outline,) in stored])
     west, south, east, north = shapely.total_bounds(shapes)
-    rings = (shapely.get_rings(shapely.get_parts(shape)) for shape in shapes)
-    paths = ("".join("M" + " ".join(f"{x:.4f} {-y:.4f}" for x, y in ring.coords) for ring in own) for own in rings)
+    paths = []
+    for shape in shapes:
+        rings = shapely.get_rings(shapely.get_parts(shape))
+        paths.append("".join("M" + " ".join(f"{x:.4f} {-y:.4f}" for x, y in ring.coords) for ring in rings))
     box = f"{west} {-north} {east - west} {north - south}"
     page.write_text(f'<svg height="600" viewBox="{box}">' + "".join(f'<path d="{path}"/>' for path in paths) + "</svg>")
     return page

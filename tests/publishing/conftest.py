@@ -71,7 +71,7 @@ def atlas(tmp_path_factory, hostile):
         people["survey"], {"count": 150, "weighted": 7500.0}, area="003", stratum="s1", category="c1"
     )
     changes = {"guarded": {"seed": 1}, "path": {"title": "In work"}, "people": {"survey": more}}
-    built = build_studies(folder, {name: one | changes.get(name, {}) for name, one in studies.items()})
+    built = build_studies(folder, {name: study | changes.get(name, {}) for name, study in studies.items()})
     for path in set(folder.iterdir()) - {built.warehouse}:
         path.unlink()
     return built

@@ -66,33 +66,34 @@ def tables_in(out):
         yield pl.read_csv(path, infer_schema=False)
     for sheet in openpyxl.load_workbook(out / "book.xlsx", read_only=True).worksheets[1:]:
         header, *rows = sheet.values
-        cells = [[None if one is None else str(one) for one in (*row, *[None] * 30)][: len(header)] for row in rows]
+        cells = [[None if cell is None else str(cell) for cell in (*row, *[None] * 30)][: len(header)] for row in rows]
         yield pl.DataFrame(cells, schema=dict.fromkeys(header, pl.String), orient="row")
     for name in query(out / "copy.duckdb", "show tables")["name"]:
         yield query(out / "copy.duckdb", f'from "{name}"')
 
 
 def sizes(kind):
-    """What an attacker may know of the area: its people and its respondents."""
+    """Return what an attacker may know of the area: its number of people, and of respondents in each period."""
     study = KINDS[kind]
     census, survey = (study.get("census", study.get("proxies", [None])[0]), study["survey"])
-    own = census.filter(area=AREA, **({"stratum": "easy"} if kind == "coverage" else {}))
-    people = own["total" if kind == "trend" else "count"].sum()
+    counts = census.filter(area=AREA, **({"stratum": "easy"} if kind == "coverage" else {}))
+    people = counts["total" if kind == "trend" else "count"].sum()
     if kind == "coverage":
         return people, []
-    return people, survey.filter(area=AREA).group_by(pl.col("^period$"), True).agg(pl.sum(own.columns[-1]))[
-        :, -1
-    ].to_list()
+    by_period = survey.filter(area=AREA).group_by(pl.col("^period$"), True).agg(pl.sum(counts.columns[-1]))
+    return people, by_period[:, -1].to_list()
 
 
 def recovered(figures, kind):
-    """The planted counts that are a figure, or a difference or ratio of two, as it stands or times a known size."""
+    """Return the planted counts that are a figure or a difference of two, as it stands or times a known size."""
     people, respondents = sizes(kind)
-    values = np.unique(np.array([one for one in figures if one is not None], dtype=float))
+    values = np.unique(np.array([figure for figure in figures if figure is not None], dtype=float))
     with np.errstate(all="ignore"):
         derived = np.concatenate([values, np.subtract.outer(values, values).ravel()])
     is_in = {
-        IN_CENSUS: any(np.isclose(one, IN_CENSUS, rtol=0, atol=1e-9).any() for one in (derived, derived * people)),
+        IN_CENSUS: any(
+            np.isclose(guesses, IN_CENSUS, rtol=0, atol=1e-9).any() for guesses in (derived, derived * people)
+        ),
         IN_SURVEY: any(np.isclose(values * size, IN_SURVEY, rtol=0, atol=1e-9).any() for size in respondents),
     }
     return {count for count, found in is_in.items() if found}
@@ -102,15 +103,17 @@ def recovered(figures, kind):
 def figures(out):
     """Each study's numbers for the planted cell and its area."""
     found = {}
-    for table in (one for one in tables_in(out) if {"study", "area"} <= set(one.columns)):
+    for table in (table for table in tables_in(out) if {"study", "area"} <= set(table.columns)):
         rows = table.filter(area=AREA)
         if "category" in rows.columns:
             rows = rows.filter(pl.col("category").is_null() | pl.col("category").is_in(["c2", "F old"]))
         # Sizes of samples and errors of two digits may leave, and they can differ from a figure by any whole number.
         rows = rows.remove(statistic="effective_size") if "statistic" in rows.columns else rows
         numbers = pl.col("^(estimate|share|change|previous_(e|s)|value).*$").exclude("^.*(direction|rmse)$")
-        for (study,), own in rows.partition_by("study", as_dict=True).items():
-            found.setdefault(study, []).extend(one for column in own.select(numbers.cast(float)) for one in column)
+        for (study,), study_rows in rows.partition_by("study", as_dict=True).items():
+            found.setdefault(study, []).extend(
+                number for column in study_rows.select(numbers.cast(float)) for number in column
+            )
     return found
 
 
@@ -156,10 +159,12 @@ def test_a_map_file_does_not_give_the_census_back_by_its_change(out, tmp_path, f
         )
         about, _, _, columns = pyogrio.raw.read(tmp_path / f"{rule}.{form}")
         fields = dict(zip(about["fields"], columns, strict=True))
-        own = [
-            one[int(AREA) - 1] for name, one in fields.items() if re.fullmatch("(share|share_change|estimate)_c2", name)
+        of_area = [
+            values[int(AREA) - 1]
+            for name, values in fields.items()
+            if re.fullmatch("(share|share_change|estimate)_c2", name)
         ]
-        assert recovered(own, "table") == ({IN_CENSUS} if rule == "open" else set())
+        assert recovered(of_area, "table") == ({IN_CENSUS} if rule == "open" else set())
 
 
 def test_postgresql_gets_the_same_rows_as_a_copy(out):
@@ -199,9 +204,9 @@ def test_all_that_is_listed_is_described():
 
 
 def test_a_published_csv_file_is_an_input(out, tmp_path):
-    own = {"file": str(out / "one.csv"), "filter": {"study": "table_open"}, "columns": {"count": "estimate"}}
-    study = {"kind": "composition", "proxies": [own], "replicates": 0}
-    study |= {"area_totals": own | {"sum_over": "category"}, "category_totals": own | {"sum_over": "area"}}
+    published = {"file": str(out / "one.csv"), "filter": {"study": "table_open"}, "columns": {"count": "estimate"}}
+    study = {"kind": "composition", "proxies": [published], "replicates": 0}
+    study |= {"area_totals": published | {"sum_over": "category"}, "category_totals": published | {"sum_over": "area"}}
     built = build_studies(tmp_path, {"again": study})
     first = Built(out / "w.duckdb", None).cells("table_open")
     np.testing.assert_allclose(built.cells("again")["estimate"], first["estimate"], rtol=1e-8)

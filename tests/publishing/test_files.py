@@ -171,7 +171,7 @@ def test_the_raking_kernel_is_a_sql_function():
 
 
 def test_no_other_column_gives_a_rounded_count_away(story, copy):
-    full, rounded = (one.table("estimate_history", "table", is_published=True) for one in (story.changed, copy))
+    full, rounded = (built.table("estimate_history", "table", is_published=True) for built in (story.changed, copy))
     for column in ("share", "share_lower", "share_upper", "estimate_rmse", "share_rmse", "cv"):
         assert (full[column] == rounded[column]).mean() < 0.05, column
 

@@ -19,16 +19,16 @@ FAR_OFF = "2099-06-30 09:30"
 
 @dataclass
 class Case:
-    """A case's folder, in which this version runs, or the one in `earlier`."""
+    """A case's folder, and the commands that run in it: this version's, or those of the checkout `earlier`."""
 
     folder: Path
     earlier: Path | None = None
     allowed: set = field(default_factory=set)
     merges: dict = field(default_factory=dict)
 
-    def command(self, *words, may_fail=False):
+    def command(self, *arguments, may_fail=False):
         env = {"PYTHONPATH": str(self.earlier / "python_udfs")} if self.earlier else None
-        done = run("intercensal", *words, "--warehouse", "w.duckdb", cwd=self.folder, env=env)
+        done = run("intercensal", *arguments, "--warehouse", "w.duckdb", cwd=self.folder, env=env)
         assert may_fail or done.returncode == 0, done.stdout + done.stderr
         return done
 
@@ -80,7 +80,7 @@ def the_readmes_study(case):
     """Undated, it has its census in the report alone."""
     study = yaml.safe_load((ROOT / "README.md").read_text().split("```yaml")[1].split("```")[0])["languages"]
     study["disclosure"] = {"round_to": 5, "withhold_below": 100, "protect": True}
-    undated = {key: one for key, one in study.items() if key != "census_period"}
+    undated = {key: value for key, value in study.items() if key != "census_period"}
     undated["survey"] = {"file": study["survey"]["file"]}
     shutil.copytree(ROOT / "seeds", case.folder / "seeds")
     (case.folder / "studies.yml").write_text(yaml.safe_dump({"dated": study | {"period": 2029}, "undated": undated}))
@@ -185,7 +185,7 @@ def test_the_auditor_catches_version_1_2(name, tmp_path_factory):
 @pytest.mark.parametrize("name", ["protect_two_releases", "protect_undone_by_next_release"])
 def test_a_reader_who_kept_the_first_edition_learns_no_more(played, name):
     case = played(name)[0]
-    editions = [Edition(case.folder / f"{one}.duckdb", None) for one in ("first", "copy")]
+    editions = [Edition(case.folder / f"{name}.duckdb", None) for name in ("first", "copy")]
     assert list(Auditor(case.folder / "w.duckdb", case.merges).narrowed_down(editions)) == []
     assert set(case.published("from estimate_history")["release"]) == {1, 2}
 

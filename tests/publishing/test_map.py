@@ -153,8 +153,8 @@ def test_a_withheld_area_is_dotted_and_has_no_figure(atlas, read):
 
 def test_the_pages_data_and_warnings_hold_nothing_of_a_wholly_withheld_study(atlas, report):
     text = report.read_text()
-    studies = [json.loads(one) for one in re.findall(r'<script type="application/json">(.*?)</script>', text)]
-    (data,) = (one for one in studies if one["study"] == "hidden")
+    studies = [json.loads(script) for script in re.findall(r'<script type="application/json">(.*?)</script>', text)]
+    (data,) = (study for study in studies if study["study"] == "hidden")
     assert {name for name, _, _ in data["layout"]} == {"parent_0", "parent_1", "rings", "points", "east", "south"}
     size = data["textBytes"] + sum(length * width for _, length, width in data["layout"])
     assert len(gzip.decompress(base64.b64decode(data["packed"]))) == size

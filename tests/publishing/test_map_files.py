@@ -35,10 +35,10 @@ def test_gdal_finds_one_feature_an_area_with_the_warehouses_figures(atlas, hosti
     summary, areas = as_gdal_reads(published(atlas, tmp_path / f"map.{form}", "people"))
     assert ("Feature Count: 24" in summary, "Multi Polygon" in summary, '"A grid"' in summary) == (True, True, True)
     for row in atlas.cells("people").iter_rows(named=True):
-        own, cell = areas[row["area"]], f"{row['category']}_{row['stratum']}"
+        fields, cell = areas[row["area"]], f"{row['category']}_{row['stratum']}"
         for figure in ("estimate", "estimate_lower", "share_upper"):
-            assert float(own[f"{figure}_{cell}"]) == pytest.approx(row[figure], rel=1e-12)
-        assert (own[f"quality_{cell}"], own["area_name"]) == (row["quality"], row["area_name"])
+            assert float(fields[f"{figure}_{cell}"]) == pytest.approx(row[figure], rel=1e-12)
+        assert (fields[f"quality_{cell}"], fields["area_name"]) == (row["quality"], row["area_name"])
     assert [areas[code]["shape"].area / 1e6 for code in ("001", "002", "008")] == [104, 100, 64]
     assert (areas["024"]["shape"], areas["002"]["zone"], areas["003"]["area_name"]) == (None, "zone1", hostile[2])
 
@@ -74,7 +74,7 @@ def test_a_file_is_replaced_unless_a_gis_has_saved_to_it(atlas, tmp_path, form, 
 
 
 @pytest.mark.parametrize(
-    ("words", "code", "message"),
+    ("arguments", "code", "message"),
     [
         (["map.gpkg"], 2, '"guarded", "hidden", "income", "missed", "path", "people" with --study'),
         (["map.gpkg", "--study", "peeple"], 2, 'Did you mean "people"?'),
@@ -84,8 +84,8 @@ def test_a_file_is_replaced_unless_a_gis_has_saved_to_it(atlas, tmp_path, form, 
         (["mysql://user:secret@host"], 2, "only server"),
     ],
 )
-def test_a_wrong_target_or_study_is_explained_and_nothing_is_written(atlas, tmp_path, words, code, message):
-    done = run("intercensal", "publish", *words, "--warehouse", atlas.warehouse, cwd=tmp_path)
+def test_a_wrong_target_or_study_is_explained_and_nothing_is_written(atlas, tmp_path, arguments, code, message):
+    done = run("intercensal", "publish", *arguments, "--warehouse", atlas.warehouse, cwd=tmp_path)
     assert (done.returncode, message in done.stderr, list(tmp_path.iterdir())) == (code, True, []), done.stderr
 
 

@@ -13,7 +13,7 @@ from support.builds import BIN, build_studies, query, run, succeed
 from support.made_up import composition, mapped, relabelled
 from support.servers import PASSWORD, postgres
 
-PUBLISHED = {name: one for name, one in descriptions().items() if name in (*listed.TABLES, *listed.VIEWS)}
+PUBLISHED = {name: described for name, described in descriptions().items() if name in (*listed.TABLES, *listed.VIEWS)}
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ LOOKUP = pl.concat(
     [made_up.area_lookup(AREAS, zone=3), pl.DataFrame({"area": ["900"], "zone": ["zone0"]})], how="diagonal"
 )
 RULES = [{"withhold_below": 25}, {"withhold_below": 25, "round_to": 5}, {"withhold_below": 40}, None]
-CHANGES = ("rule", "roll_up", "merge", "survey", "seed", "review", "words")
+CHANGES = ("rule", "roll_up", "merge", "survey", "seed", "review", "metadata")
 
 
 def small_places(seed):
@@ -28,7 +28,7 @@ def small_places(seed):
 
 
 def incomes(rng):
-    """Area 002 has one respondent, and the last two areas none."""
+    """Make the records of a survey of incomes, in which area 002 has one respondent and the last two have none."""
     areas = np.repeat(made_up.codes(AREAS)[:-2], [30, 1, 25, 4, 20, 30, 12, 30])
     return pl.DataFrame({"area": areas, "mean": rng.lognormal(10, 0.3, len(areas)) * (1 + areas.astype(int) / 10)})
 
@@ -45,14 +45,14 @@ class Programme:
     survey: int = 0
     replicates_seed: int = 0
     review: bool = False
-    words: int = 0
+    metadata: int = 0
     allowed: set = field(default_factory=set)
     known: set = field(default_factory=set)
 
     def change(self, what, rng):
         if what == "rule":
             self.rule = rng.choice([rule for rule in RULES if rule != self.rule])
-        elif what in ("survey", "words"):
+        elif what in ("survey", "metadata"):
             setattr(self, what, getattr(self, what) + 1)
         elif what == "seed":
             self.replicates_seed += 1
@@ -66,10 +66,10 @@ class Programme:
             "areas": LOOKUP,
             "replicates": 20,
             "review": self.review,
-            "roll_up": ["zone", "all"][: 2 * self.roll_up],
+            "roll_up": ["zone", "all"] if self.roll_up else [],
         }
         people = base | shared | {"methods": ["direct", "spree", "hierarchical"], "seed": self.replicates_seed}
-        people |= {"disclosure": self.rule, "description": f"Wording {self.words}."}
+        people |= {"disclosure": self.rule, "description": f"Wording {self.metadata}."}
         people |= {"census_period": 2020, "period": 2022} if self.is_dated else {}
         read = {"study": "people"} | ({"filter": {"period": 2022}} if self.is_dated else {})
         jobs = pl.concat(
@@ -104,7 +104,10 @@ class Programme:
         return made_up.mapped(studies, merged) if self.merge else studies
 
     def note_new_releases(self, warehouse):
-        """Without review a release is allowed as it is cut, unless it repeats one that readers may not have."""
+        """Record the new releases, and which of them readers may have.
+
+        Without review they may have a release as soon as it is cut, unless it repeats one that they may not have.
+        """
         figures = query(
             warehouse,
             f"select study, release, sum(estimate ** 2) from {HISTORY}.all_estimates where is_published group by all",
@@ -118,7 +121,7 @@ class Programme:
 
 
 def merged(frame):
-    """Two areas as one, as a user would merge them in the files."""
+    """Merge two areas into one, as a user would in the files."""
     if "zone" in frame.columns:
         return frame.remove(pl.col("area").is_in(MERGES["900"]))
     frame = frame.with_columns(pl.col("area").replace(MERGES["900"], "900"))
@@ -128,8 +131,8 @@ def merged(frame):
 def act_at_random(programme, warehouse, rng):
     """Approves, embargoes or withdraws. Returns whether anything was withdrawn."""
 
-    def act(*words):
-        return run("intercensal", *words, "--warehouse", warehouse).returncode == 0
+    def act(*arguments):
+        return run("intercensal", *arguments, "--warehouse", warehouse).returncode == 0
 
     # The study that the others read comes first.
     releases = query(

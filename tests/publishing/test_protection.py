@@ -21,11 +21,10 @@ def people(seed=0, **settings):
 
 
 def series():
-    one = people()
-    return one | {"census_period": 2020, "period": 2022, "truth": None, "roll_up": "zone"}
+    return people() | {"census_period": 2020, "period": 2022, "truth": None, "roll_up": "zone"}
 
 
-# Each with the part of its cells that its rule withholds.
+# Each study, with the fraction of its cells that its rule withholds.
 STUDIES = {
     "plain": (people(), 0.03),
     "nested": (people(1, roll_up=["zone", "region", "all"]), 0.1),
@@ -45,6 +44,7 @@ STUDIES = {
 
 
 def rule(study, part, **more):
+    """Give the study a threshold that withholds this part of its cells."""
     counts = study["truth"] if study.get("truth") is not None else study["proxies"][0]["rows"]
     return study | {"disclosure": {"withhold_below": counts["count"].quantile(part) + 1, **more}}
 
@@ -52,7 +52,7 @@ def rule(study, part, **more):
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("protection")
-    studies = {name: rule(*one) for name, one in STUDIES.items()}
+    studies = {name: rule(*arguments) for name, arguments in STUDIES.items()}
     studies |= {
         "rounded": rule(*STUDIES["strata"], round_to=5),
         "vague": people(roll_up="zone") | {"disclosure": {"withhold_cv_above": 0.25, "protect": True}},
@@ -71,7 +71,7 @@ def figures(built, study):
 
 def determined(out, study, known=()):
     """The withheld figures that some combination of the published rows, their shares and the `known` sums gives."""
-    every, shown = (figures(one, study) for one in out)
+    every, shown = (figures(built, study) for built in out)
     cells = every.filter(pl.col("level").is_null())
     groups = {
         area: json.loads(text or "{}") for area, text in out[0].table("area_lookup", study)["area", "groups"].rows()
@@ -80,14 +80,16 @@ def determined(out, study, known=()):
     def sum_of(level, area, stratum, category, period):
         return np.array(
             [
-                area == {None: own, "area": own, "all": "all", **groups[own]}[level]
-                and stratum in (None, own_stratum)
+                area == {None: cell_area, "area": cell_area, "all": "all", **groups[cell_area]}[level]
+                and stratum in (None, cell_stratum)
                 and (
                     category is None
-                    or all(a in ("*", b) for a, b in zip(category.split(" | "), own_category.split(" | "), strict=True))
+                    or all(
+                        a in ("*", b) for a, b in zip(category.split(" | "), cell_category.split(" | "), strict=True)
+                    )
                 )
-                and period == own_period
-                for own, own_stratum, own_category, own_period in cells.select(KEYS[1:]).rows()
+                and period == cell_period
+                for cell_area, cell_stratum, cell_category, cell_period in cells.select(KEYS[1:]).rows()
             ],
             dtype=float,
         )
@@ -113,7 +115,9 @@ def test_nor_is_one_determined_with_the_margins_that_the_study_was_given(out):
     assert determined(out, "plain", [("all", "all", None, f"c{k}", None) for k in range(4)]) == []
     margins = [f"age{k} | *" for k in range(3)] + [f"* | job{k}" for k in range(4)]
     assert (
-        determined(out, "table", [("area", area, None, one, None) for area in made_up.codes(AREAS) for one in margins])
+        determined(
+            out, "table", [("area", area, None, margin, None) for area in made_up.codes(AREAS) for margin in margins]
+        )
         == []
     )
 
@@ -137,8 +141,8 @@ def test_a_change_is_withheld_with_either_of_its_figures(out):
 def test_england_withholds_at_most_two_and_a_half_times_as_many_cells(tmp_path):
     england = real_study("england_2011.yml", "ethnicity_2011") | {"methods": ["hierarchical"], "replicates": 0}
     rules = {"protected": {"withhold_below": 150}, "plain": {"withhold_below": 150, "protect": False}}
-    built = build_studies(tmp_path, {name: england | {"disclosure": one} for name, one in rules.items()})
-    protected, plain = (built.cells(one).height - built.table("published_estimates", one).height for one in rules)
+    built = build_studies(tmp_path, {name: england | {"disclosure": disclosure} for name, disclosure in rules.items()})
+    protected, plain = (built.cells(name).height - built.table("published_estimates", name).height for name in rules)
     assert 0 < plain < protected <= 2.5 * plain
 
 

@@ -93,7 +93,7 @@ def test_a_larger_area_is_found_with_its_own_interval_and_its_areas(atlas, read)
     reader.find("zone1")
     assert f"{row['estimate']:,.0f} residents" in reader.part(".headline").text
     assert f"between {row['estimate_lower']:,.0f} and" in reader.profile
-    assert [one["area"][-4:-1] for one in reader.rows[1:]] == [f"{k:03d}" for k in range(2, 25, 3)]
+    assert [row["area"][-4:-1] for row in reader.rows[1:]] == [f"{k:03d}" for k in range(2, 25, 3)]
 
 
 def test_a_study_without_a_map_has_a_finder(read):
@@ -111,7 +111,7 @@ def test_a_census_year_is_a_count_and_each_census_has_its_own_year(atlas, read):
     reader = read("series", "&area=002&category=c0&period=2014")
     assert "from the 2014 census itself" in reader.profile
     assert re.findall("estimated|own sample|respondents", reader.profile) == []
-    assert {name: one for name, one in reader.sides.items() if "census" in name} == {
+    assert {name: figure for name, figure in reader.sides.items() if "census" in name} == {
         "2011 census": f"{shares[0]:.2%}",
         "2014 census": f"{shares[3]:.2%}",
     }
@@ -139,7 +139,7 @@ def test_a_search_matches_whole_labels_and_the_download_has_only_those(read, tmp
 
 
 @pytest.mark.parametrize(
-    ("study", "address", "words"),
+    ("study", "address", "notice"),
     [
         ("people", "&area=999", "no area “999”"),
         ("people", "&category=c9", "no category “c9”, so c0 is shown"),
@@ -147,8 +147,8 @@ def test_a_search_matches_whole_labels_and_the_download_has_only_those(read, tmp
         ("nothing", "", "the study “nothing”"),
     ],
 )
-def test_a_link_that_does_not_fit_says_so(read, study, address, words):
-    assert words in read(study, address).page.find_element("id", "unknown").text
+def test_a_link_that_does_not_fit_says_so(read, study, address, notice):
+    assert notice in read(study, address).page.find_element("id", "unknown").text
 
 
 def test_map_profile_table_and_address_move_together_and_back_and_forward_step_through_them(atlas, read):
@@ -172,7 +172,7 @@ def test_one_study_is_shown_and_another_keeps_what_it_shares(read):
     reader = read("people", "&area=009&category=c2&show=count")
     reader.switch_to("In work")
     assert reader.address == {"study": "path", "area": "009", "period": "2006", "show": "count"}
-    assert [one.is_displayed() for one in reader.page.find_elements("tag name", "section")].count(True) == 1
+    assert [section.is_displayed() for section in reader.page.find_elements("tag name", "section")].count(True) == 1
     assert reader.page.find_element("css selector", "nav [aria-current]").get_attribute("textContent") == "In work"
     reader.switch_to(PEOPLE)
     assert reader.picked("category") == "c2"
@@ -197,12 +197,12 @@ def test_the_table_and_its_download_have_the_sum_over_strata_and_the_change(atla
 def test_a_profile_explains_the_figure_and_its_revision(atlas, read):
     keys = {"area": "003", "category": "c1", "stratum": "s1"}
     reader = read("people", "".join(f"&{key}={label}" for key, label in keys.items()))
-    own, revised = (
+    step, revised = (
         cell(atlas, "people", "explanations", step="own_sample", **keys),
         cell(atlas, "people", "revisions", **keys),
     )
     lines = [line.replace("\u2212", "-") for line in reader.texts(".steps tr")]
-    assert any(line.startswith(f"Its own sample {own['contribution']:+,.0f} ") for line in lines)
+    assert any(line.startswith(f"Its own sample {step['contribution']:+,.0f} ") for line in lines)
     assert int(lines[-1].split()[-1].replace(",", "")) == pytest.approx(revised["change"], abs=4)
     assert abs(revised["change"]) > 20
     assert read("guarded", "&area=001").texts(".steps") == []
@@ -212,7 +212,7 @@ def test_the_section_for_a_board_has_the_method_its_references_each_check_and_th
     text = read("people").part(".evidence").text
     wanted = ["Hierarchical model", "Zhang", "Brown", "Check: bias", "Check: goodness of fit", "Check: overlap"]
     wanted += ["Check: calibration", "Cross-validation", "trusted half as much", "bias that the whole survey shares"]
-    assert [words for words in wanted if words not in text] == []
+    assert [phrase for phrase in wanted if phrase not in text] == []
     assert re.fullmatch(r"Hierarchical model 0\.\d+ .*", read("people").part(".methods .chosen").text)
 
 
@@ -236,10 +236,10 @@ def test_the_map_leaves_the_wheel_and_the_swipe_to_the_page(read):
 # The text of each element that passes the screen's edge, and each word of a heading that is on two lines.
 MISFITS = """
 const all = [...document.querySelectorAll("body *")], edge = document.documentElement.clientWidth + 1;
-const shown = all.filter((one) => one.checkVisibility() && !one.closest("svg, select"));
-const found = shown.filter((one) => one.getBoundingClientRect().right > edge).map((one) => one.textContent);
-const headings = shown.filter((one) => one.matches("h1, h2, h3, h4, th, th button"));
-for (const text of headings.flatMap((one) => [...one.childNodes])) {
+const shown = all.filter((node) => node.checkVisibility() && !node.closest("svg, select"));
+const found = shown.filter((node) => node.getBoundingClientRect().right > edge).map((node) => node.textContent);
+const headings = shown.filter((node) => node.matches("h1, h2, h3, h4, th, th button"));
+for (const text of headings.flatMap((node) => [...node.childNodes])) {
   for (const word of text.nodeType === 3 ? text.data.matchAll(/\\w+/g) : []) {
     const range = new Range();
     range.setStart(text, word.index);
@@ -261,7 +261,9 @@ def test_nothing_is_cut_off_no_heading_breaks_in_a_word_and_axe_finds_no_serious
     faults = reader.page.execute_async_script(
         "axe.run({resultTypes: ['violations']}).then((found) => arguments[0](found.violations))"
     )
-    assert [(one["id"], one["nodes"][0]["html"]) for one in faults if one["impact"] in ("serious", "critical")] == []
+    assert [
+        (fault["id"], fault["nodes"][0]["html"]) for fault in faults if fault["impact"] in ("serious", "critical")
+    ] == []
 
 
 def test_the_keyboard_alone_finds_an_area_changes_the_category_and_closes_the_profile(read):

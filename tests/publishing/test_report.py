@@ -21,11 +21,11 @@ def section(page, study):
     return found
 
 
-def search(page, study, words):
+def search(page, study, query):
     section(page, study)
     return [
         " ".join(row[key] for key in ("area", "stratum", "category", "estimate") if key in row)
-        for row in Reader(page).search(words)
+        for row in Reader(page).search(query)
     ]
 
 

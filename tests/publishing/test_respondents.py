@@ -62,7 +62,10 @@ def test_an_area_with_too_few_has_no_explanation_and_no_other_method(copy):
 
 
 def test_a_check_that_would_give_the_thin_samples_back_stays_in(copy):
-    assert [copy.table("diagnostics", one, statistic="calibration_ratio").height for one in ("thin", "off")] == [0, 12]
+    assert [copy.table("diagnostics", study, statistic="calibration_ratio").height for study in ("thin", "off")] == [
+        0,
+        12,
+    ]
 
 
 def test_published_direct_estimates_of_thin_samples_are_withheld_in_the_views_too(copy):
@@ -75,7 +78,7 @@ def test_published_direct_estimates_of_thin_samples_are_withheld_in_the_views_to
 
 
 def test_in_a_trend_one_who_answers_no_is_a_thin_cell_of_that_period_alone(copy):
-    assert [with_direct_shares(copy, "trend", period=one) for one in (2002, 2003)] == [EVERY - {"004"}, EVERY]
+    assert [with_direct_shares(copy, "trend", period=period) for period in (2002, 2003)] == [EVERY - {"004"}, EVERY]
 
 
 def test_a_crosstabs_sample_is_judged_in_its_own_larger_areas(copy):
@@ -117,10 +120,10 @@ def test_an_edition_that_fails_the_audit_is_not_written(tmp_path):
     before = (tmp_path / "one.csv").read_bytes()
     with duckdb.connect(warehouse) as connection:
         connection.execute("delete from main_intercensal_history.acts where study = 'first'")
-    for words in (["publish", tmp_path / "one.csv"], ["report", "--out", tmp_path / "page.html"]):
+    for arguments in (["publish", tmp_path / "one.csv"], ["report", "--out", tmp_path / "page.html"]):
         assert (
             "Release 1 of later rests on a release of first"
-            in run("intercensal", *words, "--warehouse", warehouse).stderr
+            in run("intercensal", *arguments, "--warehouse", warehouse).stderr
         )
     assert ((tmp_path / "one.csv").read_bytes(), (tmp_path / "page.html").exists()) == (before, False)
     succeed("intercensal", "retire", "later", "--warehouse", warehouse)
