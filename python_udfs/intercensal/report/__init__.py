@@ -17,7 +17,7 @@ from intercensal.warehouse.files import Warehouse
 _MARK = b'<meta name="generator" content="intercensal'
 # The page's scripts are joined in this order, because each uses those before it.
 _SCRIPTS = (
-    *("text", "study", "indicators", "scale", "outlines", "raster", "map", "finder", "plots", "sentences"),
+    *("text", "study", "indicators", "scale", "outlines", "shapes", "map", "finder", "plots", "sentences"),
     *("profile", "search", "table", "explorer", "reader"),
 )
 

@@ -102,28 +102,28 @@ class AreaMap {
 
   // Draws the areas afresh for the present view.
   redraw() {
-    this.raster = new Raster(this.outlines, this.picture, this.view, this.radius);
+    this.shapes = new Shapes(this.outlines, this.picture, this.view, this.radius);
     if (this.colours) this.paint(this.colours, this.patterns);
   }
 
   // Gives each area a colour, as [red, green, blue], and a pattern.
   paint(colours, patterns) {
     Object.assign(this, { colours, patterns });
-    this.raster.paint(colours, patterns, this.pixelRatio);
+    this.shapes.paint(colours, patterns, this.pixelRatio);
     this.writeNames(this.picture.getContext("2d"));
     this.show();
   }
 
   // Writes the names of the largest areas, where they fit and do not overlap.
   writeNames(context) {
-    const { scale, left, top } = this.raster.view, taken = [], high = 14 * this.pixelRatio;
+    const { scale, left, top } = this.shapes.view, taken = [], high = 14 * this.pixelRatio;
     Object.assign(context, { font: `${11 * this.pixelRatio}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle" });
     Object.assign(context, { fillStyle: "#1d2733", strokeStyle: "#ffffffd0", lineWidth: 3 * this.pixelRatio, lineJoin: "round" });
     for (const area of this.outlines.placed) {
       if (taken.length === MOST_NAMES || this.outlines.sizes[area] * scale < 4 * high) break;
       const box = this.outlines.boxes[area], name = this.study.names[area];
       const x = ((box[0] + box[2]) / 2) * scale + left, y = ((box[1] + box[3]) / 2) * scale + top;
-      if (!name || this.raster.at(x, y) !== area) continue;
+      if (!name || this.shapes.at(x, y) !== area) continue;
       const wide = context.measureText(name).width;
       const overlaps = taken.some((other) => Math.abs(other.x - x) < (other.wide + wide) / 2 && Math.abs(other.y - y) < high);
       if (overlaps || wide > 0.9 * (box[2] - box[0]) * scale) continue;
@@ -137,7 +137,7 @@ class AreaMap {
   // marks the middle for a keyboard's user.
   show() {
     const context = this.canvas.getContext("2d"), { width, height } = this.canvas;
-    const drawnFor = this.raster.view, by = this.view.scale / drawnFor.scale;
+    const drawnFor = this.shapes.view, by = this.view.scale / drawnFor.scale;
     context.clearRect(0, 0, width, height);
     context.drawImage(this.picture, this.view.left - by * drawnFor.left, this.view.top - by * drawnFor.top, by * width, by * height);
     this.outline(context, this.hovered < 0 ? [] : [this.hovered], 1.5);
@@ -169,8 +169,8 @@ class AreaMap {
 
   // Returns the area at a pixel of the present view, or -1.
   areaAt(x, y) {
-    if (this.raster.view !== this.view) this.redraw();
-    return this.raster.at(x, y);
+    if (this.shapes.view !== this.view) this.redraw();
+    return this.shapes.at(x, y);
   }
 
   // Outlines an area, and shows its tooltip beside the pixel (x, y). An area of -1 clears both.
@@ -202,7 +202,7 @@ class AreaMap {
 
   pointermove(event) {
     const now = this.pixelOf(event), before = this.pointers.get(event.pointerId);
-    if (!before) return this.hover(this.raster.view === this.view ? this.raster.at(...now) : -1, ...now);
+    if (!before) return this.hover(this.shapes.view === this.view ? this.shapes.at(...now) : -1, ...now);
     this.pointers.set(event.pointerId, now);
     const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
     const otherFinger = [...this.pointers].find(([id]) => id !== event.pointerId)?.[1];
