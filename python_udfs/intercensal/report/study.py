@@ -44,9 +44,7 @@ class Reported(Released):
 
     @cached_property
     def problems(self) -> list[dict[str, Any]]:
-        """The problems of the last build, and those of the release, whose study that build may have refused or left
-        out.
-        """
+        """The last build's problems, and the release's too, since that build may have refused or left out the study."""
         columns = "select severity, code, message, file from"
         return self.query(
             f"{columns} {self.rows_of('input_problems')} union {columns} {self.stored_rows_of('warnings')} order by all"
