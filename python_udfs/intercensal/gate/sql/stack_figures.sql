@@ -24,7 +24,7 @@ published as (
         -- A reader must be unable to rule out that it is higher by this much: up to the threshold, and by half of that at least.
         max(coalesce(greatest(threshold - lowest, threshold / 2), 1)) filter (is_sensitive) as protection_level,
         coalesce(max(exact_count) = 0, false) as is_empty,
-        coalesce(max(in_stack.size), 0) as size,
+        coalesce(max(size), 0) as size,
         count(share) > 0 and category is not null as has_share
     from in_stack
     group by release, level, area, stratum, category, protected_period
