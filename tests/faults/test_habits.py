@@ -50,13 +50,12 @@ def project(tmp_path_factory):
     project = Project(folder, tmp_path_factory.mktemp("elsewhere"))
     project.edit("profiles.yml", add_target)
     project.set_studies(table=crosstab())
-    shutil.move(folder / "table_truth.csv", project.elsewhere)
     project.dbt("run")
     shutil.copytree(folder / "target", folder / "state")
     return project
 
 
-def test_aliases_apply_to_the_users_models_and_files_are_found_in_the_project_or_the_working_directory(project):
+def test_aliases_apply_to_the_users_models_and_files_are_found_in_the_projects_folder(project):
     assert project.rows("from analytics.my_cells") == [(24 * 12,)]
     assert project.rows("select count(*) from analytics_intercensal.study_table") == [(24 * 12,)]
     succeed("intercensal", "publish", project.elsewhere / "out.csv", "--warehouse", project.folder / "shop.duckdb")
@@ -96,9 +95,10 @@ def test_a_change_of_settings_and_nothing_else_counts_as_modified(project, compa
 
 def test_retry_reads_a_mended_input_and_rebuilds_what_rests_on_it(project):
     project.set_studies(table=crosstab(), late=crosstab(1))
-    (project.folder / "late_truth.csv").rename(project.folder / "away.csv")
+    # The working directory is not searched.
+    (project.folder / "late_truth.csv").rename(project.elsewhere / "late_truth.csv")
     assert "is not a file" in project.dbt("run", runner=run).stdout
-    (project.folder / "away.csv").rename(project.folder / "late_truth.csv")
+    (project.elsewhere / "late_truth.csv").rename(project.folder / "late_truth.csv")
     project.dbt("retry")
     assert project.rows("from analytics.my_cells") == [(2 * 24 * 12,)]
 
