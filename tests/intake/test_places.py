@@ -197,6 +197,13 @@ def test_a_system_that_is_a_link_is_not_fetched_wherever_it_stands(tmp_path, wri
     np.testing.assert_allclose(found, CENTRES, atol=1e-6)
 
 
+def test_an_empty_hole_is_ignored(tmp_path):
+    document = json.loads(shapes.geojson(tmp_path / "map", SHAPES).read_text())
+    document["features"][2]["geometry"]["coordinates"].append([])
+    (tmp_path / "map").write_text(json.dumps(document))
+    np.testing.assert_allclose(from_file(tmp_path / "map")[0], CENTRES, atol=1e-6)
+
+
 def test_features_that_share_a_numeric_id_are_parts_of_one_area(tmp_path):
     squares = [(1, square(0, 0)), (1, square(2, 0)), (2, square(5, 0)), (3, square(7, 0))]
     features = [{"type": "Feature", "id": number, "geometry": shape.__geo_interface__} for number, shape in squares]
@@ -221,8 +228,10 @@ def test_a_topologys_collapsed_rings_points_and_collections_have_centres(tmp_pat
     np.testing.assert_allclose(from_file(tmp_path / "map")[0], [[3, 0], [5, 6], [3, 0]], atol=1e-6)
 
 
-def test_a_geometry_that_cannot_be_decoded_is_refused_and_not_skipped(tmp_path):
+def test_a_coordinate_in_quotes_is_read_and_one_that_is_no_number_is_refused(tmp_path):
     text = shapes.geojson(tmp_path / "map", SHAPES).read_text()
+    (tmp_path / "map").write_text(text.replace("-69.5", '"-69.5"'))
+    np.testing.assert_allclose(from_file(tmp_path / "map")[0], CENTRES, atol=1e-6)
     (tmp_path / "map").write_text(text.replace("-69.5", '"west"'))
     assert from_file(tmp_path / "map")[1].startswith("unreadable_file")
 

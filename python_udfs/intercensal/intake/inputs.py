@@ -58,7 +58,7 @@ def read_input(
     problems: list[Problem] = []
 
     def passes(*checks: Callable[[], None]) -> bool:
-        """Run independent checks to the end, so that the user sees all their faults at once."""
+        """Run all these checks, so that the user sees their faults at once. Return whether no error is known."""
         for check in checks:
             with recording(problems, name, spec):
                 check()
@@ -74,19 +74,7 @@ def read_input(
             trace_origins(reading, release, study, given)
         published_errors.drop_signs(reading)
         holdings = _holdings(reading, shape, spec)
-        numbers = [
-            partial(
-                read_numbers,
-                reading,
-                column,
-                spec.marks,
-                whole=key in shape.values and key not in shape.rates,
-                optional=key in (*OPTIONAL_NUMBERS, *shape.covariates)
-                or (key in ("count", "total") and key in shape.optional_values),
-                signed=key in shape.rates or key in holdings,
-            )
-            for key, column in reading.values.items()
-        ]
+        numbers = [partial(_read_role, reading, role, shape, spec, holdings) for role in reading.values]
         numbers_read = passes(*numbers)
         if numbers_read:
             unknowns.leave_out(reading, shape, spec)
@@ -110,6 +98,19 @@ def read_input(
             _to_cells(reading, study, spec, shape)
             return reading, problems
     return None, problems
+
+
+def _read_role(reading: Reading, role: str, shape: Shape, spec: Input, holdings: dict[str, Holding]) -> None:
+    """Read one role's column as numbers. Where codes are looked for later, negative values pass for now."""
+    is_optional_count = role in ("count", "total") and role in shape.optional_values
+    read_numbers(
+        reading,
+        reading.values[role],
+        spec.marks,
+        whole=role in shape.values and role not in shape.rates,
+        optional=role in (*OPTIONAL_NUMBERS, *shape.covariates) or is_optional_count,
+        signed=role in shape.rates or role in holdings,
+    )
 
 
 def _holdings(reading: Reading, shape: Shape, spec: Input) -> dict[str, Holding]:

@@ -16,6 +16,9 @@ import shapely
 
 from intercensal.common.meridian import Geometries
 
+# Some exporters put coordinates in quotes, which GDAL does not read.
+_QUOTED_NUMBER = re.compile(r'"(?<=[\[,]")(-?[0-9][0-9.eE+-]*)"')
+
 
 @contextmanager
 def configured(options: Mapping[str, bool | int]) -> Iterator[Any]:
@@ -40,7 +43,8 @@ def decode_json(document: Mapping[str, Any], driver: Literal["GeoJSON", "TopoJSO
     `scratch` is a free path, beside which the document is written.
     """
     copy = scratch.with_name(f"{scratch.name}_layer.json")
-    copy.write_text(json.dumps(document, check_circular=False, allow_nan=False, separators=(",", ":")), "ascii")
+    text = json.dumps(document, check_circular=False, separators=(",", ":"))
+    copy.write_text(_QUOTED_NUMBER.sub(r"\1", text), "ascii")
     with configured({"OGR_GEOJSON_MAX_OBJ_SIZE": 0}) as pyogrio:
         # The prefix keeps every other driver away from the file.
         _, _, blobs, _ = pyogrio.raw.read(f"{driver}:{copy}", force_2d=True)

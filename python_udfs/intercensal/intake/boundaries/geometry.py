@@ -54,6 +54,8 @@ def outlines(parts: Geometries, area_of: Integers, decimals: int) -> tuple[Integ
     if not is_drawn.any():
         return area_of[:0], parts[:0]
     rings, part_of = shapely.get_rings(parts[is_drawn], return_index=True)
+    is_filled = ~shapely.is_empty(rings)
+    rings, part_of = rings[is_filled], part_of[is_filled]
     points, ring_of = shapely.get_coordinates(rings, return_index=True)
     # Adding zero turns -0.0 into 0.0.
     points = points.round(decimals) + 0.0

@@ -159,12 +159,14 @@ def assign_roles(
         (shape.attributes, shape.optional_attributes, reading.attributes),
         ((), shape.design_roles, reading.design),
     )
+    # Each group has its required roles, its optional ones, and the dict of `reading` that takes those found.
     for required, optional, found in groups:
         for role in (*required, *optional):
             if spec.records and role == counting:
                 found[role] = reading.add("1::double", role)
                 continue
             if role in optional and role not in named:
+                # An extra is a column that an input is complete without, and that may well mean something else.
                 is_extra = found is reading.design or role in ("count", "total")
                 if not _is_there(reading, names[role], is_extra=is_extra):
                     continue
