@@ -38,6 +38,12 @@ def test_rows_added_to_utf_8_in_windows_1252_are_named(tmp_path):
     assert "line 3" in errors
 
 
+@pytest.mark.parametrize("label", ["Älter", "Café"])
+def test_rows_added_to_windows_1252_in_utf_8_are_refused(tmp_path, label):
+    errors = read(tmp_path, text([("005", label, 1)]).encode("cp1252") + f"010,{label},2\n".encode())[1]
+    assert "has bytes that are not utf-8" in str(errors)
+
+
 def test_json_in_windows_1252_is_read_with_a_warning(tmp_path):
     cells, errors, warnings = read(tmp_path, json.dumps([HEADER, *CENSUS], ensure_ascii=False).encode("cp1252"))
     assert (errors, cells) == ("", sorted(CENSUS))

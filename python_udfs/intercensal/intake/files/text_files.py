@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from intercensal.common import limits, sql
-from intercensal.common.encodings import detect_encoding
+from intercensal.common.encodings import WINDOWS_1252, detect_encoding
 from intercensal.common.problems import RefusalError
 from intercensal.intake.files.cells import Row, is_blank, is_number
 from intercensal.intake.files.headers import ROWS_SEARCHED, Header, Wanted, find_header
@@ -21,6 +21,8 @@ _SEPARATORS = ",;\t|"
 _CHUNK = 1 << 22
 _TAIL = 1 << 16
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+# An accented letter in UTF-8, beside a small letter. Read as Windows-1252 it would be part of no word, as in CafÃ©.
+_UTF_8_IN_A_WORD = re.compile(rb"[a-z][\xc3-\xc5][\x80-\xbf]|\xc3[\x80-\xbf][a-z]")
 _PADDING = re.compile(r'\x00+(?=[,;\t|"\r\n]|$)')
 # Each such line is read on to the end of its quote, so their number bounds the work.
 _MOST_MISQUOTED = 50
@@ -62,6 +64,9 @@ def examine(path: Path, declared_encoding: str | None, wanted: Wanted) -> TextFi
     text_has_nul_bytes = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
     if not text_has_nul_bytes and b"\0" in head and len(_CONTROL.findall(head)) > len(head) / 200:
         raise RefusalError("unreadable_file", "is not text, nor any format of table that is known. Save it as CSV.")
+    if encoding == WINDOWS_1252 and not declared_encoding and any(map(_UTF_8_IN_A_WORD.search, _chunks(path))):
+        # Rows in two encodings would give one label two spellings.
+        raise undecodable(path, "utf-8")
     line_feeds, has_nul = _count_lines(path)
     separator, header, first_rows = _choose_separator(path, encoding, wanted)
     if not header.names:
