@@ -40,6 +40,7 @@ FULL_FILES = {
     "studies/test_england.py",
     "studies/test_real_surveys.py",
     # Seeded random studies, and collections of past faults.
+    "intake/test_accounting.py",
     "publishing/test_leak_cases.py",
     "publishing/test_programmes.py",
     "publishing/test_routes_back.py",
@@ -49,14 +50,16 @@ FULL_FILES = {
     # Many builds or publications, one after another.
     "publishing/test_disclosure.py",
     "publishing/test_map_files.py",
+    "publishing/test_respondents.py",
     "publishing/test_windows.py",
     "releases/test_chained_releases.py",
     "releases/test_dbt_package.py",
     "releases/test_draws.py",
     "releases/test_notebook.py",
     "releases/test_reruns.py",
-    # Features that span the kinds. Each kind's own file stays in `make test`.
+    # Further features of studies. Each kind's own file stays in `make test`.
     "studies/test_chains.py",
+    "studies/test_demo.py",
     "studies/test_designs.py",
     "studies/test_doubts.py",
     "studies/test_evidence.py",
@@ -66,13 +69,17 @@ FULL_FILES = {
     "studies/test_years.py",
 }
 
+# The tests of these folders start builds. They run first, so that the short tests even out the workers' ends.
+FIRST_FOLDERS = {"publishing", "releases", "studies"}
+
 # The tests of these files share no slow fixture within a worker, so each may go to either worker.
 UNGROUPED_FILES = {"test_interruptions.py", "test_docs.py", "test_compatibility.py", "test_programmes.py"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Give each test its tier, and the group of tests with which it must share a worker."""
+    """Order the tests, and give each its tier and the group of tests with which it must share a worker."""
+    items.sort(key=lambda item: item.path.parent.name not in FIRST_FOLDERS)
     for item in items:
         if belongs_in_full(item):
             item.add_marker(pytest.mark.full)
