@@ -153,7 +153,7 @@ REFUSED = {
     ),
     "two_rows": (
         BASE | {"area_totals": pl.concat(BASE["area_totals"].with_columns(year=year) for year in (2019, 2021))},
-        ["duplicate_cell", "area 001", '"year" (2019, 2021)', "sum_over: [year]"],
+        ["duplicate_cell", 'area "001"', '"year" (2019, 2021)', "sum_over: [year]"],
     ),
     "misspelt": (
         BASE | {"survey": relabelled(BASE["survey"], "category", {"c1": "see one"})},

@@ -79,7 +79,7 @@ STUDIES = {
 REFUSED = {
     "above_total": (
         BASE | {"survey": setting(SURVEY, {"count": 999}, area="002", period=2003)},
-        ["count_above_total", "line 10", "area 002, period 2003"],
+        ["count_above_total", "line 10", 'area "002", period "2003"'],
     ),
     "grossed_up": (
         BASE | {"survey": TRUTH.with_columns(moe=100)},
