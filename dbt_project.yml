@@ -17,18 +17,9 @@ models:
     +schema: intercensal_work
     +materialized: table
     +tags: [intercensal]
+    # Each kind's models are tagged in their own YAML.
     staging:
       +tags: [intercensal_shared]
-    composition:
-      +tags: [intercensal_composition]
-    crosstab:
-      +tags: [intercensal_crosstab]
-    trend:
-      +tags: [intercensal_trend]
-    coverage:
-      +tags: [intercensal_coverage]
-    mean:
-      +tags: [intercensal_mean]
     results:
       +tags: [intercensal_shared]
     protection:

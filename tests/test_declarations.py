@@ -25,8 +25,11 @@ def test_every_list_of_kinds_is_the_declared_one():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_model_of_a_kind_has_its_tag(kind):
-    folders = yaml.safe_load((ROOT / "dbt_project.yml").read_text())["models"]["intercensal"]
-    assert folders[kind]["+tags"] == [f"intercensal_{kind}"]
+    tags = {}
+    for path in (ROOT / "models").rglob("*.yml"):
+        tags |= {model["name"]: model["config"].get("tags") for model in yaml.safe_load(path.read_text())["models"]}
+    models = [path.stem for path in (ROOT / "models" / kind).glob("int_*")]
+    assert [model for model in models if tags[model] != [f"intercensal_{kind}"]] == []
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -39,7 +39,7 @@
 {% macro in_kept_form(records) -%}
     (
         select
-            * exclude (term, label, value),
+            *,
             case
                 when record <> 'shape' then coalesce(attribute, covariate, coordinate)
                 when area is not null then 'outline'

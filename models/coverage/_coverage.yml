@@ -52,7 +52,6 @@ models:
       - {name: category, description: "The category, or '' if the row is for all."}
       - {name: rate, description: "The rate of overcount."}
       - {name: odds_ratio, description: "The odds ratio of dependence."}
-      - {name: value, description: "A former name, for rate and odds_ratio."}
       - *line
       - {name: standard_error, description: "The standard error of the rate or odds ratio, or 0 if none is given."}
 

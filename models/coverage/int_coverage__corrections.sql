@@ -3,7 +3,6 @@
 
 select
     study, setting, stratum, coalesce(area, '') as area, coalesce(category, '') as category, rate, odds_ratio, line,
-    coalesce(rate, odds_ratio) as value,
     sqrt(coalesce(error_variance, 0)) as standard_error
 from {{ intercensal.of_kind('stg_rows', 'coverage') }}
 where setting in ('overcount', 'dependence')

@@ -66,6 +66,7 @@ models:
       One row per record of a study's fit, which is the study itself, a cell or total, a change, a parameter, a diagnostic or
       a problem. A Python model that fits each method, rakes it and draws the replicates.
     config:
+      tags: [intercensal_composition]
       enabled: >-
         {{ ('composition' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
         .values() | map(attribute='kind') | list) | as_bool }}
@@ -77,6 +78,7 @@ models:
       One row per record of a study's fit, which is the study itself, a cell or total, a parameter, a diagnostic, a problem or
       a category's labels. A Python model that finds initial values, rakes them and draws the replicates.
     config:
+      tags: [intercensal_crosstab]
       enabled: >-
         {{ ('crosstab' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
         .values() | map(attribute='kind') | list) | as_bool }}
@@ -88,6 +90,7 @@ models:
       One row per record of a study's fit, which is the study itself, a cell or total, a change, a parameter, a diagnostic or
       a problem. A Python model that fits each method and draws the replicates.
     config:
+      tags: [intercensal_trend]
       enabled: >-
         {{ ('trend' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
         .values() | map(attribute='kind') | list) | as_bool }}
@@ -99,6 +102,7 @@ models:
       One row per record of a study's fit, which is the study itself, a cell or total, a parameter, a diagnostic or a problem.
       A Python model that fits the estimators, tests area effects, and runs the replicates and simulations.
     config:
+      tags: [intercensal_coverage]
       enabled: >-
         {{ ('coverage' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
         .values() | map(attribute='kind') | list) | as_bool }}
@@ -110,6 +114,7 @@ models:
       One row per record of a study's fit, which is the study itself, a cell or total, a change, a parameter, a diagnostic or
       a problem. A Python model that fits each method and draws the replicates.
     config:
+      tags: [intercensal_mean]
       enabled: >-
         {{ ('mean' in var('intercensal_studies', var('intercensal_demo') if project_name == 'intercensal' else {})
         .values() | map(attribute='kind') | list) | as_bool }}

@@ -7,7 +7,7 @@ select
     given.area,
     nullif(given.stratum, '') as stratum,
     given.category,
-    if(coalesce(given.suppressed, 0) = 0, coalesce(given.count, given.value), null) as count,
+    if(coalesce(given.suppressed, 0) = 0, coalesce(given.count, given.mean), null) as count,
     if(
         coalesce(max(given.suppressed) over in_area, 0) = 0,
         coalesce(given.total, {{ intercensal.exact_sum('given.count', 'over in_area') }}), null

@@ -40,7 +40,7 @@ broken as (
         record = 'cell' and (
             coalesce(estimate, share) is null
             or not coalesce(abs(estimate) < 1e300, true)
-            or (estimate < 0 and study not in (select study from {{ ref('intercensal', 'stg_inputs') }} where is_mean))
+            or (estimate < 0 and study not in (select study from {{ ref('intercensal', 'stg_inputs') }} where not has_shares))
             or not coalesce(share between 0 and 1 + 1e-9, true)
             or not coalesce(estimate between estimate_lower and estimate_upper, true)
             or not coalesce(share between share_lower and share_upper, true)

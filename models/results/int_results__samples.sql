@@ -3,7 +3,7 @@
 
 with cells as (
     select
-        samples.* exclude (term) replace (
+        samples.* replace (
             nullif(samples.stratum, '') as stratum,
             coalesce(samples.category, {{ intercensal.category_of('samples.labels') }}) as category
         ),
@@ -22,7 +22,7 @@ with cells as (
 shares as (
     select study, area, stratum, category, period, term, share as direct_share, share_error as direct_share_std_error
     from cells
-    where own_spread is null
+    where has_shares
     -- Where an area's total is unknown, so are all its shares.
     qualify coalesce(suppressed + max(unbounded) over (partition by study, input, area, stratum, period), 0) = 0
 ),
@@ -31,7 +31,8 @@ domains as (
     select
         study, area, stratum, period, term,
         any_value(sample_size) as respondents,
-        {{ intercensal.exact_sum('if(is_proportion, effective_size, if(unbounded > 0, 0, effective_count))') }} as effective_size
+        {{ intercensal.exact_sum("if(share_of = 'total', effective_size, if(unbounded > 0, 0, effective_count))") }}
+            as effective_size
     from cells
     group by study, input, area, stratum, period, term
 ),

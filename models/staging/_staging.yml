@@ -100,9 +100,6 @@ models:
       - &odds_ratio
         name: odds_ratio
         description: "The odds ratio between the census and the survey, in a coverage study's dependence."
-      - {name: term, description: "A former name, for attribute, covariate and coordinate."}
-      - {name: label, description: "A former name, for attribute_label and file_state."}
-      - &value {name: value, description: "A former name, for a number that is no count."}
       - &error_variance
         name: error_variance
         description: "The variance of the cell's figure, from its published standard error or margin of error."
@@ -213,7 +210,6 @@ models:
       - &has_shares
         name: has_shares
         description: "False if the figures are no shares of anything: they have a unit, and may be negative."
-      - {name: is_mean, description: "A former name, for the opposite of has_shares."}
 
   - name: stg_rows
     description: >-
@@ -256,7 +252,6 @@ models:
       - *fold_weights
       - *suppressed
       - *unbounded
-      - *value
 
   - name: stg_sample_cells
     description: >-
@@ -337,9 +332,6 @@ models:
       - *whole
       - *is_weighed
       - *share
-      - {name: term, description: "A former name, which int_results__samples still reads."}
-      - {name: is_proportion, description: "A former name, which int_results__samples still reads."}
-      - {name: own_spread, description: "A former name, which int_results__samples still reads."}
       - &sample_size {name: sample_size, description: "The domain's respondents. Null if any cell's are unknown."}
       - &derived_size
         name: derived_size

@@ -12,7 +12,6 @@ select
     intake.has_design_strata,
     intake.has_replicate_weights,
     intake.holds_estimates,
-    intake.traits['measure'] = 'mean' as is_mean,
     unnest(intake.traits)
 from {{ ref('intercensal', 'stg_intake') }} as intake
 inner join {{ ref('intercensal', 'stg_studies') }} as studies on intake.study = studies.study

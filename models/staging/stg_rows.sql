@@ -7,7 +7,6 @@ select
     attribute, attribute_label, covariate, covariate_value, coordinate, coordinate_value,
     count, weighted, total, weighted_total, variance, matched, census_only, survey_only, mean, rate, odds_ratio,
     error_variance, design_variance, variance_kept, weight_concentration, cluster_concentration, cluster_concentration_kept,
-    fold_weights, suppressed, unbounded,
-    mean as value
+    fold_weights, suppressed, unbounded
 from {{ ref('intercensal', 'stg_intake') }}
 where record = 'row' and study in (select study from {{ ref('intercensal', 'stg_studies') }} where is_changed)

@@ -15,9 +15,6 @@ with cells as (
 
 select
     *,
-    null::varchar as term,
-    share_of = 'total' as is_proportion,
-    within_variance as own_spread,
     derived_size / given_design_effect as effective_size,
     derived_size * share / given_design_effect as effective_count,
     sqrt(coalesce(

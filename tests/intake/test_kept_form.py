@@ -60,7 +60,7 @@ FINGERPRINTS = {
     "coverage": "ed4454559793dd126e0eaff9ee9b0a59",
 }
 # What the history does not keep of an input.
-NOT_KEPT = ["line", "notes", "message", "term", "label", "value"]
+NOT_KEPT = ["line", "notes"]
 
 
 def records_of(folder, name):

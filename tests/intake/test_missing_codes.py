@@ -91,7 +91,7 @@ def test_one_message_names_every_code_and_its_advice_gives_the_means_without_the
     message = read(tmp_path, rows)[0]
     assert advice(message) == {"marks": dict.fromkeys(map(str, codes))}
     expected = rows.slice(sum(codes.values())).group_by("area").mean().sort("area")["mean"]
-    np.testing.assert_allclose(read(tmp_path, rows, **advice(message))[2]["value"], expected)
+    np.testing.assert_allclose(read(tmp_path, rows, **advice(message))[2]["mean"], expected)
     assert read(tmp_path, rows, allow="outliers")[:2] == ("", "")
 
 

@@ -156,16 +156,19 @@ def test_merged_areas_share_their_names_and_must_share_their_group(tmp_path):
         areas = {"rows": area_lookup(25, zone=2), "recode": {"area": {"025": old}}}
         return staged(tmp_path, composition(areas=24) | {"areas": areas, "roll_up": ["zone"]})
 
-    assert sorted(merged("001").filter(setting="areas", area="001")["label"]) == ["Place 001 and Place 025", "zone0"]
+    assert sorted(merged("001").filter(setting="areas", area="001")["attribute_label"]) == [
+        "Place 001 and Place 025",
+        "zone0",
+    ]
     assert '"002" in more than one zone' in problems(merged("002"), "error")
 
 
 def test_a_split_area_keeps_its_rates_and_its_pieces_have_larger_variances(tmp_path):
     split = lookup(("001", "a", 0.25), ("001", "b", 0.75), weight="part", unlisted="keep")
     covariates = {"rows": pl.DataFrame({"area": ["001"], "rate": [0.4]}), "use": ["rate"], "recode": split}
-    assert staged(tmp_path, trend(covariates=covariates)).filter(term="rate")["value"].to_list() == pytest.approx(
-        [0.4] * 2
-    )
+    assert staged(tmp_path, trend(covariates=covariates)).filter(covariate="rate")[
+        "covariate_value"
+    ].to_list() == pytest.approx([0.4] * 2)
     survey = {"rows": composition()["survey"].with_columns(variance=0.003), "recode": split}
     pieces = staged(tmp_path, composition(survey=survey)).filter(pl.col("area").is_in(["a", "b"]), category="c0")
     assert pieces.sort("area")["variance"].to_list() == pytest.approx([0.012, 0.004])

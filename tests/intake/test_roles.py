@@ -152,5 +152,5 @@ def test_a_sas_files_catalog_counts_among_the_files_that_were_looked_for(tmp_pat
     monkeypatch.setattr(
         pyreadstat, "read_sas7bdat", lambda *given, user_missing, **more: pyreadstat.read_xport(*given, **more)
     )
-    looked_for = survey(tmp_path, "s.sas7bdat", records=True).filter(record="file", label="absent")["file"]
+    looked_for = survey(tmp_path, "s.sas7bdat", records=True).filter(record="file", file_state="absent")["file"]
     assert {str(tmp_path / name) for name in ("s.sas7bcat", "formats.sas7bcat")} <= set(looked_for)

@@ -81,14 +81,14 @@ def covariate(folder, odd, values=None, **spec):
     values = np.linspace(18_000, 95_000, 30).round() if values is None else values
     rows = pl.DataFrame({"area": codes(30), "x": [*odd, *values[len(odd) :]]}, strict=False)
     records = staged(folder, trend(covariates={"rows": rows, "use": "x", **spec}))
-    return problems(records, "error"), problems(records, "warning"), records.filter(term="x")
+    return problems(records, "error"), problems(records, "warning"), records.filter(covariate="x")
 
 
 @pytest.mark.parametrize("odd", [[-666666666], [-999], [9999999], [-999999999, -888888888, -666666666], [-99.9]])
 def test_a_code_for_a_missing_value_is_refused_until_it_is_marked(tmp_path, odd):
     assert "missing_value_code" in covariate(tmp_path, odd)[0]
     errors, _, rows = covariate(tmp_path, odd, marks=dict.fromkeys(map(str, odd)))
-    assert (errors, rows["value"].null_count()) == ("", len(odd))
+    assert (errors, rows["covariate_value"].null_count()) == ("", len(odd))
     assert covariate(tmp_path, odd, allow="outliers")[:2] == ("", "")
 
 

@@ -74,7 +74,7 @@ def test_names_and_faulty_numbers_are_no_categories(tmp_path, values, words):
 def test_classes_with_a_digit_and_a_letter_are_categories(tmp_path):
     rows = PLACES.with_columns(pl.col("setting").replace({"Farm": "1a", "City": "1b", "Coast": "2a"}))
     records = staged(tmp_path, KINDS["mean"] | {"covariates": {"rows": rows, "use": "setting"}})
-    assert set(records.filter(record="row", setting="covariates")["term"]) == {"setting: 1b", "setting: 2a"}
+    assert set(records.filter(record="row", setting="covariates")["covariate"]) == {"setting: 1b", "setting: 2a"}
 
 
 def respondents(kind, weights, header):

@@ -71,4 +71,4 @@ def read_census(folder, census, like=CENSUS):
 
 def notes(records):
     """Return what the build's summary would say of how the inputs were read."""
-    return "\n".join(records.filter(record="input")["message"].drop_nulls())
+    return "\n".join(note for notes in records.filter(record="input")["notes"].to_list() for note in notes)

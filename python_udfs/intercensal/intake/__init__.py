@@ -21,7 +21,6 @@ from intercensal.intake.earlier.carried import carried_over
 from intercensal.intake.earlier.chain import Chain
 from intercensal.intake.earlier.settings import changed_settings
 from intercensal.intake.files.tables import Catalog
-from intercensal.intake.former_names import with_both_names
 from intercensal.intake.staged import SCHEMA
 from intercensal.intake.studies import read_study
 from intercensal.settings import KINDS, Study, StudyOfPlaces, validate
@@ -62,11 +61,11 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
             records = [_study_record(study, code_of_kind(study.kind if study else ""))]
             records += [{"record": "problem", **problem.row(name)} for problem in problems]
             tables += [pa.Table.from_pylist([record]) for record in records]
-            tables = [in_schema(with_both_names(table), SCHEMA) for table in tables]
+            tables = [in_schema(table, SCHEMA) for table in tables]
             chain.take_note(name, tables)
             parts += [(name, table) for table in tables]
         if files := [{"record": "file", "file": path, "file_state": state} for path, state in catalog.files.items()]:
-            parts.append(("", in_schema(with_both_names(pa.Table.from_pylist(files)), SCHEMA)))
+            parts.append(("", in_schema(pa.Table.from_pylist(files), SCHEMA)))
     return stream(drained(parts), SCHEMA)
 
 

@@ -74,9 +74,6 @@ SCHEMA = pa.schema(
         *_columns(_TEXT, "severity", "code", "message"),
         # A file that was opened or looked for.
         *_columns(_TEXT, "file_state"),
-        # Former names, which intake/former_names.py fills.
-        *_columns(_TEXT, "term", "label"),
-        *_columns(_NUMBER, "value"),
     ]
 )
 

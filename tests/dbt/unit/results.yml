@@ -96,12 +96,12 @@ unit_tests:
       - input: ref('intercensal', 'stg_samples')
         format: csv
         rows: |
-          study,input,area,category,whole,share,share_error,sample_size,effective_count,suppressed,unbounded
-          s,survey,A,x,100,0.25,0.1,20,2.5,0,0
-          s,survey,A,y,100,0.75,0.1,20,7.5,0,0
-          s,survey,B,x,100,0.5,0.2,40,5,0,0
-          s,survey,B,y,100,0.5,0.2,40,5,1,0
-          s,survey,Z,x,100,1,0,9,9,0,0
+          has_shares,study,input,area,category,whole,share,share_error,sample_size,effective_count,suppressed,unbounded
+          true,s,survey,A,x,100,0.25,0.1,20,2.5,0,0
+          true,s,survey,A,y,100,0.75,0.1,20,7.5,0,0
+          true,s,survey,B,x,100,0.5,0.2,40,5,0,0
+          true,s,survey,B,y,100,0.5,0.2,40,5,1,0
+          true,s,survey,Z,x,100,1,0,9,9,0,0
     expect:
       format: csv
       rows: |

@@ -65,13 +65,15 @@ def read_boundaries(
     tables = [description(position, NAME, NAME, spec, BOUNDARIES, ["area", *pair], [])]
     # Rounded, so that the order of the shapes and the file's format change no figure.
     decimals = 7 if in_degrees else 4
-    for term, values in zip(pair, centres.round(decimals), strict=True):
-        tables.append(_records("row", term, area=labels, value=values))
+    for coordinate, values in zip(pair, centres.round(decimals), strict=True):
+        tables.append(
+            _records("row", area=labels, coordinate=pa.repeat(coordinate, len(labels)), coordinate_value=values)
+        )
     drawn, outlines = geometry.outlines(parts, area_of, decimals)
     if len(drawn):
         definition = "" if system is None else coordinate_systems.name_of(system)
-        tables.append(_records("shape", "outline", area=labels[drawn], outline=pa.array(outlines, pa.large_binary())))
-        tables.append(_records("shape", "degrees" if in_degrees else "plane", label=[definition]))
+        tables.append(_records("shape", area=labels[drawn], outline=pa.array(outlines, pa.large_binary())))
+        tables.append(_records("shape", in_degrees=[in_degrees], coordinate_system=[definition]))
     return tables, warnings
 
 
@@ -97,10 +99,10 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _records(record: str, term: str, **columns: Any) -> pa.Table:
-    """Return staged rows of the boundaries with these columns, and with the same `record` and `term` in each."""
+def _records(record: str, **columns: Any) -> pa.Table:
+    """Return staged rows of the boundaries with these columns, and with the same `record` in each."""
     count = len(next(iter(columns.values())))
-    constants = {"record": record, "input": NAME, "setting": NAME, "term": term}
+    constants = {"record": record, "input": NAME, "setting": NAME}
     return pa.table({name: pa.repeat(value, count) for name, value in constants.items()} | columns)
 
 

@@ -14,7 +14,8 @@ def carried_over(catalog: Catalog, previous: str) -> Iterator[tuple[str, list[pa
     `previous` is that run's table of records. The files that it opened count as opened now.
     """
     connection = catalog.connection
-    catalog.files.update(connection.execute(f"select file, label from {previous} where record = 'file'").fetchall())
+    opened = connection.execute(f"select file, file_state from {previous} where record = 'file'").fetchall()
+    catalog.files.update(opened)
     listing = f"select study from {previous} where record <> 'file' group by study having bool_and(record <> 'wait')"
     for (study,) in connection.execute(listing).fetchall():
         rows = f"{previous} where study = {sql.text(study)} and record not in ('study', 'settings')"

@@ -18,5 +18,5 @@ def changed_settings(study: Study, earlier: dict[str, str]) -> list[pa.Table]:
         except ValidationError:
             continue
         names = sorted(name for name in present | then if present.get(name) != then.get(name))
-        records.append({"record": "settings", "label": fingerprint, "found": names})
+        records.append({"record": "settings", "settings_fingerprint": fingerprint, "changed_settings": names})
     return [pa.Table.from_pylist(records)] if records else []

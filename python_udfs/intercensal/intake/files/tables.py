@@ -38,14 +38,13 @@ class Catalog:
     """Opens the files and warehouse tables of one build, and remembers those that it has read.
 
     `relations` gives the SQL name of each ref and source, and `scratch` is an empty folder for clean copies. With
-    `most_rows`, only the start of a long file is read. `fallback` is a second folder to look for files in.
+    `most_rows`, only the start of a long file is read.
     """
 
     connection: duckdb.DuckDBPyConnection
     relations: Mapping[str, str]
     scratch: Path
     most_rows: int | None = None
-    fallback: Path | None = None
     files: Opened = field(default_factory=Opened)
     _opened: dict[object, Table] = field(default_factory=dict)
     _unpacked: dict[object, Path] = field(default_factory=dict)
@@ -72,7 +71,7 @@ class Catalog:
         if not file.isprintable() and not path.is_file():
             raise RefusalError("missing_file", f"is not a file that exists: {BACKSLASH_ADVICE}.")
         searched = self.connection.execute("select current_setting('file_search_path')").fetchall()[0][0]
-        places = [path, *(Path(place) / file for place in [self.fallback, *searched.split(",")] if place)]
+        places = [path, *(Path(place) / file for place in searched.split(",") if place)]
         if (found := next((place for place in places if self.files.exists(place)), None)) is None:
             raise RefusalError("missing_file", f"is not a file that exists. Looked for {path.absolute()}")
         try:

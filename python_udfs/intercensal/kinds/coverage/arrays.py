@@ -49,7 +49,7 @@ def supplied_correction(grid: Grid, supplied: pl.DataFrame, setting: str, neutra
         positions(rows[axis.name], axis) if axis.name in keys else np.zeros(rows.height, int) for axis in axes
     )
     rates, errors = np.full((2, *(len(axis) if axis.name in keys else 1 for axis in axes)), np.nan)
-    rates[index], errors[index] = rows.select("value", "standard_error").to_numpy().T
+    rates[index], errors[index] = rows.select(pl.coalesce("rate", "odds_ratio"), "standard_error").to_numpy().T
     gaps = np.argwhere(np.isnan(rates)).tolist()
     if gaps:
         cell = [f'{axis.name} "{axis[k]}"' for axis, k in zip(axes, gaps[0], strict=True) if axis.name in keys]
