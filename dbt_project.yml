@@ -30,9 +30,9 @@ models:
       +pre-hook: ["use {{ adapter.quote(this.database) }}", "{{ intercensal.open_history_if_left_out() }}"]
       public:
         +schema: "{{ (none if (target.profile_name, target.name) == ('intercensal', 'standalone') else 'intercensal') | as_native }}"
-        +materialized: own_view
+        +materialized: marked_view
         +pre-hook: "{{ intercensal.keep_users_object() }}"
-        +post-hook: "{{ intercensal.mark_as_own() }}"
+        +post-hook: "{{ intercensal.add_mark() }}"
         +access: public
         +contract: {enforced: true}
         +persist_docs: {relation: true, columns: true}

@@ -83,7 +83,7 @@ macros:
       - {name: cells, type: any, description: "A relation or CTE with the columns in within, area and the value."}
       - {name: value, type: string, description: The column to compare.}
       - {name: within, type: string, description: "The columns that separate tables, joined by commas. They include study."}
-  - name: materialization_own_view_duckdb
+  - name: materialization_marked_view_duckdb
     description: >-
       Private to the package. Makes a public model a view, without replacing an object of the user's that has its name. The
       view is then left out with a warning, as are the views that read it. If the macro essential_tables lists it, the

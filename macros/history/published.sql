@@ -33,7 +33,8 @@
     (
         select
             study, release, settings -> 'disclosure' as disclosure,
-            published_method in ('direct', 'direct_area', 'local', 'fay_herriot') or coalesce(
+            published_method in ('{{ intercensal.methods_showing_samples() | join("', '") }}')
+            or coalesce(
                 disclosure ->> 'round_to', disclosure ->> 'withhold_below', disclosure ->> 'withhold_cv_above'
             ) is not null as may_withhold,
             release = max(release) filter (is_public) over (partition by study) as is_latest,

@@ -36,18 +36,6 @@
 {%- endmacro %}
 
 
-{#
-    The statements that append the releases themselves, from rows of int_releases__new. Each gets a review event: `draft` if it
-    needs approval, and otherwise `release`, which makes it public.
-#}
-{% macro append_release_records(history, releases) -%}
-    {{ intercensal.append_review_events(history, 'draft', '(from ' ~ releases ~ ' where is_draft)', note='why_held') }}
-    insert into {{ history }}.all_releases by name
-    select study, release, {{ intercensal.names_of(intercensal.history_columns()['releases']) }} from {{ releases }};
-    {{ intercensal.append_review_events(history, 'release', '(from ' ~ releases ~ ' where not is_draft)') }}
-{%- endmacro %}
-
-
 {# The statements that record the fingerprints of each fit that repeated a release, so that the next build need not refit it. #}
 {% macro replace_refits(fits) -%}
     delete from {{ intercensal.history('refits') }} where (study, release) in (select (study, release) from {{ fits }});
@@ -71,7 +59,7 @@
     {% endset %}
     delete from {{ intercensal.history('words') }} where (study, release) in (select (study, release) from {{ standing }});
     insert into {{ intercensal.history('words') }} by name
-    select study, release{% for name in intercensal.word_names() %}, words[{{ loop.index }}] as {{ name }}{% endfor %}
+    select study, release{% for name in intercensal.metadata_names() %}, metadata[{{ loop.index }}] as {{ name }}{% endfor %}
     from {{ standing }}
     inner join {{ ref('intercensal', 'stg_studies') }} using (study);
 {%- endmacro %}

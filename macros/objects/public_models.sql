@@ -4,7 +4,7 @@
 #}
 
 {# Makes a public model a view. If its name is taken it is left out, with the views that read it, unless it is essential. #}
-{% materialization own_view, adapter='duckdb' %}
+{% materialization marked_view, adapter='duckdb' %}
     {# The migration marks what earlier versions made, so it must come before the names are looked up. #}
     {% do intercensal.open_history_if_left_out() %}
     {% set taken = intercensal.taken_beside(model) %}
@@ -50,14 +50,14 @@
 
 {# A hook that stops the run if a public model's name is taken. It is for those with another materialization, such as tables. #}
 {% macro keep_users_object() %}
-    {% if execute and model.config.materialized != 'own_view' %}
+    {% if execute and model.config.materialized != 'marked_view' %}
         {% do intercensal.refuse_if_taken(model, intercensal.taken_beside(model)) %}
     {% endif %}
 {% endmacro %}
 
 
 {# A hook that marks a public model. dbt writes a table's description after its hooks, so the description gets the mark too. #}
-{% macro mark_as_own() %}
+{% macro add_mark() %}
     {% if execute %}
         {% do model.update({'description': model.description ~ ' ' ~ intercensal.mark()}) %}
         comment on {{ 'view' if 'view' in model.config.materialized else 'table' }} {{ this }}

@@ -24,7 +24,8 @@ fitted as (
         choices.method as published_method,
         standing.release,
         studies.settings_fingerprint = standing.settings_fingerprint
-        and (not standing.has_fixed_words or studies.words is not distinct from standing.words) as has_same_settings
+        and (not standing.has_fixed_metadata or studies.metadata is not distinct from standing.metadata)
+            as has_same_settings
     from {{ ref('intercensal', 'stg_studies') }} as studies
     inner join {{ ref('intercensal', 'int_results__choices') }} as choices
         on studies.study = choices.study and choices.method is not null
@@ -98,7 +99,7 @@ withdrawn_with_same_rule as (
     left join {{ intercensal.history('words') }} as kept on alike.study = kept.study and alike.release = kept.release
     where
         (fitted.settings -> 'disclosure') = (states.settings -> 'disclosure')
-        and fitted.words is not distinct from {{ intercensal.metadata_as_list() }}
+        and fitted.metadata is not distinct from {{ intercensal.metadata_as_list() }}
 ),
 
 withdrawn_with_same_sources as ({{ intercensal.repeated_in('sources', 'withdrawn_with_same_rule') }}),
@@ -110,7 +111,7 @@ withdrawn_with_same_totals as ({{ intercensal.repeated_in('totals', 'withdrawn_w
 withdrawn_repeats as ({{ intercensal.repeated_in('estimates', 'withdrawn_with_same_totals') }})
 
 select
-    fitted.* exclude (release, has_same_settings, words),
+    fitted.* exclude (release, has_same_settings, metadata),
     '{{ intercensal.package_version() }}' as package_version,
     repeats.study is null and withdrawn_repeats.study is not null as is_withdrawn,
     repeats.study is not null or is_withdrawn as is_repeat,

@@ -48,7 +48,7 @@ models:
       - {name: code, description: "The problem's code, listed in docs/reference/problems.md."}
       - {name: message, description: "What was found, and what to do."}
       - {name: cell, description: "The number of a row of draws within its study."}
-      - {name: part, description: "What its draws are of: count, share, rest, mean or log_mean. See macros/questions/draws.sql."}
+      - {name: part, description: "What its draws are of: count, share, rest, mean or log_mean. See macros/shared_with_python/questions/draws.sql."}
       - {name: lowest, description: "Its lowest draw."}
       - {name: step, description: "The unit in which its draws are stored."}
       - {name: steps, description: "Each draw, in steps above the lowest."}

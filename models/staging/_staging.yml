@@ -145,7 +145,7 @@ models:
       - &study {name: study, description: "The study's name."}
       - *kind
       - *settings
-      - {name: words, description: "The study's metadata as a list: its title, description, unit and sources."}
+      - {name: metadata, description: "The study's metadata as a list: its title, description, unit and sources."}
       - {name: inputs_fingerprint, description: "A hash of the staged inputs that does not depend on the order of their rows."}
       - *code_fingerprint
       - {name: settings_fingerprint, description: "A hash of the settings."}

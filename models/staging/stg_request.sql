@@ -1,5 +1,5 @@
 -- One row that hands the settings to Python, with the relation behind each ref and source that they name.
-{{ config(pre_hook=["{{ intercensal.refuse_if_essentials_are_taken() }}", "{{ intercensal.open_history() }}"]) }}
+{{ config(pre_hook=["{{ intercensal.open_history() }}", "{{ intercensal.refuse_if_essentials_are_taken() }}"]) }}
 
 {% set relations = dict(var('intercensal_tables', {})) %}
 {% if not var('intercensal_files_only', false) %}

@@ -69,9 +69,7 @@ def test_a_study_that_changes_its_kind_leaves_its_old_fit_behind(project):
 def test_editing_comments_refits_nothing(project):
     dbt_run(project, trend())
     rewrite(project, "models/results/int_results__cells.sql", "-- ", "-- A note.\n-- ")
-    rewrite(
-        project, "macros/sql/sql_helpers.sql", "    (\n        sum(floor", "    {#- A note. -#}\n    (\n  sum(floor"
-    )
+    rewrite(project, "macros/sql/exact_sum.sql", "    (\n        sum(floor", "    {#- A note. -#}\n    (\n  sum(floor")
     rewrite(project, "python_udfs/intercensal/kernels/arrays.py", '"""Array', '# A note.\n"""All array')
     dbt_run(project, trend())
     assert (refitted(project), reasons(project)) == (False, ["first release"])
@@ -88,7 +86,7 @@ def test_a_change_of_code_that_moves_no_figure_refits_once_and_cuts_no_release(p
 def test_a_change_to_a_model_or_a_macro_that_moves_a_figure_cuts_a_release(project):
     rewrite(project, "models/results/int_results__cells.sql", "names.label,", "upper(names.label),")
     dbt_run(project, trend())
-    rewrite(project, "macros/sql/sql_helpers.sql", "sum(floor({{ value }}))", "sum(floor({{ value }}) * 1.01)")
+    rewrite(project, "macros/sql/exact_sum.sql", "sum(floor({{ value }}))", "sum(floor({{ value }}) * 1.01)")
     dbt_run(project, trend())
     assert reasons(project) == ["first release", "code changed", "code changed"]
 

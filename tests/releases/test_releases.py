@@ -157,4 +157,7 @@ def test_a_scheduler_can_build_one_kind_publish_and_read_the_summary(tmp_path):
 
 def test_the_dbt_and_python_packages_state_one_version():
     assert yaml.safe_load((ROOT / "dbt_project.yml").read_text())["version"] == intercensal.__version__
-    assert f"return('{intercensal.__version__}')" in (ROOT / "macros" / "studies" / "studies.sql").read_text()
+    assert (
+        f"return('{intercensal.__version__}')"
+        in (ROOT / "macros" / "shared_with_python" / "studies" / "declarations.sql").read_text()
+    )

@@ -14,7 +14,7 @@ import duckdb
 import polars as pl
 import pytest
 import yaml
-from intercensal.kinds.results import stream_of
+from intercensal.kinds.bootstrap import stream_of
 
 from support.forks import forked
 

@@ -1,4 +1,4 @@
 -- depends_on: {{ ref('intercensal', 'input_problems') }}
 {% set states = intercensal.states_in(intercensal.history(in_view=true)) %}
-{% set words = intercensal.history('words', in_view=true) %}
-{{ intercensal.described_releases(states, intercensal.history('sources', in_view=true), words) }}
+{% set metadata = intercensal.history('words', in_view=true) %}
+{{ intercensal.described_releases(states, intercensal.history('sources', in_view=true), metadata) }}

@@ -49,7 +49,7 @@ def _traits(given: StudyInput, later: Study, earlier: Study, *, has_areas: bool)
 
     def names_of(*roles: str) -> set[str]:
         """Return every name that these roles go by in either study."""
-        columns = [study.own_names().get(role, role) for study in (earlier, later) for role in roles]
+        columns = [study.column_names().get(role, role) for study in (earlier, later) for role in roles]
         return {name.casefold() for name in (*roles, *columns)}
 
     labels = names_of("stratum", "category", *earlier.dimension_names(), *later.dimension_names())
@@ -57,7 +57,7 @@ def _traits(given: StudyInput, later: Study, earlier: Study, *, has_areas: bool)
     recoded = {name.casefold() for name in spec.recode}
     filtered = {name.casefold() for name in (*spec.filter, *spec.exclude)}
     # Some of the areas, added up, are no longer a larger area that the earlier study knows.
-    has_other_areas = "area" in spec.columns or later.own_names().get("area") != earlier.own_names().get("area")
+    has_other_areas = "area" in spec.columns or later.column_names().get("area") != earlier.column_names().get("area")
     is_summed = not has_areas or spec.level or has_other_areas
     altered = recoded | filtered if is_summed else recoded
     return {

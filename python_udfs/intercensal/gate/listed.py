@@ -4,6 +4,7 @@ Before you list something, ask whether it gives back a count of the survey or of
 """
 
 from intercensal.common.problem_codes import ErrorCode, WarningCode
+from intercensal.warehouse.definitions import macro
 
 _CELL = (
     "study release method area area_name stratum category period estimate estimate_rmse estimate_lower estimate_upper "
@@ -135,8 +136,7 @@ IGNORING_AREA_SAMPLE = (*ROUNDED_CANDIDATES, "census", "initial", "saep", "uprat
 # Methods whose figure for an area is its sample, scaled.
 DIRECT_METHODS = ("direct", "direct_area", "local")
 # Methods whose published figures may be withheld to hide a thin sample, though the study has no rule.
-# The macro releases_to_protect names them too.
-SHOWING_SAMPLES = (*DIRECT_METHODS, "fay_herriot")
+SHOWING_SAMPLES = tuple(macro("methods_showing_samples"))
 # Statistics that add up the samples of many areas.
 SUMS_OF_SAMPLES = ("calibration_ratio", "bias_intercept", "bias_slope", "goodness_of_fit", "goodness_of_fit_p_value")
 # Statistics that tell how far an estimate follows its area's sample.

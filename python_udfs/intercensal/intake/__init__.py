@@ -137,6 +137,6 @@ def _study_record(study: Study | None, code: str) -> dict[str, Any]:
         "kind": study.kind,
         # The keys are sorted, so that the order in which settings are written cuts no release.
         "settings": json.dumps(study.model_dump(mode="json"), sort_keys=True, ensure_ascii=False),
-        "metadata": json.dumps(study.words()),
+        "metadata": json.dumps(study.metadata()),
         "uses_neighbours": isinstance(study, StudyOfPlaces),
     }

@@ -1,7 +1,8 @@
 """Turns the inputs that the history kept for a release back into the records that intake staged.
 
 The history's form is fixed, and has the general columns `term`, `label`, `value` and `found` where the staged records
-have one for each meaning. The macro `in_kept_form`, in macros/studies/kept_inputs.sql, maps the other way.
+have one for each meaning. The macro `in_kept_form`, in macros/shared_with_python/studies/kept_inputs.sql, maps the
+other way.
 """
 
 import json

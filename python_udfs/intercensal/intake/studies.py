@@ -80,7 +80,7 @@ def _read_shapes(
     for given, reading in readings:
         if "area" in given.traits.defines and not given.spec.level:
             areas.update(reading.labels[reading.keys["area"]])
-    area_column = study.own_names().get("area", "area")
+    area_column = study.column_names().get("area", "area")
     try:
         shapes, problems = read_boundaries(catalog, folder, boundaries, sorted(areas), area_column, len(readings))
     except RefusalError as refusal:

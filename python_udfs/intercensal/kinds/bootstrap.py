@@ -1,11 +1,21 @@
 """Runs a study's replicates, and reports those that failed."""
 
+import zlib
+
 from intercensal.common.progress import counter
 from intercensal.kernels.replicates import Job, Tally, replicate
-from intercensal.kinds.results import Results, stream_of
+from intercensal.kinds.results import Results
 
 # Past this share of failures, the replicates that worked are no fair sample.
 _MOST_FAILED = 0.2
+
+
+def stream_of(study: str) -> int:
+    """A number from the study's name, which is mixed into its seed so that each study has its own random numbers.
+
+    Two studies with the same random numbers would seem to err together in a third that reads both.
+    """
+    return zlib.crc32(study.encode()) << 32
 
 
 def run_replicates(results: Results, job: Job, count: int, seed: int, what: str = "replicates") -> Tally | None:

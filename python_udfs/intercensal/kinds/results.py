@@ -4,7 +4,6 @@ A dbt Python model can make only one table, so the column `record` tells cells, 
 apart.
 """
 
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import NormalDist
 from typing import Any
@@ -31,14 +30,6 @@ def term_of(*parts: object) -> str:
 def rows_of(record: str, axes: Sequence[pl.Series], **columns: Any) -> Block:
     """One row for each combination of the axes' labels. Arrays broadcast over the axes, and NaN becomes null."""
     return Block.of(SCHEMA, axes, {"record": record, **columns})
-
-
-def stream_of(study: str) -> int:
-    """A number from the study's name, which is mixed into its seed so that each study has its own random numbers.
-
-    Two studies with the same random numbers would seem to err together in a third that reads both.
-    """
-    return zlib.crc32(study.encode()) << 32
 
 
 class Results:

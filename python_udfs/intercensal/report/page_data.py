@@ -42,7 +42,7 @@ def page_data(study: Reported) -> dict[str, Any]:
         **{f"parent_{k}": parents.cast(pl.Float64).to_numpy() for k, parents in enumerate(places.parents.values())},
         **outlines(study),
     }
-    names, listed = settings.own_names(), places.listed
+    names, listed = settings.column_names(), places.listed
     return {
         "study": study.release["study"],
         "heading": study.title,
@@ -87,7 +87,7 @@ def page_data(study: Reported) -> dict[str, Any]:
 def _header(study: Reported, key: str) -> str:
     """Return what readers see as the name of a key: the user's name for its column, or a crosstab's dimensions."""
     dimensions = study.settings.dimension_names() if key == "category" else []
-    return (" and ".join(dimensions) or study.settings.own_names().get(key, key)).replace("_", " ")
+    return (" and ".join(dimensions) or study.settings.column_names().get(key, key)).replace("_", " ")
 
 
 def _scales(study: Reported) -> dict[str, float]:

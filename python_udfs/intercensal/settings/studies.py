@@ -147,15 +147,7 @@ class Study(Settings):
         """Whether it is a series whose figures in a census's period are that census's own."""
         return False
 
-    @property
-    def is_mean(self) -> bool:
-        return self.measure.name == "mean"
-
-    @property
-    def is_proportion(self) -> bool:
-        return self.measure.name == "proportion"
-
-    def words(self) -> dict[str, str | None]:
+    def metadata(self) -> dict[str, str | None]:
         """The title, description, unit and sources that readers see. The sources are on one line each."""
         sources = "\n".join(" ".join(source.split()) for source in self.sources)
         return {"title": self.title, "description": self.description, "unit": self.unit, "sources": sources or None}
@@ -257,7 +249,7 @@ class Study(Settings):
             return replace(traits, shape=replace(traits.shape, covariates=tuple(spec.use)))
         return traits
 
-    def own_names(self) -> dict[str, str]:
+    def column_names(self) -> dict[str, str]:
         """The user's name for each role that has a single column."""
         return {role: column for role, column in self.columns.items() if isinstance(column, str)}
 
@@ -292,7 +284,7 @@ class Study(Settings):
         self._check_columns("columns", self.columns)
         for _, name, spec in self._given():
             self._check_columns(f"{name}.columns", spec.columns)
-            if unknown := sorted(spec.recode.keys() - {*self.roles(), *self.own_names().values()}):
+            if unknown := sorted(spec.recode.keys() - {*self.roles(), *self.column_names().values()}):
                 advice = suggestion(unknown[0], self.roles())
                 raise ValueError(f'{name}.recode names "{unknown[0]}", which is no role. {advice}')
         if self.areas is None and self.groupings():

@@ -1,4 +1,8 @@
-"""The dbt project's own SQL and descriptions, for use outside dbt, so that each is written once."""
+"""Renders the dbt project's SQL and reads its descriptions without dbt, so that each is written once.
+
+The macros that Python may render are those in macros/shared_with_python. They need only dbt's `return`, and its `ref`
+to a public model. The macro `history` also names dbt's target, so Python passes the history's schema in its place.
+"""
 
 import re
 from collections.abc import Callable
@@ -18,12 +22,15 @@ _MACRO = re.compile(r"\{% macro (\w+)\(.*?endmacro %\}", re.DOTALL)
 
 @dataclass(frozen=True)
 class Description:
+    """What a public model's YAML says of the model, and of each of its columns."""
+
     text: str
     columns: dict[str, str]
 
 
 @cache
 def descriptions() -> dict[str, Description]:
+    """The description of each public model, by its name."""
     models = yaml.safe_load(project_folder().joinpath(*_PUBLIC, "_public.yml").read_text(encoding="utf-8"))["models"]
     return {
         model["name"]: Description(
@@ -39,7 +46,7 @@ def view_sql(model: str) -> str:
 
 
 def macro(name: str, *arguments: object) -> Any:
-    """What one of the project's macros returns, or else its text."""
+    """Call one of the project's macros. The result is what it passes to `return`, or else the text that it renders."""
     return _macros()[name](*arguments)
 
 
@@ -50,6 +57,7 @@ def label_separator() -> str:
 
 
 def render(template: str, **values: object) -> str:
+    """Render a Jinja template that may call the project's macros, with these values as its variables."""
     return _environment().from_string(template).render(values).strip()
 
 
@@ -62,6 +70,8 @@ def _return(value: object) -> NoReturn:
 
 
 def _returning(call: Callable[..., str]) -> Callable[..., Any]:
+    """Wrap a compiled macro so that it gives the value of its `return`, if it calls that."""
+
     def called(*arguments: object, **named: object) -> Any:
         try:
             return call(*arguments, **named)
@@ -73,6 +83,8 @@ def _returning(call: Callable[..., str]) -> Callable[..., Any]:
 
 @cache
 def _environment() -> jinja2.Environment:
+    """A Jinja environment with stand-ins for dbt's `ref` and `return`. A model is referred to by its bare name."""
+
     def ref(package: str, model: str) -> Any:
         return SimpleNamespace(include=lambda database: SimpleNamespace(render=lambda: model))
 
@@ -85,7 +97,8 @@ class _Macros(dict[str, Callable[..., Any]]):
     """Compiles each macro when it is first called, since compiling them all would slow every command."""
 
     def __init__(self) -> None:
-        text = "".join(path.read_text(encoding="utf-8") for path in (project_folder() / "macros").rglob("*.sql"))
+        files = (project_folder() / "macros" / "shared_with_python").rglob("*.sql")
+        text = "".join(path.read_text(encoding="utf-8") for path in files)
         self._sources = {found[1]: found[0] for found in _MACRO.finditer(text)}
 
     def __missing__(self, name: str) -> Callable[..., Any]:

@@ -22,7 +22,7 @@ def trace_origins(reading: Reading, release: Release, study: Study, given: Study
     """
     rows_of_domain, total = "1", reading.values.get("total") or reading.values.get("weighted_total")
     if total and release.settings.measure.share_of != "total":
-        if given.spec.recode.keys() - {"area", "period", *map(study.own_names().get, ("area", "period"))}:
+        if given.spec.recode.keys() - {"area", "period", *map(study.column_names().get, ("area", "period"))}:
             raise RefusalError("invalid_setting", "gives a total, so only its areas and periods can be recoded.")
         # The rows that are kept share out the rest of their total, so that it counts once when they are added up.
         count = reading.values.get("count") or reading.values["weighted"]

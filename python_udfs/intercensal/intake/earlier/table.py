@@ -54,7 +54,7 @@ def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Tab
 
 def _keys(release: Release, given: StudyInput) -> dict[str, Column]:
     """Return the release's columns of labels by their SQL, with the area first."""
-    settings, user_names = release.settings, release.settings.own_names()
+    settings, user_names = release.settings, release.settings.column_names()
     roles = [role for role in ("area", "area_name", "stratum", "category", "period") if release.has(role)]
     if isinstance(given.spec, DatedInput) and given.spec.period is not None and not settings.over_time:
         # The input's `period` dates the figures instead.
@@ -74,7 +74,7 @@ def _figures(release: Release, given: StudyInput) -> dict[str, Column]:
     shape, measure = given.traits.shape, release.settings.measure
     standard_error = Column("standard_error", _NUMBER)
     if not measure.has_shares:
-        user_name = release.settings.own_names().get("mean", "mean")
+        user_name = release.settings.column_names().get("mean", "mean")
         figures = {"estimate": Column("estimate", _NUMBER, aliases=("mean", user_name))}
         if shape.errors_of and release.has("estimate_rmse"):
             figures["estimate_rmse"] = standard_error
@@ -97,7 +97,7 @@ def _figures(release: Release, given: StudyInput) -> dict[str, Column]:
 def _groups(release: Release, study: Study, given: StudyInput) -> dict[str, Column]:
     """Return the columns of the release's `areas` that this input names, and any coordinates, by their SQL."""
     spec, shape = given.spec, given.traits.shape
-    if {"area", study.own_names().get("area")} & spec.recode.keys():
+    if {"area", study.column_names().get("area")} & spec.recode.keys():
         spec = spec.model_copy(update={"level": None})
     wanted = set(map(header_key, selection.wanted(shape, spec, selection.given_columns(spec, study.columns)).columns))
     areas = release.stored("areas")

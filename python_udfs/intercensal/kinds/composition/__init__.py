@@ -51,7 +51,7 @@ def prepare(
     axes = [whole_grid.strata, whole_grid.cells, whole_grid.areas]
     rows = CompositionRows(
         grid=grid,
-        allowed=allowed_cells(settings.structural_zeros, axes, settings.own_names())[peopled],
+        allowed=allowed_cells(settings.structural_zeros, axes, settings.column_names())[peopled],
         margins=margins,
         proxies=proxies,
         survey=survey,

@@ -139,9 +139,10 @@ def prepare(
     for dimension, labels in (settings.odds_ratio or {}).items():
         check_labels("odds_ratio", labels, layout.dimensions[settings.dimensions.index(dimension)])
     samples = tables.filter(setting="samples")
+    axes = [*layout.dimensions, layout.grid.areas]
     inputs = CrosstabInputs(
         margins=agreeing_margins(results, settings, layout, tables),
-        allowed=allowed_cells(settings.structural_zeros, [*layout.dimensions, layout.grid.areas], settings.own_names()),
+        allowed=allowed_cells(settings.structural_zeros, axes, settings.column_names()),
         samples=layout.samples(samples),
         national=layout.array(samples.with_columns(count="national_count"), "all") if samples.height else None,
         zero_fill=settings.zero_fill,

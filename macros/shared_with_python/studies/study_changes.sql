@@ -52,7 +52,7 @@ select
     intake.study,
     intake.kind,
     intake.settings,
-    [{% for name in intercensal.word_names() %}intake.metadata ->> '{{ name }}', {% endfor %}] as words,
+    [{% for name in intercensal.metadata_names() %}intake.metadata ->> '{{ name }}', {% endfor %}] as metadata,
     inputs.inputs_fingerprint,
     inputs.input_fingerprints,
     intake.code_fingerprint,
@@ -85,10 +85,10 @@ compared as (
         (refits.inputs_fingerprint, refits.settings_fingerprint) = (present.inputs_fingerprint, present.settings_fingerprint)
             as gave_same_figures,
         list_where(
-            {{ intercensal.word_names() }},
+            {{ intercensal.metadata_names() }},
             [
-                {% for name in intercensal.word_names() %}
-                kept.{{ name }} is distinct from present.words[{{ loop.index }}],
+                {% for name in intercensal.metadata_names() %}
+                kept.{{ name }} is distinct from present.metadata[{{ loop.index }}],
                 {% endfor %}
             ]
         ) as changed_metadata,
