@@ -5,7 +5,6 @@ macros:
   - {<<: *private, name: check_and_migrate}
   - {<<: *private, name: open_history}
   - {<<: *private, name: open_history_if_left_out}
-  - {<<: *private, name: states_at_stage}
   - {<<: *private, name: disclosure_of_releases}
   - {<<: *private, name: releases_to_protect}
   - {<<: *private, name: kept_rule_problems}
@@ -194,6 +193,7 @@ macros:
   - {<<: *private, name: replace_review_problems}
   - {<<: *private, name: held_draft_problems}
   - {<<: *private, name: withdrawn_source_problems}
+  - {<<: *private, name: states_at_stage}
   - {<<: *private, name: states_in}
   - {<<: *private, name: create_release_states}
   - {<<: *private, name: release_states}

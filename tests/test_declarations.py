@@ -79,8 +79,10 @@ def test_sql_raises_only_declared_codes_and_each_declared_code_is_raised_somewhe
     assert {code for code in codes if f'"{code}"' not in python and f"'{code}'" not in sql} == set()
 
 
-def test_the_macros_that_python_renders_call_no_other_macro_and_no_adapter():
+def test_the_macros_that_python_renders_are_in_one_folder_and_use_no_adapter():
     text = "".join(path.read_text() for path in (ROOT / "macros" / "shared_with_python").rglob("*.sql"))
     code = re.sub(r"\{#.*?#\}", "", text, flags=re.DOTALL)
-    assert set(re.findall(r"intercensal\.(\w+)\(", code)) <= set(re.findall(r"\{% macro (\w+)\(", code))
+    python = "".join(path.read_text() for path in (ROOT / "python_udfs").rglob("*.py"))
+    called = re.findall(r"intercensal\.(\w+)\(", code) + re.findall(r"\bmacro\(\s*['\"](\w+)", python)
+    assert set(called) <= set(re.findall(r"\{% macro (\w+)\(", code))
     assert re.findall(r"\b(?:adapter|exceptions|graph)\.\w+|\b(?:var|config|load_relation)\(", code) == []
