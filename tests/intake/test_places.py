@@ -31,8 +31,9 @@ CENTRES = [[9.9998, 0], [20.001, 50], [-70, -30]]
 
 def read(folder, setting, **settings):
     records = staged(folder, STUDY | settings)
-    rows = records.filter(pl.col("value").is_not_null(), setting=setting).sort("area", maintain_order=True)
-    found = rows.pivot("term", index="area", values="value").drop("area") if rows.height else pl.DataFrame()
+    name = "covariate" if setting == "covariates" else "coordinate"
+    rows = records.filter(pl.col(f"{name}_value").is_not_null(), setting=setting).sort("area", maintain_order=True)
+    found = rows.pivot(name, index="area", values=f"{name}_value").drop("area") if rows.height else pl.DataFrame()
     return found, problems(records, "error"), problems(records, "warning")
 
 

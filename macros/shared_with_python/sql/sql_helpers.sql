@@ -10,11 +10,17 @@
 {%- endmacro %}
 
 
-{# An aggregate for a message, which quotes the first eight labels that meet `where` and counts the rest. #}
+{#
+    An aggregate for a message, which quotes the first eight labels that meet `where` and counts the rest.
+    The stored table macros use it, and in those DuckDB 1.x cannot run `if`.
+#}
 {% macro listed(label, where='true') -%}
     (
         '"' || array_to_string(min({{ label }}, 8) filter (where {{ where }}), '", "') || '"'
-        || if(count(*) filter (where {{ where }}) > 8, format(' and {:,} more', count(*) filter (where {{ where }}) - 8), '')
+        || case
+            when count(*) filter (where {{ where }}) > 8 then format(' and {:,} more', count(*) filter (where {{ where }}) - 8)
+            else ''
+        end
     )
 {%- endmacro %}
 
