@@ -54,6 +54,7 @@ def fit_studies(
     if due := [study for study in of_kind if study["study"] not in refused]:
         try:
             # A threaded BLAS would compete with the workers, and round differently with the number of cores.
+            # The scheduler is a setting of the build, so every study has the same.
             with threadpool_limits(1), _open_workers(due[0]["scheduler"]) as workers:
                 by_name |= {results.study: results for results in _fit_all(prepare, due, relations, workers)}
         except RefusalError as refusal:
@@ -82,11 +83,11 @@ def _fit_all(prepare: _Prepare, studies: list[_StudyRow], relations: _Relations,
         yield quietly(partial(_fit_study, prepare, workers), _load(relations, study))
 
     waiting = [study for study in studies if study not in large]
-    needs = limits.BYTES_PER_CELL * max((cell_counts[study["study"]] for study in waiting), default=0)
-    fit_study = partial(_fit_study, prepare, workers.for_each_of(len(waiting), needs))
+    bytes_per_study = limits.BYTES_PER_CELL * max((cell_counts[study["study"]] for study in waiting), default=0)
+    fit_study = partial(_fit_study, prepare, workers.for_each_of(len(waiting), bytes_per_study))
     while waiting:
         try:
-            for results in workers.map(fit_study, map(partial(_load, relations), list(waiting)), needs):
+            for results in workers.map(fit_study, map(partial(_load, relations), list(waiting)), bytes_per_study):
                 del waiting[0]
                 yield results
         except RefusalError as refusal:
@@ -112,12 +113,12 @@ def _load(relations: _Relations, study: _StudyRow) -> _Task:
         name: pl.DataFrame(relation.filter(condition).project("* exclude (study)").to_arrow_table())
         for name, relation in relations.items()
     }
-    if _is_large(frames):
+    if _has_many_rows(frames):
         empty_cache()
     return study, frames
 
 
-def _is_large(frames: Mapping[str, pl.DataFrame]) -> bool:
+def _has_many_rows(frames: Mapping[str, pl.DataFrame]) -> bool:
     return max(frame.height for frame in frames.values()) > _MANY_ROWS
 
 
@@ -130,7 +131,7 @@ def _fit_study(prepare: _Prepare, workers: Workers, task: _Task) -> Results:
     study, frames = task
     results = _empty_results(study)
     results.workers = workers
-    free_memory = resources.return_free_memory if _is_large(frames) else lambda: None
+    free_memory = resources.return_free_memory if _has_many_rows(frames) else lambda: None
     try:
         free_memory()
         prepared = prepare(results, restore(study["settings"]), **frames)

@@ -20,7 +20,8 @@ _MOST_NEGATIVE = 0.25
 
 def check_none_is_left_out(reading: Reading, shape: Shape, spec: Input, columns: Mapping[str, object]) -> None:
     """Refuse records that seem to have weights, if the study names none. `columns` has the roles that it sets."""
-    if columns.get("weighted", "") is None or "weighted" in reading.values:
+    has_opted_out = "weighted" in columns and columns["weighted"] is None
+    if has_opted_out or "weighted" in reading.values:
         return
     table = reading.table
     chosen = {table.find(name) for name in (*spec.filter, *spec.exclude)}
@@ -43,14 +44,17 @@ def check_none_is_left_out(reading: Reading, shape: Shape, spec: Input, columns:
     )
 
 
-def _could_be_weights(reading: Reading, number: int) -> bool:
-    """Return whether a column mostly holds numbers, and they vary. Equal weights would change no share."""
-    text = f"trim({reading.table.as_text(number, labelled=False)})"
-    ((is_so,),) = reading.fetch(f"""
+def _could_be_weights(reading: Reading, column_index: int) -> bool:
+    """Return whether a column, apart from blanks and zeros, mostly holds numbers, and they vary.
+
+    Equal weights would change no share.
+    """
+    text = f"trim({reading.table.as_text(column_index, labelled=False)})"
+    ((could_be,),) = reading.fetch(f"""
         select avg(regexp_full_match(value, '-?[0-9.,][0-9., eE+-]*')::int) > 0.5 and min(value) < max(value)
         from (select {text} as value from {reading.rows}) where regexp_matches(value, '[1-9]')
     """)
-    return bool(is_so)
+    return bool(could_be)
 
 
 def check_few_are_negative(reading: Reading) -> None:
@@ -65,16 +69,19 @@ def check_few_are_negative(reading: Reading) -> None:
 
 
 def check_cells_are_positive(reading: Reading) -> None:
-    """Refuse a cell whose weights add up to less than zero, or to more than its denominator's."""
+    """Refuse a cell whose weights add up to less than zero.
+
+    In a proportion the people outside the count are a cell too. It is negative if the count passes its denominator.
+    """
     values = reading.values
     part, whole = values["weighted"], values.get("weighted_total")
     fault = f"{part} < 0" + (f" or {part} > {whole} * (1 + 1e-9)" if whole else "")
     if found := reading.first_line(fault, *reading.keys.values()):
-        line, cells, *labels = found
+        line, faulty_cells, *labels = found
         place = reading.cell_named(labels)
         raise RefusalError(
             "negative_count",
-            f"has weights that add up to less than zero for {place} ({cells:,} in all). Merge it with another by  "
-            "recode:  or use weights that were calibrated within bounds.",
+            f"has weights that add up to less than zero for {place} ({faulty_cells:,} in all). Merge it with another "
+            "by  recode:  or use weights that were calibrated within bounds.",
             line=line,
         )
