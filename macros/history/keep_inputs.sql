@@ -1,4 +1,7 @@
-{# The statements that keep the inputs of the releases in `cut`, which has their study, release and input_fingerprints. #}
+{#
+    The statements that keep the inputs of the releases in `cut`, which has their study, release and input_fingerprints.
+    The first lists each input. The second stores its cells, unless the history has an input with that fingerprint already.
+#}
 {% macro keep_inputs(cut) %}
     {% set intake = intercensal.in_kept_form(ref('intercensal', 'stg_intake')) %}
     insert into {{ intercensal.history('inputs') }} by name

@@ -1,6 +1,10 @@
 {# Stores the fits of a build in the history. Each `releases` here is a relation with the columns study and release. #}
 
-{# The hook of int_releases__new, which stores the fits that the model lists. It shares the model's transaction. #}
+{#
+    The hook of int_releases__new, which stores the fits that the model lists. It shares the model's transaction.
+    A fit is_repeat if it gives an earlier release again, and is_withdrawn if that release was withdrawn. Every other fit
+    now has a standing release: its study's latest that is approved or awaits approval.
+#}
 {% macro append_releases() %}
     {% if execute %}{% do adapter.ensure_transaction() %}{% endif %}
     {% set history = intercensal.history() %}

@@ -2,7 +2,8 @@
 
 {#
     The columns and types of a kind's model `comparisons`. A direct mean comes with its `variance`, and a direct share
-    with its effective sample `size` instead.
+    with its effective sample `size` instead. `estimate` is the method's figure, `mse` its mean squared error, and `people` the
+    population that weights it. `term` is the level of a crosstab's sample.
 #}
 {% macro comparison_columns() -%}
     study varchar, method varchar, term varchar, area varchar, stratum varchar, category varchar, period integer,
@@ -10,7 +11,10 @@
 {%- endmacro %}
 
 
-{# A subquery of every method's fitted cells, for the studies of one kind that have the setting `evidence` on. #}
+{#
+    A subquery of every method's fitted cells, for the studies of one kind that have the setting `evidence` on.
+    Totals, which have a level, are left out. A study without strata gets the stratum '', as in staging.
+#}
 {% macro cells_to_check(kind) -%}
     (
         select

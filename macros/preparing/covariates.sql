@@ -1,7 +1,8 @@
 {#
     A select of every covariate of one kind's studies, for each row of `cells` (study, area, period). `term` is the
     covariate's name. A missing value takes the area's nearest value in time, or the earlier of two that are as near.
-    If the area has none, it takes the mean of the other areas in that period.
+    If the area has none, it takes the mean of the other areas in that period. Either way the row is_filled.
+    A covariate that is given for larger areas has their `level`, and each area takes the value of its group.
 #}
 {% macro filled_covariates(kind, cells) -%}
 with given as (

@@ -8,6 +8,9 @@
     A select of the log of each area's growth, in robust standard deviations from the median. `areas` has each area's
     population `before` and `now`, and the columns named in `within`, which say which areas are compared. An area whose
     two counts are 0 is taken to have grown as all did.
+
+    `now` is first scaled to the same sum as `before`. The standard deviation is the 80th percentile of the absolute
+    departures over 1.28, as it is for a normal distribution.
 #}
 {% macro growth(areas, within) -%}
     {%- set peers = 'over (partition by ' ~ within ~ ')' %}

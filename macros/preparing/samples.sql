@@ -4,7 +4,8 @@
     text of the `columns` setting by which this kind takes published estimates.
 
     A register is as large, so this is an error only where fractions or errors beside the counts show that they are
-    estimates. Rows are (study, input, severity, code, message, line).
+    estimates (holds_estimates), or where there are no counts. Without counts, half the effective size stands for the
+    respondents. Rows are (study, input, severity, code, message, line).
 #}
 {% macro oversized_survey(sampled, estimates) -%}
     (

@@ -1,4 +1,6 @@
 -- Each area's make-up at the census, over all strata, and its growth from then to the last period.
+-- One row per census, area and category. is_closing marks the closing census, a later one that a series meets too. A count
+-- is_unknown if it was suppressed or its area was empty. root_share is the square root of the category's share of the area.
 {{ config(materialized='view') }}
 
 with categories as (
@@ -16,6 +18,7 @@ censuses as (
     group by study, is_closing, area
 ),
 
+-- Each area's population in the last period. A margin that has an area is that area's total in a stratum.
 latest as (
     select study, area, {{ intercensal.exact_sum('total') }} as population
     from {{ ref('intercensal', 'int_composition__margins') }}
@@ -34,6 +37,7 @@ lumped as (
     having count(distinct areas.label) < count(*)
 ),
 
+-- An area whose growth is not known gets two zeros, and the macro takes it to have grown as all did.
 populations as (
     select
         study, censuses.is_closing, area,

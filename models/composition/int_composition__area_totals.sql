@@ -1,5 +1,7 @@
 -- Each area's population. In a study over time, a census gives the population of its period. A period that no input covers is
 -- interpolated between those that have a total, or else takes the nearest total.
+-- One row per stratum, area and period. Only a study over time is in `periods`. Any other keeps its totals as given, with no
+-- period. stated_total is the figure in area_totals, even where a census overrules it.
 {{ config(materialized='view') }}
 
 with periods as (
@@ -12,6 +14,7 @@ given as (
     inner join {{ ref('intercensal', 'stg_inputs') }} as inputs on cells.study = inputs.study and cells.input = inputs.input
 ),
 
+-- The rows that give a population, each with its period. The first input is the census.
 dated as (
     select
         given.study, given.stratum, given.area, given.count, given.error_variance,
@@ -49,6 +52,7 @@ grid as (
     where areas.level = 'area'
 ),
 
+-- The areas and periods that have a total in some stratum.
 present as (
     select distinct study, area, period from known
 ),

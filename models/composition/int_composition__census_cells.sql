@@ -1,10 +1,14 @@
 -- The census that the hierarchical model starts from, and any closing census, in each stratum that has people.
+-- One row per census, stratum, area and category. The census is the proxy at position 0. If it has no strata, its stratum is ''
+-- and it is repeated in each. Rows that are is_pooled are sums over strata, and are left out.
+-- is_empty says that the area has nobody in the stratum, and filled_count is the count with a stand-in for a zero.
 {{ config(materialized='view') }}
 
 with strata as (
     select study, stratum from {{ ref('intercensal', 'int_composition__margins') }}
     where area is not null
     group by study, stratum
+    -- If no stratum has people, all stay.
     qualify max(total) > 0 or max(max(total)) over (partition by study) = 0
 ),
 
@@ -31,6 +35,7 @@ rules as (
     where kind = 'composition'
 ),
 
+-- The cells that match a structural zero on every axis that it names.
 ruled_out as (
     select distinct cells.study, cells.stratum, cells.area, cells.category
     from cells

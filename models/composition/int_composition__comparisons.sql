@@ -1,4 +1,7 @@
 -- Each method's shares beside the survey's, in the sampled areas. A cell that the survey leaves out has a share of zero.
+-- One row per method and cell. `direct` is the survey's share, `size` its effective size, and `people` the area's population.
+-- derived_size is the effective size before the setting design_effect. A suppressed cell is not compared, nor is any cell of an
+-- area that is_unbounded: one whose total is unknown too.
 {{ config(materialized='view') }}
 
 -- This is a union and no join, because the planner would overestimate a join's rows, and hold all the cells in memory instead.
@@ -27,6 +30,7 @@ cells as (
         study, method, area, coalesce(stratum, '') as stratum, category, share, share_rmse,
         if(study in {{ intercensal.series_of_tables() }}, period, null) as period
     from {{ ref('intercensal', 'int_composition__fit') }}
+    -- A record with a level is a total.
     where record = 'cell' and level is null
 )
 

@@ -1,4 +1,7 @@
 -- How far the census's interaction in each cell is from that of a further proxy, or of the other areas in the same group.
+-- One row per census cell and source of comparison. `position` is the further proxy's place among the inputs, or 0 for a group.
+-- An interaction is a log count less its area's and its category's effects. In the census's floored_interaction, a zero takes
+-- its category's lowest value. A cell is_seen if its count is known, possible and above zero. The stratum '' stands for all.
 {{ config(materialized='view') }}
 
 with cells as (

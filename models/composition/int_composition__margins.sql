@@ -1,5 +1,9 @@
 -- The allocation structure: area totals, and category totals scaled to add up to them in each stratum and period.
 -- Where category totals have a level, they do so in each of its larger areas. Otherwise larger_area is ''.
+-- One row per total to rake to. It has an area or a category, and the other is null. The estimates must meet it if it
+-- is_binding.
+-- The period is null outside a study over time. In one, first_period is the census's, and an area's total is_filled if no input
+-- gave it.
 with given as (
     select
         cells.* replace (coalesce(cells.period, periods.undated_period) as period),
@@ -9,6 +13,7 @@ with given as (
     where cells.setting = 'category_totals'
 ),
 
+-- Each area's group at the level of the category totals.
 larger_areas as (
     select areas.study, areas.area, areas.label
     from {{ ref('intercensal', 'stg_areas') }} as areas
@@ -22,12 +27,14 @@ located as (
     left join larger_areas on totals.study = larger_areas.study and totals.area = larger_areas.area
 ),
 
+-- The population of each larger area in which no area's total was given.
 wholly_filled as (
     select study, stratum, period, larger_area, {{ intercensal.exact_sum('total') }} as people from located
     group by study, stratum, period, larger_area
     having bool_and(is_filled)
 ),
 
+-- The population of each larger area by its category totals, whose column `area` holds the larger area.
 stated as (
     select study, stratum, period, coalesce(area, '') as larger_area, {{ intercensal.exact_sum('count') }} as people
     from given
@@ -65,6 +72,7 @@ category_totals as (
 
     union all
 
+    -- Without category_totals, a study of one period takes them from the survey's weighted counts.
     select study, stratum, null, '', category, {{ intercensal.exact_sum('weighted') }}, null, false
     from {{ ref('intercensal', 'int_composition__survey') }}
     where study not in (select study from given) and period is null

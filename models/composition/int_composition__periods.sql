@@ -1,4 +1,5 @@
 -- The span of each study over time: from its census to the last period that its settings, survey or totals name.
+-- One row per study. stated_period is the setting `period`, and closing_period that of a closing census, if there is one.
 with studies as (
     select study, settings from {{ ref('intercensal', 'stg_accepted_studies') }}
     where study in {{ intercensal.series_of_tables() }}

@@ -1,4 +1,7 @@
 -- The problems that show once a composition study's margins, proxies and survey are derived.
+-- One row per problem. A row of `margins` is an area's total or a category's, and the other key is null. Its period is null
+-- outside a study over time. given_population is the sum of a set of category totals before they were scaled to the areas'.
+-- In `survey`, `count` is a cell's respondents, `weighted` the sum of their weights, and `variance` that given for its share.
 with inputs as (
     select * from {{ intercensal.of_kind('stg_inputs', 'composition') }}
 ),
@@ -29,6 +32,7 @@ strata as (
     from margins
     inner join {{ ref('intercensal', 'stg_accepted_studies') }} as studies on margins.study = studies.study
     group by margins.study, margins.stratum, margins.period, margins.larger_area, studies.settings
+    -- In a series, only the periods whose category totals the estimates must meet are checked.
     having margins.period is null or bool_or(margins.category is not null and margins.is_binding)
 ),
 
@@ -85,6 +89,7 @@ problems as (
         null::bigint as line
     from strata
     where not is_from_survey and gap > 1e-9 * population
+    -- Each stratum reports only its largest gap of each severity, and counts the others.
     window alike as (partition by study, stratum, gap > allowed or given = 0)
     qualify row_number() over (alike order by gap desc, place asc) = 1
 

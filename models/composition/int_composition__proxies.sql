@@ -1,5 +1,7 @@
 -- Every proxy on the study's full grid of strata, areas and categories, with its zeros filled.
 -- The first proxy comes once more, summed over strata, for the pooled fit. A closing census is here too.
+-- One row per proxy, period, stratum, area and category. The first proxy, at position 0, is the census. `suppressed` counts the
+-- unknown figures in a cell, and the setting zero_fill stands in for a zero.
 {{ config(materialized='view') }}
 
 with given as (
@@ -11,6 +13,7 @@ dates as (
     select distinct study, input, period from given
 ),
 
+-- One row per proxy and period. Its `level` is 'area', or the larger areas that it is given for.
 proxies as (
     select
         study, input, inputs.position, dates.period, coalesce(inputs.level, 'area') as level,
@@ -19,6 +22,7 @@ proxies as (
     inner join dates using (study, input)
 ),
 
+-- The study's own strata, areas and categories.
 labels as (
     select * from {{ intercensal.of_kind('stg_labels', 'composition') }}
     where defines_axis
@@ -34,6 +38,7 @@ tables as (
     where (position = 0 or is_closing) and has_strata
 ),
 
+-- The given counts, and their sums over strata.
 counts as (
     select study, input, period, false as is_pooled, stratum, area, category, count, suppressed from given
     union all

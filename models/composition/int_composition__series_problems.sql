@@ -1,4 +1,6 @@
 -- The problems that only a composition over time can have.
+-- One row per problem. first_period is the census's, which is the input at position 0, and closing_period that of a later
+-- census.
 {{ config(materialized='view') }}
 
 with periods as (
@@ -15,6 +17,8 @@ given as (
     semi join periods using (study)
 ),
 
+-- Each area's total by stratum and period. It is_filled if no input gave it. stated_total is the figure in area_totals, which a
+-- census of that period overrules.
 area_totals as (
     select * from {{ ref('intercensal', 'int_composition__margins') }}
     where area is not null and period is not null
@@ -38,6 +42,7 @@ sizes as (
     select study, input, period, sum(people) as size from waves group by all
 ),
 
+-- Each category's share of an input, over all its periods.
 usual as (
     select study, input, category, sum(people) / sum(sum(people)) over (partition by study, input) as share
     from waves
@@ -66,6 +71,7 @@ dates as (
     select distinct study, period from category_totals
 ),
 
+-- The larger areas and strata that have category totals in some period. Each must have them in all the `dates`.
 parts as (
     select distinct study, area, stratum from category_totals
 ),

@@ -1,4 +1,7 @@
 -- The survey's cells in the study's areas, as effective counts. In a series, a survey without periods is of undated_period.
+-- One row per stratum, area, category and period. Periods before the census are left out. A cell is_suppressed if its figure
+-- was unknown, and is_unbounded if its area's total was too. derived_size is the effective size before the setting
+-- design_effect.
 select
     survey.study, survey.stratum, survey.area, survey.category, survey.count, survey.weighted, survey.variance, survey.line,
     coalesce(survey.period, periods.undated_period)::integer as period,

@@ -1,4 +1,5 @@
 -- The census, with each category's group and sex. A category with no group is a group by itself.
+-- One row per stratum, area and category. simulated_population is the true count, and is null unless simulations draw from it.
 {% set sex = '(males?|females?|men|women|m|f)' %}
 
 with given as (
@@ -27,6 +28,7 @@ categories as (
         study,
         category,
         coalesce(attributes.category_group, category) as category_group,
+        -- The label without a word for the sex at its start or end. What was taken off is the sex.
         regexp_replace(category, '^{{ sex }}(?:[ _:,-]+|$)|[ _:,-]+{{ sex }}$', '', 'i') as age,
         lower(coalesce(attributes.sex, if(age <> category, trim(replace(category, age, ''), ' _:,-'), null))) as sex_label,
         case

@@ -1,4 +1,6 @@
 -- The dual-system estimate for each cluster and category. The plain form needs a match; without one, Chapman's serves.
+-- One row per cluster and category. `matched` is the people whom both the census and the survey found, `counted` all whom the
+-- census found, and `surveyed` all whom the survey found.
 select
     survey.study, survey.stratum, survey.area, survey.cluster, survey.category, survey.matched, survey.line,
     survey.matched + survey.census_only as counted,

@@ -1,4 +1,8 @@
 -- The share of people that the census missed: by the published method before its corrections, and among those surveyed.
+-- One row per sampled cell. `surveyed` is the people whom the survey found, and `matched` those of them whom the census found
+-- too.
+-- step_census is the cell's census count, and step_corrections what the corrections add to its estimate. `size` is the
+-- effective sample size.
 {{ config(materialized='view') }}
 
 with clusters as (
@@ -30,6 +34,7 @@ select
     study, cells.method, area, stratum, category,
     cells.estimate - cells.step_corrections as people,
     greatest(1 - cells.step_census / people, 0) as estimate,
+    -- The count's error, carried over to the share by the delta method.
     (cells.estimate_rmse * cells.step_census / people ** 2) ** 2 as mse,
     survey.direct,
     survey.surveyed / designs.design_effect as size

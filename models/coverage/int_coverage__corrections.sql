@@ -1,4 +1,6 @@
 -- The rates of overcount and the odds ratios of dependence. A key that an input lacks is ''.
+-- One row per row of those two inputs. `rate` is the part of a census count that is in error. odds_ratio is that between being
+-- found by the census and by the survey, and is 1 if they are independent.
 {{ config(materialized='view') }}
 
 select

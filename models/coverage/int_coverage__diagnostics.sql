@@ -1,4 +1,7 @@
 -- Coverage rates and implied sex ratios for quality assurance, and area totals against truth.
+-- One row per statistic. In `fitted`, the record 'study' names the published method, and a record 'cell' with a level is a
+-- total.
+-- `count` is the census's, so a coverage rate is the part of the estimated population that the census counted.
 {{ config(materialized='view') }}
 
 with fitted as not materialized (
@@ -26,6 +29,7 @@ area_totals as (
     group by all
 ),
 
+-- The relative error of the areas' totals, and how often the interval of an area's grand total holds the truth.
 area_scores as (
     select
         area_totals.study,
@@ -40,6 +44,7 @@ area_scores as (
     group by all
 ),
 
+-- Males per 100 females, overall and by area, by age and by both. A label that is only a sex has the age '', and no row by age.
 sex_ratios as (
     select
         study, method, area, nullif(age, '') as term,

@@ -1,4 +1,9 @@
 -- The problems of a coverage study's survey, corrections and truth.
+-- One row per problem. `clusters` has a row for each cluster and category. There, `counted` is the people whom the census
+-- found, `surveyed` those whom the survey found, `matched` those whom both did, and `estimated` the dual-system estimate of
+-- them all.
+-- An estimation area is a group of areas that pool their samples. simulated_population is the true count, if simulations use
+-- it.
 {% set unit = intercensal.with_stratum('area') %}
 
 with clusters as (
@@ -67,6 +72,7 @@ missed_by_both as (
     group by study, stratum, category
 ),
 
+-- `shortfall` is how many fewer the estimate by cluster finds. `unseen` were missed by both, and `missed` by the census.
 shortfalls as (
     select study, sum(pooled - by_cluster) as shortfall, sum(pooled) as unseen, sum(pooled + survey_only) as missed
     from missed_by_both
@@ -144,6 +150,7 @@ problems as (
         || 'For the others, merge categories or clusters with  recode:',
         null
     from shortfalls
+    -- It is over 3% of those missed, and over three Poisson standard errors.
     where shortfall > greatest(0.03 * missed, 3 * sqrt(unseen))
 
     union all

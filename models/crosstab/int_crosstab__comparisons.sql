@@ -1,5 +1,7 @@
 -- Each method's shares beside those of each sample, in the groups that the sample is given for.
 -- An estimate that is summed over a group is taken to have no error.
+-- One row per method, group and category. `term` is the sample's level and `area` the group. `direct` is the sample's share,
+-- `size` its effective size, and `people` the group's estimated population.
 {{ config(materialized='view') }}
 
 with samples as (
@@ -23,10 +25,12 @@ members as (
     where level = 'area'
 ),
 
+-- Each method's counts, added up over the sampled groups.
 sums as (
     select
         cells.study, cells.method, members.level, members.label as area, cells.category,
         sum(cells.estimate) as estimate,
+        -- Multiplying by 0 leaves a null for a method that has no errors.
         if(members.level = 'area', max(cells.share_rmse) ** 2, 0 * max(cells.share_rmse)) as mse
     from {{ intercensal.cells_to_check('crosstab') }} as cells
     inner join members on cells.study = members.study and cells.area = members.area

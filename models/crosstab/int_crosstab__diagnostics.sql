@@ -1,5 +1,6 @@
 -- A crosstab's errors against truth, each area's odds ratios, and their spread by group, as in Table 2 and Figures 1 and 2 of
 -- Simpson and Tranmer (2005).
+-- One row per statistic. In the fit's records 'labels', each category has its list of labels, one for each dimension.
 {{ config(materialized='view') }}
 
 with odds_ratios as (
@@ -38,6 +39,7 @@ slice_totals as (
     group by all
 ),
 
+-- first_margin_estimate is the count when raked to the first margin alone. A proportion is a cell over its slice's total.
 errors as (
     select
         study,
@@ -50,6 +52,7 @@ errors as (
     group by all
 ),
 
+-- Each area's group at every level. The level 'all', with no label, is the whole study.
 groups as (
     select study, area, if(level = 'area', 'all', level) as level, if(level = 'area', null, label) as label
     from {{ ref('intercensal', 'stg_areas') }}

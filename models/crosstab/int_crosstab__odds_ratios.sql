@@ -1,5 +1,7 @@
 -- Each area's odds ratios between two dimensions, in the published table and the true one. Without the setting odds_ratio,
 -- these are the first two dimensions, and each label is set against the first in alphabetical order.
+-- One row per area and cell outside the base row and column. `category` names the cell, and `term` the base cell.
+-- `chosen` is the setting odds_ratio: two dimensions, each with its labels, the base first. `pair` starts with the two in use.
 with studies as (
     select
         study,
@@ -14,6 +16,7 @@ fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 ),
 
+-- The published method's cells and the true ones, each with its list of labels, one for each dimension.
 counts as (
     select cells.study, cells.method, cells.area, names.labels, 'odds_ratio' as statistic, cells.estimate as count
     from fitted as cells
@@ -26,6 +29,7 @@ counts as (
     where setting = 'truth'
 ),
 
+-- Each area's table, added up over all but those two dimensions.
 two_way as (
     select
         counts.study, counts.method, counts.statistic, counts.area,
@@ -52,6 +56,7 @@ select
     study, method, statistic, area,
     {{ intercensal.category_of('[row_label, column_label]') }} as category,
     {{ intercensal.category_of('[base_row, base_column]') }} as term,
+    -- The cell times the base cell, over the cell of its row in the base column and that of its column in the base row.
     count * max(count) filter (row_label = base_row and column_label = base_column) over (partition by study, statistic, area)
     / nullif(max(count) filter (column_label = base_column) over (partition by study, statistic, area, row_label), 0)
     / nullif(max(count) filter (row_label = base_row) over (partition by study, statistic, area, column_label), 0) as value

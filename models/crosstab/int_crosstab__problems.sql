@@ -1,4 +1,6 @@
 -- The errors of a crosstab that has no margin by area, or a sample whose errors imply far more respondents than people.
+-- One row per problem. In stg_sample_sizes, derived_size is an area's effective size. Where it is_published and has no
+-- sample_size, only its published errors imply that.
 {{ config(materialized='view') }}
 
 with margin_totals as (

@@ -1,5 +1,7 @@
 -- Margins, initial values and samples, each keyed by a level. An input with no area column has the level 'all'.
 -- A sample is in effective counts.
+-- One row per cell of each input. `labels` has a label for each dimension, and '' for one that is summed over. national_count
+-- is what the cell adds to the table of all areas.
 with given as (
     select study, input, setting, area, labels, count, error_variance, fold_weights, count as national_count
     from {{ intercensal.of_kind('stg_rows', 'crosstab') }}

@@ -1,4 +1,6 @@
 -- One row per area and period, from the survey's first period to the last that it or the settings name.
+-- `direct` is the survey's mean, with the variances of int_mean__survey, and is null without a sample. `census` is an earlier
+-- mean of the area. `benchmark` is the known mean of the larger area that it lies in, or of all areas.
 with given as (
     select * from {{ intercensal.of_kind('stg_rows', 'mean') }}
 ),
@@ -27,6 +29,7 @@ grid as (
 populations as (
     select
         grid.study, grid.area, grid.period,
+        -- The quarter breaks the tie. A study without periods takes the latest total.
         arg_min(given.count, coalesce(abs(given.period - grid.period + 0.25), -given.period, 0)) as population
     from grid
     inner join given on grid.study = given.study and grid.area = given.area and given.setting = 'area_totals'
@@ -39,7 +42,7 @@ censuses as (
     qualify row_number() over (partition by study, area order by period) = 1
 ),
 
--- A benchmark without periods is of the last period.
+-- Each benchmark, repeated for the areas that it covers. One without an area covers all, and one without periods is of the last.
 benchmarks as (
     select
         given.study, areas.area, coalesce(given.period, spans.last_period) as period, given.mean as benchmark,

@@ -1,4 +1,6 @@
 -- Each method's means beside the survey's. On logs the survey's variance is taken at the estimate.
+-- One row per method, sampled area and period. `precision` is 1 over the smoothed variance of the direct mean or, on logs, over
+-- its squared coefficient of variation. `people` is the area's weight.
 {{ config(materialized='view') }}
 
 select

@@ -1,4 +1,5 @@
 -- The direct means, the population behind each figure, and the scores against truth.
+-- One row per statistic. `term` is the level of a larger area, and is null for an area itself.
 {{ config(materialized='view') }}
 
 with cells as (
@@ -35,6 +36,7 @@ truth as (
     from {{ ref('intercensal', 'stg_rows') }} as given
     inner join spans using (study)
     where given.setting = 'truth'
+    -- A study without periods takes the latest period of a truth that has some.
     qualify spans.last_period is not null or given.period is not distinct from max(given.period) over (partition by study)
 ),
 
@@ -47,6 +49,7 @@ scores as (
         avg((truth.truth between fitted.estimate_lower and fitted.estimate_upper)::integer) as interval_coverage
     from {{ ref('intercensal', 'int_results__fitted') }} as fitted
     inner join truth on fitted.study = truth.study and fitted.area = truth.area and coalesce(fitted.period = truth.period, true)
+    -- A record with a level is a larger area's mean.
     where fitted.record = 'cell' and fitted.level is null
     group by fitted.study, fitted.method, fitted.period
 )

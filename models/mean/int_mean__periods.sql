@@ -1,4 +1,5 @@
 -- The span of each mean study: every period from the first to the last that its survey or its settings name.
+-- One row per study. Both ends are null in a study without periods.
 {{ config(materialized='view') }}
 
 with studies as (

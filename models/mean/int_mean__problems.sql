@@ -1,4 +1,7 @@
 -- The problems of a mean study's survey, periods and other inputs.
+-- One row per problem. `survey` has a row for each sampled area and period. There, `direct` is its mean, design_variance the
+-- variance as given, or null if that is zero or absent, and smoothed_variance the one that the models use. on_logs is the
+-- setting transform: log.
 with given as (
     select * from {{ intercensal.of_kind('stg_rows', 'mean') }}
 ),
@@ -16,6 +19,7 @@ cells as (
     select * from {{ ref('intercensal', 'int_mean__cells') }}
 ),
 
+-- The checks of units. `fault` names what is wrong, or is null. `spread` is the standard deviation of the direct means.
 scales as (
     select *, printf('%.2g', median_error)::double as rough_error, printf('%.2g', spread)::double as rough_spread
     from {{ ref('intercensal', 'int_mean__scales') }}
@@ -73,6 +77,7 @@ problems as (
     inner join studies using (study)
     where
         (settings ->> 'transform') = 'log' and mean <= 0
+        -- A survey's mean that has a count of respondents is judged in the next part.
         and (setting in ('census', 'benchmarks') or (setting = 'survey' and count is null))
     group by study, input
 

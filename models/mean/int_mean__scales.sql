@@ -1,4 +1,6 @@
 -- Checks that published standard errors, and benchmarks, can be in the same unit as the survey's means.
+-- One row per study with published errors, and one per benchmark. `fault` names what is wrong, and is null if nothing is.
+-- `survey` has a row for each sampled area and period, with its mean `direct` and the given variance of that, design_variance.
 {{ config(materialized='view') }}
 
 with survey as (
@@ -10,6 +12,7 @@ studies as (
     where kind = 'mean'
 ),
 
+-- The standard deviation of the means, and a robust one: a normal's quartiles are 1.349 standard deviations apart.
 spreads as (
     select
         study,
@@ -24,6 +27,7 @@ spreads as (
 published as (
     select
         survey.*,
+        -- The mean of the means, each weighted by its precision.
         sum(survey.direct / survey.design_variance) over in_study / sum(1 / survey.design_variance) over in_study as centre,
         list_contains(inputs.roles, 'variance') and not list_contains(inputs.roles, 'error_variance') as has_variances
     from survey
@@ -44,6 +48,7 @@ errors as (
         -- Cochran's statistic for each degree of freedom. It is 1 or more if the errors are right.
         sum((direct - centre) ** 2 / design_variance) / nullif(freedom, 0) as scatter,
         median(sqrt(design_variance)) as median_error,
+        -- The standard deviation between an area's people that the errors imply. It is null without counts of respondents.
         median(sqrt(design_variance * sample_size)) as between_people,
         max(direct) > min(direct) as do_differ,
         bool_or(has_variances) as are_variances
@@ -51,7 +56,8 @@ errors as (
     group by study
 ),
 
--- A benchmark is compared with the survey's nearest period.
+-- Each benchmark beside the survey's mean over the same areas, in the survey's nearest period. The quarter breaks a tie in
+-- favour of the earlier. gap_error is the standard error of their difference.
 gaps as (
     select
         cells.study, cells.period, cells.benchmark,
@@ -77,6 +83,7 @@ select
         -- Chance gives so little scatter less than once in 10,000 surveys.
         when errors.do_differ and errors.scatter < least(0.01, 1e-5 ** (2 / errors.freedom)) then 'too large'
         when errors.freedom < 4 then null
+        -- The errors are tiny beside the spread of the means, but the given variances are about as large as that spread.
         when
             errors.are_variances and spreads.usual_spread > 20 * errors.median_error
             and errors.median_error ** 2 between spreads.spread / 30 and 3 * spreads.spread

@@ -1,5 +1,8 @@
 -- Each direct mean with its variance: as the design or the publisher gives it, and smoothed toward that of all areas.
 -- A mean from one respondent or one cluster shows no variance, and takes the variance that its sample size implies.
+-- One row per sampled area and period. A survey is either records of people or published means. For records, `variance` is that
+-- between respondents, and design_variance shows only the part variance_kept of the mean's true variance. For published means,
+-- `variance` or error_variance is that of the mean. `count` is the respondents.
 with stated as (
     select *, coalesce(error_variance, variance) as given_variance
     from {{ intercensal.of_kind('stg_rows', 'mean') }}
@@ -28,6 +31,8 @@ given as (
             as stated_variance,
         if(on_logs and direct <= 0, null, nullif(stated_variance, 0)) as design_variance,
         case
+            -- The degrees of freedom of the area's variance. For records, 1 over a concentration is the effective number of
+            -- clusters, or else of respondents.
             when not is_records then if(survey.count < 1, 0, survey.count - 1)
             when studies.settings ->> 'design_effect' is null
                 then least(survey.variance_kept, 1) / coalesce(survey.cluster_concentration, survey.weight_concentration)
@@ -59,6 +64,7 @@ pooled as (
     select
         study,
         coalesce(
+            -- On logs it is relative to the squared means, less their sampling variance, but at least a quarter of them.
             nullif({{ intercensal.exact_sum('sample_size * within / unit') }}, 0) / nullif(if(
                 bool_or(on_logs),
                 {{ intercensal.exact_sum(
@@ -77,6 +83,7 @@ pooled as (
     group by study
 ),
 
+-- area_variance is the area's own, and usual_variance what the pooled variance implies for a sample of its size.
 smoothed as (
     select
         *,
@@ -95,6 +102,8 @@ select
     study, area, period, line, direct, sample_size, fold_weights, on_logs,
     area_variance * if(is_records, variance_kept, 1) as design_variance,
     area_weight * coalesce(area_variance, 0) + (1 - area_weight) * usual_variance as smoothed_variance,
+    -- For Fay and Herriot's model, which takes a published error as it stands.
     if(is_records, smoothed_variance, coalesce(area_variance, smoothed_variance)) as textbook_variance,
+    -- On logs this is 1 over the squared coefficient of variation, and otherwise 1 over the variance.
     area_scale / nullif(smoothed_variance, 0) as precision
 from smoothed

@@ -1,5 +1,6 @@
 -- One row per current or later release that a disclosure rule may round or withhold, and whose protected figures are not
 -- yet stored. Each is judged as things will be when it becomes public, which its `stage` names.
+-- `rule` is a hash of the disclosure rules that bear on the release. The history's table `protections` lists what is stored.
 -- depends_on: {{ ref('intercensal', 'int_releases__new') }}
 
 {{ config(pre_hook="{{ intercensal.open_history_if_left_out() }}") }}

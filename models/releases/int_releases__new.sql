@@ -1,12 +1,14 @@
 -- One row per study that this build fitted without error. The hook appends each as a release, in this model's
 -- transaction, unless it repeats a withdrawn release or the standing one. A study's standing release is its latest that is
 -- approved or awaits approval.
+-- `states` has a row for each earlier release. A draft is_awaiting approval until a later release replaces it.
 {{ config(post_hook="{{ intercensal.append_releases() }}") }}
 
 with states as (
     select * from {{ intercensal.states_in(intercensal.history()) }}
 ),
 
+-- What each study's earlier releases mean for a new one: its number, and whether it must be held back as a draft.
 earlier as (
     select
         study,
@@ -18,6 +20,7 @@ earlier as (
     group by study
 ),
 
+-- The fits to store. `release` is the standing release, or null if there is none.
 fitted as (
     select
         studies.* exclude (is_changed, withdrawn_release),
@@ -32,6 +35,7 @@ fitted as (
     left join {{ intercensal.standing_releases() }} as standing on studies.study = standing.study
     where
         -- The history is read again here, so that running this model twice cuts one release.
+        -- A study is left out if that release has its fingerprint and is_whole, which means that it still has its draws.
         not ({{ intercensal.stands('studies', 'standing') }} and standing.is_whole)
         and studies.study not in (select study from {{ ref('intercensal', 'int_results__problems') }} where severity = 'error')
         and studies.study not in {{ intercensal.read_from_replaced_releases() }}
@@ -113,10 +117,12 @@ withdrawn_repeats as ({{ intercensal.repeated_in('estimates', 'withdrawn_with_sa
 select
     fitted.* exclude (release, has_same_settings, metadata),
     '{{ intercensal.package_version() }}' as package_version,
+    -- is_withdrawn says that the fit repeats a withdrawn release. A repeat takes the number of the release that it repeats.
     repeats.study is null and withdrawn_repeats.study is not null as is_withdrawn,
     repeats.study is not null or is_withdrawn as is_repeat,
     coalesce(repeats.release, withdrawn_repeats.release, earlier.last_release + 1, 1) as release,
     case
+        -- Why a new release of a study without `review` is a draft all the same. It is null if nothing holds it back.
         when is_repeat or {{ intercensal.has_review('fitted.settings') }} then null
         when not alike.is_public then 'it has the estimates of release ' || alike.release || ', which was withdrawn'
         when earlier.pending_release is not null then 'release ' || earlier.pending_release || ' is not yet public'

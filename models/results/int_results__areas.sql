@@ -1,4 +1,6 @@
 -- One row per area of each changed study, with its name, groups, centre and the key of its shape.
+-- stg_areas has a row for each area and level. Its `label` is the area's code at the level 'area', its name at 'area_name', and
+-- its group, such as its county, at any other.
 {{ config(materialized='view') }}
 
 with labels as (
@@ -32,6 +34,7 @@ areas as (
         max(labels.label) filter (labels.level = 'area_name') as area_name,
         max(larger_levels.level) as larger_level,
         max(labels.label) filter (labels.level = larger_levels.level) as larger_area,
+        -- The area's group at each level, as a JSON object with its keys in order.
         '{' || array_to_string(list_sort(
             list(to_json(labels.level) || ': ' || to_json(labels.label)) filter (labels.level not in ('area', 'area_name'))
         ), ', ') || '}' as groups
@@ -42,6 +45,7 @@ areas as (
 
 select
     areas.*,
+    -- A longitude is wrapped into the range from -180 to 180.
     if(centres.in_degrees, round((centres.x + 540) % 360 - 180, 7), null) as longitude,
     if(centres.in_degrees, centres.y, null) as latitude,
     if(centres.in_degrees, null, centres.x) as x,

@@ -1,4 +1,6 @@
--- Every method's cells and the published method's totals, named and graded. A total has a level.
+-- One row per method and cell, and one per total of the published method, with its area's name, CV and grade of quality.
+-- `level` is null for a cell. For a total it is 'area', a level of larger areas, or 'all'. So a row is of a single area where
+-- its level is null or 'area', and only such a row has a name or can be outlying.
 {{ config(materialized='view') }}
 
 select

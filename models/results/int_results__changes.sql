@@ -1,4 +1,6 @@
--- The published method's change since the census and since the previous period, for cells and totals.
+-- One row per cell or total of the published method, period, and earlier period that its change is measured from.
+-- `since` is 'census' or 'previous'. In a fit's records of changes, `estimate` and `share` hold the changes in those figures,
+-- and `level` is 'area' for a single area's cells and totals.
 {{ config(materialized='view') }}
 
 select

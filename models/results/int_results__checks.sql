@@ -1,10 +1,16 @@
 -- The checks of Brown and others (2001): each method against the survey's direct estimates, by category and period.
 -- docs/methods/evidence.md has the formulas, and the limits past which a check fails.
+-- One row per statistic, and one per failed check. `term` is the level of a larger area or of a crosstab's sample, or the name
+-- of the check that failed.
+-- `given` has a row for each method and sampled cell. `estimate` is the method's share or mean, `mse` its mean squared error if
+-- it has one, `direct` the survey's figure, and `people` the population that weights it. A direct share comes with its
+-- effective sample `size`, and a direct mean with its `variance` instead.
 with given as (
     {{ intercensal.no_rows(intercensal.comparison_columns()) }}
     {{ intercensal.from_kinds('comparisons') }}
 ),
 
+-- critical_value is the normal quantile for the study's confidence. survey_bias is the survey's usual relative bias.
 studies as (
     select
         study, choices.method as published_method, choices.critical_value,
@@ -14,6 +20,7 @@ studies as (
     inner join {{ ref('intercensal', 'stg_studies') }} using (study)
 ),
 
+-- The larger areas that each area lies in, one at each level.
 memberships as (
     select study, area, list({ 'level': level, 'label': label }) as larger_areas
     from {{ ref('intercensal', 'stg_areas') }}
@@ -21,7 +28,8 @@ memberships as (
     group by study, area
 ),
 
--- Each row counts in the whole study, where `larger_area` is null. The published method's count in their larger areas too.
+-- Each row counts in the whole study, where `larger_area` is null. The published method's rows count once more in
+-- each larger area that they lie in.
 -- A share's variance is taken at the estimate, as in Wilson's interval, which has width even at 0 of 12.
 compared as (
     select
@@ -32,36 +40,44 @@ compared as (
             as larger_area,
         coalesce(variance, estimate * (1 - estimate) / size) as direct_variance,
         (direct - estimate) ** 2 as square,
+        -- The row's term of the Wald statistic: its squared difference over the variance of that difference.
         if(direct_variance + mse = 0, 0, square / (direct_variance + mse)) as wald
     from given
     inner join studies on given.study = studies.study
     left join memberships on given.study = memberships.study and given.area = memberships.area
 ),
 
--- All in one pass, since the rows are as many as every method's cells.
+-- The statistics of each method, category and period, over the whole study and over each larger area. They are found in one
+-- pass, since the rows are as many as every method's cells.
 summed as (
     select
         study, method, term, category, period, confidence, is_published, larger_area,
         count(*) as areas_compared,
         avg((square > critical_value ** 2 * direct_variance)::integer) as outside_direct_interval,
+        -- The regression of the direct estimates on the method's. It has no slope if those differ only by rounding.
         if(var_pop(estimate) > 1e-20 * max(estimate ** 2), regr_slope(direct, estimate), null) as bias_slope,
         avg(direct) - bias_slope * avg(estimate) as bias_intercept,
         sum(people * estimate) / nullif(sum(people * direct), 0) as calibration_ratio,
         sum(wald) as goodness_of_fit,
+        -- Two intervals count as overlapping if the difference is within critical_value of its standard errors.
         avg((wald <= critical_value ** 2)::integer) as interval_overlap,
-        -- Squares of sparse counts vary more than those of normal errors.
+        -- The variance of goodness_of_fit. A squared normal error adds 2, and the square of a sparse count adds more.
         sum(2 + coalesce(1 / nullif(size ** 2 * (direct_variance + mse), 0), 0)) as wald_variance,
+        -- The mean and the variance of the estimates over the areas.
         avg(estimate) as centre,
         var_pop(estimate) as spread,
         avg(mse) as mean_mse,
+        -- The variances of the differences, summed with the weights 1, estimate and its square, for the error of the slope.
         [
             sum(direct_variance + coalesce(mse, 0)), sum(estimate * (direct_variance + coalesce(mse, 0))),
             sum(estimate ** 2 * (direct_variance + coalesce(mse, 0)))
         ] as moments,
         nullif(sum(people), 0) as everyone,
         sum(people * estimate) / everyone as mean_estimate,
+        -- The survey's mean less the method's, with each area weighted by its population.
         sum(people * (direct - estimate)) / everyone as gap,
         sum(people ** 2 * (direct_variance + coalesce(mse, 0))) / everyone ** 2 as gap_variance,
+        -- What the survey's bias is relative to: p (1 - p) for a share p, and the mean itself for a mean.
         if(count(size) > 0, mean_estimate * (1 - mean_estimate), mean_estimate) as scale,
         max(survey_bias) as survey_bias
     from compared
@@ -73,12 +89,14 @@ whole_studies as (
     where larger_area is null
 ),
 
+-- The published method's sums for calibration: each larger area's, and the whole study's, whose `area` is null.
 larger_areas as (
     select * replace (coalesce(larger_area['level'], term) as term), larger_area['label'] as area from summed
     where is_published and everyone is not null
 ),
 
--- How far each check is past what is expected: its `excess` in its own unit, and the standard error of that.
+-- How far each check is past what is expected: its `excess` in its own unit, and the standard `error` of that. An excess within
+-- the `tolerance` is too small to matter.
 tests as (
     select
         study, method, category, period,
@@ -104,13 +122,14 @@ tests as (
 
     union all
 
-    -- Under about twenty respondents of the category, the gap is too far from normal.
+    -- Calibration has no tolerance. It needs about twenty respondents of the category, or the gap is too far from normal.
     select study, method, category, period, 'calibration_ratio', 0, abs(gap), sqrt(gap_variance + (survey_bias * scale) ** 2)
     from larger_areas
     where gap_variance < scale ** 2 / 20
 ),
 
--- The bound grows with the number of comparisons, so that a large study is no likelier to fail by chance.
+-- A check fails if its excess passes both its tolerance and sqrt(2 ln(50 k)) standard errors, for a study with k comparisons of
+-- that check. The bound grows with k, so that a large study is no likelier to fail by chance.
 failures as (
     select distinct study, method, category, period, 'failed_check' as statistic, name as term, 1::double as value
     from tests

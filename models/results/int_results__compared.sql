@@ -1,6 +1,7 @@
--- Each method's counts beside the true ones. Truth is read here and in the scores, and by no estimate.
--- A truth without strata is compared with the sum over strata, whose interval is among the totals.
--- Only a study over time has periods here. A truth that has none is of `period`, or else of the last.
+-- One row per method and cell of each area that has a truth, with the estimated count beside the true one. A cell that the
+-- truth lacks in such an area is truly 0. Truth is read here and in the scores, and by no estimate.
+-- A truth without strata is compared with the sum over strata, whose interval is among the totals. The stratum is then ''.
+-- Only a study over time has periods here. A truth that has none is of the setting `period`, or else of the last period.
 with last_periods as (
     select fitted.study, coalesce(max((studies.settings ->> 'period')::integer), max(fitted.period)) as period
     from {{ ref('intercensal', 'int_results__fitted') }} as fitted
@@ -9,6 +10,7 @@ with last_periods as (
     group by fitted.study
 ),
 
+-- The true counts. They are added up over strata if the study has none. A crosstab's cell has `labels` in place of a category.
 truth as (
     select
         given.study,
@@ -27,10 +29,13 @@ truth as (
     group by all
 ),
 
+-- The areas and periods that have a truth, and whether it is by stratum.
 scored_areas as (
     select study, area, period, max(stratum) <> '' as by_stratum from truth group by all
 ),
 
+-- The fitted cells, whose level is null, and each area's totals of a category, whose level is 'area'. A null stratum means that
+-- the study has none, or that they are summed over. first_margin_estimate is a crosstab's count raked to one margin alone.
 cells as not materialized (
     select
         study, method, level, area, stratum, category, estimate, first_margin_estimate, estimate_lower, estimate_upper,
@@ -39,6 +44,7 @@ cells as not materialized (
     where record = 'cell' and category is not null and coalesce(level, 'area') = 'area'
 ),
 
+-- The cells that need no summing, because they and their truth are both by stratum, or neither is.
 -- After an inner join with scored_areas, the planner would take the cells for few, and hold them all in memory.
 as_they_stand as (
     select cells.* exclude (level) replace (coalesce(cells.stratum, '') as stratum), coalesce(truth.truth, 0) as truth
@@ -48,6 +54,7 @@ as_they_stand as (
             cells.study = truth.study and cells.area = truth.area and cells.category = truth.category
             and coalesce(cells.stratum, '') = truth.stratum and cells.period is not distinct from truth.period
     where
+        -- A cell stays if it has a true count, or if its area and period have a truth that is stratified as the cell is.
         cells.level is null and (
             truth.study is not null
             or (cells.study, cells.area, coalesce(cells.period, 0), cells.stratum is not null)
@@ -55,6 +62,7 @@ as_they_stand as (
         )
 ),
 
+-- The other cells, added up over their strata. Limits cannot be added up, so they come from the area's total.
 over_strata as (
     select
         cells.study, cells.method, cells.area, cells.category, cells.period,
@@ -67,6 +75,7 @@ over_strata as (
         on
             cells.study = scored_areas.study and cells.area = scored_areas.area
             and cells.period is not distinct from scored_areas.period
+    -- This keeps the cells that are not stratified as their truth is, and the totals that are.
     where (cells.level is null) <> (scored_areas.by_stratum = (cells.stratum is not null))
     group by all
 )

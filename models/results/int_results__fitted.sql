@@ -1,4 +1,6 @@
--- What the fits of every kind returned, in one shape.
+-- What the fits of every kind returned, in one shape, for the studies that this build fitted.
+-- `record` says what a row is: study, cell, change, labels, parameter, diagnostic, problem, draws or draw_set. Among the
+-- records 'cell', one with a `level` is a total. The macro no_fitted_rows lists each record's columns.
 {{ config(materialized='view') }}
 
 with fitted as not materialized (

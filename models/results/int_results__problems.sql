@@ -1,8 +1,11 @@
--- Everything found about the changed studies, with the package's own invariants checked last.
+-- One row per problem of a changed study: from staging, its kind's models, its fit, the checks against the survey, or the
+-- package's own invariants. Last come the problems of studies that wait for another.
 with fitted as not materialized (
     select * from {{ ref('intercensal', 'int_results__fitted') }}
 ),
 
+-- The published method's cells, without its totals, where that method must meet the margins. Only a series of tables is_dated:
+-- elsewhere the period only labels the release, and the margins have none.
 published as (
     select cells.*, cells.study in {{ intercensal.series_of_tables() }} as is_dated
     from fitted as cells
@@ -11,6 +14,8 @@ published as (
     where cells.record = 'cell' and cells.level is null
 ),
 
+-- The totals that the cells were raked to. Each has an area or a category, and the other is null. A category's total holds
+-- within its larger_area, which is '' for all areas. The estimates must meet a total only if it is_binding.
 margins as (
     {{ intercensal.no_rows(
         'study varchar, stratum varchar, larger_area varchar, area varchar, category varchar, period integer, '
@@ -19,6 +24,7 @@ margins as (
     {{ intercensal.from_kinds('margins') }}
 ),
 
+-- The cells added up by area, and again by category. Each cell takes its larger area from its area's margin.
 sums as (
     select
         cells.study, margins.stratum, margins.larger_area, margins.period, cells.area, cells.category,
@@ -33,6 +39,7 @@ sums as (
         grouping sets ((cells.area), (cells.category))  -- noqa: PRS, LT02
 ),
 
+-- The studies whose results break an invariant. A comparison with a null breaks none.
 broken as (
     select study, 'a figure is missing, negative or outside its own interval' as invariant
     from fitted
@@ -40,6 +47,7 @@ broken as (
         record = 'cell' and (
             coalesce(estimate, share) is null
             or not coalesce(abs(estimate) < 1e300, true)
+            -- Only a mean, which has no shares, may be negative.
             or (estimate < 0 and study not in (select study from {{ ref('intercensal', 'stg_inputs') }} where not has_shares))
             or not coalesce(share between 0 and 1 + 1e-9, true)
             or not coalesce(estimate between estimate_lower and estimate_upper, true)
@@ -58,6 +66,7 @@ broken as (
     where abs(sums.total - margins.total) > 1e-8 * margins.total and margins.is_binding
 ),
 
+-- One message per study and failed check, which `term` names.
 failed_checks as (
     select
         study,

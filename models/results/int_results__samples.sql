@@ -1,6 +1,11 @@
--- What each sample says on its own, and how much it is worth. A crosstab's `term` is its sample's level.
+-- One row per statistic of what a sample says by itself: each cell's direct share with its error, and the effective size and
+-- design effect of each domain and of the whole sample. A domain is an area, within a stratum and period.
+-- In stg_samples, `whole` is the domain's weighted total. `suppressed` counts a cell's unknown figures, and `unbounded` those
+-- of them whose area's total is unknown too.
 {{ config(materialized='view') }}
 
+-- Only a crosstab's samples have if_surplus = 'pool'. Their `term` is their level, and all their rows count. Any other sample
+-- counts only in the study's areas.
 with cells as (
     select
         samples.* replace (
@@ -31,12 +36,14 @@ domains as (
     select
         study, area, stratum, period, term,
         any_value(sample_size) as respondents,
+        -- A proportion has one row, which has the domain's size. Otherwise the categories' effective counts add up to it.
         {{ intercensal.exact_sum("if(share_of = 'total', effective_size, if(unbounded > 0, 0, effective_count))") }}
             as effective_size
     from cells
     group by study, input, area, stratum, period, term
 ),
 
+-- Each domain, and then the whole sample. Its design effect is taken over the domains whose respondents are known.
 sizes as (
     select * exclude (respondents), respondents / effective_size as design_effect from domains
     where area is not null

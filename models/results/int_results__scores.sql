@@ -1,4 +1,6 @@
 -- How far each method's counts are from the truth: overall, and by category as in the GSPREE paper's Tables 8 and 9.
+-- One row per method, period and statistic, with a null category for the overall ones. int_results__compared has a row for each
+-- method and cell, with its estimated count, the limits of that, and the true count.
 {{ config(materialized='view') }}
 
 with compared as not materialized (
@@ -12,6 +14,7 @@ with compared as not materialized (
     from {{ ref('intercensal', 'int_results__compared') }}
 ),
 
+-- Each method's total for an area, within a stratum and period, which is what its shares are of.
 areas as (
     select domain, sum(estimate) as estimate, sum(truth) as truth
     from compared
@@ -23,6 +26,7 @@ overall as (
         compared.study,
         compared.method,
         compared.period,
+        -- The fraction of people who are in the wrong cell. Each is missing from one cell and extra in another, hence the half.
         sum(abs(compared.difference)) / 2 / nullif(sum(compared.truth), 0) as misallocated,
         sqrt(avg(compared.difference ** 2)) as rmse,
         sqrt(avg((compared.estimate / nullif(areas.estimate, 0) - compared.truth / nullif(areas.truth, 0)) ** 2))

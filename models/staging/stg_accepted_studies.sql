@@ -1,4 +1,5 @@
--- The changed studies whose inputs fit together. Only these go on to their kind's models.
+-- One row per changed study whose inputs fit together. Only these go on to their kind's models.
+-- A study is changed if its inputs, settings or code call for a new fit.
 {{ config(materialized='view') }}
 
 select studies.study, studies.kind, studies.settings, studies.fingerprint, request.scheduler, request.check_only

@@ -1,4 +1,6 @@
 -- Each study's areas: one row at the level 'area', and one for each group that the area belongs to.
+-- `label` is the area's code at the level 'area', its name at 'area_name', and its group at any other level, such as county.
+-- The study's areas are those of the input that defines that axis. The input `areas` gives each further column as an attribute.
 with areas as (
     select distinct study, label as area
     from {{ ref('intercensal', 'stg_labels') }}

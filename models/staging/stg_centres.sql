@@ -6,6 +6,7 @@ with study_areas as (
     where level = 'area'
 ),
 
+-- stg_rows has a row for each coordinate, so a centre needs two. It is_given if it comes from `areas`, and not from a shape.
 centres as (
     select
         study, area,
@@ -23,5 +24,6 @@ centres as (
 select study, area, in_degrees, x, y
 from centres
 qualify
+    -- A study keeps the units of its given centres, if it has any. An area keeps its given centre before that of its shape.
     in_degrees = arg_max(in_degrees, is_given) over (partition by study)
     and is_given = max(is_given) over (partition by study, area)

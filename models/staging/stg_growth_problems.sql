@@ -1,6 +1,8 @@
 -- Warnings of a census and present totals that differ by a large factor, as a total among the rows or a wrong unit makes them.
 {{ config(materialized='view') }}
 
+-- An input's `population` is 'then' if it counts the people at the census, and 'now' if at present. One with a level is by
+-- larger areas, and is left out.
 with given as (
     select cells.*, inputs.position, inputs.population
     from {{ ref('intercensal', 'stg_rows') }} as cells
@@ -8,6 +10,7 @@ with given as (
     where inputs.population is not null and inputs.level is null
 ),
 
+-- The census is the study's first input. In a proportion the population is `total`, and not `count`.
 census as (
     select study, input, area, sum(coalesce(total, count)) as people from given
     where population = 'then' and position = 0
@@ -20,6 +23,7 @@ totals_by_period as (
     group by all
 ),
 
+-- Each area's population in its latest period.
 present as (
     select study, area, arg_max(people, coalesce(period, 0)) as people from totals_by_period
     group by all
@@ -35,13 +39,15 @@ areas as (
     where before > 1 and now > 0
 ),
 
--- Small areas change far more than districts do, so the threshold follows the spread of each study's areas.
+-- Small areas change far more than districts do, so the threshold follows the spread of each study's areas. It lies between a
+-- factor of 1.8 and one of 12.
 thresholds as (
     select study, greatest(ln(1.8), least(4.5 * quantile_disc(distance, 0.99), 50 * median(distance), ln(12))) as threshold
     from areas
     group by study
 ),
 
+-- All areas together differ by a factor of over 1.5, or some areas pass the threshold.
 problems as (
     select
         study, input,

@@ -1,4 +1,6 @@
 -- One row per input of each changed study, with the traits that its kind declares for it in settings/kinds.
+-- `position` is its place among its study's inputs, from 0. `level` names the larger areas that it is given for, and is null if
+-- there is none. `roles` lists what its columns hold, such as area or count.
 select
     intake.study,
     studies.kind,

@@ -22,6 +22,7 @@ crosstab_cells as (
     group by all
 ),
 
+-- A crosstab's cell has a list of `labels`, in the order of the setting `dimensions`.
 by_axis as (
     select * from distinct_labels
 
@@ -50,6 +51,7 @@ labels as (
     from by_axis
     inner join {{ ref('intercensal', 'stg_inputs') }} as inputs
         on by_axis.study = inputs.study and by_axis.input = inputs.input
+    -- The label '' stands for no stratum, or for a dimension that is summed over.
     where by_axis.label <> ''
     group by all
 )

@@ -1,4 +1,5 @@
 -- The problems of levels that do not nest, and of areas that lack a centre or a group that the others have.
+-- One row per problem. In stg_areas, `label` is an area's group at a `level`, and every area has a row at the level 'area'.
 {{ config(materialized='view') }}
 
 with areas as (
@@ -10,6 +11,7 @@ nestings as (
     select study, (settings -> 'nesting')::varchar[] as nesting from {{ ref('intercensal', 'stg_studies') }}
 ),
 
+-- The levels of the setting `nesting`. The smallest groups have the rank 0.
 levels as (
     select study, unnest(nesting) as level, unnest(range(len(nesting))) as rank from nestings
 ),
@@ -29,11 +31,13 @@ pairs as (
     group by all
 ),
 
+-- A message names at most three of the larger groups.
 first_pairs as (
     select * from pairs
     qualify row_number() over (partition by study, level, label, larger_level order by larger_label) <= 3
 ),
 
+-- The groups that lie in more than one group of a larger level.
 split_groups as (
     select
         study, level, label, larger_level,

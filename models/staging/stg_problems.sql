@@ -1,4 +1,5 @@
 -- One row per problem of inputs that do not fit together, whatever the study's kind.
+-- An axis is the areas, the strata, the categories, a crosstab's dimension, or a level of larger areas.
 with inputs as (
     select * from {{ ref('intercensal', 'stg_inputs') }}
 ),
@@ -29,6 +30,7 @@ expected_by_input as (
 ),
 
 -- For each input and axis, the labels that it has beyond the study's and those that it lacks, as text for a message.
+-- After the full join, `source` is null for a label that the study lacks, and `setting` for one that the input lacks.
 differences as (
     select
         study,
@@ -45,14 +47,18 @@ differences as (
     group by study, input, axis
 ),
 
--- The input's traits say which of those differences are errors.
+-- The input's traits say which of those differences are errors. if_lacking is what follows if it lacks a label: refuse,
+-- unsampled, unscored, unnamed or ignore. if_surplus is what follows if it has an extra area: refuse, leave_out, pool or
+-- ignore.
 judged as (
     select
         inputs.*,
         differences.* exclude (study, input),
         if(inputs.if_surplus = 'ignore', null, differences.extra) as surplus,
+        -- A lookup of names may lack some areas, but not all of them.
         differences.lacked is not null
         and (inputs.if_lacking = 'refuse' or (inputs.if_lacking = 'unnamed' and differences.in_both = 0)) as lack_is_error,
+        -- An extra label is an error on any axis but the areas, and there too if no area matches.
         surplus is not null
         and (not differences.is_area or differences.in_both = 0 or inputs.if_surplus = 'refuse') as surplus_is_error
     from differences

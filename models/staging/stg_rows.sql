@@ -1,4 +1,6 @@
 -- One row per cell of every input of each changed study. An input without strata has the stratum ''.
+-- `setting` is the setting that gives the input, such as survey. A column that the input does not use is null. _staging.yml
+-- describes each.
 {{ config(materialized='view') }}
 
 select

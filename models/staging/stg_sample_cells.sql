@@ -1,5 +1,7 @@
 -- One row per cell of each sample, with its direct share of its domain: the area, within a stratum and period.
 -- A sample of proportions has one cell in each domain, which is those who answer yes.
+-- `share_of` is 'total' for proportions, 'categories' for counts, and null for means, which alone lack has_shares.
+-- `weighted` sums the weights of those in `count`, and weighted_total of those in `total`. `whole` is the domain's weight.
 {{ config(materialized='view') }}
 
 with cells as (

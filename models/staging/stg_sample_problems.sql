@@ -1,4 +1,9 @@
 -- The problems of samples whose effective size is in doubt, or cannot be found.
+-- One row per problem. `sizes` has a row for each sample and domain, which is an area within a stratum and period. There,
+-- sample_size is the respondents, derived_size the effective size, and is_published says that standard errors or margins were
+-- given. errors_fit is false if they are implausible beside the counts. cluster_freedom is the degrees of freedom behind the
+-- intraclass correlation.
+-- In stg_sample_cells, error_variance is the square of a published error, and `whole` the domain's weighted total.
 {{ config(materialized='view') }}
 
 with sizes as (
@@ -15,6 +20,7 @@ in_larger_unit as (
     having share_error > 1
 ),
 
+-- The survey's effective size in each period.
 waves as (
     select study, input, {{ intercensal.exact_sum('derived_size') }} as people from sizes
     where input = 'survey'
@@ -29,6 +35,7 @@ weights_without_respondents as (
 
 select
     study, input, null::bigint as line, 'warning' as severity, 'unequal_weights' as code,
+    -- 1 + spread is Kish's design effect from unequal weights.
     printf('has unequal weights, and counts as a sample %.1f times smaller. ', 1 + spread)
     || 'A table shows that only roughly: its records or its standard errors would give it exactly.' as message
 from {{ ref('intercensal', 'stg_weight_spreads') }}

@@ -1,5 +1,9 @@
 -- One row per sample and domain (an area, within a stratum or period), with the size of the simple random sample
 -- that would be as precise.
+-- That is derived_size. `sample_size` counts the respondents, and `answering` those of them with any weight.
+-- In stg_sample_cells, `whole` is the domain's weighted total, and error_variance the square of a cell's published error.
+-- design_variance is that of its share, from the design. It runs low in a small domain: variance_kept is the part of the true
+-- variance that it is expected to show, and a name that ends in _kept allows for that loss.
 with cells as (
     select *, {{ intercensal.exact_sum('respondents', 'over in_domain') }} as people
     from {{ ref('intercensal', 'stg_sample_cells') }}
@@ -36,7 +40,9 @@ terms as (
         coalesce(by_clusters - by_weights, by_weights) as exposure,
         if(by_clusters is null, by_weights, by_clusters_kept - by_weights) as exposure_kept,
         spread + design_variance as population_spread,
+        -- The n at which p (1 - p) / n equals the published variance, with both summed over the categories.
         nullif(published_spread, 0) / nullif(published_variance, 0) as implied_size,
+        -- The degrees of freedom are about the effective number of clusters, or else of respondents, less 1.
         -- One cluster, or one answer, shows no variance.
         if(
             variance_kept > 1e-6 and spread > 0 and least(exposure, exposure_kept) > 1e-9 * by_weights
@@ -52,6 +58,7 @@ pooled as (
     select
         study, input,
         {{ intercensal.exact_sum('freedom') }} as all_freedom,
+        -- The excess as measured: the variance beyond what the weights explain, over the exposure.
         {{ intercensal.exact_sum('freedom * (design_variance / by_weights - population_spread)') }}
         / nullif({{ intercensal.exact_sum('freedom * exposure_kept / by_weights * population_spread') }}, 0) as measured,
         -- The intraclass correlation is shrunk toward 0.1 with the weight of two clusters, for a survey that has very few.
@@ -60,6 +67,7 @@ pooled as (
             (all_freedom * least(greatest(coalesce(measured, 0), 0), 1) + 2 * 0.1) / (all_freedom + 2),
             all_freedom * greatest(coalesce(measured, 0), -0.5) / (all_freedom + 2)
         ) as excess,
+        -- Effective respondents per unit of weight, which gives a size to a domain whose published errors imply none.
         {{ intercensal.exact_sum('implied_size') }}
         / nullif({{ intercensal.exact_sum('if(implied_size is null, 0, whole)') }}, 0) as sampling_fraction,
         -- No design is ten times as precise as a simple random sample: such errors are in another unit.
@@ -83,13 +91,17 @@ select
     pooled.errors_fit,
     case
         when terms.whole = 0 then 0
+        -- The setting design_effect replaces what the design would give. stg_samples divides by it.
         when designs.sets_design_effect and terms.answering is not null then terms.answering
+        -- Published errors set the size, up to ten times the respondents if those are known.
         when terms.is_published and pooled.errors_fit
             then if(
                 pooled.sampling_fraction is null, null,
                 least(coalesce(terms.implied_size, pooled.sampling_fraction * terms.whole), 10 * terms.answering)
             )
+        -- A table hides its weights, so Kish's factor is estimated, or else is 1.
         when terms.by_weights is null then terms.answering / coalesce(1 + spreads.spread, 1)
+        -- With weights alone, this is Kish's effective size.
         when terms.by_clusters is null and not designs.has_design then 1 / terms.by_weights
         else 1 / (terms.by_weights + pooled.excess * terms.exposure)
     end as derived_size,

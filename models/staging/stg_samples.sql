@@ -1,4 +1,6 @@
 -- One row per cell of each sample, as an effective count: its domain's effective size times its direct share.
+-- A domain is an area within a stratum and period. derived_size is its effective size before the setting design_effect, and
+-- `whole` its weighted total.
 {{ config(materialized='view') }}
 
 with cells as (
@@ -17,6 +19,7 @@ select
     *,
     derived_size / given_design_effect as effective_size,
     derived_size * share / given_design_effect as effective_count,
+    -- The first variance that is known: the design's, that of a plausible published error, the user's, or the binomial.
     sqrt(coalesce(
         design_variance, if(errors_fit, error_variance / nullif(whole, 0) ** 2, null), variance,
         share * (1 - share) / nullif(effective_size, 0)

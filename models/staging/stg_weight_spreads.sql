@@ -1,8 +1,10 @@
 -- One row per table of counts and weighted totals whose weights are clearly unequal, with Kish's factor, less 1.
 -- A table hides the weights. But once each answer's usual weight is taken out, the scatter of the mean weights of an area's
 -- answers estimates the scatter of the weights of its people.
+-- Kish's factor, less 1, is the squared coefficient of variation of the weights. It is the column `spread`.
 {{ config(materialized='view') }}
 
+-- The inputs that have weights, but neither records nor a design, which give weight_concentration, nor published errors.
 with weighted as (
     select * from {{ ref('intercensal', 'stg_rows') }}
     where
@@ -10,6 +12,7 @@ with weighted as (
         and study in (select study from {{ ref('intercensal', 'stg_studies') }} where settings ->> 'design_effect' is null)
 ),
 
+-- Each answer's respondents and their weight. A proportion's row holds two answers, yes and no.
 answers as (
     select
         study, input, area, stratum, period, coalesce(labels, [coalesce(category, 'yes')]) as answer,
@@ -20,6 +23,7 @@ answers as (
     from weighted
 ),
 
+-- `part` is the answer's share of its area's respondents, and relative_weight their mean weight over the area's.
 relatives as (
     select
         *,
@@ -31,6 +35,7 @@ relatives as (
     window in_domain as (partition by study, input, area, stratum, period)
 ),
 
+-- Each relative weight, less the usual one of that answer over all areas.
 departures as (
     select
         *,
@@ -46,4 +51,5 @@ select
     {{ intercensal.exact_sum('part * departure ** 2') }} / {{ intercensal.exact_sum('(1 - part) / area_people') }} as spread
 from departures
 group by study, input
+-- The sum is the degrees of freedom: each area's answers, less one.
 having sum(1 - part) >= 20 and spread > 0.25

@@ -1,4 +1,6 @@
 -- One row per area and period, with the survey as effective counts and the census as a logit.
+-- A trend follows one proportion, `count` out of `total`. The closing census is a later one, which the series meets too. A
+-- benchmark is the known proportion over all areas in a period. error_variance is the square of a published error.
 with given as (
     select * from {{ intercensal.of_kind('stg_rows', 'trend') }}
 ),
@@ -12,6 +14,7 @@ grid as (
     where areas.level = 'area' and periods.is_within_limit and periods.census_periods <= 1
 ),
 
+-- One row per area of each census. Half a person on each side keeps the logit of a share of 0 or 1 finite.
 censuses as (
     select
         study,
@@ -37,6 +40,7 @@ survey as (
     from {{ intercensal.of_kind('stg_samples', 'trend') }}
 ),
 
+-- Totals come `by_period`, or without periods, and are then `constant`. An unsampled cell has a sample_size of 0.
 joined as (
     select
         grid.*,
@@ -73,6 +77,7 @@ select
         area_total,
         greatest(1, coalesce(
             last(given_total ignore nulls) over (partition by study, area order by period),
+            -- A census whose totals are at most 1 gives shares, and no populations.
             if(max(census_total) over (partition by study) > 1, census_total, null),
             1e6
         ))

@@ -1,4 +1,6 @@
 -- Each method's shares beside the survey's, in the sampled areas and periods.
+-- One row per method, area and period. `direct` is the survey's share, `size` its effective size, and `people` the area's
+-- weight.
 {{ config(materialized='view') }}
 
 select

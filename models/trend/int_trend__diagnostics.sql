@@ -1,4 +1,6 @@
 -- Each area's change since the census, and the scores against truth.
+-- One row per statistic, method and period, and per area too for a change. In `fitted`, the record 'study' names the published
+-- method, and a record 'cell' with no level is an area's estimate. first_period is the census's.
 {{ config(materialized='view') }}
 
 with fitted as not materialized (
@@ -55,6 +57,7 @@ scores as (
         avg((true_share between share_lower and share_upper)::integer) as interval_coverage,
         sum((trend - true_trend) ** 2 * census_total) filter (has_trends)
         / sum(census_total) filter (has_trends) as trend_weighted_mse,
+        -- A method that gives every area the same trend has no correlation.
         if(stddev_pop(trend) filter (has_trends) > 1e-12, corr(trend, true_trend) filter (has_trends), null) as trend_correlation
     from with_trends
     group by study, method, period

@@ -1,4 +1,5 @@
 -- What the hierarchical model has slopes on: each area's census logit, its size, and its growth over the series.
+-- One row per area. `size` is the log of its first population in standard deviations, which are taken as at least 0.5.
 with areas as (
     select
         study, area,
@@ -7,6 +8,7 @@ with areas as (
         arg_max(population, period) as last_population,
         -- Large areas hold most of a sample, so without this a change in them alone would be taken for a change in all.
         ln(first_population + 10) as log_size,
+        -- An area that is empty at either end shows no growth. With two zeros, the macro takes it to have grown as all did.
         if(least(first_population, last_population) > 1, first_population, 0) as before,
         if(before > 0, last_population, 0) as now
     from {{ ref('intercensal', 'int_trend__cells') }}

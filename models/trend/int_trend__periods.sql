@@ -1,4 +1,5 @@
 -- Each study's span: from its census to the last period that the survey, the totals, a closing census or `periods` names.
+-- One row per study. census_periods counts the periods in its census, which should be one.
 with studies as (
     select study, settings from {{ ref('intercensal', 'stg_accepted_studies') }}
     where kind = 'trend'

@@ -1,4 +1,7 @@
 -- The problems of a trend study's periods, survey, totals and covariates.
+-- One row per problem. `cells` has a row for each area and period. There, effective_size is the survey's effective sample size
+-- and effective_count the part of it that answers yes: its successes. area_total is null in a period without totals.
+-- A census whose totals are at most 1 gives shares, and no counts.
 with periods as (
     select * from {{ ref('intercensal', 'int_trend__periods') }}
 ),
@@ -50,7 +53,8 @@ problems as (
         'has no respondent in the areas of the study, or all of them answer alike. Check the count and total columns.', null
     from cells
     group by cells.study
-    -- A handful of respondents may well answer alike, where the census says that most people do.
+    -- All answer alike, and the census would expect over five to answer otherwise, or none at all. A handful of respondents
+    -- may well answer alike, where the census says that most people do.
     having
         not coalesce(sum(effective_count) between 1e-9 and sum(effective_size) - 1e-9, false)
         and not coalesce(sum(effective_size * if(effective_count > 0, 1 - census_share, census_share)) between 1e-9 and 5, false)

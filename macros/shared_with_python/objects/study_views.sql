@@ -2,7 +2,7 @@
 
 {#
     A select of the settings and metadata that shape the view of each study that is not retired. They are those of its current
-    release, or of its last release if none is current.
+    release, or of its last release if none is current. Adding 1e9 puts the current release above all others.
 #}
 {% macro settings_of_views(history) -%}
     select
@@ -76,6 +76,7 @@
 
 
 {# The key columns of a study's view, each as `expression as name`. A name that another column has gets the suffix _label. #}
+{# `keys` maps each expression to its role, or to a crosstab's dimension. The setting `columns` has the user's name for a role. #}
 {% macro study_keys(settings) %}
     {% set keys = {'area': 'area', 'area_name': 'area_name'} %}
     {% set dimensions = settings.get('dimensions', []) %}

@@ -1,4 +1,9 @@
-{# Each area's rank by one category's share, with the interval of its ranks over the draws. Arguments are SQL expressions. #}
+{#
+    Each area's rank by one category's share, with the interval of its ranks over the draws. Arguments are SQL expressions.
+
+    category_in_each_area gives _figures, with a numbered `figure` for each area and period; _drawn, with each figure in each
+    draw; and _checked, with the study's one row. `bound` is the area's population, so an empty area has no rank.
+#}
 {% macro select_area_ranks(stored, study, category) -%}
     with {{ intercensal.category_in_each_area(stored, study, category) }},
 

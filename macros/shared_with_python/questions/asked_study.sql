@@ -11,7 +11,10 @@
 {%- endmacro %}
 
 
-{# One row, with the draw set of the study's current release. If it has no draws, `problem` says why. #}
+{#
+    One row, with the draw set of the study's current release: what all its draws share, such as the level of confidence.
+    If it has no draws, `problem` says why.
+#}
 {% macro current_draw_set(study, stored) -%}
     select
         sets.* exclude (message),
@@ -61,6 +64,7 @@
 {#
     The one row of the `draw_set` and of the `measure`, or an error with the first problem that the question has.
     Each of the further `problems` is a SQL expression that gives a message, or null if all is well.
+    error(null) is null and raises nothing, so the row passes if there is no message.
 #}
 {% macro checked_question(draw_set, measure, cells, area_groups, category_groups, problems) -%}
     select * from {{ draw_set }} cross join {{ measure }}

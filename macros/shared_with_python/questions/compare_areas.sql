@@ -1,4 +1,10 @@
-{# The difference between two areas' shares, with its interval and the chance that the first is higher. Arguments are SQL expressions. #}
+{#
+    The difference between two areas' shares, with its interval and the chance that the first is higher.
+    Arguments are SQL expressions.
+
+    drawn_figures gives _drawn, with each area's published and drawn share of each category in each draw, and _checked, with
+    the study's one row. A mean, which is not additive, stands in the place of the share.
+#}
 {% macro select_compare_areas(stored, study, first, second) -%}
     with {{ intercensal.asked_study(study, stored) }},
 

@@ -3,6 +3,10 @@
 
     A figure is one group of areas and one group of categories, in a stratum and a period. Its whole is the sum over
     all categories in the same areas, of which it is a share. Each macro's arguments name the relations that it reads.
+
+    A cell's draws are `lowest` plus `step` times each of `steps`, and `floor` is the least that it can be. `part` says what
+    they are of: a count, a share, a mean, or the `rest` outside a proportion's count. A cell is_additive unless it is a mean.
+    A study is_bounded if each area's total is the same in every draw.
 #}
 
 {#

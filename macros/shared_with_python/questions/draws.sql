@@ -9,6 +9,7 @@
     The table `draw_sets` has a row for each release. If the release has no draws, its `message` says why.
 #}
 
+{# `cell` numbers the rows of a study. `floor` is the least that a cell can be, in a coverage study. #}
 {% macro packing_columns() -%}
     cell integer, part varchar, lowest double, step double, steps smallint[], floor double
 {%- endmacro %}
@@ -20,7 +21,10 @@
 {%- endmacro %}
 
 
-{# `multipliers` take a root mean square error to half an interval, as its bias rises from none to all of it. #}
+{#
+    `multipliers` take a root mean square error to half an interval, as its bias rises from none to all of it.
+    is_bounded says that each area's total is the same in every draw, and has_places that the model lets neighbours err together.
+#}
 {% macro draw_set_columns() -%}
     confidence double, multipliers double[], is_bounded boolean, has_places boolean
 {%- endmacro %}

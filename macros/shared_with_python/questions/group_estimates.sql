@@ -1,4 +1,11 @@
-{# A study's estimates for the user's own groups of areas and of categories, with intervals from its draws. #}
+{#
+    A study's estimates for the user's own groups of areas and of categories, with intervals from its draws.
+
+    A figure is one group of areas and one of categories, in a stratum and period. drawn_figures gives its `published` value,
+    its value `drawn` in each draw, its `floor`, which is the least that it can be, and its `bound`, which is the total of all
+    categories. It is_additive unless it is a mean, and is_count unless only its share is known. A study is_bounded if each
+    area's total is the same in every draw.
+#}
 
 {# `study`, `area_groups` and `category_groups` are SQL expressions: the study's name, and two tables' names or null. #}
 {% macro select_group_estimates(stored, study, area_groups, category_groups) -%}

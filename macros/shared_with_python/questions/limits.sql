@@ -52,6 +52,8 @@
     The columns <name>_lower and <name>_upper for a count, from the error_moments of the same name.
     `figure` names a relation with its `published` value and the households seen in it, and `draw_set` one with the
     study's `confidence` and `multipliers`. `floor` and `bound` are as in count_as_odds.
+    The odds are divided and multiplied by <name>_factor, which gives <name>_low and <name>_high. Those then move to the floor
+    or the bound if they are near it, or if under two households were seen inside the figure or outside it.
 #}
 {% macro count_limits(name, figure, draw_set, floor, bound) -%}
     {%- set published = figure ~ '.published' %}

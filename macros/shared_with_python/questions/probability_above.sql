@@ -1,4 +1,10 @@
-{# For each area, the part of the draws in which one category's share is above `share`. Arguments are SQL expressions. #}
+{#
+    For each area, the part of the draws in which one category's share is above `share`. Arguments are SQL expressions.
+
+    category_in_each_area gives _figures, with a numbered `figure` for each area and period; _drawn, with each figure in each
+    draw; and _checked, with the study's one row. `bound` is the area's population, so an empty area has no probability.
+    A mean, which is not additive, stands in the place of the share, and may have any threshold.
+#}
 {% macro select_probability_above(stored, study, category, share) -%}
     {%- set threshold = '(' ~ share ~ ')::double' %}
     {%- set not_a_share -%}

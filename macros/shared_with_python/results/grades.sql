@@ -1,6 +1,7 @@
 {#
     The columns `cv` and `quality`. `figures` names the relation that has the estimates, their errors and `is_outlying`.
     A figure is not graded good if its area's sample is outlying, or if it is a mean of one or two respondents.
+    `cv` is the coefficient of variation of the estimate, or of the share where there is no estimate.
 #}
 {% macro grades(figures) -%}
     {#- Only a mean has no share. -#}

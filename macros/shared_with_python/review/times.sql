@@ -8,6 +8,7 @@
 
 {#
     An ISO date or time as a timestamp in UTC, or null for any other text. One with no zone is in UTC already.
+    The three cases are UTC, an offset such as +01:00, and a named zone such as Europe/London.
     A plain cast would take 30/06/27 for the year 30, and BST for the zone of Bangladesh.
 #}
 {% macro as_utc(moment) -%}

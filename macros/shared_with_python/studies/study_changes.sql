@@ -66,7 +66,11 @@ where intake.record = 'study'
 
 {#
     A select of the rows of stg_studies: each study's fingerprints, whether it must be fitted, and the reason that a new
-    release would give. `history` is the schema of the history's tables.
+    release would give. `history` is the schema of the history's tables. There, `words` has each release's metadata, and
+    `refits` the fingerprints of a later fit that gave the same figures.
+
+    A study is_changed unless it repeats a withdrawn release, or its standing release has its fingerprint and is_whole, which
+    means that it still has its draws. The standing release is its latest that is approved or awaits approval.
 #}
 {% macro study_changes(records, history) -%}
 with fingerprinted as (

@@ -5,6 +5,7 @@ with states as (
     select * from {{ intercensal.states_in(intercensal.history(in_view=true)) }}
 ),
 
+-- Each draft that awaits approval, with its study's current release, if there is one.
 pairs as (
     select
         drafts.study, drafts.release, shown.release as current_release,
@@ -15,6 +16,7 @@ pairs as (
     where drafts.is_awaiting and not drafts.is_retired
 ),
 
+-- The published method's cells in both. A study without categories is always over time.
 cells as (
     select
         cells.* exclude (release), pairs.release, pairs.current_release, cells.release = pairs.release as is_draft,

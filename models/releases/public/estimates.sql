@@ -1,3 +1,4 @@
+{# One row per cell of each study's current release, by its published method. #}
 -- depends_on: {{ ref('intercensal', 'releases') }}
 -- depends_on: {{ ref('intercensal', 'estimate_history') }}
 -- depends_on: {{ ref('intercensal', 'stg_studies') }}

@@ -1,5 +1,6 @@
 -- The errors and warnings of this build. A study that was not refitted keeps the stored warnings of its standing release,
 -- which is its latest that is approved or awaits approval.
+-- One row per problem.
 {{ config(materialized='table') }}
 
 with standing as (
@@ -31,6 +32,7 @@ select
     study || ': its figures would be those of release ' || release
     || ', which was withdrawn, so no release is cut. Correct an input or a setting.' as message
 from (
+    -- A study is not fitted if it has a withdrawn release's inputs and settings. Other inputs may still give its figures.
     select study, withdrawn_release as release from {{ ref('intercensal', 'stg_studies') }}
     where withdrawn_release is not null
     union all

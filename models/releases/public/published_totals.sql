@@ -1,2 +1,3 @@
+-- The rows of `totals`, rounded or withheld as the disclosure rules require.
 -- depends_on: {{ ref('intercensal', 'int_protection__cells') }}
 {{ intercensal.published('totals') }}

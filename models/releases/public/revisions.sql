@@ -1,3 +1,7 @@
+{#
+    One row per cell of either of two successive public releases, by the published method. A figure is null on the side that
+    lacks the cell. A study without categories is always over time.
+#}
 -- How each published cell moved from one public release to the next.
 with pairs as (
     select
