@@ -17,13 +17,14 @@ from intercensal.warehouse.definitions import macro
 # Which releases count as public: those that are public now, the embargoed ones as well, or the drafts as well.
 Stage = Literal["public", "embargoed", "draft"]
 
+# The tables of the warehouse's history. The gate's SQL reads each as the view `kept_<table>`, with no rule applied.
 _KEPT = (
     *("estimates", "totals", "changes", "parameters", "diagnostics", "explanations", "warnings", "censuses", "areas"),
     *("sources", "inputs", "input_cells", "packed_draws", "draw_sets", "withheld", "protections", "protected_cells"),
 )
 # Where a study's rule would let any count through, a census count under this is withheld all the same.
 _SMALL_COUNT = 10
-# The checks give four equations for the samples that stay in, so they could be solved for this many areas.
+# The checks give four equations for the withheld samples, so they could be solved for this many areas.
 _FEW_AREAS = 4
 # All that the gate's SQL knows of a release's kind of study. Each is a column of the table `release_traits`.
 _TRAITS = {
@@ -39,7 +40,8 @@ _TRAITS = {
     "starts_at_census": pl.Boolean,
     "takes_totals_from_survey": pl.Boolean,
 }
-# Each stack, with the stacks of the other studies whose rules it follows. Those that follow the fewest come first.
+# Each stack (a study's releases under one rule), with the stacks of the other studies whose rules it follows. Those
+# that follow the fewest come first.
 _STACKS = """
     select
         stack, guarded.study, guarded.protect,
@@ -117,6 +119,7 @@ def _provide_inputs(connection: duckdb.DuckDBPyConnection, edition: Edition) -> 
         "min_respondents": Disclosure().min_respondents,
         "small_count": _SMALL_COUNT,
         "few_areas": _FEW_AREAS,
+        # No study was named, so the edition has them all.
         "is_whole": not edition.studies,
         "with_drafts": edition.stage != "public",
     }
@@ -128,6 +131,7 @@ def _provide_inputs(connection: duckdb.DuckDBPyConnection, edition: Edition) -> 
     }
     for name, rows in tables.items():
         load(connection, rows, f"create temp table {name} as from loaded")
+    # The last argument is `has_error`, so an interval that takes in zero is always "unclear".
     direction = macro("direction", "lower_limit", "upper_limit", "true")
     connection.execute(f"create temp macro direction(lower_limit, upper_limit) as {direction}")
 

@@ -1,4 +1,4 @@
-"""All that may leave the warehouse. A table, column, method, statistic or message stays in until it is listed here.
+"""All that may leave the warehouse. A table, column, method, statistic or message is withheld until it is listed.
 
 Before you list something, ask whether it gives back a count of the survey or of a census, alone or with the rest.
 """
@@ -13,7 +13,7 @@ _CELL = (
 _PROBLEM = "input severity code message file line"
 _AREA = "study release area area_name larger_level larger_area groups longitude latitude x y"
 
-# Each published table, with the private table that it comes from, and its columns.
+# Each published table, with the private table that it comes from, and its columns. With None, tables.py derives it.
 TABLES = {
     "releases": (
         "releases",
@@ -66,7 +66,7 @@ ROUNDED_CANDIDATES = (
     *("independence", "national", "synthetic"),
 )
 # Methods that blend an area's sample with other evidence, or do not use it. Under any other, a share times the size of
-# the sample could be a count of respondents, so the size stays in.
+# the sample could be a count of respondents, so the size is withheld.
 WITH_SAMPLE_SIZE = (
     *ROUNDED_CANDIDATES,
     *("census", "mixed_gspree", "mixed_mspree", "hierarchical", "initial", "multilevel", "updated"),
@@ -129,7 +129,8 @@ MESSAGES: tuple[ErrorCode | WarningCode, ...] = (
     *("circular_studies", "unknown_study", "study_unavailable", "waiting", "no_draws", "rule_kept"),
 )
 
-# The rest is for `min_respondents`, which holds with or without another rule.
+# The rest is for `min_respondents`, which holds with or without another rule. A sample is thin if it has fewer
+# respondents than that, or a cell of one or two.
 
 # Methods whose figure for an area does not use that area's sample.
 IGNORING_AREA_SAMPLE = (*ROUNDED_CANDIDATES, "census", "initial", "saep", "uprated")

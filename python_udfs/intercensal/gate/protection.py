@@ -1,6 +1,8 @@
 """Secondary suppression: withholds further figures until none that a rule withholds can be narrowed down.
 
 It works on one stack at a time. A stack is a study's releases under one rule, which are protected as one table.
+A figure is a cell, whose `level` is null, or a total. A sensitive figure is one that the rule itself withholds. Tied
+labels are those that were merged, split or renamed between releases. `homes` gives the place that each area lies in.
 """
 
 import json
@@ -26,6 +28,7 @@ def protect(connection: duckdb.DuckDBPyConnection, study: str, stack: int) -> No
     If a build has already stored a choice that still protects every figure, that choice is only audited. Raises
     AuditError if a figure is left unprotected.
     """
+    # A release is settled if a build has stored its choice. Version 1.2, whose rule starts with "[", stored none.
     releases = frame(
         connection,
         "select release, settings, has_dimensions, (study, release) in "
@@ -43,6 +46,7 @@ def protect(connection: duckdb.DuckDBPyConnection, study: str, stack: int) -> No
         if not len(wanted):
             continue
         before = stacked.having("was_withheld")
+        # To start with: what was withheld before, the sensitive figures, and the totals that are no sum of cells.
         is_withheld = before | stacked.having("protection_level") | stacked.is_unplaced
         is_settled = releases["is_settled"][-1] and (before == is_withheld).all()
         if not is_settled or unprotected(stacked.table, is_withheld, wanted) is not None:
@@ -76,9 +80,13 @@ def _attempts(stacked: Stacked, was_withheld: Flags) -> list[tuple[Flags, Flags]
     that is assumed. A figure that an earlier edition withheld must not come to rest on one that the same edition
     showed.
     """
+    # For each sum, whether an earlier edition published it, or a share of it.
     is_shown = stacked.table.revealed_by @ (stacked.having("was_shown") & ~was_withheld) > 0
+    # For each sensitive sum, whether an earlier edition withheld it, and whether it is a cell. Cells are numbered
+    # first.
     is_old = was_withheld[stacked.figures_of(stacked.sensitive)] & is_shown.any()
     is_cell = stacked.sensitive.sums < stacked.table.room.size
+    # For each sum, whether it is a total that readers may have anyway, and whether it is a cell with nobody in it.
     is_given, is_empty = stacked.is_given, stacked.is_empty
     return [
         (is_shown | is_given | is_empty, is_old & is_cell),
@@ -95,6 +103,7 @@ def _with_axes(rows: pl.DataFrame, dimensions: int) -> pl.DataFrame:
     A cell has '' on an axis that its study lacks. A total has null on an axis that it sums over.
     """
     parts = pl.col("category").str.split(label_separator())
+    # A crosstab's category has a label for each dimension. Any other study's goes whole on the first of these axes.
     labels = [
         pl.when("has_dimensions").then(parts.list.get(k, null_on_oob=True)).otherwise(None if k else "category")
         for k in range(dimensions)
@@ -183,6 +192,7 @@ def _given_margins(
         declared = settings.declared_inputs()
         roles = ["stratum", *(settings.dimension_names() or ["category"])]
         for described in map(json.loads, inputs["described"]):
+            # `is_met` says that the estimates add up to the input. "found" has the roles of the input's columns.
             if described["setting"] in declared and declared[described["setting"]].is_met:
                 kept = tuple(axis for axis, role in zip(axes, roles, strict=False) if role in described["found"])
                 area_level = described["level"] or "area"

@@ -1,4 +1,8 @@
-"""Rounds the counts in the table `figures`, so that their margins are kept."""
+"""Rounds the counts in the table `figures`, so that their margins are kept.
+
+`figures` has a row for each cell or total of the releases in `guarded`, with `number` as its key. `rounding_keeps` is
+null for averages, which rounded.sql rounds one by one. `units` is a count over `round_to`.
+"""
 
 import duckdb
 

@@ -3,6 +3,10 @@
 A *figure* is a cell or a total. It is the same figure in every release that has its labels. A *sum* is what a figure
 adds up in one release, so a total whose areas have changed has several. A *margin* is all the figures of one level that
 sum over the same axes. Figures are numbered margin by margin, starting with the cells.
+
+The *axes* are the stratum and the category, or each of its dimensions. A margin *keeps* the axes that it does not sum
+over. A *place* is an area or a larger area. Areas that were merged or split between releases are *tied*, and count as
+one. The search protects a figure by finding a change to the cells that *moves* it, and no published sum.
 """
 
 from collections.abc import Iterator
@@ -49,6 +53,7 @@ class Stacked:
     def table(self) -> SuppressionTable:
         """The table to protect: how far each cell can fall, its sums, and the cost of withholding each figure."""
         room = np.full(prod(self._shape), np.nan)
+        # A cell's room is how far it can fall, in the release where that is least. It stays NaN if no release has it.
         np.fmin.at(room, self._cell_figures, self._cells["room"].to_numpy())
         sizes = np.log1p(np.maximum(self._largest("size"), 0.0))
         costs = np.where(self.having("is_published"), 1 + 0.5 * sizes / max(sizes.max(), 1e-9), _UNPUBLISHED)
@@ -70,6 +75,7 @@ class Stacked:
         levels = self._largest("protection_level")[self._figure_of_sum]
         sums = np.flatnonzero(levels > 0)
         entries = self.table.sums[sums].tocoo()
+        # Within each sum, the cell with the most room comes first.
         order = np.lexsort((-self.table.room.flat[entries.col], entries.row))
         found, first = np.unique(entries.row[order], return_index=True)
         return Sensitive(sums[found], entries.col[order[first]].astype(np.intp), levels[sums[found]])
@@ -99,6 +105,7 @@ class Stacked:
 
         Such a total cannot be written as a sum of cells, so the search cannot allow for it, and it must be withheld.
         """
+        # Tied areas share one label, so a tied group that straddles larger areas lies in several places of a level.
         counts = self.homes.with_columns(places=pl.col("place").n_unique().over("release", "level", "area"))
         whole = counts.group_by("release", "level", "place").agg(is_whole=(pl.col("places") == 1).all())
         rows = self.rows.join(whole, on=["release", "level", "place"], how="left", maintain_order="left")
@@ -229,6 +236,7 @@ class Stacked:
                     continue
                 seen.add(key)
                 areas, *labels = np.unravel_index(cells, self._shape)
+                # The place of each cell's area. A cell with -1 lies in none, and is in no sum of this margin.
                 homes = places[margin.level][areas]
                 rows = self._numbered(margin, np.maximum(homes, 0), dict(zip(self.axes, labels, strict=True)))
                 for area_weights in weights:

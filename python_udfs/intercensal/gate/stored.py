@@ -18,7 +18,8 @@ _WITHHELD = """
 def records_to_store(wanted: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection) -> pa.RecordBatchReader:
     """Take the `wanted` releases through the gate, and return the rows to add to the history.
 
-    `wanted` has the rows of int_protection__releases. In the result, `record` names the table that will keep each row.
+    `wanted` has the rows of int_protection__releases: each release to protect, with its `stage`, a digest of its `rule`
+    and the schema of the `history`. In the result, `record` names the table that will keep each row.
     """
     tables = macro("history_columns")
     columns = f"record varchar, study varchar, release integer, {tables['protected_cells']}, "
@@ -65,6 +66,7 @@ def _through_the_gate(
             pass_gate(connection, Edition(stored, at_stage["study"].to_list(), stage))
             for study, release, rule in at_stage.select("study", "release", "rule").iter_rows():
                 keys = {"study": study, "release": release, "rule": rule}
+                # The figures that may leave, those that are withheld, and a row to say that this rule was applied.
                 records = {
                     "protected_cells": frame(connection, cells, **keys),
                     "withheld": frame(connection, _WITHHELD, **keys),

@@ -1,4 +1,8 @@
-"""Selects the listed columns of all that has passed the gate, under the names that readers know."""
+"""Selects the listed columns of all that has passed the gate, under the names that readers know.
+
+The gate has made the views `leaving_*` of the rows that may leave. `states` has a row for each release, `chosen` for
+those of the studies that are being published, and `shown` for the public ones among those.
+"""
 
 from intercensal.gate import listed
 from intercensal.warehouse.definitions import macro
@@ -16,7 +20,7 @@ def described_releases(warehouse: Warehouse) -> str:
 
 def listed_tables(warehouse: Warehouse, views: dict[str, str]) -> dict[str, str]:
     """Return the select of each table, and of the `views` over them, in an order in which they can be created."""
-    queries = {name: f"from leaving_{kept}" for name, (kept, _) in _LISTED.items() if kept}
+    queries = {name: f"from leaving_{private}" for name, (private, _) in _LISTED.items() if private}
     # These tables hold no figure, so they need only be of the releases that are shown.
     for name in ("stored_areas", "stored_coordinate_systems"):
         queries[name] = f"from {warehouse.stored(listed.FOR_MAPS[name][0])} semi join shown using (study, release)"

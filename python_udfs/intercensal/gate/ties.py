@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 _MOST_PARTS, _MOST_SUMS = 6, 2_000_000
 # Up to this many unmatched labels are tied even if their counts do not add up, since estimates never do.
 _FEW_LABELS = 100
+# Two signatures are the same if they differ by no more than this fraction.
 _SAME = 1e-12
 
 # Each label's signature, which is a randomly weighted sum of its cells.
@@ -49,9 +50,9 @@ def _regrouped(earlier: _Signatures, later: _Signatures) -> list[list[str]]:
     common = earlier.keys() & later.keys()
     changed = {label for label in common if abs(earlier[label] - later[label]) > _SAME * abs(earlier[label])}
     # A merged area may keep the name of a part. If most have changed, the counts are new, and show nothing.
-    kept = common if 2 * len(changed) > len(common) else common - changed
-    old = {label: signature for label, signature in earlier.items() if label not in kept}
-    new = {label: signature for label, signature in later.items() if label not in kept}
+    unchanged = common if 2 * len(changed) > len(common) else common - changed
+    old = {label: signature for label, signature in earlier.items() if label not in unchanged}
+    new = {label: signature for label, signature in later.items() if label not in unchanged}
     groups = []
     for size in range(1, _MOST_PARTS + 1):
         groups += _take_sums(old, new, size) + _take_sums(new, old, size)

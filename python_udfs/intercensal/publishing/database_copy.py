@@ -40,7 +40,9 @@ def publish(edition: Outgoing, path: Path, scratch: Path) -> None:
                 connection.execute(f"create {kind} {sql.name(name)} as {query}")
                 connection.execute("; ".join(edition.comments(name)))
             if is_whole:
-                connection.execute(macro("create_table_macros", "main", STORED, [], True))
+                taken_names: list[str] = []
+                is_copy = True
+                connection.execute(macro("create_table_macros", "main", STORED, taken_names, is_copy))
             connection.execute(f"create table {REGISTER} as {_OBJECTS}; checkpoint copy")
         finally:
             connection.execute("use outgoing; detach copy")
@@ -64,6 +66,7 @@ def _is_ours(path: Path, scratch: Path) -> bool:
                 # A dashboard may hold the lock, and must not hold up the publish.
                 unlocked = shutil.copyfile(path, scratch / "published")
                 connection.execute(f"attach {sql.text(str(unlocked))} as copy (type duckdb, read_only)")
+            # The register may leave itself out.
             return connection.execute(f"({_OBJECTS}) except from copy.{REGISTER}").fetchall() in ([], [(REGISTER,)])
         except duckdb.Error:
             return False

@@ -3,6 +3,7 @@
 Publishing writes a complete edition under `.intercensal`, and then switches to it. Each file is a link through
 `.intercensal/current`, so that moving that one link is the switch. Where there are no such links, as on Windows, the
 switch is the file `.intercensal/current.txt`, which names the edition, and the folder's own files are copies.
+The code calls that link the pointer, that text file the note, and the folder `.intercensal` the home.
 """
 
 import filecmp
@@ -103,6 +104,7 @@ def _clear_old_editions(home: Path, suffix: str, previous: str, restrictions: st
     for form in _FORMS:
         for old in home.glob(f"{form}-*"):
             is_outdated = not old.name.endswith(f"-{restrictions}")
+            # The other format's current edition cannot be removed, so if it is outdated it gets only a warning.
             if old.name != _current(home, form) and (is_outdated or (form == suffix and old.name != previous)):
                 shutil.rmtree(old, ignore_errors=True)
                 if is_outdated and old.exists():

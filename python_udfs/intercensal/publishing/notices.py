@@ -18,6 +18,7 @@ def what_is_outdated(edition: Outgoing) -> list[str]:
         if not release["caveat"]:
             continue
         study = release["study"]
+        # The standing release is the latest that is approved or awaits approval. If it is later, it is not public yet.
         later = edition.rows("from states where study = ? and is_standing and release > ?", study, release["release"])
         if not later:
             remedy = f"Build {study} again, and then publish."

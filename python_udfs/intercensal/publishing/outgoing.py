@@ -1,4 +1,8 @@
-"""An edition as the targets and the report read it: the studies and releases that have passed the gate together."""
+"""An edition as the targets and the report read it: the studies and releases that have passed the gate together.
+
+The gate leaves its tables on the connection. `states` has a row for each release, and `shown` for each public release
+of the edition. `rules` has the rule of each release, and `withheld` the figures that its protection withholds.
+"""
 
 import hashlib
 import json

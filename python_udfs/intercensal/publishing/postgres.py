@@ -27,6 +27,7 @@ def publish(edition: Outgoing, address: str) -> str:
         from adbc_driver_postgresql import dbapi
     except ModuleNotFoundError:
         raise CommandError("Publishing to PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
+    # The address for messages, without the password after the user's name and without its parameters.
     shown = re.sub(r"//([^:/]*):.*@", r"//\1@", re.sub(r"[?&](ssl)?password=[^&]*", "", address)).split("?")[0]
     _check_names(edition)
     _check_labels(edition)
@@ -170,6 +171,7 @@ def _create_or_extend(cursor: Any, edition: Outgoing, name: str, registered_colu
 
 def _drop_if_unused(cursor: Any, name: str) -> None:
     """Drop the view of a study that is no longer published. While a user's view rests on it, it stays, and is empty."""
+    # This finds what depends on the view, apart from the rewrite rule that defines the view itself.
     cursor.execute(
         f"select 1 from pg_depend where refobjid = {sql.text(sql.name(name))}::regclass and deptype = 'n' "
         "and objid not in (select oid from pg_rewrite where ev_class = refobjid)"

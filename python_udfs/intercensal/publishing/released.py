@@ -81,7 +81,8 @@ class Released:
             return CoordinateSystem(
                 *self.query(f"select in_degrees, definition from {self.stored_rows_of('coordinate_systems')}").row(0)
             )
-        return CoordinateSystem(self.areas["longitude"].is_not_null().any()) if self.areas["east"].count() else None
+        in_degrees = self.areas["longitude"].is_not_null().any()
+        return CoordinateSystem(in_degrees) if self.areas["east"].count() else None
 
     def cells(self) -> pl.DataFrame:
         """Return the cells and their sums within each area, with the census's figures and the change since then.
@@ -90,6 +91,7 @@ class Released:
         it is the fraction that the estimate adds to the census count.
         """
         over_time = self.settings.over_time
+        # The level 'area' marks a sum within one area. A study of one period has its period set to null.
         cells = f"""
             select * replace (if({over_time}, period, null) as period) from (
                 select *, true as is_cell from {self.rows_of("estimates")}

@@ -69,6 +69,7 @@ def limits(study: Reported) -> list[str]:
     """Return a sentence for each limit of the method and the evidence that applies to the study, then its cautions."""
     inputs = [given.traits for given in study.settings.inputs()]
     found = []
+    # An input is a survey if an area that it lacks counts as unsampled.
     if any(traits.if_lacking == "unsampled" for traits in inputs):
         found.append(
             "The checks and the cross-validation compare the estimates with the survey. They cannot see a bias that "
@@ -76,6 +77,7 @@ def limits(study: Reported) -> list[str]:
         )
     else:
         found.append("There is no survey, so nothing here tests the estimates against present-day data.")
+    # `is_met` says that the estimates add up to the input.
     if any(traits.is_met for traits in inputs):
         found.append("The estimates are made to agree with the given totals. An error in those passes into them.")
     assumed = study.diagnostics.filter(statistic="assumed_variance")["term"]

@@ -151,6 +151,8 @@ def _odds_ratios(study: Reported) -> Iterator[Chart]:
     ratios = study.diagnostics.filter(statistic="odds_ratio")
     if ratios.is_empty():
         return
+    # A contrast is a 2 by 2 table whose opposite corners are `category` and `term`. The strongest has the median odds
+    # ratio that is furthest from 1.
     strengths = ratios.group_by("category", "term").agg(pl.col("value").median().log().abs())
     category, against, _ = strengths.sort("value", "category").row(-1)
     # In the rows that summarise that contrast, `term` is the level of the larger area.
@@ -168,7 +170,7 @@ def _odds_ratios(study: Reported) -> Iterator[Chart]:
             yield boxes(title + by_level, caption, highest_median_first, finish)
 
 
-def _path(axes: Axes, rows: pl.DataFrame) -> None:
+def _share_over_time(axes: Axes, rows: pl.DataFrame) -> None:
     """Plot one area's share over time, in the band of its interval."""
     axes.fill_between(
         rows["period"], rows["share_lower"].to_numpy(), rows["share_upper"].to_numpy(), color=PALE, linewidth=0
@@ -187,13 +189,13 @@ def _paths_of_areas(estimates: pl.DataFrame, title: str) -> Chart:
     )
     picked = moves.gather(np.unique(np.linspace(0, len(moves) - 1, MOST_PANELS).astype(int)))
     series = [estimates.filter(area=area) for area in picked]
-    paths = {rows["area_name"][0] or rows["area"][0]: rows for rows in series}
+    series_by_name = {rows["area_name"][0] or rows["area"][0]: rows for rows in series}
     caption = "From the area that fell most to the one that rose most. The band is the interval."
-    return panels(title, caption, paths, "Period", "Share", _path)
+    return panels(title, caption, series_by_name, "Period", "Share", _share_over_time)
 
 
 def _series(study: Reported) -> Iterator[Chart]:
-    """Chart some areas' paths for the category and stratum whose counts moved the most."""
+    """Chart some areas' shares over time, for the category and stratum whose counts moved the most."""
     moves = study.estimates.group_by("area", "stratum", "category").agg(
         pl.col("estimate").last() - pl.col("estimate").first()
     )

@@ -9,10 +9,11 @@ from intercensal.publishing.released import Released, same_keys
 def direct_figures(study: Released) -> pl.DataFrame:
     """Return each cell's direct estimate as `survey`, with `survey_lower` and `survey_upper`.
 
-    There are none for a study with a disclosure rule, because its direct estimates stay in the warehouse.
+    There are none for a study with a disclosure rule, because its direct estimates are withheld.
     """
     z = float(ndtri((1 + study.settings.confidence) / 2))
     period = f"if({study.settings.over_time}, period, null) as period"
+    # The areas' diagnostics, a row for each statistic. A crosstab's `term` is the level of its sample.
     given = f"""
         select area, stratum, category, {period}, statistic, value
         from {study.rows_of("diagnostics")} where area is not null and coalesce(term, 'area') = 'area'
@@ -39,6 +40,10 @@ def _shares(study: Released, z: float, period: str) -> str:
     Those keep a width where nobody or everybody was in the category. A table may leave out a cell with no respondent,
     whose share is zero if the others add up to 1. Strata are put together by their populations, in the areas that have
     a sample in every one. `period` is the SQL of that column.
+
+    `listed` has the stored shares, and `direct` adds the zeros. `strata` gives each its effective sample `size`, from
+    its standard error if it can. `parts` has each stratum's part of its area's population, by which `together` weights
+    them. `z2_n` is z squared over the size.
     """
     domain = ("area", "stratum", "period")
     return f"""

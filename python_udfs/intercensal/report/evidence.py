@@ -13,7 +13,7 @@ _MOST_ROWS, _MOST_AREAS = 12, 5
 
 @dataclass(frozen=True)
 class Dot:
-    """A row of a dot plot. `line` has the ends of its range, if it has one."""
+    """A row of a dot plot. `line` has the ends of its range, if any. A failure or the published method is marked."""
 
     label: str
     value: float
@@ -66,6 +66,7 @@ def evidence(study: Reported) -> dict[str, Any]:
 
 def _checks(study: Reported) -> list[Check]:
     """Return each check of the published method against the survey that the release has figures for."""
+    # A diagnostic with no area is of the whole study. A calibration ratio with one is of a larger area.
     published = study.diagnostics.filter(method=study.method)
     overall = published.filter(pl.col("area").is_null())
     keys = ["category", "period", "term"]
@@ -79,7 +80,9 @@ def _checks(study: Reported) -> list[Check]:
         failed = {*overall.filter(statistic="failed_check", term=name).select("category", "period").iter_rows()}
         rows = overall.filter(statistic=name).join(sizes, on=keys, nulls_equal=True, maintain_order="left")
         rows = rows.join(ranges, on=["category", "period"], how="left", nulls_equal=True, maintain_order="left")
-        dots = [_dot(name, row, (row["category"], row["period"]) in failed) for row in rows.iter_rows(named=True)]
+        dots = [
+            _dot(name, row, has_failed=(row["category"], row["period"]) in failed) for row in rows.iter_rows(named=True)
+        ]
         if not dots:
             continue
         worst = sorted(dots, key=lambda dot: (not dot.is_marked, -abs(dot.value - text.expected)))[:_MOST_ROWS]
@@ -127,7 +130,7 @@ def _outcome(failed: int, checked: int) -> str:
     return outcome
 
 
-def _dot(name: str, row: dict[str, Any], has_failed: bool) -> Dot:
+def _dot(name: str, row: dict[str, Any], *, has_failed: bool) -> Dot:
     """Return the dot of the check `name` for one category and period. Goodness of fit is shown per area compared."""
     value = row["value"] / (row["areas"] if name == "goodness_of_fit" else 1)
     label = ", ".join(str(row[key]) for key in ("category", "period", "term") if row[key] is not None)
@@ -168,7 +171,13 @@ def _cross_validation(study: Reported) -> DotPlot | None:
         gap, half_width = 1000 * gaps[method] / score, 2000 * errors.get(method, 0.0) / score
         text = "published" if method == study.method else f"{gap:+,.2f} ± {half_width:,.2f}"
         dots.append(
-            Dot(study.title_of(method), gap, text, (gap - half_width, gap + half_width), method == study.method)
+            Dot(
+                study.title_of(method),
+                gap,
+                text,
+                (gap - half_width, gap + half_width),
+                is_marked=method == study.method,
+            )
         )
     return DotPlot("Gap from the published method", dots, 0.0)
 

@@ -34,6 +34,7 @@ def outlines(study: Reported) -> dict[str, Floats | Integers]:
 
 def _shapes(study: Reported, *, in_degrees: bool) -> dict[str, Floats | Integers]:
     """Return the arrays of the areas' shapes, once they are projected, simplified and rounded to the grid."""
+    # `parts` are the polygons, and `owners` has the number of each one's area.
     parts, owners = shapely.get_parts(shapely.from_wkb(study.areas["outline"].to_numpy()), return_index=True)
     if in_degrees:
         # One part of each area, so that an archipelago does not pull the middle toward itself.
@@ -48,6 +49,7 @@ def _shapes(study: Reported, *, in_degrees: bool) -> dict[str, Floats | Integers
         if shapely.get_num_coordinates(parts).sum() > _MOST_POINTS:
             simpler = shapely.simplify(parts, coarseness * sizes, preserve_topology=False)
             parts = np.where(shapely.is_empty(simpler), parts, simpler)
+    # Simplifying may split a part. Each index leads a step back: from point to ring, to new part, to old part.
     parts, of_part = shapely.get_parts(parts, return_index=True)
     # The page fills by winding number, so holes must turn the other way.
     rings, part_of = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)

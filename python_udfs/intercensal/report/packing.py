@@ -24,6 +24,7 @@ def as_arrays(
     for key, labels in axes.items():
         numbers = {label: number for number, label in enumerate(labels) if label is not None}
         known = pl.col(key).replace_strict(numbers, default=None, return_dtype=pl.Int64) if numbers else pl.lit(None)
+        # A null label, which is a sum, comes first if the axis has one. A row whose label it lacks is dropped below.
         of_null = 0 if labels[0] is None else None
         position = position * len(labels) + pl.when(pl.col(key).is_null()).then(of_null).otherwise(known)
     rows = rows.with_columns(position=position * places + pl.col("place")).drop_nulls("position")

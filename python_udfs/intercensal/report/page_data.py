@@ -31,6 +31,7 @@ def page_data(study: Reported) -> dict[str, Any]:
     labels = {key: in_reading_order(cells[key]) or [None] for key in KEYS}
     scales, count = _scales(study), places.listed.height
     weights = study.diagnostics.filter(statistic="survey_weight", method=study.method)
+    # The number of people that the shares are out of. It has no axis of categories.
     wholes = cells.group_by("period", "stratum", "place").agg(
         out_of=(pl.col("estimate") / pl.col("share")).fill_nan(None).max()
     )
@@ -38,6 +39,7 @@ def page_data(study: Reported) -> dict[str, Any]:
         **as_arrays(cells, labels, count, scales),
         **as_arrays(places.numbered(study.direct), labels, count, scales),
         **as_arrays(wholes, {key: labels[key] for key in KEYS[:2]}, count, scales),
+        # How far each area's estimate follows its sample, from 0 to 1. It has no axis but the place.
         **as_arrays(places.numbered(weights.select("area", survey_weight="value")), {}, count, scales),
         **{f"parent_{k}": parents.cast(pl.Float64).to_numpy() for k, parents in enumerate(places.parents.values())},
         **outlines(study),
@@ -93,6 +95,7 @@ def _header(study: Reported, key: str) -> str:
 def _scales(study: Reported) -> dict[str, float]:
     """Return the number that each array is multiplied by before it is rounded to whole numbers."""
     estimates, measure = study.estimates, study.settings.measure
+    # The scale of an estimate, and then that of the figure in which change and the survey are given.
     amount = measure.steps_per_unit(_usual_error(estimates))
     compared = {"share": _FRACTION, "estimate": amount}[measure.compared_column]
     # Where some periods have no counts, the steps of an explanation are parts of a share.

@@ -1,4 +1,8 @@
-"""Numbers a study's areas and its larger areas together, as places, and gathers the figures of each."""
+"""Numbers a study's areas and its larger areas together, as places, and gathers the figures of each.
+
+A row of figures is keyed by level, area, period, stratum and category. A key that is summed over is null, and a larger
+area's label is in `area`. `corrects_census` marks a study of the people whom a census missed.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -122,6 +126,7 @@ class PlaceFigures:
     def _sums(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Add up the areas' cells in each larger area. A sum is null if any of its parts is."""
         has_categories = self.study.settings.measure.has_categories
+        # The number of people that each area's shares are out of.
         people = (pl.col("estimate") / pl.col("share")).fill_nan(None).max().over("area", "stratum", "period")
         members = cells.with_columns(people=people.fill_null(0) if has_categories else people)
         names = ["estimate", "people", "census_count", "census_total", "sample_size"]

@@ -150,16 +150,17 @@ def _why_chosen(settings: Study, method: str, compared: int) -> str:
 
 def _closure(study: Reported) -> dict[str, Any] | None:
     """Return how far each method would have missed the closing census, or None if the study has no such census."""
-    counted, held = study.by_method("closure_misallocated"), study.by_method("closure_interval_coverage")
-    errors = counted or study.by_method("closure_share_rmse")
+    misallocated, coverage = study.by_method("closure_misallocated"), study.by_method("closure_interval_coverage")
+    errors = misallocated or study.by_method("closure_share_rmse")
     if not errors:
         return None
     best_first = sorted(errors, key=lambda method: (errors[method], method))
     return {
         "period": study.closing_period,
-        "heading": "People misallocated" if counted else "Typical error in the share",
+        "heading": "People misallocated" if misallocated else "Typical error in the share",
         "errors": [(method, study.title_of(method), errors[method]) for method in best_first],
-        "held": held.get(study.method),
+        # The share of the closing census's figures that the published method's intervals held.
+        "held": coverage.get(study.method),
     }
 
 
@@ -203,6 +204,7 @@ def _changes(study: Reported) -> dict[str, Any] | None:
         (area, cell, f"{old:{form}}", f"{new:{form}}", f"{new - old:+{form}}")
         for area, cell, old, new in moved.head(_LARGEST_CHANGES).rows()
     ]
+    # The reason lists what changed, with commas, before the word "changed".
     causes = study.release["reason"].partition(" changed")[0].replace("code", "software")
     cause = "" if causes.startswith(("nothing", "first")) else " and the ".join(causes.split(", "))
     return {"since": earlier, "cause": cause, "count": moved.height, "largest": rows}

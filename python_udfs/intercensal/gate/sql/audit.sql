@@ -1,5 +1,17 @@
 -- Checks the views that leave against the rules. Any row is a fault, and then nothing is written.
 -- protection.py audits the protection intervals.
+--
+-- It reads:
+-- - The views `leaving_*` have the rows that are about to leave. Estimates and totals are by release, method, area, stratum,
+--   category and period. A cell has a null `level`, and a total within one area has 'area'.
+-- - `states` has a row for each release. `stated_rules` and `rules` have one for each that readers have or once had.
+-- - `guarded` has a row for each release whose figures are rounded or withheld, with its rule and the traits of its study.
+--   `is_additive` says that its figures are numbers of people, and a census count under `small_count` must not leave. A `stack`
+--   is a study's releases under one rule.
+-- - `withheld` has a row for each stack and each cell or sum that protection withholds in it. A null period means every period.
+-- - `kept_sources` has a row for each input that a release read from another study's release.
+-- - `thin_areas` has a row with the level 'area' for each release and area whose sample is too small to publish.
+-- - `defaults` is one row of options. `with_drafts` says that drafts or embargoed releases count as public.
 with figures_out as (
     select study, release, level, area, stratum, category, period, estimate, method from leaving_estimates
     union all
@@ -37,6 +49,7 @@ union
 
 -- Rounding may take a figure under the threshold, but not by a whole step.
 select study, release, 'has a figure under its threshold' from guarded_out
+-- An area's totals are passed over, because each is a sum of several rounded cells.
 where is_additive and coalesce(level, '') <> 'area' and estimate + coalesce(round_to, 0) < withhold_below
 
 union

@@ -1,4 +1,14 @@
 -- Rounds and withholds the census counts that the report and the map files show beside the estimates.
+--
+-- It reads:
+-- - `census_cells` has a row for each release in `guarded`, area, stratum and category, with its `count`, the `total` that it
+--   is out of, and whether it `is_small`. A `stack` is a study's releases under one rule.
+-- - `guarded` has a row for each release whose figures are rounded or withheld, with its rule and the traits of its study.
+--   `protect` asks for secondary suppression, and a total under `small_count` is withheld.
+-- - `tied_areas` gives one `tie` to the areas of a stack that were merged, split or renamed between releases.
+-- - `figures` has a row for each cell (with a null `level`) or total of those releases. `stands_for_census` says that the
+--   cell's census count must be withheld if the cell is.
+-- - `listed` has a row for each name in each list of listed.py.
 create temp table censuses as
 with tied as (
     select cells.*, coalesce(tied_areas.tie, cells.area) as tie
@@ -11,7 +21,7 @@ withheld_estimates as (
     where is_withheld and is_published and level is null and stands_for_census
 ),
 
--- A count is withheld if it is small in any release, or if its estimate is withheld.
+-- A count is hidden, which means withheld for its own sake, if it is small in any release or its estimate is withheld.
 judged as (
     select
         tied.*, guarded.round_to, guarded.protect, guarded.published_method, guarded.small_count,
@@ -27,6 +37,7 @@ judged as (
 
 -- Shares give an area's total away, and so a lone hidden count. The least of the counts that are not small is therefore
 -- withheld too. If that is itself the only hidden count, the second least is withheld.
+-- `rank` runs from the least such count, with small counts and zeros last. A hidden zero needs cover only with `protect`.
 ranked as (
     select
         *,
@@ -37,6 +48,7 @@ ranked as (
     from judged
 ),
 
+-- Withholds the hidden counts, and those that cover them.
 paired as (
     select
         *,

@@ -1,6 +1,14 @@
--- Chooses further samples to keep in the warehouse, and adds them to `thin_samples`.
+-- Chooses further samples to withhold, and adds them to `thin_samples`.
 -- Where readers can know the sum of a larger area's samples, subtraction would give back a lone thin sample, or several
 -- that are thin even together. So the smallest of the other samples is treated as thin too.
+--
+-- A sample is the respondents of one area or larger area, in one stratum and period. It is thin if it has fewer than
+-- `min_respondents`, or a cell of one or two. It reads:
+-- - `samples` has a row for each sample of a release, and `thin_samples` for each thin one. `level` is 'area' for one area's.
+-- - `homes` has a row for each release, area and level, with the `place` that the area lies in: itself at the level 'area', a
+--   larger area, or 'all'.
+-- - `kept_sources` has a row for each input that a release read from another study.
+-- - `rules` and `release_traits` have a row for each release.
 insert into thin_samples by name
 -- The pairs of studies of which either reads the other.
 with links as (
@@ -28,6 +36,7 @@ summed_levels as (
         and study in (select study from links where other in (select study from samples))
 ),
 
+-- Each area's sample, once for each place around it whose sum can be known.
 in_places as (
     select samples.*, homes.level as place_level, homes.place, thin.study is not null as is_thin, rules.min_respondents
     from samples
@@ -43,6 +52,7 @@ in_places as (
     where samples.level = 'area' and samples.sample_size > 0
 ),
 
+-- For each such place that needs one, the smallest sample that is not thin.
 covers as (
     select study, release, level, stratum, period, arg_min(area, (sample_size, area)) filter (not is_thin) as area
     from in_places
@@ -52,4 +62,5 @@ covers as (
         and (count(*) filter (is_thin) = 1 or sum(sample_size) filter (is_thin) < min(min_respondents))
 )
 
+-- The flags are false because these samples have enough respondents themselves.
 select distinct *, false as is_too_small, false as is_one_or_two from covers;

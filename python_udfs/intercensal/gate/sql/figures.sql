@@ -1,5 +1,18 @@
 -- Gathers the cells and totals of the releases in `guarded`, and marks those that the rule itself withholds.
 -- This step also says what each figure is under its study's measure, so that the later steps can treat all alike.
+--
+-- It reads:
+-- - `guarded` has a row for each release whose figures are rounded or withheld, with its rule and the traits of its study. A
+--   `stack` is a study's releases under one rule. `is_additive` says that its figures are numbers of people, and
+--   `has_denominator` that they are proportions. A census count under `small_count` is withheld, unless that is null.
+--   `sets_threshold` and `sets_cv_limit` say that the study itself sets `withhold_below` and `withhold_cv_above`.
+-- - `kept_<table>` is a table of the warehouse's history, with every release and no rule applied. Estimates and totals are by
+--   method, area, stratum, category and period, and `is_published` marks the published method's. Censuses are by area, stratum
+--   and category.
+-- - `kept_withheld` has a row for each figure that an earlier build withheld, `kept_protected_cells` for each that it let out,
+--   and `kept_protections` for each release and `rule` that it protected.
+-- - `exposed_areas` has a row for each release and area whose published figure would give away a very small sample.
+-- - `listed` has a row for each name in each list of listed.py.
 
 -- The census figures of those releases. Only a number of people can be small.
 create temp table census_cells as
@@ -15,7 +28,8 @@ select
 from kept_censuses as given
 inner join guarded on given.study = guarded.study and given.release = guarded.release;
 
--- A figure is a cell, whose `level` is null, or a total.
+-- A figure is a cell or a total. A cell has a null `level`. A total has 'area' if it is within one area, and otherwise the
+-- level of the larger area that `area` names, or 'all'. Its stratum or category is null if it sums over them.
 create temp table figures as
 with given as (
     select * from kept_estimates
@@ -23,11 +37,13 @@ with given as (
     select *, true as is_published from kept_totals
 ),
 
+-- The period of each series' closing census, which is the later census that it is made to meet.
 closings as (
     select distinct study, release, period from kept_diagnostics
     where starts_with(statistic, 'closure_') and study in (select study from guarded)
 ),
 
+-- The population behind each mean. The statistic's `term` is the level of its larger area, or null for an area.
 populations as (
     select study, release, area, period, term as level, value as population from kept_diagnostics
     where statistic = 'population' and study in (select study from guarded)
@@ -36,6 +52,7 @@ populations as (
 described as (
     select
         given.* replace (
+            -- Under a method that is not in this list, a share times the sample's size could be a count of respondents.
             if(guarded.published_method in (select name from listed where list = 'with_sample_size'), given.sample_size, null)
                 as sample_size
         ),
@@ -48,6 +65,7 @@ described as (
         given.share as exact_share,
         -- The number of people that the share is out of.
         given.estimate / nullif(given.share, 0) as people,
+        -- It is in the first period of a series that starts at a census.
         guarded.starts_at_census and given.period = min(given.period) over (partition by given.study, given.release) as is_first,
         -- A series has its censuses among its figures.
         is_first or closings.study is not null as is_census,
@@ -55,6 +73,7 @@ described as (
         is_census and guarded.has_denominator as is_census_fraction,
         -- The census figure of the same cell is withheld if this is. Of a series of proportions, only the first says as much.
         given.category is not null or is_first or not guarded.is_additive as stands_for_census,
+        -- It is a sum over the categories, in a study that is given such sums.
         given.category is null and guarded.has_categories and not guarded.corrects_census as is_margin
     from given
     inner join guarded on given.study = guarded.study and given.release = guarded.release
@@ -65,23 +84,26 @@ described as (
             and given.level is not distinct from populations.level and given.period is not distinct from populations.period
     where
         given.is_published
-        -- Another method's figure would stand in for a withheld one.
+        -- Other methods are taken only if nothing is withheld, because their figures would stand in for withheld ones. The list
+        -- has those that use no area's sample. `rounding_keeps` is null for figures that are rounded one by one.
         or (
             guarded.round_to > 1 and not guarded.withholds and guarded.rounding_keeps is not null
             and given.method in (select name from listed where list = 'rounded_candidates')
         )
 ),
 
+-- Marks the figures that are withheld for their size (`is_small`) or for their error (`is_imprecise`).
 judged as (
     select
         *,
         -- A figure that cannot be judged is withheld, unless the rule is only inherited from another study.
         coalesce(size < withhold_below, sets_threshold)
+        -- A census figure with no count is taken for small, except in the first period, which an update below judges.
         or (is_census and small_count is not null and coalesce(estimate > 0 and estimate < small_count, not is_first))
         -- In a census's proportion, those who answer no may be the small cell.
         or (is_census_fraction and coalesce(people - estimate > 0.5 and people - estimate < small_count, false))
         or (level is null and (study, release, area) in (select (study, release, area) from exposed_areas)) as is_small,
-        -- A margin with no interval is a total that the user gave, so it is exact.
+        -- A figure with no CV is withheld too, unless the limit is only inherited or it is a margin, which the user gave.
         withhold_cv_above is not null and not coalesce(
             cv <= withhold_cv_above or coalesce(estimate_rmse, share_rmse) = 0,
             not sets_cv_limit or is_margin
@@ -137,6 +159,7 @@ where number in (
 );
 
 -- What earlier builds withheld stays withheld, so that two editions together give away no more than one.
+-- That does not hold for what was withheld under a stricter rule than the present one.
 create temp table withheld_before as
 select guarded.stack, kept.level, kept.area, kept.stratum, kept.category, kept.period
 from kept_withheld as kept
@@ -148,7 +171,7 @@ where
 
 union
 
--- Version 1.2 stored only the figures that it showed.
+-- Version 1.2, whose `rule` starts with a bracket, stored only the figures that it let out. It withheld all the others.
 select figures.stack, figures.level, figures.area, figures.stratum, figures.category, if(figures.over_time, figures.period, null)
 from figures
 inner join kept_protections as kept on figures.study = kept.study and figures.release = kept.release

@@ -1,7 +1,21 @@
 -- Withholds the figures that a later study made from the withheld figures of its sources, which are the studies that it reads.
--- `read_inputs` lists the inputs that name a source. Labels are matched by name. One that may have been recoded matches any.
+-- Labels are matched by name. One that may have been recoded matches any. "Secret" here means withheld, or made from what is.
+--
+-- It reads:
+-- - `read_inputs` has a row for each input that a release of the later study read from a source with withheld figures.
+--   `area_level` is the level of its areas. `keeps_areas` and `keeps_labels` say that its areas and its other labels still mean
+--   what they do in the source. `sets_totals` says that the later estimates add up to it.
+-- - `kept_input_cells` has the cells of each input, under its `fingerprint`.
+-- - `figures` has a row for each cell or total of the releases that are rounded or withheld, by method and period. `number` is
+--   its key, a null `level` marks a cell, and `people` is what its share is out of.
+-- - `guarded` gives each such release its stack, which is a study's releases under one rule. `withheld` has a row for each cell
+--   or sum that protection withholds in a stack.
+-- - `homes` has a row for each release, area and level, with the `place` that the area lies in: itself at the level 'area', a
+--   larger area, or 'all'.
 
 create or replace temp table inherited as
+-- The source's figures, for each input. From here on `release` is the later study's, and `labels` lists a figure's stratum with
+-- its category, which for a crosstab is split into its dimensions.
 with source_figures as (
     select
         read_inputs.release, read_inputs.input, coalesce(figures.level, 'area') as level, figures.area as place,
@@ -33,11 +47,13 @@ secrets as (
     inner join withheld on guarded.stack = withheld.stack
 ),
 
+-- Every number that the source publishes for a place.
 public_values as (
     select distinct release, input, place, unnest([estimate, share, people]) as value from source_figures
     where not is_withheld
 ),
 
+-- The cells that the later study read. One with no area is of the place 'all'.
 read_cells as (
     select
         read_inputs.*, coalesce(cells.area, 'all') as place, cells.stratum, cells.period,
@@ -62,6 +78,7 @@ read_figures as (
     group by release, input, level, place, stratum, period, keeps_areas, keeps_labels
 ),
 
+-- The labels that the source has. An input's other labels are ignored in matching.
 source_labels as (
     select release, input, list(distinct label) as labels
     from (select release, input, unnest(labels) as label from source_figures where is_cell)
@@ -76,6 +93,7 @@ secret_inputs as (
     semi join (
         select release, input, place, labels from secrets
         union
+        -- A copy with a null place matches an input whose areas have changed, wherever its figure lies.
         select release, input, null, labels from secrets
     ) as secret
         on
@@ -102,13 +120,14 @@ later_figures as (
     where is_published and (study, release) in (select (study, release) from read_inputs)
 ),
 
+-- The labels that the later study has. As before, an input's other labels are ignored in matching.
 later_labels as (
     select release, list(distinct label) as labels
     from (select release, unnest(labels) as label from later_figures)
     group by release
 ),
 
--- The later study's cells that were made from those figures.
+-- The later study's cells that were made from `secret_inputs`: those in the input's place that have all its labels.
 secret_cells as (
     select
         later.number, later.release, given.input, later.area, later.stratum, later.category, bool_or(given.is_total) as is_total
@@ -121,7 +140,7 @@ secret_cells as (
     group by all
 ),
 
--- A larger area is safe if it has the same areas in both studies, and the source's protection moves none of its sums.
+-- A larger area is safe if it has the same areas in both studies, and none of its sums is among the source's `secrets`.
 safe_places as (
     select later.release, source.input, later.level, later.place
     from (select release, level, place, list(area order by area) as areas from later_homes group by all) as later
@@ -146,6 +165,7 @@ secret_totals as (
     inner join later_figures as totals
         on later_homes.release = totals.release and later_homes.level = totals.level and later_homes.place = totals.area
     where
+        -- A null key is summed over. A sum over the categories is secret only if the input gave that sum too.
         coalesce(totals.stratum = cells.stratum, true)
         and (totals.category is not distinct from cells.category or (totals.category is null and cells.is_total))
 )
@@ -154,6 +174,7 @@ select number from secret_cells
 union
 select number from secret_totals;
 
+-- They are withheld in every period, and are marked as small so that protection covers them.
 update figures set is_small = true, is_withheld = true
 where (study, release, level, area, stratum, category) in (
     select (study, release, level, area, stratum, category) from figures

@@ -1,15 +1,31 @@
--- Selects the cells, totals and changes that leave the warehouse. These views still have columns that listed.py keeps in.
+-- Selects the cells, totals and changes that leave the warehouse. tables.py later drops the columns that listed.py does not
+-- list.
+--
+-- It reads:
+-- - `kept_<table>` is a table of the warehouse's history, with every release and no rule applied. Estimates have a row for each
+--   method, area, stratum, category and period, and `is_published` marks the published method's. A change runs from
+--   `from_period` to `period`, and `since` is 'census' if it is measured from the census.
+-- - `shown` has a row for each public release of the studies that are being published. `guarded` has one for each release that
+--   is rounded or withheld.
+-- - `figures` has a row for each cell or total of the guarded releases, already rounded. A cell has a null `level`, and a total
+--   within one area has 'area'. `exact_share` is the share before rounding, and `has_denominator` marks a proportion.
+-- - `censuses` has the guarded releases' census counts, rounded and withheld, by area, stratum and category.
+-- - `thin_areas` has a row for each release, area and `level` at which the area is in a thin sample, which is one with a cell
+--   of one or two or with fewer respondents than `min_respondents`. `is_too_small` marks the latter.
+-- - `withheld_models` has a row for each release whose fitted model would lead back to a respondent's answer.
 
 -- The releases of the edition that are neither rounded nor withheld.
 create temp view unguarded as
 select study, release from shown
 anti join guarded using (study, release);
 
+-- The figures of the guarded releases that may leave.
 create temp view shown_figures as
 select * from figures
 semi join shown using (study, release)
 where not is_withheld;
 
+-- An unguarded release gives every cell of its published method, and those of other methods that show no thin sample.
 create temp view leaving_estimates as
 select cells.*
 from kept_estimates as cells
@@ -28,8 +44,10 @@ where
             -- Beside the published figure, any other shows which way a few respondents have pulled it.
             or not (
                 thin.is_too_small
+                -- A crosstab's method direct_<level> is the sample of that level, scaled.
                 or list_contains(thin.levels, replace(cells.method, 'direct_', ''))
                 or (
+                    -- The area's sample is thin, and the method uses it.
                     list_contains(thin.levels, 'area')
                     and cells.method not in (select name from listed where list = 'ignoring_area_sample')
                 )
@@ -62,14 +80,18 @@ semi join shown using (study, release);
 
 -- A change is withheld with either of its figures. Under rounding, it is the difference of the rounded figures.
 create temp view leaving_changes as
+-- The figures that a change may start or end at. A cell takes the level 'area', as it has in `kept_changes`.
 with ends as (
     select * replace (coalesce(level, 'area') as level) from shown_figures
     where is_published
 ),
 
+-- Each change whose two ends both leave, with what rounding makes of it.
 measured as (
     select
         changes.*,
+        -- The multiples that counts and shares are rounded to, or null where they are not. `steps` is the share's total in
+        -- units of `round_to`.
         later.round_to as count_step,
         1 / later.steps as share_step,
         later.share - earlier.share as rounded_share_change,
@@ -101,6 +123,7 @@ measured as (
         on changes.study = censuses.study and changes.release = censuses.release and changes.area = censuses.area
 ),
 
+-- Each change in its rounded form. Limits are rounded outward and take in the change, and errors keep two significant digits.
 rounded as (
     select
         * replace (

@@ -1,4 +1,10 @@
 -- Rounds the rest of the table `figures`, after rounding.py has rounded the counts in it.
+--
+-- `figures` has a row for each cell or total of the releases that are rounded or withheld, by method and period. A cell has a
+-- null `level`. A total has 'area' if it is within one area, and otherwise the level of the larger area that `area` names, or
+-- 'all'. Its stratum or category is null if it sums over them.
+-- `round_to` is null where nothing is rounded. `rounding_keeps` names what the rounded counts must agree with, and is null for
+-- an average. `is_census_fraction` marks a proportion in a census's period, and `people` is what its share is out of.
 
 -- A figure that need not agree with any total is rounded alone.
 update figures set estimate = round(round(estimate / round_to) * round_to, 9)

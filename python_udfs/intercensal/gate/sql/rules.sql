@@ -1,10 +1,19 @@
 -- Works out the disclosure rule of every release that readers have or once had.
--- `states` has each release with its status, and the views `kept_*` have the rest of the warehouse's history.
+-- A rule is the `disclosure` settings. A null setting is one that is not set, and `protect` asks for secondary suppression.
+--
+-- It reads:
+-- - `states` has a row for each release, with its status and its settings as JSON. `public_from` is null if it never had a date
+--   to be public.
+-- - `kept_<table>` is a table of the warehouse's history, with every release and no rule applied. Estimates and diagnostics are
+--   by method, area, stratum, category and period. `kept_sources` has a row for each input that a release read from another
+--   study's release, and `kept_areas` for each area, with its larger areas by level in `groups`.
+-- - `listed` has a row for each name in each list of listed.py. `defaults` is one row of options.
 
 -- The rule that each release's settings state.
 create temp table stated_rules as
 select
     study, release, status, is_public,
+    -- No public release of the study is as late as this one.
     release > coalesce(max(release) filter (is_public) over (partition by study), 0) as is_after_current,
     (settings ->> '$.disclosure.round_to')::double as round_to,
     (settings ->> '$.disclosure.withhold_below')::double as withhold_below,
@@ -21,8 +30,10 @@ from states
 where is_public or (status = 'withdrawn' and public_from is not null);
 
 -- The releases that repeat a figure of an earlier release, which may have had a stricter rule.
--- Under a weaker rule they would give back what the earlier release kept in.
+-- Under a weaker rule they would give back what the earlier release withheld.
 create temp table repeating as
+-- Each public release with each earlier one that may have withheld more. That one has a stricter setting, or is withdrawn, or
+-- may have hidden a thin sample, or read another study and so may have inherited a rule.
 with pairs as (
     select later.study, later.release, earlier.release as earlier_release, earlier.shows_samples
     from stated_rules as later
@@ -41,6 +52,7 @@ with pairs as (
         )
 ),
 
+-- The figures to compare. A sample's direct shares and means count as published, since a method may have shown them.
 cells as (
     select study, release, area, stratum, category, is_published, coalesce(estimate, share) as figure
     from kept_estimates
@@ -63,6 +75,7 @@ where earlier.is_published and abs(later.figure - earlier.figure) < 1e-6 * abs(e
 
 -- Pairs each release with every release whose rule it must follow, which includes itself.
 create temp table ruling as
+-- The direct links from a release to one whose rule it follows. `reached` then follows them to any depth.
 with recursive steps as (
     -- A later rule holds for earlier releases too. A withdrawn release's rule holds until the next release is public.
     select earlier.study, earlier.release, later.study as ruling_study, later.release as ruling_release
@@ -72,6 +85,7 @@ with recursive steps as (
 
     union all
 
+    -- A release follows a public release whose figures it repeats.
     select repeating.study, repeating.release, earlier.study as ruling_study, earlier.release as ruling_release
     from repeating
     inner join stated_rules as earlier on repeating.study = earlier.study and repeating.earlier_release = earlier.release
@@ -79,6 +93,7 @@ with recursive steps as (
 
     union all
 
+    -- A release follows the releases that it read.
     select study, release, source_study, source_release from kept_sources
 ),
 

@@ -1,6 +1,9 @@
 -- Selects the populations that weight the averages of one stack (a study's releases under one rule), by release and period.
 -- They matter only if an area has the same average twice, with different populations. Its larger area's two averages are
 -- then two equations for the same unknowns. Otherwise each equation has unknowns of its own, and this gives no rows.
+--
+-- `figures` has a row for each cell (with a null `level`) or total of a release, by method and period. Its `weight` is the
+-- population of an average, and is null for a count. In the result, `layer` numbers the pairs of release and period.
 with cells as (
     select release, period, area, estimate, weight as population from figures
     where stack = getvariable('stack') and is_published and level is null and weight > 0

@@ -1,8 +1,17 @@
 -- Finds the samples that are too thin to leave the warehouse: those with fewer respondents than `min_respondents`, or with
 -- a cell of one or two.
+--
+-- It reads:
+-- - `rules` has a row for each release that readers have or once had, with its `min_respondents`.
+-- - `kept_<table>` is a table of the warehouse's history, with every release and no rule applied. `kept_inputs` has a row for
+--   each input of a release, which `described` describes in JSON. `kept_input_cells` has the cells of each input, under its
+--   `fingerprint`.
+-- - `kept_estimates` and `kept_diagnostics` are by release, method, area, stratum, category and period.
 
 -- A sample is the respondents of an area, or of a crosstab's larger area, in one stratum and period.
+-- `level` is 'area', the level of the larger area that `area` names, or 'all' for a sample that has no area.
 create temp table samples as
+-- The inputs that are surveys. One with a column `matched` is a coverage survey, whose people are matched to the census.
 with surveys as (
     select inputs.study, inputs.release, inputs.input, inputs.fingerprint, inputs.described ->> 'level' as level
     from kept_inputs as inputs
@@ -12,6 +21,7 @@ with surveys as (
         and ((inputs.described ->> '$.traits.is_sample') = 'true' or (inputs.described ->> 'found') like '%"matched"%')
 ),
 
+-- The respondents in each cell of each survey.
 counted as (
     select
         surveys.study, surveys.release, cells.area, cells.stratum, cells.period,
@@ -40,6 +50,7 @@ worked_out as (
 
     select
         shares.study, shares.release, shares.area, shares.stratum, shares.period, coalesce(shares.term, 'area'),
+        -- A share with no category is a proportion, which has a second cell for those who answer no.
         unnest([shares.value, if(shares.category is null, 1 - shares.value, 0)]) * sizes.value
     from kept_diagnostics as shares
     inner join kept_diagnostics as sizes
@@ -64,6 +75,8 @@ from (
 )
 group by all;
 
+-- A row for each thin sample. `is_one_or_two` is of the whole sample, and not of a cell. Counts may be fractions, so "one or
+-- two" is anything under 2.5.
 create temp table thin_samples as
 select samples.*, samples.sample_size < rules.min_respondents as is_too_small, samples.sample_size < 2.5 as is_one_or_two
 from samples

@@ -1,4 +1,7 @@
 -- Marks the figures that `withheld` lists, in every release of their stack (a study's releases under one rule).
+--
+-- `figures` has a row for each cell (with a null `level`) or total of a release, by method and period. `withheld` has a row for
+-- each stack and each cell or sum that protection withholds in it. A null period means every period.
 update figures set is_withheld = true
 from (select distinct * from withheld) as listed_figures
 where

@@ -34,6 +34,7 @@ def _chosen(edition: Outgoing, name: str | None) -> Released | None:
     """
     studies = {release["study"]: Released(edition, release) for release in edition.releases}
     placed = [key for key, study in studies.items() if study.system is not None]
+    # A study that was asked for (`chosen`) has no public release (`shown`).
     if not placed and edition.rows("from chosen anti join shown using (study)"):
         return None
     if not placed:

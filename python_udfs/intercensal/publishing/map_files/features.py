@@ -88,15 +88,16 @@ def _figures(study: Released, room: int, tables: Collection[str]) -> list[pl.Ser
     figures = [name for name in _FIGURES if cells[name].count() and ("changes" in tables or "change" not in name)]
     periods = in_reading_order(cells["period"])
     fields_per_period = len(figures) * cells.select("category", "stratum").n_unique()
-    kept = room // max(1, fields_per_period)
-    if kept == 0:
+    periods_that_fit = room // max(1, fields_per_period)
+    if periods_that_fit == 0:
         raise CommandError(
             "The study has too many categories for the fields of a GeoPackage. Publish FILE.geojson instead, or join "
             "the tables estimates and area_lookup in your GIS."
         )
-    if kept < len(periods):
-        announce(f"warning: a GeoPackage has room only for the periods from {periods[-kept]}. FILE.geojson holds all.")
-        cells = cells.filter(pl.col("period") >= periods[-kept])
+    if periods_that_fit < len(periods):
+        first_period = periods[-periods_that_fit]
+        announce(f"warning: a GeoPackage has room only for the periods from {first_period}. FILE.geojson holds all.")
+        cells = cells.filter(pl.col("period") >= first_period)
     ranks = [{label: rank for rank, label in enumerate(in_reading_order(cells[key]))} for key in _KEYS]
 
     def reading_position(labels: tuple[object, ...]) -> list[int]:

@@ -1,5 +1,6 @@
 // One study's controls, map, legend, profile and table. They show the reader's *state*: a place, the number of a label
 // for each key, and the indicator on the map. A place is the number of an area or a larger area, or -1 for none.
+// The keys are category, stratum and period. A cell is the position of a place and its labels in the study's arrays.
 const NO_FIGURE = [240, 240, 240], WITHHELD = [196, 196, 196];
 const MOST_UNPLACED = 200;
 
@@ -16,6 +17,7 @@ class Explorer {
     }
     startFinder(this.part(".finder"), study, `${section.id}-found`, (place) => this.change({ place }));
     this.table = new Table(section.querySelector(".estimates"), study);
+    // Only a study with shapes or centres has the array `rings`, and so a map.
     if (study.has("rings")) {
       const choose = (area) => {
         // An area that was clicked is in view already, so the map must not move to it.
@@ -108,6 +110,7 @@ class Explorer {
   recolour() {
     const { study, indicator, state } = this, { areas } = study, first = study.cell(state, 0);
     const values = study.arrays[indicator?.array] ?? new Float32Array(areas).fill(NaN), scale = this.scale(values);
+    // A pattern is the texture over an area's colour. The legend finds NO_FIGURE by identity, so it must not be copied.
     const colours = Array(areas).fill(NO_FIGURE), patterns = new Uint8Array(areas).fill(PLAIN);
     const unreliable = study.grades.indexOf("unreliable"), grades = study.arrays.quality ?? [];
     for (let area = 0, cell = first; area < areas; area++, cell++) {

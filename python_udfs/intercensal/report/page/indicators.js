@@ -1,4 +1,6 @@
 // The indicators that a map can show, and the reader's state: a place, a label for each key, and an indicator.
+// A place is the number of an area or a larger area, or -1 for none. The keys are category, stratum and period, and the
+// state holds the number of each one's label. An address is the parameters after the # of the page's URL.
 
 // Returns the indicators that the study has figures for. Each has its `key` in an address, its `name` and `unit`, the
 // `array` of its figures, and the formats of a figure (`text`) and of a class's `limit` in the legend.

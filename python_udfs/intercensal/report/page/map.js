@@ -1,5 +1,6 @@
 // The map, with its panning, zooming and pointing by mouse, touch and keyboard. Its *view* puts the point (x, y) of the
 // outlines at the canvas's pixel (x * scale + left, y * scale + top). `home` is the view of the whole map.
+// An area is its number, or -1 for none. A box is [left, top, right, bottom] in the coordinates of the outlines.
 const MAP_EVENTS = ["pointerdown", "pointermove", "pointerup", "pointercancel", "pointerleave", "touchmove", "wheel", "keydown"];
 const MOST_NAMES = 60;
 // How long the view must rest before the map is drawn afresh.
@@ -169,6 +170,7 @@ class AreaMap {
 
   // Returns the area at a pixel of the present view, or -1.
   areaAt(x, y) {
+    // Every move makes a new view object, so a different object means that the shapes were drawn for an earlier view.
     if (this.shapes.view !== this.view) this.redraw();
     return this.shapes.at(x, y);
   }
@@ -196,10 +198,12 @@ class AreaMap {
 
   pointerdown(event) {
     this.canvas.setPointerCapture(event.pointerId);
+    // `travelled` is how far the pointer has moved since it went down. A second finger rules out a click.
     this.travelled = this.pointers.size ? Infinity : 0;
     this.pointers.set(event.pointerId, this.pixelOf(event));
   }
 
+  // A pointer that is not down hovers, unless the map awaits redrawing. One that is down pans, and two also zoom.
   pointermove(event) {
     const now = this.pixelOf(event), before = this.pointers.get(event.pointerId);
     if (!before) return this.hover(this.shapes.view === this.view ? this.shapes.at(...now) : -1, ...now);
@@ -242,6 +246,7 @@ class AreaMap {
     // The plain wheel scrolls the page. A pinch on a touchpad comes with Ctrl.
     if (!event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
+    // A `deltaMode` of 0 measures the turn in pixels, and any other in lines or pages.
     this.zoom(2 ** (-event.deltaY / (event.deltaMode ? 10 : 300)), ...this.pixelOf(event));
   }
 

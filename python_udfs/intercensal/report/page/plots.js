@@ -35,6 +35,7 @@ function overTime(periods, estimates, surveys, larger, tick) {
     return `${goesOn ? "L" : "M"}${x(k)} ${y(value)}`;
   }).join("");
   const dots = (figures, r, fill) => figures.map(([value], k) => known(value) && svgElement("circle", { cx: x(k), cy: y(value), r, fill }));
+  // A four-sided piece between each period's interval and the next one's, where both are known.
   const band = estimates.map(([, lower, upper], k) => {
     const [, nextLower, nextUpper] = estimates[k + 1] ?? [NaN, NaN, NaN];
     return known(lower + nextLower) ? `M${x(k)} ${y(lower)}V${y(upper)}L${x(k + 1)} ${y(nextUpper)}V${y(nextLower)}Z` : "";

@@ -1,5 +1,8 @@
 // The profile of one `place`, which is the number of an area or a larger area. A `choice` holds the number of a label
 // for each key. Each part returns its elements, or false if the study has nothing for it.
+// A `cell` is the position of a choice and place in the study's arrays, where NaN is a missing figure. A parent of -1
+// is none. `study.isCounted(choice)` says that the figure is a census's own count. `study.correctsCensus` marks a study
+// of the people whom a census missed.
 const EXTREMES = 5;
 
 // Returns the figures to compare, as {name, figure, colour}: each census up to the chosen period, the survey, the
@@ -7,6 +10,7 @@ const EXTREMES = 5;
 function sources(study, choice, place) {
   const cell = study.cell(choice, place), parent = study.parentOf(place), array = study.compared;
   const censusArray = { share: "census_share", estimate: "census_count" }[array];
+  // The number of the period of the later census that a series meets, or -1.
   const closing = study.labels.period.indexOf(study.closingPeriod ?? NaN);
   const at = (position) => [study.value(array, position), NaN, NaN];
   return [
@@ -21,6 +25,7 @@ function sources(study, choice, place) {
 // Plots the census, the survey, the estimate and the larger area on one scale.
 function comparison(study, choice, place) {
   const rows = sources(study, choice, place).filter(({ figure }) => known(figure[0])), parent = study.parentOf(place);
+  // The fraction that the larger area's estimate adds to its census count.
   const added = study.correctsCensus && parent >= 0 ? study.value("change", study.cell(choice, parent)) : NaN;
   if (!rows.length) return false;
   const { what, show } = {
@@ -67,6 +72,7 @@ function explanation(study, choice, place) {
 // Charts the place's figure over time, with its survey and its larger area.
 function series(study, choice, place) {
   const periods = study.labels.period, array = study.measure.compared, parent = study.parentOf(place);
+  // Returns [value, lower, upper] of the named array in each period, at the place `where`.
   const path = (name, where) => {
     if (where < 0) return periods.map(() => [NaN]);
     return periods.map((_, period) => study.withInterval(name, study.cell({ ...choice, period }, where)));
@@ -83,6 +89,7 @@ function series(study, choice, place) {
 function everyCategory(study, choice, place) {
   if (study.labels.category.length < 2) return false;
   const rows = study.labels.category.map((_, category) => sources(study, { ...choice, category }, place));
+  // The columns that have a figure for some category.
   const shown = [...rows[0].keys()].filter((k) => rows.some((row) => known(row[k].figure[0])));
   const text = (value) => (study.correctsCensus ? whole(value) : percent(value, 1)) || "–";
   const line = (row, category) => element(

@@ -1,5 +1,6 @@
 // Starts the page. The reader's state (study, place, labels and indicator) lives in the address. Every change makes a
 // new address, and everything on the page follows that.
+// Each study has a section, a tab and an explorer at the same position. A study's or a place's number is -1 for none.
 class Reader {
   constructor() {
     this.sections = [...document.querySelectorAll("section")];

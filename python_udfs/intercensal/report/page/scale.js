@@ -1,5 +1,6 @@
 // A map's scales. A scale has round `limits` between its classes, and the `colours` of those classes.
 // Both ramps of colour differ in lightness, and neither sets red against green.
+// Values are whole numbers, as the study's arrays store them. `sorted` is a typed array, so it sorts by number.
 const ONE_WAY = ["#f3f1cf", "#a9d3c0", "#4fa0bd", "#25639f", "#172f63"];
 const TWO_WAYS = ["#9a4a0b", "#e8a25a", "#f4f1ea", "#7fb2d8", "#1c4f8f"];
 const CLASSES = 6;
@@ -43,6 +44,7 @@ function sizesOfChange(sorted) {
   const least = roundStep(Math.max(1, Math.min(usual / 4, large / 20)));
   const found = [least];
   if (large > SKEWED * usual) {
+    // The sizes then fall from the large change by a constant ratio, each taken down to a round number.
     const ratio = Math.max(2.6, (large / usual) ** 0.3);
     for (let size = large; size > 2 * least && found.length < CLASSES; size /= ratio) found.splice(1, 0, roundStep(size));
     return [...new Set(found)];
@@ -58,6 +60,7 @@ function sizesOfChange(sorted) {
 function scaleOfChange(sorted) {
   if (!sorted.length) return { limits: [], colours: [] };
   const sizes = sizesOfChange(sorted), limits = [...sizes.map((size) => -size).reverse(), ...sizes];
+  // How far from the ramp's middle the colour lies, for the class that is `k` classes from that of no change.
   const strength = (k) => Math.sign(k) * (0.1 + (0.4 * Math.abs(k)) / sizes.length);
   const colours = [0, ...limits].map((_, k) => colourAt(TWO_WAYS, 0.5 + strength(k - sizes.length)));
   const [first, last] = [sorted[0], sorted.at(-1)].map((value) => classOf({ limits }, value));

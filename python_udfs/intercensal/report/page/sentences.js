@@ -1,5 +1,9 @@
 // Puts a profile's figures into sentences. A `choice` holds the number of a label for each key, and a `place` is the
 // number of an area or a larger area.
+// The keys are category, stratum and period, and a null label is a sum over its key. A `cell` is the position of one
+// choice and place in the study's arrays, where NaN is a missing figure.
+// `study.isCounted(choice)` says that the figure is a census's own count, and not an estimate. `study.correctsCensus`
+// marks a study of the people whom a census missed, whose "change" is what it adds to the census count.
 const GRADES = {
   good: "precise enough for most uses",
   caution: "to be used with care",
@@ -12,6 +16,8 @@ const bold = (text) => element("b", {}, text);
 function described(study, key, choice) {
   const label = study.labels[key][choice[key]];
   if (label === null) return "";
+  // A header is the user's name for the key's column, or the key itself if they gave none. So the phrase is either
+  // ` in the category “Owned”` or ` whose tenure is “Owned”`.
   return study.headers[key] === key ? ` in the ${key} “${label}”` : ` whose ${study.headers[key]} is “${label}”`;
 }
 
@@ -38,14 +44,18 @@ function leadSentence(study, choice, place) {
   return headline(startsWithArea ? first : capital(first), rest);
 }
 
-// Each measure's main clause of the headline, as a list of texts and elements.
+// Each measure's main clause of the headline, as a list of texts and elements. `study.columns` has the user's names for
+// the columns `count`, `total` and `mean`, where they gave any.
 const CLAUSES = { count: countClause, proportion: proportionClause, mean: meanClause };
 
 function countClause(study, facts) {
   const { where, about, estimate, category, stratum } = facts;
   if (!known(estimate)) return shareClause(study, facts);
   const unit = study.unit ? ` ${study.unit}` : "";
+  // What follows the number, such as ` households whose tenure is “Owned”`, or ` in all` if nothing limits it.
   const what = unit || category || stratum ? unit + category : " in all";
+  // The ending if there is no share, such as ` and whose age is “16+”.` or just `.`. With a share, the stratum
+  // describes the total instead: `, out of 800 whose age is “16+”. That is 25.00%.`
   const withoutShare = category && stratum ? ` and${stratum}.` : `${stratum}.`;
   return [`${where} had ${about}`, bold(whole(estimate)), what, outOfClause(facts, stratum || " in all") || withoutShare];
 }
@@ -72,7 +82,8 @@ function outOfClause({ share, outOf }, all) {
   return known(share) && known(outOf) ? `, out of ${whole(outOf)}${all}. That is ${percent(share)}.` : "";
 }
 
-// Names those who are counted, by the study's unit or else by the user's name for the column of counts.
+// Returns the words for what a figure is a number of: the study's unit, such as ` households`, or else the user's name
+// for the column of counts. It has nothing to do with `study.isCounted`.
 function whoIsCounted({ unit, columns }) {
   if (unit) return ` ${unit}`;
   return columns.count ? ` counted as “${columns.count}”` : "";
@@ -111,12 +122,15 @@ function changeSentence(study, choice, place) {
   const verdict = { ...verdicts, unclear: "That could be no change at all." }[study.direction(cell)] ?? "";
   if (study.correctsCensus) return `The estimate differs from the count of the ${study.baseline} by ${study.changeText(change)}${range}. ${verdict}`;
   const what = { share: "share", estimate: study.measure.figure }[study.measure.compared];
+  // `full` is the unit spelt out: ` percentage points` for a share, and nothing for a mean.
   const size = study.changeSize(change) + study.changeFormat.full;
   return `Since the ${study.baseline}, the ${what} has changed by ${size}${range}. ${verdict}`;
 }
 
 // Says how many respondents the place has, and how much of its estimate rests on them.
 function sampleSentence(study, choice, place) {
+  // The survey weight is a shrinkage weight: how far the area's estimate follows its own sample, from 0 to 1. There is
+  // one for each area, whatever the choice, so it is read by place and not by cell. It is NaN if none was published.
   const cell = study.cell(choice, place), people = study.value("sample_size", cell), weight = study.value("survey_weight", place);
   if (study.isCounted(choice) || !study.exists(cell)) return "";
   const sample = people > 0 ? `The survey has ${whole(people)} ${people === 1 ? "respondent" : "respondents"} here. ` : "";
@@ -137,6 +151,7 @@ function stepNames(study) {
     growth: "The area's growth",
     margins: "The area's known totals",
     closing_census: `The way to the ${study.closingPeriod} census`,
+    // A series that has no census counts, and is not made to equal a census (`meetsCensus`), has none to change from.
     national_change: study.hasCensus || study.meetsCensus ? "The national change" : "The national level",
     shared_pattern: study.correctsCensus ? "Missed at the national rate" : "The pattern that all areas share",
     neighbours_and_covariates: "Its neighbours and predictors",

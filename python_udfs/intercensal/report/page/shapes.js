@@ -1,4 +1,5 @@
 // Has the browser fill the areas that are in one view of the map, and finds the area at a pixel.
+// An area is its number in `outlines`. A pattern is the texture over its colour: PLAIN, HATCHED or DOTTED.
 const PLAIN = 0, HATCHED = 1, DOTTED = 2;
 const SEA = "white", GROUND = "rgb(222 227 232)", COAST = "rgb(140 151 162)", INK = "rgb(57 66 76)";
 // An area that is under this many of the canvas's pixels across is drawn as its box, which is quicker.

@@ -1,6 +1,7 @@
 // One study's figures, unpacked from what page_data.py wrote. A *place* is the number of an area or, after those, of a
 // larger area. A *choice* holds the number of a label for each key. A *cell* is the position of one choice and place in
 // the arrays of figures.
+// The keys are in KEYS. A null label is a sum over its key, or stands alone for a key that the study lacks.
 const KEYS = ["category", "stratum", "period"];
 // The keys in the order of a table's columns.
 const TABLE_KEYS = ["stratum", "category", "period"];
@@ -37,6 +38,10 @@ async function unpacked({ packed, textBytes, layout }) {
   return { arrays, ...JSON.parse(new TextDecoder().decode(bytes.subarray(0, textBytes))) };
 }
 
+// Its fields come from page_data.py. `codes`, `names` and `placeLevels` have an entry for each place, and `areas` is
+// the number of areas. `labels` lists each key's labels. `scales` has the factor by which each array was multiplied.
+// `meetsCensus` marks a series whose figures in a census's period are that census's own, and `hasCensus` a study with
+// census counts to show. `correctsCensus` marks a study of the people whom a census missed.
 class Study {
   static async read(script) {
     const data = JSON.parse(script.textContent);
@@ -47,7 +52,8 @@ class Study {
     return name in this.arrays;
   }
 
-  // Returns the figure at a position of the named array, or NaN where there is none.
+  // Returns the figure at a position of the named array, or NaN where there is none. The position is a cell, except in
+  // `survey_weight`, where it is a place, and in `out_of`, which has no axis of categories.
   value(name, position) {
     return this.has(name) ? this.arrays[name][position] / this.scales[name] : NaN;
   }
@@ -104,6 +110,7 @@ class Study {
     return [...parents.keys()].filter((area) => parents[area] === place);
   }
 
+  // Whether there is a published figure. `is_cell` is 1 for an estimate, 0 for a sum, and NaN where there is neither.
   exists(cell) {
     return known(this.value("is_cell", cell));
   }

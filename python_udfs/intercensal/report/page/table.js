@@ -1,9 +1,13 @@
 // The table of a study's cells. It follows the reader's state, and can be widened, searched, sorted and downloaded.
+// A place is the number of an area or a larger area, or -1 for none. A cell is the position of a place, category,
+// stratum and period in the study's arrays. The state has the chosen place and the number of a label for each of those
+// keys.
 const ROWS_PER_PAGE = 15;
 
 // Returns the table's columns. Each has a `name`, and `content(cell)` gives what it shows. `order()` returns a function
 // that gives each cell a number to sort by. `state()` gives the reader's present state, for the links.
 function columnsOf(study, state) {
+  // Returns a function that gives each cell the alphabetical rank of its place.
   const ranks = () => {
     const ranked = new Int32Array(study.codes.length), { compare } = new Intl.Collator("en", { numeric: true });
     const places = [...ranked.keys()].sort((a, b) => compare(study.searchable[a], study.searchable[b]));
@@ -19,6 +23,8 @@ function columnsOf(study, state) {
     order: () => (cell) => study.choiceOf(cell)[key],
     content: (cell) => study.label(key, study.choiceOf(cell)[key]),
   }));
+  // A column of numbers, or false if the study lacks the array. `show` formats a value, and `ends` its interval's
+  // limits.
   const figure = (name, array, show, ends = show) => study.has(array) && {
     name,
     array,
@@ -29,6 +35,7 @@ function columnsOf(study, state) {
       return known(value) ? [show(value), " ", element("small", {}, span(lower, upper, ends))] : "";
     },
   };
+  // A column of words, which is sorted by the numbers in the array.
   const coded = (name, array, content) => study.has(array) && { name, order: () => (cell) => study.value(array, cell), content };
   return [
     { name: "area", order: ranks, content: link },
@@ -99,6 +106,7 @@ class Table {
   // chosen, they are those of that area and of the areas in it.
   chosenCells() {
     const { study, state } = this;
+    // With a search, `places` says whether each place matches, and `named` has the labels and grades that it names.
     const { places, named } = this.search.value.trim() ? searched(study, this.search.value) : { named: {} };
     const labelsOf = (key) => named[key] ?? (this.every[key]?.checked ? [...study.labels[key].keys()] : [state[key]]);
     const [strata, categories, periods] = TABLE_KEYS.map(labelsOf);
@@ -109,6 +117,7 @@ class Table {
       if (places && !places[place]) continue;
       for (const layer of layers) {
         const cell = layer * study.codes.length + place;
+        // `is_cell` is 1 for an estimate and 0 for a sum. It is NaN, which fails the test, where nothing is published.
         if (isCell[cell] >= 0 && (!grades || named.grade.includes(grades[cell]))) cells.push(cell);
       }
     }
