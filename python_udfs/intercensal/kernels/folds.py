@@ -15,6 +15,7 @@ def thinned(rng: np.random.Generator, counts: Floats) -> Floats:
     A count that is not a whole number is cut into pieces whose mean size is 1, which keeps the parts uncorrelated.
     """
     whole_part = np.floor(counts)
+    # The number of pieces is rounded up or down at random. A count between 0 and 1 is always one piece.
     pieces = whole_part + (rng.random(counts.shape) * counts >= whole_part * (whole_part + 1 - counts))
     pieces_by_fold = rng.multinomial(pieces.astype(np.int64), np.full(FOLDS, 1 / FOLDS))
     return np.moveaxis(pieces_by_fold, -1, 0) * ratio(counts, pieces)

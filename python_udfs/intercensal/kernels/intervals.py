@@ -2,7 +2,8 @@
 
 A replicate is a posterior draw or a bootstrap replicate: a pair of an estimate and a truth. Its errors are taken on a
 working scale that respects the bounds, which is the logit within a known total, or else the log. Two hundred replicates
-give a good root mean square error (RMSE) but poor quantiles, so intervals are built from the RMSE.
+give a good root mean square error (RMSE) but poor quantiles, so intervals are built from the RMSE. A figure is one
+published number: a cell, or a sum of cells.
 """
 
 from collections.abc import Sequence
@@ -175,6 +176,7 @@ class Change(Estimand):
         """
         rmse = np.sqrt(squared_errors / replicates)
         rmse *= rmse > 1e-9 * (1.0 if self.bound is not None else np.nanmax(np.abs(self.published)))
+        # The first change starts from the census, if it is given, and so from a figure with no error.
         exact_first = None if self.first is None else np.zeros(1)
         earlier_rmse, later_rmse = self._pairs(self._scaled(ends.rmse), exact_first)
         earlier_down, later_down = self._pairs(self._scaled(self.published - ends.lower), exact_first)

@@ -54,6 +54,7 @@ def unseen_variances(variances: Floats, relative: Floats, sampled: Flags, gaps: 
     misses those too. It is larger for the smallest cells, which vary more in census tables than the model assumes.
     """
     threshold = np.quantile(relative[..., sampled] if sampled.any() else relative, _SMALL_CELLS, axis=-1, keepdims=True)
+    # In the small cells, this replaces the model's power of size with the steeper one. Elsewhere it is 1.
     steeper = np.maximum(relative / threshold, 1.0) ** (ALL["unseen_size_power"].median / ALL["size_power"].median - 1)
     unseen_fraction = ALL["unseen_part"].median + (ALL["unseen_gap"].median * gaps.overall if gaps else 0.0)
     return variances * (steeper - 1 + unseen_fraction) + ALL["unseen_sd"].median ** 2

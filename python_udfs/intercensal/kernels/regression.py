@@ -94,6 +94,7 @@ def regress_non_negative(
         violation = np.where(shortfall.any(axis=-1, keepdims=True), shortfall, gradient * (gradient > 1e-6))
         if not violation.any():
             return fit
+        # Only the coefficient with the largest violation changes between pinned and free.
         free ^= (np.arange(len(bounded)) == violation.argmax(axis=-1)[..., None]) & (violation > 0)
         # A rough fit could misjudge the sign of a pinned coefficient's gradient, and so go round in circles.
         fit = regress(likelihood, design, start * free, free=free)

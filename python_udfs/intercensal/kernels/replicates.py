@@ -64,7 +64,7 @@ class Job(Protocol):
 
 @dataclass(frozen=True)
 class Amended:
-    """A job in which the sums at the positions `places` are replaced by those of an `other` job.
+    """A job in which some estimands' sums are replaced by those of an `other` job. `places` has their positions.
 
     The main job draws first, so its replicates are the same as they would be without the other.
     """
@@ -116,6 +116,7 @@ def replicate(
     batches = [Batch(seed, number, range(start, min(start + size, count))) for number, start in enumerate(starts)]
     total = Tally([], 0, 0)
     for tally in workers.map(partial(_run_batch, job), batches, _BYTES_PER_CELL * max(job.cells, _BATCH_CELLS)):
+        # A tally in which no replicate worked has no sums to add, so only its failures are counted.
         if total.used and tally.used:
             total += tally
         else:

@@ -37,6 +37,7 @@ def round_keeping_margins(values: Floats, tables: Integers, rows: Integers, colu
     rank = np.empty(len(values), dtype=np.int64)
     rank[order] = np.arange(len(values)) - np.searchsorted(rows[order], rows[order])
     up = rank < wanted_by_row[rows]
+    # A row's threshold lies midway between the last fraction that is rounded up and the first that is not.
     cut = np.zeros(len(wanted_by_row))
     for side in (0, 1):
         cut += np.bincount(rows, fractions * (rank == wanted_by_row[rows] - side), len(cut)) / 2

@@ -1,7 +1,7 @@
 """The periods of a series, counted from its census, and the paths that random effects follow through them.
 
 A path gives the weight of one random effect in each period. Paths are the columns of a matrix (period, path). See
-"TrendCounts" in docs/methods/series.md.
+"Paths" in docs/methods/series.md.
 """
 
 from dataclasses import dataclass

@@ -57,6 +57,7 @@ class Threads:
         return 1 if needs < _LEAST_BYTES else int(np.clip(self.spare_bytes / needs, 1, self.cores))
 
 
+# A single worker, which runs the tasks one after another.
 IN_TURN = Threads()
 
 

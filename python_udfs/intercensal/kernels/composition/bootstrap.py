@@ -39,6 +39,7 @@ def draw_population(
     """
     rng = np.random.default_rng([seed, _POPULATION_STREAM])
     strata, categories, areas = tables.allowed.shape
+    # With no fits, SPREE's logs are the census's interactions, plus an offset that rules out the structural zeros.
     fixed = tables.side_by_side([fit.fixed for fit in fits] or [tables.interactions[0] + tables.offset])
     if variances is not None:
         # The paper applies one set of variances to every age group. Sharing the effects too keeps sums honest.

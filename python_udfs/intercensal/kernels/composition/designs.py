@@ -1,7 +1,9 @@
 """Designs for the log-linear models of a composition's association structure.
 
 The features are the interactions of the proxies, which are older tables such as the census. The coefficients are the
-category effects, followed by the slopes on those interactions.
+category effects, followed by the slopes on those interactions. A design's features are (stratum, category, feature,
+area), and its mapping (category x feature, coefficient) turns the coefficients into each feature's weight. The `offset`
+is (stratum, category, area).
 """
 
 from functools import cache
@@ -31,6 +33,7 @@ def multivariate(interactions: Floats, offset: Floats) -> Design:
     strata, categories, slope_features, areas = further.features.shape
     free = categories - 1
     contrasts = _contrasts(categories)
+    # The matrix acts on the first proxy's contrasts between categories, which are features of every category alike.
     shared = np.broadcast_to((contrasts.T @ interactions[0])[:, None], (strata, categories, free, areas))
     slope_coefficients = further.mapping.shape[1]
     mapping = np.zeros((categories, slope_features + free, slope_coefficients + free * free))

@@ -1,6 +1,7 @@
 """The hierarchical method for a composition with one survey wave: its fit, its estimate and its posterior draws.
 
-Cells are (stratum, category, area). "Logs" are log shares, up to a constant for each area and stratum.
+Cells are (stratum, category, area). "Logs" are log shares, up to a constant for each area and stratum. A batch has
+replicates on a further first axis. An allowance is extra noise in the draws, for an error that the survey cannot show.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -43,6 +44,7 @@ class CompositionHierarchy:
         overall = fit(terms.model())
         if len(terms.tables.groups) == 1:
             return cls(terms, [overall])
+        # The fitted intercept of each category, as (category, 1).
         effects = overall.combined({"category": np.eye(terms.offset.shape[1])})[0][:, None]
         models = (terms.model(areas, effects) for areas in terms.tables.groups)
         return cls(terms, list(workers.map(fit, models, BYTES_PER_FITTED_CELL * terms.tables.cells_of_largest_group)))
@@ -153,6 +155,7 @@ def composition_draws(
     """
     hierarchy = CompositionHierarchy(fitted.terms, [refit_for_intervals(part) for part in fitted.parts])
     terms, tables = hierarchy.terms, hierarchy.terms.tables
+    # Given variances get no allowance for unseen change. `terms.relative` is each cell's variance factor for its size.
     unseen = np.zeros_like(terms.relative)
     if terms.variances is None:
         variances = hierarchy.each(lambda part: part.area_variances("area"))[:1]
@@ -161,6 +164,7 @@ def composition_draws(
     modelled = hierarchy.each(lambda part: part.area_variances("area", "stratum", "zero")) + unseen
     sds = [np.sqrt(unseen), np.sqrt(household_variances(tables.proxy_counts, expected, given.household, 1, modelled))]
     if tables.totals_from_survey:
+        # The log of the survey's national shares over the census's. The further apart they are, the more may be bias.
         distances = np.log(np.divide(*fitted.national_shares()))[None, :, None]
         sds.append(np.hypot(given.survey_bias, further_bias(given.survey_bias, distances)))
     allowances = [*map(Allowance, sds), misjudged_move(hierarchy.each(Posterior.shared_change))]
@@ -218,6 +222,7 @@ def draw_category_totals(rng: np.random.Generator, count: int, tables: Tables, s
     # If one category's variance exceeds all the others' together, they offset that excess in proportion to their size.
     excess = np.maximum(2 * variances - variances.sum(axis=-2, keepdims=True), 0.0)
     errors = np.zeros((count, *variances.shape))
+    # Each draw's sum is taken back from the categories in `correction_shares`, and the variance lost is then restored.
     for variance, correction_shares in (
         (variances - excess, shares(variances - excess)),
         (excess, shares(tables.category_totals * (excess == 0))),

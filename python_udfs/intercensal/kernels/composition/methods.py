@@ -1,7 +1,8 @@
 """The composition methods of Correa-Onel, Whitworth and Piller (2016), and their extensions.
 
 Each fits an association structure for every group of areas, and rakes it to the margins. A structure is a table of logs
-(stratum, category, area), built from the interactions of proxies such as the census.
+(stratum, category, area), built from the interactions of proxies such as the census. Those are the proxies' log counts,
+centred by area and by category, as (proxy, stratum, category, area). A batch has replicates on a further first axis.
 """
 
 from dataclasses import dataclass, field, replace
@@ -80,6 +81,7 @@ class CompositionEstimator:
             assert tables.survey is not None and counts is not None
             weighted = tables.survey.weighted(counts)
             overall = shares(weighted.sum(axis=-1, keepdims=True) * tables.allowed)
+            # An area with no sample takes the whole survey's shares, or failing those the proxy's.
             within = _shares_or(shares(weighted), _shares_or(overall, within))
         cells = _shares_or(within, shares(tables.allowed.astype(float))) * tables.area_totals
         return Fitted(np.broadcast_to(cells, logs.shape), np.ones(len(logs), dtype=bool), 0)
@@ -149,6 +151,7 @@ class _Group:
         if recipe.pooled:
             return fit_pooled(counts, interactions[0], self.pooled_interactions, offset)
         if recipe.slopes == "none":
+            # SPREE: the first proxy's interactions join the offset, and only the category effects are fitted.
             return fit_fixed(counts, interactions[:0], offset + interactions[0])
         return fit_fixed(
             counts,

@@ -3,6 +3,10 @@
 The structure is a log-linear model on the interactions of proxies, such as the census. Equations and sections are those
 of Correa-Onel, Whitworth and Piller (2016). Counts are (stratum, category, area). Each fit can be repeated on a batch
 of samples, which has replicates on a further first axis.
+
+A proxy's interactions are its log counts, centred by area and by category, and beta is the slope on them. A stratum's
+coefficients are its category effects, one fewer than the categories, and then its slopes. The offset is added to the
+logs, and rules out the structural zeros.
 """
 
 from dataclasses import dataclass
@@ -164,6 +168,7 @@ def fit_fixed(
 def fit_pooled(counts: Floats, interactions: Floats, pooled_interactions: Floats, offset: Floats) -> Pooled:
     """Fit Model 1. Its deviance is that of the stratified tables at the pooled beta (the footnote to Table 3)."""
     summed = fit_fixed(counts.sum(axis=0)[None], pooled_interactions[None, None], offset.max(axis=0)[None])
+    # With no proxy left to take a slope, only the category effects are fitted.
     effects = fit_fixed(counts, interactions[None][:0], offset + summed.summary.slopes[0, 0] * interactions)
     fitted = effects.summary
     summary = Summary(
@@ -183,6 +188,7 @@ def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
         raise NotEstimableError("fewer than three areas have a sample, too few to estimate variances")
     # Each category has a variance within strata and, if there are several, a variance that the strata share.
     layers = 1 if strata == 1 else 2
+    # Each variance has a covariance matrix (layer, category, category) with a single 1, on its own diagonal entry.
     patterns = np.zeros((layers, categories, layers, categories, categories))
     np.einsum("ljljj->lj", patterns)[...] = 1.0
     covariance = mixed.Components(patterns.reshape(-1, layers, categories, categories))
@@ -241,6 +247,7 @@ def _check_identified(fit: Regression, design: Design, covariance: Floats, categ
     """Raise NotEstimableError if the proxy does not vary, or if the slopes, with this covariance, are too uncertain."""
     if covariance.shape[-1] == 0:
         return
+    # The mean square of the slopes' features, with which their covariance gives the error of a typical cell's log.
     squares = design.features @ design.features.swapaxes(-1, -2) / design.features.shape[-1]
     typical = design.of_coefficients(squares)[:, categories - 1 :, categories - 1 :] / categories
     if np.einsum("spp->sp", typical).min() < 1e-12:

@@ -1,4 +1,7 @@
-"""The inputs of a composition study, as arrays of (stratum, category, area)."""
+"""The inputs of a composition study, as arrays of (stratum, category, area).
+
+"Logs" are log shares, up to a constant for each area and stratum. A batch has replicates on a further first axis.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -53,6 +56,7 @@ class CompositionSurvey:
             observed, share = ((values * known_sum).sum(axis=1, keepdims=True) for values in (counts, probabilities))
             return cells * probabilities * ratio(observed, share)
 
+        # Suppressed cells with a known sum share that sum. The unbounded ones are scaled as the rest of their area is.
         pooled = self.suppressed & ~self.unbounded
         filled = counts * ~self.suppressed + spread(pooled, pooled) + spread(self.unbounded, ~self.unbounded)
         return filled / self.design_effects
@@ -62,7 +66,8 @@ class CompositionSurvey:
 class Tables:
     """The proxies, margins and survey of one period. A proxy is an older table, and the first proxy is the census.
 
-    - `interactions` is (proxy, stratum, category, area). `pooled_interactions` is the first proxy's, over all strata.
+    - `interactions` (proxy, stratum, category, area) are each proxy's log counts, centred by area and by category.
+      `pooled_interactions` is the first proxy's, over all strata.
     - `proxy_counts` is the first proxy, and `proxy_shares` its shares once zeros are filled. `proxy_unknown` marks its
       suppressed cells and empty areas.
     - `allowed` is false for a structural zero.
@@ -115,7 +120,7 @@ class Tables:
         return counted / household + (0.0 if self.survey is None else self.survey.counts * ~self.survey.suppressed)
 
     def rake(self, logs: Floats, category_totals: Floats, relative: float = 1e-10) -> Fitted:
-        """Rake a batch of logs (replicate, stratum, category, area) to the area totals and these category totals."""
+        """Rake a batch of logs to the area totals and these category totals, to within the `relative` tolerance."""
         count, strata, categories, areas = logs.shape
         # An area in which every cell is ruled out must not get equal shares.
         initial = softmax(logs) * self.allowed

@@ -1,6 +1,8 @@
 """The hierarchical method for a composition over time: its fit, its estimate and its posterior draws.
 
-Cells are (period, stratum, category, area). The solver sees the periods and strata as a single axis of layers.
+Cells are (period, stratum, category, area). The solver sees the periods and strata as a single axis of layers. "Logs"
+are log shares, up to a constant for each area and stratum. An allowance is extra noise in the draws, for an error that
+the survey cannot show.
 """
 
 from collections.abc import Sequence
@@ -145,6 +147,7 @@ class _OverTime:
             of_areas = area_errors[period] if area_errors.ndim else area_errors
             of_categories = category_errors[period] if category_errors.ndim and has_totals else np.zeros(1)
             tables.append(given.as_drawn(of_areas, of_categories))
+        # The inherited errors are keyed by period: 0 for the first census, and any other for the closing one.
         closed = years.closed
         for period, errors in inherited.censuses.items():
             if period == 0:

@@ -5,6 +5,10 @@ effect's weight in each period.
 
 Each term of change in the model of one wave becomes a drift, which is a straight line from the census. The area effects
 and the national effects also gain a random walk. The survey's errors last from wave to wave.
+
+A walk's paths are the timeline's `bridges`: a random walk less its drift, which is zero at each census. A closing
+census is a second one, later in the series. A regression term has features (layer, category, feature, area), and a
+mapping (layer, category, feature, coefficient) that says which coefficients multiply each feature.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +49,7 @@ class YearTerms:
 
     @cached_property
     def offset(self) -> Floats:
-        """The logs if the survey shows no change: the censuses', shifted to any category totals that are given."""
+        """The log shares if the survey shows no change: the censuses', shifted to any given category totals."""
         years = self.years
         logs = years.start[None]
         return (logs + years.shifts(logs, years.raked(logs, None, 1e-6)[0])).reshape(-1, *logs.shape[-2:])
@@ -109,6 +113,7 @@ class YearTerms:
 
         walk = principal_paths(timeline.bridges, _NATIONAL_PATHS)
         named = {term.name: term for term in one_wave.coefficients}
+        # The intercepts drift as change, even where one wave would take them for the survey's error.
         levels = [named[name] for name in ("category", "stratum_category") if name in named]
         changes = [replace(term, survey_only=False) for term in levels]
         changes += [
@@ -127,7 +132,8 @@ class YearTerms:
             bias = replace(term, name=name, prior=SERIES[name].times(self.survey_bias), survey_only=True)
             terms.append(along(bias, always))
         if timeline.closing is not None and self.survey_bias:
-            drift = Coefficients("survey_drift", ONE, by_category, SERIES["survey_drift"].times(self.survey_bias), True)
+            prior = SERIES["survey_drift"].times(self.survey_bias)
+            drift = Coefficients("survey_drift", ONE, by_category, prior, survey_only=True)
             terms.append(along(drift, timeline.toward_closing[:, None]))
         if (surges := self._surges()).any():
             sized = (np.diag(surges)[:, surges > 0] / (timeline.periods - 1) ** 0.5)[None, :, None]
@@ -150,6 +156,8 @@ class YearTerms:
         if years.has_totals.any() or years.closed is not None or not waves.any():
             return np.zeros(categories)
         counts, expected = counts[waves] + 0.5, expected[waves] + 0.5
+        # Each wave's range for the move, at two standard errors. A surge is a distance between two waves' ranges or,
+        # with no wave at the census, a distance from the census that is too large to be bias.
         lower, upper = (np.log(counts / expected) + sign * 2 / np.sqrt(counts) for sign in (-1, 1))
         between_waves, from_census = lower.max(axis=0) - upper.min(axis=0), np.maximum(lower, -upper).max(axis=0)
         moved = np.maximum(between_waves, 0.0 if waves[0] else from_census * (from_census > _LARGEST_BIAS))
@@ -158,6 +166,7 @@ class YearTerms:
     def _on_changing_inputs(self) -> list[Coefficients]:
         """Return slopes on how the covariates and the further proxies have changed since the census."""
         timeline, tables = self.years.timeline, self.years.tables
+        # `pinned` makes a series zero at each census, which leaves its change since then.
         changes = timeline.pinned(features.standardised(self.covariates).swapaxes(0, 1)).swapaxes(0, 1)
         terms = on_covariates("covariate_change", changes.repeat(self._strata, axis=1), self.offset.shape[1])
         for number in range(1, len(tables[0].interactions)):
@@ -177,6 +186,7 @@ class YearTerms:
                     paths = _over_layers(timeline.drift, np.eye(strata) if term.paths is None else term.paths)
                     terms.append(replace(term, paths=paths))
         walk = principal_paths(timeline.bridges, max(_AREA_EFFECTS // categories, 1))
+        # `relative` is the factor by which each cell's size scales its variance.
         relative, prior = self.last.relative, self._walk_prior()
         if walk.size:
             terms.append(AreaEffects("walk", relative, prior, _over_layers(walk, together), heavy_tailed=True))

@@ -1,6 +1,8 @@
 """The inputs of a composition over time, and how logs are turned into counts that meet its censuses and totals.
 
-Cells are (period, stratum, category, area). "Logs" are log shares, up to a constant for each area and stratum.
+Cells are (period, stratum, category, area). "Logs" are log shares, up to a constant for each area and stratum. A batch
+has replicates on a further first axis. A closing census is a second census, later in the series. A period's `offset`
+rules out the structural zeros when it is added to logs, and a `gap` argument is the relative tolerance of raking.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,10 @@
 
 Clusters are resampled within each unit, which is one stratum of one area, and each replicate redoes the ratios and
 their scaling. Cells are (stratum, category, area). See "Intervals" in docs/methods/coverage.md.
+
+A ratio is the `estimated` people, by dual-system estimation, over the people that the census `counted` in the same
+clusters. The survey's `sums` are those two for each cell. An estimation area is a group of areas that share synthetic
+ratios. It is `uneven` if a test finds that its areas differ.
 """
 
 from collections.abc import Sequence

@@ -42,6 +42,7 @@ class CoverageEstimator:
         chosen = np.arange(frame.areas) if self.direct else np.flatnonzero(self.local)
         if len(chosen) == 0:
             return cells
+        # The estimation area of each chosen area, renumbered from 0.
         places = np.unique(frame.estimation_areas[chosen], return_inverse=True)[1]
         numerators, denominators = (frame.by_group(sums.take(chosen, -1)) for sums in (estimated, counted))
         denominators = denominators * (denominators > self.least)

@@ -1,6 +1,7 @@
 """The people whom the coverage survey found in each cell, and how much their clustering inflates the variance.
 
-A unit is one stratum of one area.
+A unit is one stratum of one area. The survey's arrays are (category, cluster): `counted` people were in the census,
+`surveyed` in the survey and `matched` in both.
 """
 
 from dataclasses import dataclass
@@ -50,6 +51,7 @@ def _response_weights(survey: CoverageSurvey) -> tuple[Floats, Floats]:
     strata = survey.frame.cluster_units // survey.frame.areas
     matched, counted = survey.matched.sum(axis=0), survey.counted.sum(axis=0)
     rate = ratio(np.bincount(strata, matched), np.bincount(strata, counted))[strata]
+    # The response rates are beta-binomial. Their intra-cluster correlation, by moments, sets the weight of the prior.
     binomial = counted * rate * (1 - rate)
     excess = ((matched - counted * rate) ** 2 - binomial).sum()
     correlation = float(np.clip(ratio(excess, (binomial * np.maximum(counted - 1, 0)).sum()), 1e-9, 0.3))
@@ -70,6 +72,7 @@ def _clustering(survey: CoverageSurvey) -> tuple[float | None, float]:
     """
     frame, people = survey.frame, survey.surveyed
     units, missed = frame.cluster_units, survey.surveyed - survey.matched
+    # The expected misses and their binomial variance, at each category's miss rate scaled to the unit's total.
     rates = (missed.sum(axis=1, keepdims=True) + 0.5) / (people.sum(axis=1, keepdims=True) + 1)
     expected = people * rates
     scale = ratio(np.bincount(units, missed.sum(axis=0)), np.bincount(units, expected.sum(axis=0)))
@@ -86,6 +89,7 @@ def _clustering(survey: CoverageSurvey) -> tuple[float | None, float]:
     if len(np.flatnonzero(sizes)) - len(np.unique(units[sizes > 0])) < FEW_DEGREES or noise <= 0:
         return None, 1.0
     shares = ratio(sizes, np.bincount(units, sizes)[units])
+    # The fraction of a cluster effect's variance that is left once its unit's mean is taken out.
     freedom = 1 - 2 * shares + np.bincount(units, shares**2)[units]
     # The product of two categories' residuals has the cluster's variance as its mean, with no sampling noise.
     weights = ratio(1.0, 1 + 0.1 * sizes)

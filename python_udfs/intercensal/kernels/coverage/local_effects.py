@@ -1,6 +1,9 @@
 """Tests whether the census's coverage differs between the areas of an estimation area, the group that shares ratios.
 
 There is a test for each area, and the comparison of models in Table 2 of Baffour and others (2018).
+
+An adjustment ratio is the `estimated` people, by dual-system estimation, over the people that the census `counted` in
+the same clusters. The synthetic ratio is the estimation area's. A unit is one stratum of one area.
 """
 
 from dataclasses import dataclass
@@ -55,6 +58,7 @@ def area_effects(survey: CoverageSurvey) -> LocalEffects:
     """
     frame = survey.frame
     residuals, sizes = cluster_residuals(survey).sum(axis=0), survey.counted.sum(axis=0)
+    # By unit, as (stratum, area): the people beyond the synthetic prediction, and the people counted.
     excess, counted = (frame.by_unit(values[None])[:, 0] for values in (residuals, sizes))
     rates = ratio(excess, counted)
     scatter = ratio((residuals - rates.ravel()[frame.cluster_units] * sizes) ** 2, sizes)
@@ -63,6 +67,7 @@ def area_effects(survey: CoverageSurvey) -> LocalEffects:
     others_excess, others = (
         frame.by_estimation_area(part).take(frame.estimation_areas, -1) - part for part in (excess, counted)
     )
+    # Each unit's excess rate less that of the rest of its estimation area, whose variance goes as 1 over the weight.
     weights, gaps = ratio(counted * others, counted + others), rates - ratio(others_excess, others)
     if degrees_of_freedom.sum() < FEW_DEGREES:
         # With mostly lone clusters, the scatter between all the other areas stands in, as in the test for one outlier.

@@ -38,6 +38,7 @@ class Simulation:
         frame, units, matched = survey.frame, survey.frame.cluster_units, survey.matched
         missed = truth - survey.census
         rates = np.maximum(ratio(frame.by_estimation_area(missed), frame.by_estimation_area(truth)), 0.0)
+        # The miss rates are the estimation area's, scaled to the number missed in each stratum of each area.
         pattern = rates.take(frame.estimation_areas, -1)
         level = ratio(missed.sum(axis=1, keepdims=True), (pattern * truth).sum(axis=1, keepdims=True))
         coverage = 1 - np.clip(pattern * level, 0.0, 1.0)

@@ -2,7 +2,7 @@
 
 A layer is one stratum and category of the census. Every term acts on the missed, so standard deviations are on the
 logit scale. A term's paths are indicators (layer, level) of the layers that share an effect. docs/methods/coverage.md
-has the equations.
+has the equations. An estimation area is a group of areas, and its random effects are the model's effects of place.
 """
 
 import numpy as np
@@ -36,6 +36,7 @@ def model_of(found: Found, frame: Frame, layers: Integers, areas: Integers) -> M
     stratum, category = np.divmod(layers, len(frame.category_groups))
     group, every = frame.category_groups[category], np.zeros_like(layers)
     counts = counts_of(found, layers, areas)
+    # Each term's factor gives the level of every layer. With `every`, all layers share one effect.
     national = _terms(intercept=every, stratum=stratum, category=category, stratum_category=layers)
     of_areas = _terms(area=every, area_stratum=stratum, area_category_group=group)
     of_estimation_areas = _terms(

@@ -1,4 +1,8 @@
-"""Makes published margins agree on the sub-margins that they share, which they rarely do exactly."""
+"""Makes published margins agree on the sub-margins that they share, which they rarely do exactly.
+
+A margin's `target` is (*dimensions, place), with length 1 on the dimensions that it sums over. Its `groups` gives each
+area's place, or is None if the places are the areas.
+"""
 
 from dataclasses import dataclass
 
@@ -32,6 +36,7 @@ def overlap(earlier: Margin, later: Margin, area_count: int) -> Overlap:
     """Return the shared sub-margin: the dimensions that both have, for the smallest places that both add up to."""
     first, second = (np.arange(area_count) if margin.groups is None else margin.groups for margin in (earlier, later))
     split, size = earlier.target.shape[-1], earlier.target.shape[-1] + later.target.shape[-1]
+    # Each area links its place in one margin to its place in the other. Linked places merge into a shared one.
     links = coo_array((np.ones(area_count), (first, split + second)), shape=(size, size))
     count, places = connected_components(links, directed=False)
     shape_only = np.empty((*np.minimum(earlier.target.shape[:-1], later.target.shape[:-1]), count))

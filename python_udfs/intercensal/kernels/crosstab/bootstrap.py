@@ -1,7 +1,8 @@
 """The parametric bootstrap behind a crosstab's intervals. Tables are (*dimensions, area).
 
 Each replicate perturbs the published table's odds ratios and rakes it again, which gives a table that fits the same
-margins and samples about as well. See "Intervals" in docs/methods/crosstab.md.
+margins and samples about as well. A level is a grouping of the areas for which there is a sample. A margin whose
+`groups` is None is known for single areas. See "Intervals" in docs/methods/crosstab.md.
 """
 
 from collections.abc import Sequence
@@ -84,6 +85,7 @@ class CrosstabBootstrap:
         shared = []
         for level, sample in inputs.samples.items():
             comparison = inputs.compare(level, published)
+            # The method's variance for this level: infinite if its sample is not shrunk, and 0 if it is not used.
             prior = initial.variances.get(level, 0.0)
             # What the method leaves unexplained, plus the sampling error of what it explains.
             variances = np.full_like(sample.counts, comparison.variance()[0])
@@ -97,6 +99,7 @@ class CrosstabBootstrap:
                 )
                 variances = np.maximum(variances, cell_variances)
             shared.append((np.sqrt(np.minimum(variances, LARGEST_VARIANCE)), sample.groups))
+        # All areas share the national sample's error or, with no sample, the national change since the older table.
         if initial.uses_samples and inputs.national is not None:
             shared.append((1 / np.sqrt(inputs.national + 1), np.zeros(published.shape[-1], dtype=np.int64)))
         if variation.national is not None:
@@ -127,6 +130,7 @@ class CrosstabBootstrap:
         estimates, worked = self.published.reshape(1, *truths.shape[1:]), np.array([fit.met.all() for fit in fitted])
         if self.totals_are_exact:
             return tally_errors(self.estimands, estimates, truths, worked)
+        # Each area's drawn total over its published one. The shares and the totals are scored apart.
         growth = ratio(truths.sum(axis=2, keepdims=True), estimates.sum(axis=2, keepdims=True), 1.0)
         return tally_errors(self.estimands, estimates, ratio(truths, growth), worked, growth)
 

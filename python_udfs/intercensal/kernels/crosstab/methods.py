@@ -1,7 +1,7 @@
 """The crosstab methods. Each gives initial values, which are then raked to every area's margins.
 
 Tables are (*dimensions, area). A level is a grouping of the areas, such as districts, for which there is a sample. "The
-paper" is Simpson and Tranmer (2005).
+paper" is Simpson and Tranmer (2005). The level "area" is a sample of single areas.
 """
 
 from dataclasses import dataclass, field

@@ -42,6 +42,8 @@ class OlderTable:
         # Shares and other values that are no counts are taken to be exact.
         is_counted = bool(np.all(table == np.round(table))) or table.mean() > 1
         scale = 1.0 if is_counted else 1e6 / max(table.mean(), 1e-300)
+        # The expected counts have the group's odds ratios and the area's margins. `left` is what Poisson noise alone
+        # gives a cell's Pearson term, and `freedom` is the cell's degrees of freedom.
         comparison = compare(scale * table, pooled, inputs.known)
         expected = comparison.expected
         weights = expected / (1 + _USUAL_VARIANCE * expected) ** 2

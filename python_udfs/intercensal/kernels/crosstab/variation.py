@@ -3,6 +3,9 @@
 Samples rarely show the variation within groups, so it mostly comes from a prior: that odds ratios vary most where the
 margins do. A level is a grouping of the areas for which there is a sample. See "The variance within groups" in
 docs/methods/crosstab.md.
+
+Tables are (*dimensions, area). The level "area" is a sample of single areas. A margin whose `groups` is None is known
+for single areas, and has length 1 on the dimensions that it sums over.
 """
 
 from dataclasses import dataclass
@@ -74,8 +77,10 @@ def variation(inputs: CrosstabInputs, initial: Initial, older: OlderTable | None
         # A factor below 1 applies only to large cells, since their being steady is no sign that small ones are.
         between[level] = prior * np.maximum(scale, scale ** (comparison.expected / (comparison.expected + LARGE_CELL)))
     if "area" in levels:
+        # The estimate rests on the sample if that outweighs the prior, and its typical cell is large.
         is_shown = sample_weight > 0.5 and np.median(levels["area"].counts) >= LARGE_CELL
         return Variation(np.zeros_like(margin_variances[0]), between, "sample" if is_shown else "prior")
+    # `scale` and `comparison` are now those of the finest level.
     within = np.minimum(_OF_MARGINS * margin_variances[-1] / (1 - _rising_together(inputs)), LARGEST_VARIANCE)
     if scale > 1:
         # If groups differ more than their margins suggest, their areas probably do too. The reverse is not assumed.

@@ -1,6 +1,10 @@
 """The design matrix X of the hierarchical model's regression terms, stored in factors so that X is never formed.
 
 Cells are (layer, category, area). P is the precision of the working response once the area effects are integrated out.
+
+A term's part of X is its features (layer, category, feature, area) times its mapping (layer, category, feature,
+coefficient), summed over the features. A layer is a stratum, a period, or both. A path gives an area effect's weight in
+each layer, and the effects along paths cover the first `kept` categories.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Puts the features and sizes of areas on standard scales, so that the same priors suit any study."""
+"""Puts the features and sizes of areas on standard scales, so that the same priors suit any study.
+
+A feature is a predictor in a regression term. A layer is a stratum, a period, or both.
+"""
 
 import numpy as np
 

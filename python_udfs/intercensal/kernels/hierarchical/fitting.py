@@ -9,7 +9,9 @@ The working model is the normal mixed model that linearising the likelihood give
    generalized linear mixed models").
 
 Arrays are (layer, category, area). Effects of place are the random effects of groups of areas and of the spatial field.
-See "Fitting" in docs/methods/hierarchical.md.
+Area effects are those of single areas. They get heavy tails from scales, which multiply each effect's variance. The
+dispersion multiplies the sampling variance, and the last entry of θ is the log of its root. A prior whose `log_sd` is 0
+fixes its value. See "Fitting" in docs/methods/hierarchical.md.
 """
 
 from dataclasses import dataclass, replace
@@ -97,10 +99,12 @@ def refit_for_intervals(posterior: Posterior) -> Posterior:
     model = posterior.model
     is_dispersed = posterior.dispersion[0] >= _SLIGHT_DISPERSION and model.dispersion.log_sd > 0
     change_terms = [term.name for term in model.area_effects if not term.survey_only]
+    # The term `survey_gap` is the survey's error in areas, which grows with its error in the national shares.
     gap_variances = posterior.area_variances("survey_gap").mean(axis=(0, 2))
     change_variances = posterior.area_variances(*change_terms).mean(axis=(0, 2))
     if not is_dispersed and not (gap_variances > _SLIGHT_GAP * change_variances).any():
         return posterior
+    # The standard deviations of the survey's other errors are fixed at their prior medians.
     widening = 2 if is_dispersed else 1
     terms = [
         replace(term, prior=replace(term.prior, log_sd=0.0 if term.survey_only else widening * term.prior.log_sd))
@@ -158,6 +162,7 @@ class _Search:
             # Cells with next to no information may move further.
             longest = np.abs(move * np.minimum(expected, 1.0) ** 0.1).max()
             predicted = predicted + safe_step(longest) * factor * move
+            # θ waits until the linear predictor is near enough for the linearisation to hold.
             if longest > 1:
                 continue
             gradient, information = self._derivatives(solution, expected / self.dispersion)
@@ -227,6 +232,7 @@ class _Search:
         """
         working, x, prior = solution.working, self.design.x, self.design.prior
         gradient, information = np.zeros(len(self.log_sds)), np.zeros_like(prior.covariance)
+        # The trace of a block of `hat` is the effective number of that block's coefficients.
         hat, score = working.covariance @ working.information, x.score(solution.residuals)
         # The degrees of freedom that each coefficient gives up to the effects of place.
         lost_to_places = np.zeros(x.size)
@@ -248,6 +254,7 @@ class _Search:
         estimated = []
         for number, precisions in enumerate(working.precision.diagonals()):
             term, span, variances = working.terms[number], prior.spans[number], working.variances[number]
+            # A sparse cell's squared residual is noisier than a normal one, so `efficiency` weights it down.
             efficiency = self.likelihood.efficiency(term.from_cells(expected))
             leverage = _leverage(term, precisions, efficiency * variances, degrees_of_freedom, simulated)
             by_effect = self._adapt_tails(solution, number, precisions * (1 - leverage), LARGE_COUNT)

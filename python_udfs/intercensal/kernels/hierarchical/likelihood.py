@@ -1,6 +1,7 @@
 """The likelihoods of the hierarchical model: what its solver needs from one, and the multinomial and normal cases.
 
-Arrays are (..., layer, category, area), where a layer is a stratum, a period, or both.
+Arrays are (..., layer, category, area), where a layer is a stratum, a period, or both. `linear` is the linear
+predictor.
 """
 
 from dataclasses import dataclass, replace
@@ -41,7 +42,10 @@ class Likelihood(Protocol):
         """
 
     def normality(self, information: Floats, halfway: float) -> Floats:
-        """Return how nearly normal a working response with this information is, from 0 to 1."""
+        """Return how nearly normal a working response with this information is, from 0 to 1.
+
+        It is one half at the information `halfway`, unless the response is exactly normal.
+        """
 
     def efficiency(self, information: Floats) -> Floats:
         """Return 2 over the variance of a squared standardised residual, which is 1 for a normal response."""

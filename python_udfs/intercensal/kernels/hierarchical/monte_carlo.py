@@ -45,11 +45,13 @@ def simulate(working: WorkingModel, effects: Floats, last: Simulated | None) -> 
 
     `effects` are those fitted to the real survey. The fits start from the `last` round's, if there was one.
     """
+    # The fraction of each effect's variance that is true change, and not the survey's error. Only that is estimated.
     z, rng, change_fractions = working.z, np.random.default_rng(0), working.parts_of_change()
     count = int(np.clip(_CELLS // working.response.size, _FEWEST, _MOST))
     noise = np.add(*working.draw_areas(rng, count, working.variances))
     drawn = working.place_cells(rng.standard_normal((count, *z.shape)))
     by_term = working.place_cells(z.alone(change_fractions * effects))
+    # The batch holds the `count` simulated surveys, and then each term's fitted change, which gives the information.
     responses = np.concatenate([noise + drawn + working.draw_regression(rng, count), by_term])
     predicted = working.place_effects(responses, last.effects if last else np.zeros(1), ROUND_REDUCTION)
     fitted = working.place_cells(predicted)

@@ -31,6 +31,7 @@ def fit_screened(model: Model, periods: int, *, screens: bool) -> Posterior:
     is_outlying = furthest > ALL["outlying"].median
     if not is_outlying.any():
         return posterior
+    # All the flags here are (period, area). An outlier is lone if it is its area's only outlying wave.
     is_lone = is_outlying & (is_outlying.sum(axis=0) == 1)
     third_furthest = np.sort(np.append(furthest.max(axis=0), [0.0, 0.0]))[-3]
     is_left_out = is_lone & (furthest > max(ALL["wrong_row"].median, 2 * third_furthest))
@@ -39,6 +40,7 @@ def fit_screened(model: Model, periods: int, *, screens: bool) -> Posterior:
         posterior = fit_model(replace(model, likelihood=replace(sample, weights=sample.weights * ~left_out)))
     counts_over_fit = np.divide(*(cells + 0.5 for cells in sample.observed_and_expected(posterior.linear)))
     as_sampled = np.log(counts_over_fit)
+    # The opposite view, as a move in the log shares: to the sample's own if it was left out, or else to the prediction.
     doubt = np.where(left_out, as_sampled, posterior.shared - posterior.linear) * lone
     found = Outliers(shares(counts), shares(expected), distances * is_outlying[:, None], is_left_out, doubt)
     return replace(posterior, outliers=found)

@@ -3,6 +3,9 @@
 Effects of place are the random effects of groups of areas and of the knots of the spatial field. There may be a hundred
 thousand, so their equations are solved by conjugate gradients and never factored. Effects are (..., path, category,
 effect), in units of their standard deviations unless a docstring says otherwise.
+
+Cells are (layer, category, area), where a layer is a stratum, a period, or both. A path gives an effect's weight in
+each layer. Effects may cover only the first categories.
 """
 
 from __future__ import annotations

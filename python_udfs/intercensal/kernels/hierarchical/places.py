@@ -1,6 +1,7 @@
 """Where areas are: the random effects that they share with areas nearby, and the means of their neighbours.
 
-Everything follows from distances alone, so turning or moving the map changes nothing.
+Everything follows from distances alone, so turning or moving the map changes nothing. The spatial field has a random
+effect at each of some points, its knots, and an area takes a weighted sum of those at its nearest knots.
 """
 
 from __future__ import annotations

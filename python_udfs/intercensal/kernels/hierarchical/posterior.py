@@ -3,6 +3,9 @@
 Cells are (layer, category, area), where a layer is a stratum, a period, or both. θ is the vector of the terms' log
 standard deviations. Effects of place are those of groups of areas and of the spatial field. Each term is either true
 change since the census or the survey's error, and the estimate keeps only the change.
+
+"Logs" are the true table's linear predictor. The working model is the normal mixed model that linearises the
+likelihood, with the design `_x` for its regression terms, and a precision with the area effects integrated out.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -78,6 +81,7 @@ class Posterior:
             mean = covariance @ score
             return np.vstack([mean, covariance + np.outer(mean, mean)])
 
+        # The first row is the mean, and the others are the second moments.
         averaged = self._averaged(moments, self.working.design.prior.coefficients)
         root = symmetric_root(averaged[1:] - np.outer(averaged[0], averaged[0]))
         return averaged[0], root @ root
@@ -129,6 +133,7 @@ class Posterior:
     def deviations(self) -> list[tuple[Term, Floats, Floats]]:
         """Return each term with estimated standard deviations, with those and their logs' standard errors."""
         prior, model, errors = self.working.design.prior, self.model, np.sqrt(np.abs(np.diag(self.log_sd_covariance)))
+        # θ has one entry for each regression term and term of place, and then a span for each term of area effects.
         spans = [*(slice(k, k + 1) for k in range(prior.places.stop)), *prior.spans]
         terms: list[Term] = [*model.coefficients, *(model.places.terms if model.places else []), *model.area_effects]
         return [
@@ -172,11 +177,13 @@ class Posterior:
     def shrinkage_weights(self) -> Floats:
         """Return how far each cell's estimate follows the area's own sample, from 0 to 1."""
         working, weights = self.working, np.zeros_like(self.linear)
+        # The shares, or zeros for a likelihood whose cells are not shares of an area's total.
         probabilities = softmax(self.linear) * self.model.likelihood.has_area_levels
         for category, unit in enumerate(np.eye(weights.shape[1])):
             # The response to one category being higher by 1 in all of an area's layers, against the others.
             residuals = working.precision.times(np.broadcast_to(unit[:, None], weights.shape))
             moved = working.area_cells(working.variances, residuals, change_only=True)
+            # The share-weighted mean move of the other categories.
             rest = ratio(
                 (probabilities * moved).sum(axis=1) - (probabilities * moved)[:, category],
                 1 - probabilities[:, category],
@@ -195,6 +202,7 @@ class Posterior:
         log_sds = working.log_sds + rng.standard_normal((count, len(log_sd_root))) @ log_sd_root
         of_places = place_change = np.zeros(1)
         if self.model.places:
+            # Each effect of place is split at random into change and the survey's error, as its variance is.
             effects, fraction = self._draw_places(rng, log_sds), working.parts_of_change(log_sds)
             effect_change = fraction * effects + np.sqrt(fraction * (1 - fraction)) * rng.standard_normal(effects.shape)
             of_places, place_change = working.place_cells(np.stack([effects, effect_change]), log_sds)

@@ -4,7 +4,8 @@ Let Σ be the covariance of an area's response, from its area effects and sampli
 only shares are observed, a free level for each layer is profiled out of it too.
 
 Cells are (layer, category, area). Effects of single cells leave P diagonal plus rank one in each layer. Effects that
-run through the layers along a path are integrated out in a second step, by Woodbury's identity.
+run through the layers along a path are integrated out in a second step, by Woodbury's identity. A layer is a stratum,
+a period, or both, and a path gives an effect's weight in each layer.
 """
 
 from collections.abc import Sequence

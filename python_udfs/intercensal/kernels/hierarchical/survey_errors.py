@@ -38,21 +38,30 @@ class NationalGaps:
         if expected.sum() < 1:
             return None
         squares, noise = np.log((counts + 0.5) / (expected + 0.5)) ** 2, 1 / (expected + 0.5)
+        # A gap's prior variance is the usual one, plus whatever of its square chance cannot explain.
         prior = ALL["usual_gap"].median ** 2 + np.maximum(squares - _CHANCE * noise, 0.0)
         shrinkage = prior / (prior + noise)
         return cls(np.sqrt(shrinkage**2 * squares + shrinkage * noise), expected / expected.sum())
 
     def in_patterns(self, terms: Iterable[Coefficients]) -> list[Coefficients]:
-        """Return, for each regression term, a copy that is the survey's error and is scaled by the gaps."""
+        """Return, for each regression term, a copy that is the survey's error and is scaled by the gaps.
+
+        A term with the same coefficients for all categories takes the overall gap, and any other takes each category's.
+        """
         errors = []
         for term in terms:
             gaps = self.overall if term.mapping.shape[1] == 1 else self._capped[:, None, None]
             prior = Prior(term.prior.median * ALL["gap_in_patterns"].median)
-            errors.append(Coefficients(f"survey_gap {term.name}", term.features, term.mapping * gaps, prior, True))
+            errors.append(
+                Coefficients(f"survey_gap {term.name}", term.features, term.mapping * gaps, prior, survey_only=True)
+            )
         return errors
 
     def in_areas(self, paths: Floats | None = None) -> AreaEffects:
-        """Return area effects that are the survey's error, with standard deviations in proportion to the gaps."""
+        """Return area effects that are the survey's error, with standard deviations in proportion to the gaps.
+
+        `paths` (layer, path) has each effect's weight in each layer. With None, each cell has an effect of its own.
+        """
         return AreaEffects("survey_gap", self._capped[None, :, None] ** 2, ALL["gap_in_areas"], paths, survey_only=True)
 
     def on_logit(self) -> "NationalGaps":

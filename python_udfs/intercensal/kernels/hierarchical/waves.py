@@ -38,6 +38,7 @@ def allowing_for_overlap(model: Model, periods: int) -> tuple[Model, float | Non
     assert isinstance(sample, MultinomialSample)
     counts, expected = _against_constant_areas(sample, model.offset, periods)
     waves = int((counts.sum(axis=(1, 2, 3)) > 1e-3).sum())
+    # A prior whose `log_sd` is 0 fixes the dispersion.
     if waves < _FEWEST_WAVES or not model.dispersion.log_sd:
         return model, None
     variogram = _fit_variogram(counts, expected)
@@ -56,6 +57,7 @@ def allowing_for_overlap(model: Model, periods: int) -> tuple[Model, float | Non
 def _against_constant_areas(sample: MultinomialSample, offset: Floats, periods: int) -> tuple[Floats, Floats]:
     """Return the counts (period, stratum, category, area), and those that effects of area and period predict."""
     linear = offset.reshape(periods, -1, *offset.shape[1:])
+    # Match the totals over periods and over areas in turn, as raking does.
     for axis in (0, -1) * 4:
         counts, expected = (
             cells.reshape(linear.shape) for cells in sample.observed_and_expected(linear.reshape(offset.shape))

@@ -7,6 +7,10 @@ which are those of groups of areas and of the spatial field. θ holds every term
 
 The area effects and the sampling error are integrated out, which gives z the precision P. Then b is solved for
 directly, and u by conjugate gradients. See "The working model" in docs/methods/hierarchical.md.
+
+A layer is a stratum, a period, or both. Each term is either true change since the census or, if it is `survey_only`,
+the survey's error. A term of area effects with no `paths` has an effect for each cell, and one with paths has effects
+that run through the layers.
 """
 
 from collections.abc import Callable

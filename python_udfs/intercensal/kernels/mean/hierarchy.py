@@ -41,6 +41,7 @@ class MeanHierarchy:
         )
         if not error_sd:
             return cls(scale, plain, plain, survey_bias)
+        # The survey's error in an area lasts through the periods, as the first area effect does.
         survey_error = AreaEffects(
             "survey", np.ones((1, 1, 1)), Prior(error_sd), model.area_effects[0].paths, survey_only=True
         )

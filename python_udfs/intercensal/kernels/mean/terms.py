@@ -1,6 +1,7 @@
 """The terms of the hierarchical model of a mean. docs/methods/mean.md has the equations.
 
-Every prior is in units of the spread between areas, so none depends on the unit of the mean.
+Every prior is in units of the spread between areas, so none depends on the unit of the mean. Cells are (period, 1,
+area). Paths (period, path) give each effect's weight in each period. Gamma is the slope on the census, less 1.
 """
 
 from dataclasses import dataclass
@@ -76,6 +77,7 @@ def model_of(means: Means, scale: Scale, places: Places, *, estimates_dispersion
     change_scale = scale.spread * (1.0 if means.census is None else MEAN["since_census"].median)
 
     def along(name: str, feature: Floats, paths: Floats, prior: Prior) -> Coefficients:
+        """Return a slope on the feature for each path."""
         return Coefficients(name, feature, paths[:, None, None], prior)
 
     terms = [along("level", _ONE, always, MEAN["level"].times(scale.spread))]
@@ -85,6 +87,7 @@ def model_of(means: Means, scale: Scale, places: Places, *, estimates_dispersion
         # A census that varies far more or less than the survey may need a slope that is far from 1.
         gamma = MEAN["gamma"].times(max(1.0, abs(scale.spread / start.std() - 1) / MEAN["gamma"].median / 2))
         terms.append(along("gamma", (start - start.mean())[None, None, None], always, gamma))
+    # Standard scores are clipped, and `excess` is what the clipping takes off.
     # A mean follows a covariate's line beyond the clip too, where the slope may change by about half.
     excess = beyond(means.covariates)
     lines = standardised(means.covariates) + excess

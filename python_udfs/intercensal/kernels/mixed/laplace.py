@@ -61,6 +61,7 @@ class MixedFit:
         inside = (self.parameters > lowest) & (self.parameters < highest)
         information = self.parameter_information[np.ix_(inside, inside)]
         variances = np.diag(invert_information(information))
+        # A variance inflation factor outside these limits means that the information is singular, or nearly so.
         inflation = variances * np.diag(information)
         errors = np.full(len(inside), np.nan)
         errors[inside] = np.where((inflation > 0.5) & (inflation < 1e8), np.sqrt(np.abs(variances)), np.nan)
@@ -169,9 +170,11 @@ def _evaluate(
     # At the mode the residuals are S^-1 u, so S is never inverted.
     residuals = residuals - curvature.times(move)
     value = likelihood.value(linear) - float((residuals * (linear - fixed)).sum()) / 2 - blocks.log_determinant / 2
+    # The gradient of the log determinant's term by the fixed predictor, allowing for how the mode moves with it.
     skew = likelihood.skew(curvature, *blocks.moments(curvature.probabilities))
     skew -= curvature.times(blocks.solve(skew))
 
+    # The gradient by S, for the effects within a stratum and then for those that the strata share.
     left, right = residuals, residuals / 2 + skew
     by_layer = [(left @ right.swapaxes(1, 2)).sum(axis=0), left.sum(axis=0) @ right.sum(axis=0).T]
     traces = blocks.traces()

@@ -120,6 +120,7 @@ def _cycle(seed: Floats, targets: list[Floats], slack: list[Floats], axis: int) 
             for k in range(1, len(targets) - (cycle > 0)):
                 if 3 * done.sum() >= len(active) or cycle == _MOST_CYCLES:
                     done &= _within(_sum_without(seed, factors, k) * factors[k], targets[k], slack[k], axis)
+            # A huge factor means that a margin cell has a target but no people to scale, so it is not met.
             if cycle > 0 and done.any():
                 done &= per_table(np.all, (factors[-1] < 1 / _TINY**0.5), axis).ravel()
             if 3 * done.sum() >= len(active) or cycle == _MOST_CYCLES:

@@ -4,6 +4,10 @@ A move is a change to the cells that leaves everything published as it is. A fig
 its protection level. A hypercube takes one or two labels on each axis of the table. Its corners rise and fall
 alternately by the same amount, so it changes no sum over an axis on which it has two labels. If it spans two areas, the
 second is the figure's partner.
+
+Cells are (area, *dimensions). A cell's room is how far it can fall, and is NaN where there is no cell. `costs` is by
+sum, and the first sums are the cells themselves. `wanted.levels` are protection levels, and any other level is a
+grouping of the areas.
 """
 
 from dataclasses import dataclass
@@ -91,6 +95,7 @@ def _cheapest(table: SuppressionTable, costs: Floats, wanted: Sensitive, partner
     shapes = sum((labels[axis] != corner[axis][:, None]) << axis for axis in range(len(shape)))
     candidates = []
     for others in [areas[:, None], *partners]:
+        # A cube may stay within the figure's area, at no partner's cost. Among real partners, that area is ruled out.
         is_alone = others == areas[:, None]
         partner_costs = np.where(is_alone[..., None], 0.0, _face_costs(table, costs, wanted, others)[1])
         if others.shape[1] > 1:
@@ -108,6 +113,7 @@ def _cheapest(table: SuppressionTable, costs: Floats, wanted: Sensitive, partner
     changes.data[np.abs(changes.data) < NO_CHANGE] = 0.0
     changes.eliminate_zeros()
     candidate_of_entry = np.repeat(np.arange(len(figure)), np.diff(changes.indptr))
+    # A candidate counts only if it raises the figure's own sum by the full amount.
     is_rise = (changes.indices == wanted.sums[figure][candidate_of_entry]) & (changes.data > 1 - NO_CHANGE)
     total = np.bincount(candidate_of_entry, costs[changes.indices], len(figure)).astype(float)
     total[np.bincount(candidate_of_entry, is_rise, len(figure)) == 0] = np.inf

@@ -1,6 +1,7 @@
 """Finds the cheapest move that protects one figure, by linear programming.
 
-A move is a change to a table's cells. Every sum that it changes must be withheld, which has a cost.
+A move is a change to a table's cells. Every sum that it changes must be withheld, which has a cost. `costs` is by sum,
+and the first sums are the cells themselves. A cell's room is how far it can fall, and is NaN where there is no cell.
 """
 
 import numpy as np
@@ -34,6 +35,7 @@ def cheapest_move(
     # A sum that may change at a cost has a slack for its rise, and one for its fall.
     is_priced = np.isfinite(costs[rows[binding]])
     slacks, prices = eye_array(len(binding), format="csc")[:, is_priced], costs[rows[binding]][is_priced]
+    # The unknowns are each cell's change, in units of the protection `level`, and then the slacks.
     lowest = np.concatenate([-table.room.flat[cells] / level, np.zeros(2 * len(prices))])
     solved = scipy.optimize.linprog(
         np.concatenate([np.zeros(len(cells)), prices, prices]),

@@ -3,6 +3,10 @@
 A withheld figure is protected if some move, a change to the cells that leaves everything published as it is, raises it
 by its protection level. Both the search and the audit first try hypercubes, which are the simplest moves. The linear
 program for the best move is solved only for the figures that no hypercube protects.
+
+A figure is a number in a release, and reveals a sum of cells. A sum can change only if all its figures are withheld,
+and a fixed sum is one that must not change. A cell's room is how far it can fall. A partner is a second area, whose
+cells offset the move.
 """
 
 from collections.abc import Iterator, Sequence
@@ -75,6 +79,7 @@ def _cover(
         if not len(waiting):
             break
         found = cheapest_hypercubes(table, present_costs(), wanted[waiting], _PARTNERS)
+        # Every free move is taken, and a few of the costly ones. Their limit per group doubles every second round.
         is_taken = found.costs < _FREE
         costly = np.flatnonzero(~is_taken & np.isfinite(found.costs))
         areas = wanted.cells[waiting[costly]] // table.cells_per_area

@@ -31,6 +31,7 @@ def extra_binomial_variance(series: Series, fit: mixed.MixedFit) -> float:
     """
     residuals, curvature = Binomial(series.counts[None], series.sizes[None]).derivatives(fit.linear)
     covariance = Blocks(curvature, square_roots(fit.covariance.matrices(fit.parameters))).covariance()
+    # The trace of the hat matrix of the random effects, plus the number of coefficients.
     effective_parameters = (curvature.diagonal * np.einsum("siia->sia", covariance)).sum() + fit.coefficients.size
     return float(
         ratio(ratio(residuals**2, curvature.diagonal).sum(), (series.sizes > 0).sum() - effective_parameters, np.nan)

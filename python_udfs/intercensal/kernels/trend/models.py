@@ -1,7 +1,8 @@
 """The multilevel logistic models of a trend. They differ only in their fixed effects and their covariance over time.
 
 Arrays are (period, area). "Yar" is Yar, Higgins, Clarke and Heady (undated), and "Heady" is Heady, Ruddock and
-Goldstein (1997). docs/methods/trend.md has the equations.
+Goldstein (1997). docs/methods/trend.md has the equations. Gamma is the slope on the census logit. A row is a period's
+number, counted from the census. A mixed fit's arrays have a further first axis, for its single stratum.
 """
 
 from dataclasses import dataclass, replace
@@ -198,6 +199,7 @@ def _design(series: Series, is_linear: bool, gamma_by_period: bool) -> tuple[Des
     The national level is a straight line if `is_linear`, and otherwise has an intercept for each surveyed period.
     """
     carried, rows = series.carried(), np.flatnonzero(series.surveyed).tolist()
+    # A coefficient's weight in each period. Unless the level is a line, it is below 1 before the first survey.
     all_periods = np.ones(len(carried)) if is_linear else series.on_survey_terms()
     features = [np.ones_like(series.sizes)]
     # Each coefficient's name, the number of its feature, and that feature's weight in each period.
@@ -233,6 +235,7 @@ def _covariances(series: Series, process: Process) -> tuple[list[mixed.Covarianc
         lags = np.abs(times[:, None] - times)
         names: list[ParameterName] = [("area_variance", None), ("ar1_variance", None), ("rho", None)]
         return [mixed.Autoregressive(lags, start) for start in (0.3, 0.9)], names
+    # Each variance's name, and the covariance (period, period) that one unit of it gives an area's effects.
     patterns: dict[ParameterName, Floats] = {}
     if process != "random_walk" or series.census is None:
         patterns["area_variance", None] = np.ones((len(times), len(times)))

@@ -1,6 +1,8 @@
 """The posterior draws behind a trend's intervals, and how they become counts. Arrays are (period, area).
 
-See "Intervals of a trend" in docs/methods/series.md.
+A series has `anchors` if it must meet its censuses. They are the censuses' shares, keyed by period. A benchmark is a
+known national share. An allowance is extra noise in the draws, for an error that the survey cannot show. See
+"Intervals of a trend" in docs/methods/series.md.
 """
 
 from collections.abc import Mapping, Sequence
@@ -41,12 +43,14 @@ def bias_of_level(series: Series, survey_bias: float, posterior: Posterior) -> F
         return np.zeros_like(series.times)
     probabilities, prior, dispersion = expit(series.census), 2 * survey_bias**2, posterior.dispersion[0]
     first = int(series.surveyed.argmax())
+    # The variance of a further bias, which grows with the first wave's distance from the census.
     further = np.square(further_bias(survey_bias, np.log(np.divide(*shares_in(series, posterior, first))))).sum()
     if series.anchors:
         # The model has the lasting bias. This is how far the bias wanders from that, away from the censuses.
         steps = np.square(series.timeline.steps).sum(axis=1)
         return np.sqrt((1 - bias_kept(steps)) * prior + further * steps / series.timeline.horizon)
     prior += further
+    # The posterior of the bias at the census, given any wave in that period.
     information = (series.sizes[0] * probabilities * (1 - probabilities)).sum() / dispersion
     variance = prior / (1 + prior * information)
     mean = variance * (series.counts[0] - series.sizes[0] * probabilities).sum() / dispersion
@@ -60,6 +64,7 @@ def trend_draws(
     """Return the job that makes a trend's posterior draws, with an allowance for the survey's national bias."""
     series = kind.series
     bias = Allowance(bias_of_level(series, survey_bias, kind.posterior)[:, None], shape=(1, 1))
+    # The number of cells only sets the size of a batch of replicates.
     cells = series.sizes.size * min(len(series.sizes), 12)
     shifts = kind.inherited.shifts(series)
     return PosteriorDraws(
@@ -87,6 +92,7 @@ class InheritedSeries:
         """
         toward_closing, shifts = series.timeline.toward_closing[:, None], []
         for row, errors in self.censuses.items():
+            # Row 0 is the first census, and any other is the closing one.
             logits = series.closing if row else series.census
             if logits is not None and row in (0, *series.anchors):
                 shares = expit(logits)

@@ -4,7 +4,11 @@ A trend is fitted as a composition of two categories, yes and no, with the perio
 first category, so standard deviations are on the logit scale. Those of steps and drifts are per period.
 
 A path gives an effect's weight in each period. A series is anchored if it must meet its censuses, which puts it on the
-census's definition.
+census's definition. A closing census is a second one, later in the series.
+
+A regression term has features (period, category, feature, area), and a mapping (period, category, feature,
+coefficient) that says which coefficients multiply each feature. Each term is true change, or the survey's error
+(`survey_only`). Gamma is the slope on the census logit. hierarchical/priors.csv describes each term by name.
 """
 
 from collections.abc import Mapping
@@ -40,7 +44,9 @@ _FIRST = np.array([1.0, 0.0])[:, None]
 class TrendFeatures:
     """The features that SQL derives for each area, named as the columns of its dbt models.
 
-    `group_contrasts` is keyed by the level of nesting.
+    - `centred_logit` is the logit of the census share, less its mean over areas.
+    - `size` is the standardised log of the first population, and `growth` a robust score of its growth since.
+    - `group_contrasts` is how the rest of an area's group differs from the area, keyed by the level of nesting.
     """
 
     centred_logit: Floats
@@ -60,6 +66,7 @@ def model_of(
     sample, area_effects = MultinomialSample(counts, np.ones_like(counts)), _area_effects(series)
     terms = _national(series, structure, survey_bias) + _predictors(series, structure, places)
     if gaps := _national_gaps(series, sample, start):
+        # A survey that misses the national share probably also errs in these two slopes, and in single areas.
         always = np.ones((len(start), 1))
         features = {"gamma": structure.centred_logit, "size_step": structure.size}
         terms += gaps.in_patterns(
@@ -113,7 +120,10 @@ def _on_logits(paths: Floats) -> Floats:
 
 
 def _term(name: str, feature: Floats, paths: Floats, prior: Prior | None = None) -> Coefficients:
-    """Return a slope on the feature for each path. The term is the survey's error if its prior credits no change."""
+    """Return a slope on the feature for each path. By default, the name selects the prior.
+
+    A prior's `part` names the source of change. If it is empty, the term is the survey's error.
+    """
     prior = prior or TREND[name]
     return Coefficients(name, feature, _on_logits(paths), prior, survey_only=not prior.part)
 
@@ -136,6 +146,7 @@ def _step_priors(series: Series) -> list[Prior]:
     if series.closing is None:
         return priors
     moves = series.closing - _start(series)
+    # 1 for the areas that both censuses have a share for, and 0 for the others.
     counted = np.isfinite(sum(series.anchors.values())) * 1.0
     national = ratio(counted @ moves, counted.sum())
     local = ratio(counted @ ((moves - national) ** 2 / _relative(series)), counted.sum() - 1)
@@ -202,6 +213,7 @@ def _area_effects(series: Series) -> list[AreaEffects]:
     """Return the random effects of single areas, leaving out any that would be zero throughout."""
     timeline, steps, lasting, anchored = series.timeline, series.timeline.steps, _lasting(series), bool(series.anchors)
     relative, step = _relative(series)[None, None], _step_priors(series)[1]
+    # The term `short_step` takes the variance that a shortened walk leaves out.
     walk = principal_paths(steps, _AREA_PATHS) if timeline.periods > _AREA_PATHS + 1 else steps
     # The weight of each period's passing effect. A single period has none, since the lasting effect covers it.
     transient: Floats | Flags
@@ -218,6 +230,7 @@ def _area_effects(series: Series) -> list[AreaEffects]:
         AreaEffects("period", relative * _FIRST * transient[:, None, None], TREND["period"]),
         AreaEffects("short_step", relative * _FIRST * left_over(steps, walk)[:, None, None], step),
     ]
+    # An area that the census lacks starts from an uncertain logit, whose error fades toward any closing census.
     uncounted = series.uncounted
     if uncounted is not None and uncounted.any():
         prior = TREND["uncounted"]
