@@ -1,4 +1,7 @@
-"""Brings a warehouse up to date with some studies, for the command line and for `intercensal.build`."""
+"""Brings a warehouse up to date with some studies, for the command line and for `intercensal.build`.
+
+A study's standing release is its latest that is approved or awaits approval.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -22,10 +22,10 @@ _PROBLEMS = """
 def check(options: Namespace, scratch: Path) -> int:
     """Read and check the inputs in a warehouse in memory, and print what was found. Return 1 if there are errors."""
     study_files = read_study_files(options.studies)
-    with warehouses.for_building(None, scratch, 0) as warehouse:
+    with warehouses.for_building(path=None, scratch=scratch, wait=0) as warehouse:
         command = ["run", "--select", "+int_results__problems", "stg_input_summaries"]
         variables = study_vars(study_files) | {"intercensal_check_only": True}
-        run_dbt(command, variables, scratch, None, verbose=options.verbose)
+        run_dbt(command, variables, scratch, warehouse=None, verbose=options.verbose)
         findings = warehouse.rows(_PROBLEMS)
         inputs = inputs_read(warehouse)
     unread = [
@@ -56,6 +56,7 @@ def _with_place(problem: dict[str, Any], study_files: StudyFiles) -> dict[str, A
     study = problem["study"]
     # After the study's name, such a message starts with the setting, as in proxies[census] or disclosure.round_to.
     setting = problem["message"].removeprefix(f"{study}: ").replace("[", " ").replace(".", " ").split()[0]
+    # The key with None has the line of the study's own name.
     line = study_files.lines.get((study, setting)) or study_files.lines.get((study, None))
     return problem | {"file": str(study_files.files[study]), "line": line}
 

@@ -70,7 +70,10 @@ def _command_for_unsettled(warehouse: Warehouse) -> list[str]:
 def run_dbt(
     command: Sequence[str], variables: dict[str, Any], scratch: Path, warehouse: Path | None, *, verbose: bool
 ) -> None:
-    """Run one dbt command in this process. Raises CommandError if a model fails for any reason but a refused study."""
+    """Run one dbt command in this process. Raises CommandError if a model fails for any reason but a refused study.
+
+    `warehouse` is the file's path for messages, or None for a warehouse in memory.
+    """
     announce("going on to the studies that waited" if variables.get(PREVIOUS_RUN) == _INTAKE else "starting dbt")
     with _without_dbt_variables():
         # Starting dbt makes millions of objects that all stay, so looking among them for garbage is time lost.
@@ -142,7 +145,7 @@ def _manifest(variables: dict[str, Any], scratch: Path, warehouse: Path | None) 
     if (cached := cache.recall(key)) is not None:
         with suppress(Exception):
             return dbt_internals.manifest_from_bytes(cached)
-    manifest = _invoke(["parse"], variables, scratch, warehouse, None, verbose=False)
+    manifest = _invoke(["parse"], variables, scratch, warehouse, manifest=None, verbose=False)
     cache.keep(key, dbt_internals.manifest_to_bytes(manifest))
     return manifest
 

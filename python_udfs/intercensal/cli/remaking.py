@@ -69,6 +69,7 @@ def _largest_gap(remade: Warehouse, figures: Path) -> float:
 
     A difference is relative to the figure, or to 1 if that is more. It is 1 for a figure that only one side has.
     """
+    # A cell has a row from each side, so the range of a figure is its difference.
     gaps = (f"if(count({name}) = 1, 1, (max({name}) - min({name})) / greatest(max({name}), 1))" for name in _FIGURES)
     return remade.rows(f"""
         select coalesce(max(gap), 0) as gap from (

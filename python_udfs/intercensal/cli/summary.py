@@ -1,5 +1,7 @@
 """Summarises what a build did, as text for a person and as JSON for a scheduler.
 
+Readers are those who use the published figures, and a draw is one bootstrap replicate of them.
+
 A study's standing release is its latest that is approved or awaits approval. Its current release is the one that
 readers get, so the two differ while a draft or an embargo is pending.
 """

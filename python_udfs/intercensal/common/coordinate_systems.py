@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 # EPSG:27700, urn:ogc:def:crs:ESRI::102100 or http://www.opengis.net/def/crs/EPSG/0/27700
 _CODE = re.compile(r"\b(EPSG|ESRI|IGNF|OGC)[:/]+(?:[\d.]+[:/])?(\w+)(?:/\w*/?)?$", re.IGNORECASE)
+# The start of well-known text, such as PROJCS[.
 _WELL_KNOWN = re.compile(r"\s*[A-Z_]+\s*[\[(]", re.IGNORECASE)
 UNKNOWN_PLANE = 'LOCAL_CS["Unknown",UNIT["unknown",1]]'
 

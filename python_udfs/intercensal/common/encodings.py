@@ -28,6 +28,7 @@ def detect_encoding(file: BinaryIO, declared: str | None = None) -> str:
     sample = _sample(file)
     # The library's limit on untidy text and its ranking are made for prose. With them, it refuses some short tables in
     # Windows-1252, and takes some in UTF-8 for Windows-1252.
+    # So the limit is lifted, and the encodings that can decode the sample are ranked here.
     matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
     if marked := [match.encoding for match in matches if match.bom]:
         return "utf-8-sig" if marked[0] == "utf_8" else codecs.lookup(marked[0]).name

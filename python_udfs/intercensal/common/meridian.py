@@ -16,6 +16,7 @@ def unwrapped(polygons: Geometries) -> Geometries:
     west, _, east, _ = shapely.bounds(polygons).T
     result = polygons.copy()
     for k in np.flatnonzero(east - west > 180):
+        # The change of longitude along each edge. One of more than 180 degrees is a jump across the meridian.
         steps = np.diff(shapely.get_coordinates(polygons[k].exterior)[:, 0])
         jumps = steps[np.abs(steps) > 180]
         crosses_and_returns = len(jumps) > 0 and np.sign(jumps).sum() == 0

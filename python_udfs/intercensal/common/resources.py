@@ -10,6 +10,7 @@ import duckdb
 
 # DuckDB's default limit is this part of the memory that it finds.
 _DUCKDB_PART = 0.8
+# Each unit as a power of 2.
 _UNITS = {"bytes": 0, "KiB": 10, "MiB": 20, "GiB": 30, "TiB": 40, "PiB": 50}
 # Libraries and threads reserve this much address space beyond the memory that they use.
 _RESERVED_BYTES = 3400 << 20
@@ -25,6 +26,7 @@ def memory() -> int:
 
         for kind, reserved in ((resource.RLIMIT_AS, _RESERVED_BYTES), (resource.RLIMIT_DATA, _RESERVED_BYTES / 2)):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                # Under a tight limit, a sixth of it is still taken to be usable.
                 found = min(found, max(limit - reserved, limit / 6))
     return int(found)
 

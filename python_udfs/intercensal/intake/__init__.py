@@ -1,4 +1,7 @@
-"""Intake: validates each study's settings, and turns its files and tables into rows of one long table."""
+"""Intake: validates each study's settings, and turns its files and tables into rows of one long table.
+
+A record is one row of that table, and its column `record` says what it holds, such as a study or a problem.
+"""
 
 import json
 import tempfile
@@ -64,6 +67,7 @@ def take_in(request: duckdb.DuckDBPyRelation, session: duckdb.DuckDBPyConnection
             tables = [in_schema(table, SCHEMA) for table in tables]
             chain.take_note(name, tables)
             parts += [(name, table) for table in tables]
+        # The files that were opened belong to no study, so their records have "" for its name.
         if files := [{"record": "file", "file": path, "file_state": state} for path, state in catalog.files.items()]:
             parts.append(("", in_schema(pa.Table.from_pylist(files), SCHEMA)))
     return stream(drained(parts), SCHEMA)

@@ -1,4 +1,9 @@
-"""Takes one input from its source to one row per cell. DuckDB does the work, so rows never enter Python."""
+"""Takes one input from its source to one row per cell. DuckDB does the work, so rows never enter Python.
+
+A role is what a column means to the study, such as area or count, and a cell is one combination of the key roles.
+`spec` is the user's settings for the input, and `shape` lists the roles that it takes. With `spec.records`, a row is
+one person or household. `reading.keys` and `reading.values` map each role found to its column of `reading.rows`.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -160,11 +165,13 @@ def _open(
     reading.dimensions = study.dimension_names()
     reading.take_findings(table)
     keys.unpack(reading, wanted.columns)
+    # If the table has no column named after its `level`, the larger areas may be in the study's column of areas.
     if spec.level and "area" not in spec.columns and reading.table.find(spec.level) is None:
         area_columns = selection.given_columns(spec.model_copy(update={"level": None}), study.columns).get(
             "area", ["area"]
         )
         columns = {**columns, "area": area_columns} if reading.table.find(area_columns[0]) is not None else columns
+    # The roles for which the study or the input names a column.
     mapped = {role for role, column in (study.columns | spec.columns).items() if column}
     if not has_strata and "stratum" not in mapped and _is_design_stratum(reading, shape, columns):
         shape = replace(shape, optional_keys=tuple(key for key in shape.optional_keys if key != "stratum"))
@@ -174,6 +181,7 @@ def _open(
         names["count"] = selection.denominator(reading.table, spec, columns)
     if spec.wide is not None:
         wide.unpivot(reading, shape, spec, names)
+    # The rows before `filter` and `exclude`, in which a survey's sampled units are counted.
     whole_sample = reading.rows
     filters.filter_rows(reading, spec, names)
     declared = shape
@@ -220,6 +228,7 @@ def _date(reading: Reading, spec: DatedInput) -> None:
         raise RefusalError(
             "invalid_setting", "has a column of periods, so it takes no  period:  Choose one with  filter:"
         )
+    # A closing census is a later one, which the series must meet too.
     if isinstance(spec, ClosingCensus) and "period" not in reading.keys and spec.period is None:
         raise RefusalError(
             "missing_column", "has no period. Give it as  period: 2021  or name its column with  columns: {period: ...}"
@@ -253,6 +262,7 @@ def _tabulate_records(reading: Reading, shape: Shape) -> None:
         row_checks.check_within_total(reading)
     designs.weigh_records(reading, shape)
     values.pop("variance", None)
+    # The columns of `sum_over` no longer tell rows apart, since the records are added up over them now.
     reading.summed.clear()
     _add_up(reading)
 
@@ -279,6 +289,7 @@ def _to_cells(reading: Reading, study: Study, spec: Input, shape: Shape) -> None
         raise RefusalError(
             "missing_column", "needs both weighted and weighted_total, the weighted count and the weighted denominator."
         )
+    # An input without figures, such as `areas`, has nothing to add up.
     if not reading.values:
         if spec.recode or reading.summed or reading.coordinates:
             _merge_attributes(reading)
@@ -337,6 +348,7 @@ def _add_up(reading: Reading) -> None:
     if variance := reading.values.get("error_variance"):
         totals[variance] = published_errors.added_up(variance, published_errors.estimates_of(reading))
     sums = [f"if(count({column}) = count(*), {total}, null) as {column}" for column, total in totals.items()]
+    # `origins` lists the cells of an earlier study behind each row, so a sum joins its rows' lists.
     if origins := reading.origins:
         sums.append(f"flatten(list({origins} order by {origins})) as {origins}")
     columns = [*reading.keys.values(), *reading.design.values(), *sums]

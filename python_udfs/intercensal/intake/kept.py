@@ -34,6 +34,9 @@ def restored_records(
     kept = connection.execute(f"select study, input, described from {inputs}").fetchall()
     records = [_input_record(study, name, json.loads(described)) for study, name, described in kept]
     connection.register("input_records", pa.Table.from_pylist(records, SCHEMA))
+    # A kept cell with no `term` is a figure, and its `value` is its input's rate or mean, if any. Otherwise `term`
+    # names a covariate, a coordinate or, with no `value`, an attribute. The shape record that has no area holds
+    # the coordinate system.
     rates = ", ".join(f"if(term is null and '{role}' in roles, value, null) as {role}" for role in RATE_ROLES)
     return connection.sql(f"""
         with cells as (

@@ -49,13 +49,14 @@ class Reading:
     headers: dict[str, str] = field(default_factory=dict)
     expressions: dict[str, str] = field(default_factory=dict)
     used: set[int] = field(default_factory=set)
+    # The distinct labels of each column of keys, by its generated name.
     labels: dict[str, list[str]] = field(default_factory=dict)
     # The column that counts people, once it is read, and the largest value of each column of whole numbers.
     measure: str | None = None
     largest_whole: dict[str, int] = field(default_factory=dict)
     # What a sample's weights were divided by before they were squared.
     weight_unit: float = 1.0
-    # What was taken from a mean's values, and what they were then divided by.
+    # The centre and spread by which a mean's values were standardised.
     value_scale: tuple[float, float] = (0.0, 1.0)
     # The factor of each replicate weight's squared difference.
     replicate_scales: list[float] = field(default_factory=list)
@@ -181,6 +182,7 @@ def located(problem: Problem, name: str, source: Source | Boundaries) -> Problem
     """Return the problem with the input's name, its file and the line put before its text, unless they are there."""
     if problem.input is not None and problem.text.startswith(problem.input):
         return problem
+    # In an input that reads another study, `line` only numbers that study's cells.
     if getattr(source, "study", None) is not None:
         problem = replace(problem, line=None)
     line = f", line {problem.line}" if problem.line else ""

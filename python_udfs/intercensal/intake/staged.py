@@ -125,6 +125,7 @@ def _measure_of(shape: Shape) -> Measure:
 def _input_record(
     position: int, name: str, setting: str, spec: Input | Boundaries, traits: Traits, roles: list[str], notes: list[str]
 ) -> dict[str, Any]:
+    """The record of one input. `name` is the one in messages, and `roles` are those that its table has."""
     return {
         "record": "input",
         "input": name,
@@ -179,6 +180,7 @@ def _key_columns(study: Study, reading: Reading) -> list[str]:
     """The select list of the keys that name a cell. A crosstab's dimensions become the one list `labels`."""
     keys, dimensions = dict(reading.keys), study.dimension_names()
     if dimensions and reading.values:
+        # A dimension that the input lacks, and so sums over, gets the label ''.
         labels = [keys.pop(dimension, "''") for dimension in dimensions]
         keys["labels"] = f"[{', '.join(labels)}]"
     if "period" in keys:

@@ -78,6 +78,7 @@ def _read_shapes(
 
     areas: set[str] = set()
     for given, reading in readings:
+        # The study's areas are those of the inputs that define them. An input with a `level` has larger areas instead.
         if "area" in given.traits.defines and not given.spec.level:
             areas.update(reading.labels[reading.keys["area"]])
     area_column = study.column_names().get("area", "area")
@@ -146,6 +147,8 @@ def _respellings(labels: dict[str, list[str]], axis: str) -> dict[str, dict[str,
     """For each input, map the labels that must change to their new spelling.
 
     The truth follows the other inputs and has no say, so that leaving it out changes nothing.
+
+    `labels` has each input's labels by its name. The truth is the input that is read only to score the methods.
     """
     changes = reconcile({name: spelt for name, spelt in labels.items() if name != "truth"}, axis)
     if "truth" in labels:
@@ -184,6 +187,7 @@ def _check_for_larger_areas(readings: _Readings) -> None:
     lookup = next((reading for given, reading in readings if given.setting == "areas"), None)
     if lookup is None:
         return
+    # An exhaustive input is one whose areas add up to the whole study.
     added_up = [
         reading
         for given, reading in readings
@@ -191,6 +195,7 @@ def _check_for_larger_areas(readings: _Readings) -> None:
     ]
     area = lookup.keys["area"]
     for role, column in lookup.attributes.items():
+        # The groups that hold several areas, and are not themselves the label of an area.
         shared = lookup.fetch(f"select {column} from {lookup.rows} group by all having count(distinct {area}) > 1")
         groups = {group for (group,) in shared} - set(lookup.labels[area])
         for reading in added_up:

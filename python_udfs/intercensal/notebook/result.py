@@ -50,7 +50,7 @@ class Result:
         from intercensal.report import write_report
 
         try:
-            with self._on_disk() as path, warehouses.with_releases(path, None, 0) as warehouse:
+            with self._on_disk() as path, warehouses.with_releases(path, schema=None, wait=0) as warehouse:
                 has_drafts = bool(warehouse.rows(f"from {warehouse.states} where is_awaiting and not is_retired"))
                 out = path.with_suffix(".html")
                 write_report(warehouse, out, with_drafts=has_drafts)

@@ -25,7 +25,7 @@ class Unquoted(str):
 
 
 def _label(value: object) -> str:
-    """A label as text. One that YAML read as another type is marked, so that it can be matched more loosely."""
+    """A label as text. One that YAML read as another type is marked, so that a message can advise quotes."""
     if isinstance(value, str):
         return value
     if isinstance(value, bool | int | float | date):
@@ -132,6 +132,7 @@ class ReplicateWeights(Settings):
     """A variance is `scale` times the summed squared differences of the replicates from the full sample."""
 
     columns: _OneOrList = Field(description="The columns of replicate weights, or a pattern such as repwt*.")
+    # The tag <label> stands for any single value, which here is a number.
     scale: Annotated[
         Annotated[float, Field(gt=0), Tag("<label>")] | Annotated[list[Annotated[float, Field(ge=0)]], Tag("<list>")],
         Discriminator(lambda value: "<list>" if isinstance(value, list) else "<label>"),

@@ -1,4 +1,8 @@
-"""The settings that every kind of study takes, and what follows from a kind's declared inputs and methods."""
+"""The settings that every kind of study takes, and what follows from a kind's declared inputs and methods.
+
+Readers are those who use the published figures. A draw is one bootstrap replicate of them. A level is a column of the
+input `areas` that groups the areas, such as region.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -125,6 +129,7 @@ class Study(Settings):
             for annotation in field.metadata
             if isinstance(annotation, Traits)
         }
+        # The sort is stable, and moves the settings that every study has to the end.
         return dict(sorted(declared.items(), key=lambda item: item[0] in Study.model_fields))
 
     @property
@@ -279,6 +284,7 @@ class Study(Settings):
             self._check_method("methods", method)
         if self.publish != "auto":
             self._check_method("publish", self.publish)
+        # Only means, whose rounding keeps no total, may be rounded to a fraction.
         if self.measure.rounding_keeps and (self.disclosure.round_to or 0) % 1:
             raise ValueError("disclosure.round_to must be a whole number, because the figures are counts of people.")
         self._check_columns("columns", self.columns)

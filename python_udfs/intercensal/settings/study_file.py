@@ -20,6 +20,7 @@ class StudyFiles:
 
     studies: dict[str, Any] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
+    # By (study, setting), with None for the line of the study's own name.
     lines: dict[tuple[str, str | None], int] = field(default_factory=dict)
 
 
@@ -143,7 +144,10 @@ def _check_size(text: str) -> None:
 
 
 def _check_keys(node: yaml.Node, seen: set[int]) -> None:
-    """Refuse a key that is given twice, of which YAML would silently keep the last, or that is not plain text."""
+    """Refuse a key that is given twice, of which YAML would silently keep the last, or that is not plain text.
+
+    `seen` has the ids of the nodes already checked, which an alias may lead to again.
+    """
     if id(node) in seen or isinstance(node, yaml.ScalarNode):
         return
     seen.add(id(node))

@@ -16,7 +16,7 @@ NULLABLE_ROLES = (*DESIGN_ROLES, *ERROR_ROLES, *COORDINATE_ROLES, "mean", "weigh
 OPTIONAL_NUMBERS = ("variance", *ERROR_ROLES)
 # The numbers that are staged under their role's name.
 STAGED_NUMBERS = ("count", "weighted", "total", "weighted_total", "variance", "matched", "census_only", "survey_only")
-# Numbers that cannot be added up. They are staged as `value`.
+# Numbers that cannot be added up.
 RATE_ROLES = ("rate", "odds_ratio", "mean")
 NUMBER_ROLES = (*STAGED_NUMBERS, *RATE_ROLES, *ERROR_ROLES, *COORDINATE_ROLES)
 ROLES = (
@@ -96,8 +96,10 @@ class Traits:
     defines: tuple[str, ...] = ()
     # If no input defines an axis alone, it has all the labels of the inputs that define it jointly.
     defines_jointly: bool = False
-    # What follows if it lacks one of the study's labels, and if it has an area that the study lacks.
+    # What follows if it lacks one of the study's labels. "unsampled", "unscored" and "unnamed" warn that the label has
+    # no sample, is not scored, or has no name.
     if_lacking: Literal["refuse", "unsampled", "unscored", "unnamed", "ignore"] = "refuse"
+    # What follows if it has an area that the study lacks. With "pool", those rows count toward the national table only.
     if_surplus: Literal["refuse", "leave_out", "pool", "ignore"] = "leave_out"
     # It must be by stratum if any input is.
     needs_strata: bool = False
@@ -109,7 +111,7 @@ class Traits:
     holds_counts: bool = True
     # It is a margin of a larger table, whose sums can be 1 or 100 by chance, so percentages take more evidence.
     is_margin: bool = False
-    # The estimates add up to it, so a reader who has it can subtract from it.
+    # The estimates add up to it, so anyone who has it can find a withheld cell by subtraction.
     is_met: bool = False
     # The attributes that an area may lack.
     may_lack: tuple[str, ...] = ()
@@ -117,6 +119,7 @@ class Traits:
     @property
     def inherits_errors(self) -> bool:
         """Whether the fit takes its counts as known. If an earlier study gives them, that study's draws come too."""
+        # Only the input `truth` is "unscored", and no fit reads it.
         return "count" in self.shape.values and not self.shape.is_sample and self.if_lacking != "unscored"
 
     def with_dimensions(self, dimensions: list[str]) -> "Traits":

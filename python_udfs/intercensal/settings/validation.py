@@ -73,6 +73,7 @@ def _allow_single_values(schema: Any) -> Any:
         return [_allow_single_values(part) for part in schema]
     if not isinstance(schema, dict):
         return schema
+    # "x-one-or-more" is the mark that the type `Several` puts on such a setting.
     inner = {("anyOf" if key == "oneOf" else key): _allow_single_values(part) for key, part in schema.items()}
     if inner.pop("x-one-or-more", False) and "items" in inner:
         notes = {key: inner.pop(key) for key in ("description", "default", "title") if key in inner}
@@ -105,6 +106,7 @@ def _problems(model: type[Study], errors: list[ErrorDetails]) -> list[Problem]:
         elif error["type"] == "value_error":
             text = f"{place} {error['msg'].removeprefix('Value error, ')}".strip()
         else:
+            # Pydantic's "Input should be a valid integer, unable to ..." becomes "should be a valid integer".
             wanted = re.sub(r"^\w+ should", "should", error["msg"]).split(", unable")[0].split(" or instance of")[0]
             text = f"{place} is {error['input']!r:.80}, but {wanted.replace('dictionary', 'map')}."
         setting = str(path[0]) if path and path[0] in model.declared_inputs() else None

@@ -69,6 +69,7 @@ class Warehouse:
         for name in (macro("stored_name", table), table):
             if name in known:
                 return f"(from {self._history_in_sql}.{name})"
+        # `acts` holds the review events: approvals, withdrawals and retirements. An earlier format had only the last.
         if table == "acts" and "retirements" in known:
             return macro("retirements_as_review_events", f"{self._history_in_sql}.retirements")
         columns = f"study varchar, release integer, {macro('history_columns')[table]}"
@@ -133,6 +134,7 @@ def _is_for_command_line(connection: duckdb.DuckDBPyConnection, path: Path | Non
     """Whether the attached file is empty or was built by the command line, and not by a user or their dbt project."""
     schemas = _public_schemas(connection, path)
     if schemas:
+        # The command line's public tables are in main. A user's dbt project puts them in main_intercensal.
         return "main" in schemas and schemas["main"] != "main_intercensal"
     # A first build that was killed may have left working tables, whose schemas start with main_.
     other_tables = connection.execute(
@@ -144,6 +146,7 @@ def _is_for_command_line(connection: duckdb.DuckDBPyConnection, path: Path | Non
 def empty_cache() -> None:
     """Make the command line's DuckDB free its cached data, for a large fit. A user's dbt project is not affected."""
     with duckdb.connect(_INSTANCE) as connection:
+        # A low limit makes DuckDB drop its cache. The usual limit is then put back.
         with suppress(duckdb.Error):
             connection.execute("set memory_limit = '100MB'")
         _limit_memory(connection)
@@ -224,6 +227,7 @@ def _attach(connection: duckdb.DuckDBPyConnection, path: Path | None, wait: floa
             connection.execute(f"attach {target} as warehouse ({options})")
             return
         except duckdb.Error as error:
+            # "block" is taken out, so that an error about a damaged block does not pass for a lock.
             if not re.search("lock|used by another process|already open in", str(error).replace("block", "")):
                 raise CommandError(f"{path} cannot be opened, and is untouched. {explain(error, path)}") from None
             if time.monotonic() >= deadline:

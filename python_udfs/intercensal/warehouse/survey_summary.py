@@ -1,6 +1,9 @@
 """Sentences for the summary and the report: how far a release trusted its survey, and what its intervals assume.
 
 A `release` is a row with the columns study, release, settings and published_method.
+
+The effective size is that of a simple random sample as precise as the survey. The dispersion is how many times as noisy
+as that the model finds it. `survey_weight` is the part of the way that an area's estimate goes to its own sample.
 """
 
 import json

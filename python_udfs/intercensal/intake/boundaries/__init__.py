@@ -49,11 +49,12 @@ def read_boundaries(
             layers = layers_in(path, catalog)
         layer, _, ids, respelt = _best_match(with_features(layers, spec.layer), spec.id, area_column, areas)
         known = set(areas)
-        kept = [number for number, label in enumerate(ids) if label in known]
+        kept = [index for index, label in enumerate(ids) if label in known]
+        # `parts` are single polygons. For each, `shape_of` indexes `kept`, and `area_of` below indexes `labels`.
         parts, shape_of = geometry.parts_of(layer.shapes()[kept])
     if not len(parts):
         raise RefusalError("no_rows", "has no geometry for any of the study's areas.")
-    labels, area_of = np.unique(np.array([ids[number] for number in kept])[shape_of], return_inverse=True)
+    labels, area_of = np.unique(np.array([ids[index] for index in kept])[shape_of], return_inverse=True)
     system = coordinate_systems.parsed(layer.system)
     warnings = [Problem("warning", "label_respelt", respelling("area", respelt))] if respelt else []
     if system is None and layer.system:
@@ -61,7 +62,7 @@ def read_boundaries(
         warnings.append(Problem("warning", "invalid_coordinates", f"{text} Export it with an EPSG code."))
     in_degrees = _is_in_degrees(system, parts, labels[area_of].tolist())
     centres = geometry.centres(unwrapped(parts) if in_degrees else parts, area_of, in_degrees=in_degrees)
-    pair = COORDINATE_PAIRS[not in_degrees]
+    pair = COORDINATE_PAIRS[0 if in_degrees else 1]
     tables = [description(position, NAME, NAME, spec, BOUNDARIES, ["area", *pair], [])]
     # Rounded, so that the order of the shapes and the file's format change no figure.
     decimals = 7 if in_degrees else 4
@@ -69,6 +70,7 @@ def read_boundaries(
         tables.append(
             _records("row", area=labels, coordinate=pa.repeat(coordinate, len(labels)), coordinate_value=values)
         )
+    # `drawn` indexes the areas that have an outline. One made only of points or lines has none.
     drawn, outlines = geometry.outlines(parts, area_of, decimals)
     if len(drawn):
         definition = "" if system is None else coordinate_systems.name_of(system)
@@ -166,6 +168,7 @@ def _ids_in(layer: Layer, given: str | None, area_column: str, areas: Sequence[s
     respelt = {}
     if not known <= set(ids):
         changes = matched_to(areas, NAME, list(dict.fromkeys(filter(None, ids))), "area")
+        # Only the changes that turn an id into one of the study's areas are made.
         respelt = {old: new for old, new in changes.items() if new in known}
     return _LayerIds(layer, keys[0], [respelt.get(label, label) for label in ids], respelt)
 

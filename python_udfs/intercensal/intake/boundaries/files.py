@@ -11,6 +11,7 @@ from intercensal.intake.files import archives
 from intercensal.intake.files.formats import format_of
 from intercensal.intake.files.tables import Catalog
 
+# The formats that are one file, where a Shapefile is several.
 _WHOLE_FILES = (".gpkg", ".geojson", ".topojson", ".json")
 _FORMATS = "Give GeoJSON, TopoJSON, a Shapefile or a GeoPackage."
 

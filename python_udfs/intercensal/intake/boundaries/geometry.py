@@ -50,6 +50,7 @@ def outlines(parts: Geometries, area_of: Integers, decimals: int) -> tuple[Integ
     ring starts, or on repeated points.
     """
     is_drawn = shapely.area(parts) != 0
+    # A polygon that crosses itself can have a signed area of zero. Its hull tells it from a point or a line.
     is_drawn[~is_drawn] = shapely.area(shapely.convex_hull(parts[~is_drawn])) > 0
     if not is_drawn.any():
         return area_of[:0], parts[:0]
@@ -78,5 +79,6 @@ def centres(parts: Geometries, area_of: Integers, *, in_degrees: bool) -> Floats
     weights = np.abs(shapely.area(parts)) + _LEAST_AREA
     if not in_degrees:
         return sum_by(np.stack([x, y]) * weights, area_of, count) / sum_by(weights, area_of, count)
+    # In degrees, average the centroids as unit vectors. The cosine allows for meridians closing toward the poles.
     sums = sum_by(on_sphere(x, y).T * weights * np.cos(np.radians(y)), area_of, count)
     return np.degrees([np.arctan2(sums[1], sums[0]), np.arctan2(sums[2], np.hypot(sums[0], sums[1]))])

@@ -49,6 +49,7 @@ def read_shapefile(name: str, parts: Mapping[str, Path], folder: Path) -> Layer:
         raise RefusalError("unreadable_file", f"lacks {name}.dbf, which holds the Shapefile's ids.")
     check_size(sum(path.stat().st_size for path in parts.values()), parts[".shp"].stat().st_size // _BYTES_PER_POINT)
     path = _copied(parts, folder, ".shp", SHAPEFILE_START)
+    # Unless the file states an encoding that can be believed, it is read as Latin-1 and then decoded by its content.
     if code_page := _restate_code_page(path.with_suffix(".cpg")):
         # Writers put UTF-8 there whatever the text is.
         is_stated = code_page.upper() not in ("UTF-8", "UTF8", "65001")
@@ -126,7 +127,9 @@ def _with_plain_catalog(database: sqlite3.Connection) -> list[dict[str, Any]]:
     database.executescript(_CATALOG)
     database.executemany("insert into gpkg_contents (table_name, data_type) values (:table_name, 'features')", layers)
     database.executemany(
-        "insert into gpkg_geometry_columns values (:table_name, :column_name, 'GEOMETRY', -1, 2, 2)", layers
+        # The -1 is an undefined coordinate system, and each 2 says that z or m values are optional.
+        "insert into gpkg_geometry_columns values (:table_name, :column_name, 'GEOMETRY', -1, 2, 2)",
+        layers,
     )
     return layers
 

@@ -25,6 +25,7 @@ def shapes(topology: Mapping[str, Any], geometries: list[dict[str, Any]], scratc
     """Return each of a topology's `geometries` as a multipolygon, or None if it is empty. `scratch` is a free path."""
     arcs, transform = list(topology["arcs"]), topology.get("transform")
     rings: list[Ring] = []
+    # The index of each ring's polygon, and of each polygon's geometry.
     polygon_of: list[int] = []
     geometry_of: list[int] = []
     for number, geometry in enumerate(geometries):

@@ -1,4 +1,8 @@
-"""Finds numbers that stand for "no answer" and would be averaged in, by their labels or their place on the scale."""
+"""Finds numbers that stand for "no answer" and would be averaged in, by their labels or their place on the scale.
+
+A code is such a number, as 999 or -9. A sure code is refused, and any other gives a warning. Plain values are those
+that look like no code. A value's gap is its distance outside the plain values, in units of their range.
+"""
 
 import json
 import re
@@ -11,7 +15,8 @@ from intercensal.common.problems import RefusalError
 from intercensal.intake.figures.numbers import MOST_CODES
 from intercensal.intake.reading import Reading
 
-# What a column holds, which decides how strange a value must be to count as a code.
+# What a column holds, which decides how strange a value must be to count as a code. "answers" are the
+# values in a survey's records, and "means" are published means of areas.
 Holding = Literal["answers", "means", "covariates", "errors", "weights"]
 
 # Runs of one digit, and the neighbours of 999 that surveys use for "refused" and "don't know".
@@ -19,6 +24,7 @@ _CODE = re.compile(r"-?(([1-9])\2{2,}(\.\2+)?|9{2,}[0-9](\.9+)?|99\.9+)|-(99|88|
 # A true value is hardly ever one of these. It may be any other code, unless that is in several rows.
 _SURE_CODE = re.compile(r"-9{2,}\.9+|-9{3,}|9{5,}|-?([1-9])\1{5,}")
 # People round to 5 and 0, and divide by 12 and 3. They do not heap on these, even in the middle of the range.
+# Such as 997, 9999 or 8888.
 _NEVER_HEAPED = r"-?(9{2,}[6-9]|7{4,}|8{4,})(\.9+)?"
 _SMALL_CODES = (*range(-9, 0), 7, 8, 9, 66, 77, 88, 96, 97, 98, 99)
 _NO_ANSWER = re.compile(
@@ -27,9 +33,11 @@ _NO_ANSWER = re.compile(
     r"|keine angabe|verweigert|wei(ß|ss) nicht|ne sait pas|no sabe|no contesta",
     re.IGNORECASE,
 )
+# A label for the open end of a scale, such as "95 or more" or "65+".
 _BOUND = re.compile(
     r"[0-9] ?(\+|[a-z]+ (or|and|oder|und|ou|et|y|o) |(or|and|oder|und|ou|et|y|o) )|[<>≥]|over|more than", re.IGNORECASE
 )
+# A value is repeated if it is in so many rows. A column needs so many distinct values for their places to count.
 _TELLING_ROWS, _FEWEST_VALUES = 3, 4
 # A spike has so many times the rows of the values beside it, and this part of all rows.
 _SPIKE, _SPIKE_SHARE = 3, 0.005
@@ -112,6 +120,7 @@ def _remedy(reading: Reading, by_column: Mapping[str, list[SuspectedCode]], colu
     A mark holds for every column, so it is no remedy where the same number is a true weight or count.
     """
     every_code = [code for codes in by_column.values() for code in codes]
+    # SQL conditions that a column holds a code's number, although that number is no suspect in that column.
     true_elsewhere = []
     for column in reading.values.values():
         suspected_here = {code.value for code in by_column.get(column, [])}
@@ -128,8 +137,8 @@ def _remedy(reading: Reading, by_column: Mapping[str, list[SuspectedCode]], colu
 
 def _as_written(reading: Reading, column: str, codes: list[SuspectedCode]) -> list[str]:
     """Return the codes as the file writes them, which is how `exclude` must name them."""
-    number = reading.table.find(reading.headers[column])
-    text = column if number is None else reading.table.as_text(number, labelled=False)
+    index = reading.table.find(reading.headers[column])
+    text = column if index is None else reading.table.as_text(index, labelled=False)
     found = reading.fetch(f"select distinct {text}::varchar from {reading.rows} where {_holds(column, codes)}")
     return sorted(written for (written,) in found)
 
@@ -164,6 +173,7 @@ def _labels(reading: Reading, column: str) -> dict[float, str]:
 
 def _tally(reading: Reading, column: str, labelled: list[float]) -> ValueCounts:
     """Count the rows of a column's extreme values, of its `labelled` ones, and of those that look like codes."""
+    # `ends` is how many of the lowest and of the highest values are fetched, and `times` is a value's number of rows.
     ends, entry = 3 * MOST_CODES, "[value, times]"
     is_never_heaped = (
         f"case when times >= {_TELLING_ROWS} then regexp_full_match(printf('%.15g', value), '{_NEVER_HEAPED}') end"
@@ -191,6 +201,7 @@ def _is_code_by_label(value: float, label: str, tally: ValueCounts) -> bool:
     """
     if _NO_ANSWER.search(label):
         return True
+    # The values that are taken as true answers. Beside a code above 10, those include 7, 8 and 9.
     scale = [other for other in tally.counts if not _looks_like_a_code(other) or 0 < other < 10 < value]
     if not scale or not _looks_like_a_code(value) or _BOUND.search(label):
         return False
@@ -207,6 +218,7 @@ def _codes_by_place(tally: ValueCounts, holding: Holding, named: set[float]) -> 
     """
     counts = tally.counts
     found = _lone_negatives(tally, named)
+    # The numbers 7, 8 and 9 can be codes only on a rating, which is a short scale such as 1 to 5.
     is_rating = holding == "answers" and tally.distinct < 10
     patterned = [value for value in counts if _looks_like_a_code(value) and (not 0 < value < 10 or is_rating)]
     plain = [value for value in counts if value not in (*patterned, *named, *found)]
@@ -221,11 +233,13 @@ def _codes_by_place(tally: ValueCounts, holding: Holding, named: set[float]) -> 
             if is_sure:
                 found[value] = True
         elif gap > _APART or (value < 0 <= min(plain) and (_CODE.fullmatch(text) or gap > _CLEAR_OF)):
+            # It lies apart from the plain values, or is negative where none of them is.
             if value < 0 and _continues_the_scale(tally):
                 continue
             is_far = gap > (_WELL_APART if holding == "answers" else _FAR_APART)
             found[value] = found.get(value, False) or is_repeated or is_far or _SURE_CODE.fullmatch(text) is not None
         elif is_repeated and tally.is_spike(value, plain):
+            # It lies among or near the plain values, so only its many rows give it away.
             is_common = counts[value] >= 6 * _SPIKE_SHARE * tally.rows
             is_never_heaped = re.fullmatch(_NEVER_HEAPED, text) and (abs(value) > 999 or is_common)
             if gap > _CLEAR_OF or is_never_heaped:
@@ -243,7 +257,10 @@ def _gap(value: float, others: list[float]) -> float:
 
 
 def _continues_the_scale(tally: ValueCounts) -> bool:
-    """Return whether the small negative values are steps of a scale, as on one from -2 to 2."""
+    """Return whether the small negative values are steps of a scale, as on one from -2 to 2.
+
+    They are if they run from -1 down without a break, and the positive values reach at most four times as far.
+    """
     negatives = [value for value in tally.counts if value < 0 and value >= -10]
     steps = [float(-step) for step in range(len(negatives) + 1)]
     positives = [value for value in tally.counts if value > 0 and not _looks_like_a_code(value)]
@@ -252,7 +269,10 @@ def _continues_the_scale(tally: ValueCounts) -> bool:
 
 
 def _lone_negatives(tally: ValueCounts, named: set[float]) -> dict[float, bool]:
-    """Return negative values that are few and repeated, among many that are not negative. True losses vary more."""
+    """Return negative values that are few and repeated, among many that are not negative. True losses vary more.
+
+    Each comes with True, for a sure code. `named` has the codes that their labels have already given away.
+    """
     counts = tally.counts
     negatives = [value for value in counts if value < 0 and value not in named]
     if not negatives or len(negatives) > MOST_CODES or 2 * len(negatives) > tally.distinct:
@@ -271,7 +291,8 @@ def _lone_negatives(tally: ValueCounts, named: set[float]) -> dict[float, bool]:
 def _at_the_ends(tally: ValueCounts, holding: Holding, plain: list[float]) -> dict[float, bool]:
     """Return suspects of no known pattern, each with whether it is sure.
 
-    These are a zero among years, a spike below all losses, and anything very far out.
+    `plain` is sorted, and only its first and last values are looked at. The suspects are a zero far from the rest, as
+    among years, a negative spike at an unround number below all true losses, and anything very far out.
     """
     found = {}
     for value in (plain[0], plain[-1]):

@@ -1,4 +1,7 @@
-"""Checks on single rows and pairs of rows of one input."""
+"""Checks on single rows and pairs of rows of one input.
+
+A cell is one combination of an input's keys, such as an area and a category. `column` is a column of `reading.rows`.
+"""
 
 import re
 
@@ -16,8 +19,9 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
     """Refuse empty labels, and give each label one spelling."""
     found = reading.slices(column)["label"]
     labels = reading.labels[column] = found.to_list()
-    # Most columns hold plain codes, which can be cleared all at once.
+    # Most columns hold plain codes, which can be cleared all at once. An empty label is not one of them.
     are_alphanumeric = not found.str.contains("[^A-Za-z0-9]|^$").any()
+    # Tidy labels are printable ASCII with single spaces. They are plain if no two differ only in case, either.
     are_tidy_ascii = are_alphanumeric or found.str.contains("^[!-~]+( [!-~]+)*$").all()
     are_plain = are_tidy_ascii and found.str.to_lowercase().n_unique() == len(found)
     changes = {} if are_plain else one_spelling(labels)
@@ -41,6 +45,7 @@ def tidy_labels(reading: Reading, role: str, column: str) -> None:
 
 def _join_near_twins(reading: Reading, role: str, column: str) -> None:
     """Give one spelling to labels that differ only in punctuation, unless the table has both for the same cell."""
+    # `twins` maps each such label to its tidiest spelling. `apart` has the spellings whose twins share a cell.
     if not (twins := one_spelling(reading.labels[column], skeleton)):
         return
     others = [key for key in (*reading.keys.values(), *reading.summed.values()) if key != column]
@@ -81,13 +86,14 @@ def check_unique(reading: Reading) -> None:
     cell = [*reading.keys.values(), *reading.summed.values(), *reading.design.values()]
     key = ", ".join(cell) or "null"
     hashes = reading.catalog.connection.sql(f"select hash({key}) from {reading.rows}").to_arrow_table()[0].to_numpy()
-    # Sorting is twice as fast as a hash table here.
+    # All is well if no hash repeats, or if rows have nothing to disagree in. Sorting is twice as fast as a hash table.
     if np.diff(np.sort(hashes)).all() or not (reading.values or reading.attributes):
         return
     is_repeated = "count(*) > 1"
     if reading.attributes:
         is_repeated += f" and count(distinct ({', '.join(reading.attributes.values())}, 0)) > 1"
     grouping = f"group by {key}" if cell else ""
+    # `min(line, 2)[2]` is a cell's second line, which is where the repeat shows.
     found = reading.fetch(
         f"select count(*), min(line, 2)[2], {key} from {reading.rows} {grouping} "
         f"having {is_repeated} order by 2, 3 limit 1"

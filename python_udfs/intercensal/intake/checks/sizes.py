@@ -42,8 +42,10 @@ def _check_memory(study: Study, sizes: dict[str, int]) -> None:
     # Unless the study asks for its draws, they are kept only while they are a small part of the whole.
     for_draws = cells * study.replicates * _BYTES_PER_DRAW if study.keep_draws else 0
     for_evidence = cells * _BYTES_FOR_EVIDENCE_OVER_TIME if study.evidence and study.over_time else 0
+    # Some methods also hold a term for each pair of categories.
     for_methods = for_each_method * len(study.candidates()) + int(study.bytes_for_pairs(sizes))
     needed = for_cells + for_methods + for_draws + for_evidence
+    # The bytes that are left for the study, which are never taken to be under a quarter of the fixed part.
     room = max(resources.memory() - _FIXED_BYTES, _FIXED_BYTES / 4)
     if needed <= room:
         return
@@ -93,6 +95,7 @@ def _periods_to_estimate(study: Study, readings: _Readings) -> int:
 
 def _label_counts(readings: _Readings) -> dict[str, int]:
     """Count the labels of each key: the most in any input that defines the key, or else in any input that has it."""
+    # For each key, the greatest (defines it, number of labels). An input defines a key if it sets the study's labels.
     largest: dict[str, tuple[bool, int]] = {}
     for given, reading in readings:
         for key, column in reading.keys.items():

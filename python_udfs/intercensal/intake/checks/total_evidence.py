@@ -1,4 +1,9 @@
-"""The names, codes and arithmetic that show a label to be a total or subtotal of others."""
+"""The names, codes and arithmetic that show a label to be a total or subtotal of others.
+
+`key` is the column whose labels are examined, and a cell is one combination of the other keys. `slices` has a row for
+each label in the file's order, with the fields of `_Slice`. The whole is a suspected total, and its parts are the
+labels that it would sum. A run is a stretch of neighbouring labels. `is_place` says that the labels are areas.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -17,7 +22,7 @@ _TOTAL = (
     r"(?i)^((grand |sub-? ?)?totals?\b.*|.*[ :(](sub-? ?)?total\)?|all|both sexes|whole country"
     r"|all (categories|usual residents|people|persons|households|residents|ages|areas|groups|tenures)(:.*)?)$"
 )
-# These are also names of true things, so they count only where the arithmetic agrees.
+# Words for a total in other languages. They also name true things, so they count only where the arithmetic agrees.
 _TOTAL_ABROAD = (
     r"(?i)^(_?t|tot\.?|tota(l[et]?|al|is|ux|les|ali)|sum|summ[ae]|suma|soma|in ?s?gesamt|gesamt\w*|zusammen|ensemble"
     r"|everyone|everybody"
@@ -27,14 +32,18 @@ _TOTAL_ABROAD = (
     r"|総数|総計|合計|計|总计|合计|總計|总数|계|합계|총계|전체|รวม|कुल|المجموع|الإجمالي|סך הכל)"
     r"([ ,:(].*)?$"
 )
+# Words such as "other", which make a label a remainder and no total.
 _THE_REST = r"(?i)\b(others?|else|autres|anderen?|übrigen?|otr[oa]s|outr[oa]s|demás|altr[ie])\b"
 # A total may exceed its parts by those not stated, and perturbation moves it by a few people either way.
+# The first three are the fractions by which it may fall short, exceed, and exceed if it is named like a total.
 _BELOW, _ABOVE, _NAMED_ABOVE, _FEW_PEOPLE = 0.02, 0.05, 0.25, 15
 # Subsets of this many labels can be searched in full, by meeting in the middle.
 _MOST_SEARCHED = 24
 # The part of a table that a doubtful subtotal must hold to be worth a warning.
 _NOTICEABLE = 0.05
+# A match in fewer cells than this may be chance.
 _TELLING_CELLS = 8
+# The most levels of a hierarchy of codes, and so the most labels that can rightly have the same counts.
 _DEEPEST_CODE = 5
 
 
@@ -80,6 +89,7 @@ class _Match:
 
         is_steadier = self.cells > 2 and self.usual_scatter > max(10 * self.scatter, self.cells / 4)
         is_one_sided = self.cells >= _TELLING_CELLS and self.above >= 0.98
+        # Sampling noise alone would give a scatter near the number of cells. `chdtr` is the chi-squared distribution.
         is_too_steady = self.scatter < self.cells / 4 and chdtr(self.cells - 1, self.scatter) < 1e-3
         return is_steadier and (is_one_sided or is_too_steady)
 
@@ -123,14 +133,15 @@ def _named(slices: pl.DataFrame) -> list[Suspect]:
     for label, size in named_like_totals(slices).select("label", "size").rows():
         two_smallest = sorted(other_size for other, other_size in smallest if other != label)[:2]
         if size >= (1 - _BELOW) * sum(two_smallest):
-            found.append(Suspect(label, "is named like a total", True))
+            found.append(Suspect(label, "is named like a total", is_sure=True))
+    # The largest label may also be a total by a name in another language, if its size agrees.
     label, size = slices["label"][int(sizes.argmax())], sizes.max()
     rest = max(sizes.sum() - size, 1e-9)
     # Subtotals beside it may double or treble the rest. A name of one letter proves little.
     fits = any(1 - _BELOW <= times * size / rest <= 1 + _NAMED_ABOVE for times in (1, 2, 3)[: len(label)])
     is_named = re.match(_TOTAL_ABROAD, label) and not re.search(_THE_REST, label)
     if not found and is_named and (sizes == size).sum() == 1 and (fits or (size >= rest and len(label) > 1)):
-        return [Suspect(label, "is named like a total, is as large as one,", True)]
+        return [Suspect(label, "is named like a total, is as large as one,", is_sure=True)]
     return found
 
 
@@ -142,6 +153,7 @@ def _by_code(slices: pl.DataFrame) -> list[Suspect]:
     ordered = slices.sort("label")
     if not ordered.select(label.shift(-1).str.starts_with(label).any()).item():
         return []
+    # Each label with its children: the labels of which it is the longest prefix.
     families: dict[_Slice, list[_Slice]] = defaultdict(list)
     ancestors: list[_Slice] = []
     for current in _listed(ordered):
@@ -154,6 +166,7 @@ def _by_code(slices: pl.DataFrame) -> list[Suspect]:
     found, near_matches = {}, 0
     for whole, parts in families.items():
         gap = abs(sum(part.signature for part in parts) / max(whole.signature, 1) - 1)
+        # Small counts, and counts that are rounded to 5, often add up by chance.
         is_unrounded = whole.size >= 100 and any(part.size % 5 for part in parts)
         # Made-up tables have many equal rows. A chain of only children has a few.
         if (
@@ -163,11 +176,11 @@ def _by_code(slices: pl.DataFrame) -> list[Suspect]:
         ):
             near_matches += gap <= _BELOW
             if gap == 0:
-                found[whole.label] = Suspect(whole.label, _sum_of(parts), whole.cells > 1 or len(parts) > 1)
+                found[whole.label] = Suspect(whole.label, _sum_of(parts), is_sure=whole.cells > 1 or len(parts) > 1)
     if near_matches >= max(3, len(families) / 2):
         # The codes are a hierarchy, so a label is a subtotal even where some of its parts are absent.
         large = {whole: parts for whole, parts in families.items() if whole.size >= (1 - _ABOVE) * _size(parts)}
-        return [Suspect(whole.label, f"holds {_names(parts)}", True) for whole, parts in large.items()]
+        return [Suspect(whole.label, f"holds {_names(parts)}", is_sure=True) for whole, parts in large.items()]
     return list(found.values())
 
 
@@ -179,7 +192,9 @@ def _twins(slices: pl.DataFrame) -> list[Suspect]:
     )
     if twins.height:
         twins = twins.join(slices.group_by("signature").len().filter(len=2), on="signature", how="semi").sort("line")
-    return [Suspect(area, f'has the very counts of "{twin}"', False) for area, twin in twins["label", "twin"].rows()]
+    return [
+        Suspect(area, f'has the very counts of "{twin}"', is_sure=False) for area, twin in twins["label", "twin"].rows()
+    ]
 
 
 def _sums_of_others(reading: Reading, key: str, column: str, *, is_place: bool) -> list[Suspect]:
@@ -191,13 +206,14 @@ def _sums_of_others(reading: Reading, key: str, column: str, *, is_place: bool) 
     rest = float(slices["size"].sum()) - largest.size
     others = slices.remove(label=largest.label)
     doubtful = []
+    # First try the largest label as the total of all the others. If that is in doubt, look for subtotals too.
     if _is_near(largest.size, rest, largest.cells):
         second = others["label"][int(others["size"].to_numpy().argmax())]
-        match = _cell_by_cell(reading, key, column, largest.label, None, second)
+        match = _cell_by_cell(reading, key, column, largest.label, parts=None, part=second)
         parts = _listed(others.head(10))
         is_exact = abs(largest.size - rest) <= 0.001 * rest and match.tight >= 0.8
         if is_exact and (len(parts) >= 5 or _is_telling(largest, parts)):
-            return [Suspect(largest.label, "is the sum of all the others", True)]
+            return [Suspect(largest.label, "is the sum of all the others", is_sure=True)]
         if match.near >= 0.8 and (is_exact or match.cells > 3 or len(parts) >= 3):
             reason = f"is within {abs(largest.size / rest - 1):.1%} of the sum of all the others"
             doubtful = [Suspect(largest.label, reason, match.is_beyond_doubt)]
@@ -261,10 +277,13 @@ def _size(slices: list[_Slice]) -> float:
 def _near_subtotals(slices: pl.DataFrame) -> list[Suspect]:
     """Return the labels that are the sum of those beside them but for a few people, as perturbed subtotals are.
 
-    A gap is measured against one label of the run, so that it is also the chance of so close a match. One match
-    must be very close to earn a warning, and only several that cover much of the table are beyond chance.
+    A gap is the difference between a label and the sum of a run, in size or in signature. It is measured against the
+    run's `typical` label, so that it is also the chance of so close a match.
+
+    One match must be very close to earn a warning. Only several that cover much of the table are beyond chance.
     """
     sizes, cells = slices["size"].to_numpy(), slices["cells"].to_numpy()
+    # This puts the signatures on the scale of the sizes, in people.
     signatures = slices["signature"].to_numpy() / MEAN_SIGNATURE_WEIGHT
     running_sizes, running_signatures, here = (
         np.append(0, sizes.cumsum()),
@@ -276,6 +295,7 @@ def _near_subtotals(slices: pl.DataFrame) -> list[Suspect]:
         other = np.rint(
             np.interp(running_sizes[start] + direction * sizes, running_sizes, np.arange(len(running_sizes)))
         ).astype(int)
+        # Each label's run is the rows from `first` up to, but not including, `last`.
         first, last = np.minimum(start, other), np.maximum(start, other)
         typical = sizes / np.maximum(last - first, 1)
         gaps = np.maximum(
@@ -315,6 +335,7 @@ def _cell_by_cell(reading: Reading, key: str, column: str, label: str, parts: li
         f"coalesce(sum({column}) filter ({condition}), 0)"
         for condition in (f"{key} = {sql.text(label)}", among, f"{key} = {sql.text(part)}")
     )
+    # `times` is the label's overall ratio to the sum, and `share` is that of `part`. The result has `_Match`'s fields.
     slack = f"least({_FEW_PEOPLE}, 0.1 * rest + 3)"
     found = reading.fetch(f"""
         with cells as (
@@ -342,6 +363,7 @@ def _subtotals(slices: pl.DataFrame) -> Iterator[tuple[_Slice, list[_Slice]]]:
     """Yield (label, parts) where a label is the exact sum of those beside it or, among few labels, of any others."""
     signatures = slices["signature"].to_numpy()
     running, here = np.append(np.uint64(0), signatures.cumsum()), np.arange(len(signatures))
+    # Search below each label, and then above it, for a run of two or more whose signatures add up to the label's.
     for start, wanted in ((here + 1, running[1:] + signatures), (here, running[:-1] - signatures)):
         other = np.minimum(np.searchsorted(running, wanted), len(signatures))
         for k in np.flatnonzero((running[other] == wanted) & (np.abs(other - start) >= 2))[:100].tolist():
@@ -350,6 +372,7 @@ def _subtotals(slices: pl.DataFrame) -> Iterator[tuple[_Slice, list[_Slice]]]:
     every = _listed(slices) if slices.height <= _MOST_SEARCHED else []
     for whole in every:
         smaller = [other_slice for other_slice in every if other_slice.size < whole.size]
+        # Meet in the middle: any subset of the smaller labels joins a subset of each half of them.
         left, right = _subset_sums(smaller[::2]), _subset_sums(smaller[1::2])
         for total, some in left.items():
             if whole.signature - total in right:

@@ -1,4 +1,7 @@
-"""Reports all the totals and subtotals among a table's rows at once, with the setting that leaves them out."""
+"""Reports all the totals and subtotals among a table's rows at once, with the setting that leaves them out.
+
+A key is a column of labels, such as areas. A suspect is a label that seems to be a total, either surely or doubtfully.
+"""
 
 import json
 from collections.abc import Mapping
@@ -12,7 +15,7 @@ _MOST_ROUNDS, _MOST_SPELT_OUT = 100, 8
 
 
 def check_for_totals(reading: Reading, column: str) -> None:
-    """Refuse labels whose counts in `column` are the sums of others, and warn where the evidence is thin."""
+    """Refuse labels whose counts in `column` are the sums of others, and warn where that is in doubt."""
     found = suspected_totals(reading, column)
     if doubtful := with_certainty(found, is_sure=False):
         reading.warn("total_among_rows", *_message(reading, doubtful))
@@ -40,7 +43,7 @@ def warn_of_overall_means(reading: Reading, key: str) -> None:
     """Warn of an area that is named like a total. Means do not add up, so only its name gives it away."""
     slices = reading.slices(key)
     if slices.height > 1 and (labels := named_like_totals(slices)["label"].to_list()):
-        suspects = [Suspect(label, "is named like a total", False) for label in labels]
+        suspects = [Suspect(label, "is named like a total", is_sure=False) for label in labels]
         text = (
             f'has "{labels[0]}" in "{reading.headers[key]}", which {suspects[0].reason} but would count as one more '
             f"area. Leave it out, {_remedy(reading, {key: suspects})}"
@@ -67,6 +70,7 @@ def suspected_totals(reading: Reading, column: str) -> dict[str, list[Suspect]]:
         gone = {key: [suspect.label for suspect in suspects if suspect.is_sure] for key, suspects in latest.items()}
         if not any(gone.values()):
             return {key: list(suspects.values()) for key, suspects in found.items() if suspects}
+        # The sure ones are dropped from a copy, so the caller's rows stay as they are.
         reading = reading.trial()
         reading.keep(" and ".join(f"{key} not in ({sql.texts(labels)})" for key, labels in gone.items() if labels))
         reading.store(f"from {reading.rows}")

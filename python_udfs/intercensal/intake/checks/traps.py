@@ -5,8 +5,12 @@ from intercensal.intake.reading import Reading
 
 
 def check_for_percentages(reading: Reading, column: str, *, is_margin: bool) -> None:
-    """Refuse fractions that stay within 100 in every area, and warn of whole numbers that add up to 100."""
+    """Refuse fractions that stay within 100 in every area, and warn of whole numbers that add up to 100.
+
+    A group is an area, within any stratum and period. `is_margin` says that the input is a margin of a crosstab.
+    """
     within = [name for role, name in reading.keys.items() if role in ("area", "stratum", "period")]
+    # With no further key a group is one row, and a whole number past 100 is no percentage.
     if len(within) == len(reading.keys) or reading.largest_whole.get(column, 0) > 100:
         return
     by_area = f"""
@@ -15,6 +19,7 @@ def check_for_percentages(reading: Reading, column: str, *, is_margin: bool) -> 
             bool_and(abs({column} * 10 - round({column} * 10)) < 1e-9) as in_tenths
         from {reading.rows} group by {", ".join(within) or "()"} having total > 0
     """
+    # Nine groups in ten must add up to 100 or to 1, within rounding. A group whose top is 100 may hold its own total.
     groups, largest, has_fractions, add_to_100, add_to_1, are_tenths_within_100 = reading.fetch(f"""
         select
             count(*), max(top), bool_or(fractional), avg((abs(total - 100) <= 1.5 or top = 100)::int) > 0.9,

@@ -36,6 +36,7 @@ class Chain:
 
     def in_order(self) -> list[str]:
         """Return the studies' names, each after those that it reads, unless they form a circle."""
+        # A study rests on more studies than any that it reads, so their number gives the order.
         return sorted(self.studies, key=lambda name: len(self._paths(name)))
 
     def take_note(self, name: str, tables: list[pa.Table]) -> None:
@@ -92,10 +93,12 @@ class Chain:
         `is_reviewed` says that the study which reads it has `review`. Without that its figures are public at once, so
         it may read only a public release.
         """
+        # The standing release is the latest that is approved or awaits approval.
         flag = "is_standing" if is_reviewed else "is_latest_public"
         return next((row for row in self._states[name] if row[flag]), None)
 
     def _is_changing(self, name: str) -> bool:
+        """Whether the study is in this build, and is not known to be the same as at its last release."""
         return name in self.studies and name not in self._unchanged
 
     def _earlier(self, name: str) -> set[str]:
@@ -105,15 +108,16 @@ class Chain:
 
     def _paths(self, name: str) -> dict[str, list[str]]:
         """Return the study and all that it reads, directly or not, each with the shortest chain that leads there."""
-        paths, waiting = {name: [name]}, [name]
+        chains, waiting = {name: [name]}, [name]
         for later in waiting:
-            for earlier in sorted(self._earlier(later) - paths.keys()):
-                paths[earlier] = [*paths[later], earlier]
+            for earlier in sorted(self._earlier(later) - chains.keys()):
+                chains[earlier] = [*chains[later], earlier]
                 waiting.append(earlier)
-        return paths
+        return chains
 
     def _obstacle(self, name: str, earlier: str) -> Problem | None:
         """Return the reason why the study `name` cannot read the study `earlier`, if there is one."""
+        # If `earlier` itself rests on `name`, the two are in a circle.
         if way_back := self._paths(earlier).get(name):
             circle = ", which reads ".join(f'"{study}"' for study in way_back)
             return Problem("error", "circular_studies", f'makes a circle: "{name}" reads {circle}. Break one link.')

@@ -1,4 +1,8 @@
-"""Carries an earlier study's draws through an input's filter, recoding and sums, to that input's own cells."""
+"""Carries an earlier study's draws through an input's filter, recoding and sums, to that input's own cells.
+
+A draw is one bootstrap replicate of that study's figures, and its error is its difference from the estimate. A domain
+is an area within a stratum and period. The rows have the earlier cell's number in `line`, and its `domain`.
+"""
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +25,7 @@ def trace_origins(reading: Reading, release: Release, study: Study, given: Study
     errors cannot pass on whole, a warning says why.
     """
     rows_of_domain, total = "1", reading.values.get("total") or reading.values.get("weighted_total")
+    # The earlier study's `total` is then the sum over its categories, which every row of a domain repeats.
     if total and release.settings.measure.share_of != "total":
         if given.spec.recode.keys() - {"area", "period", *map(study.column_names().get, ("area", "period"))}:
             raise RefusalError("invalid_setting", "gives a total, so only its areas and periods can be recoded.")
@@ -55,6 +60,7 @@ def with_errors(rows: pa.Table, reading: Reading, release: Release, replicates: 
     parts, row_of_part = origins.flatten(), pc.list_parent_indices(origins).to_numpy()
     for role in ("count", "total") & reading.values.keys():
         figure = reading.headers[reading.values[role]]
+        # These are (earlier cell, draw). `summed` below is (row, draw).
         errors = release.errors[figure][:, :replicates]
         # A total that is taken as a count is added up as a count is.
         weights = parts.field("estimate" if role == "count" else figure).to_numpy()

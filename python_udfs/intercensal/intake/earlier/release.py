@@ -1,4 +1,8 @@
-"""One release of an earlier study: its cells, and the errors of its draws."""
+"""One release of an earlier study: its cells, and the errors of its draws.
+
+A draw is one bootstrap replicate of the figures, and its error is its difference from the estimate. A stored draw's
+`part` is 'rest' if it is of the people in a proportion's total whom the estimate does not count.
+"""
 
 import zlib
 from dataclasses import dataclass
@@ -43,6 +47,7 @@ class Release:
 
         A `domain` is an area within a stratum and period, and its cells have the same `total`.
         """
+        # A given total is not stored, so it is found from a share, or from the upper limits where the share is zero.
         total = (
             "coalesce(estimate / nullif(share, 0), estimate_upper / nullif(share_upper, 0))"
             if self._has_given_totals
@@ -82,6 +87,7 @@ class Release:
         total = (add_up @ errors)[domains]
         if not self.why_no_draws and self._totals_are_exact:
             # Draws are stored rounded, so they no longer add up to the exact total. The cells share the difference.
+            # Each takes a part in proportion to the range of its draws.
             spans = np.ptp(errors, axis=1)
             errors -= total * ratio(spans, (add_up @ spans)[domains])[:, None]
             total[:] = 0.0
@@ -94,6 +100,7 @@ class Release:
 
     @property
     def _totals_are_exact(self) -> bool:
+        """Whether each area's total is the same in every draw."""
         return self.connection.execute(f"select is_bounded from {self.stored('draw_sets')}").fetchall()[0][0]
 
     def _column(self, expression: str, joined: str = "") -> np.ndarray:
@@ -124,6 +131,7 @@ class Release:
         sums = [(category, overall, "other.estimate_rmse")]
         if not self._has_given_totals:
             # A total with no row or no error is one that the user gave.
+            # A cell takes the total of its area and stratum if there is one, and else that of its whole area.
             of_area = f"""
                 left join {totals} as other
                     on other.level = 'area' and other.area = cells.area and other.category is null
@@ -131,6 +139,7 @@ class Release:
                 qualify row_number() over (partition by cells.cell order by other.stratum nulls last) = 1
             """
             sums.append(("cells.domain", of_area, "coalesce(other.cv * cells.total, 0)"))
+        # For each kind of sum: the group of each cell, and the RMSE that each group's sum should have.
         groupings = []
         for group, joined, rmse in sums:
             groups = self._column(group, joined)

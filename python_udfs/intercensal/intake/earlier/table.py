@@ -29,12 +29,14 @@ def open_release(release: Release, study: Study, given: StudyInput) -> tuple[Tab
     groups = _groups(release, study, given)
     table = _as_table(release, columns | groups)
     # The later study's names for its columns are those of its own files.
+    # So a name is kept only if the release has a column of labels by that name.
     known = {
         role: names
         for role, names in study.columns.items()
         if isinstance(names, str) and table.has_one(names) and table.columns[table.require(names, "")].type != _NUMBER
     }
     names = {role: headers[0] for role, headers in selection.given_columns(spec, known).items()}
+    # An optional key that nobody named is dropped if its column already serves as a required key or a dimension.
     claimed = {table.find(names.get(role, role)) for role in (*shape.keys, *study.dimension_names())}
     unclaimed = [
         role
@@ -73,6 +75,7 @@ def _figures(release: Release, given: StudyInput) -> dict[str, Column]:
     """Return the release's columns of figures that this input can use, by their SQL."""
     shape, measure = given.traits.shape, release.settings.measure
     standard_error = Column("standard_error", _NUMBER)
+    # The release holds means. Otherwise it holds counts, and the columns depend on what the input takes.
     if not measure.has_shares:
         user_name = release.settings.column_names().get("mean", "mean")
         figures = {"estimate": Column("estimate", _NUMBER, aliases=("mean", user_name))}
@@ -97,6 +100,7 @@ def _figures(release: Release, given: StudyInput) -> dict[str, Column]:
 def _groups(release: Release, study: Study, given: StudyInput) -> dict[str, Column]:
     """Return the columns of the release's `areas` that this input names, and any coordinates, by their SQL."""
     spec, shape = given.spec, given.traits.shape
+    # Where the areas are recoded, `level` describes their new labels, and names no column of the release.
     if {"area", study.column_names().get("area")} & spec.recode.keys():
         spec = spec.model_copy(update={"level": None})
     wanted = set(map(header_key, selection.wanted(shape, spec, selection.given_columns(spec, study.columns)).columns))

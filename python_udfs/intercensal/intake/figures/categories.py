@@ -45,12 +45,12 @@ def with_levels_as_terms(reading: Reading, shape: Shape, spec: Input) -> Shape:
 def _terms(reading: Reading, name: str, spec: Input) -> dict[str, str] | None:
     """Add a column for each level of a covariate, and return them by their terms. None if it holds no categories."""
     table = reading.table
-    number = table.find(name) if table.has_one(name) else None
-    if number is None or (table.is_numeric(number) and not table.columns[number].labels):
+    index = table.find(name) if table.has_one(name) else None
+    if index is None or (table.is_numeric(index) and not table.columns[index].labels):
         return None
-    column, code = table.columns[number], table.as_text(number, labelled=False)
+    column, code = table.columns[index], table.as_text(index, labelled=False)
     unknown = {fold(mark) for mark, value in spec.marks.items() if value is None} | _NO_LEVEL
-    label = f"if({table.is_missing(number)}, null, trim({table.as_text(number)}))"
+    label = f"if({table.is_missing(index)}, null, trim({table.as_text(index)}))"
     if column.type == "BOOLEAN" or (not column.labels and _has_a_number(reading, code, unknown)):
         return None
     query = f"select {label} as level, trim({code}), count(*) from {reading.rows} where level is not null group by all"
@@ -66,6 +66,7 @@ def _terms(reading: Reading, name: str, spec: Input) -> dict[str, str] | None:
         spellings.setdefault(category, []).append(level.label)
         sizes[category] = sizes.get(category, 0) + level.rows
     all_labels = [level.label for level in levels]
+    # There are too many categories, or every row has a different one.
     if len(sizes) > _MOST_LEVELS or len(sizes) == sum(sizes.values()) > 2:
         raise RefusalError(
             "not_a_number",
@@ -78,6 +79,7 @@ def _terms(reading: Reading, name: str, spec: Input) -> dict[str, str] | None:
         f'Its column "{column.name}" holds categories, each compared with "{spellings[reference][0]}".'
     )
     is_known = f"{label} in ({sql.texts(all_labels)})"
+    # An indicator is null where the value is unknown. With a single category, that category gets the column.
     indicators = {
         f"{name}: {spellings[category][0]}": f"if({is_known}, {label} in ({sql.texts(spellings[category])}), null)"
         for category in sorted(others) or [reference]
@@ -87,7 +89,10 @@ def _terms(reading: Reading, name: str, spec: Input) -> dict[str, str] | None:
 
 
 def _has_a_number(reading: Reading, code: str, unknown: set[str]) -> bool:
-    """Return whether any known value is a plain number. This is quick, and settles it for most columns."""
+    """Return whether any known value is a plain number. This is quick, and settles it for most columns.
+
+    `code` is the SQL of the column's text without value labels, and `unknown` has the texts that mean no value.
+    """
     is_given = f"lower(trim({code})) not in ({sql.texts(sorted(unknown))})"
     return bool(
         reading.fetch(

@@ -9,6 +9,7 @@ from intercensal.intake.reading import Reading
 from intercensal.settings import Input
 from intercensal.settings.traits import COORDINATE_PAIRS
 
+# Such as 3.2°W. It captures the number and the letter.
 _WITH_HEMISPHERE = r"^\s*([0-9.,]+)\s*°?\s*([NSEWnsew]?)\s*$"
 # Longitudes are taken to run from 0 to 360 if none is negative, and this part of them is past 180. Fewer are slips.
 _PAST_180 = 0.1
@@ -32,10 +33,10 @@ def read(reading: Reading, spec: Input, names: Mapping[str, str], named: Collect
     found, rows = {}, reading.rows
     try:
         for role in pairs[0]:
-            number = table.require(names[role], f"for the role {role}", f"Name it with  columns: {{{role}: ...}}")
-            value = table.as_figure(number)
+            index = table.require(names[role], f"for the role {role}", f"Name it with  columns: {{{role}: ...}}")
+            value = table.as_figure(index)
             found[role] = reading.add(
-                value if table.is_numeric(number) else _signed(f"{value}::varchar"), table.headers[number]
+                value if table.is_numeric(index) else _signed(f"{value}::varchar"), table.headers[index]
             )
             reading.store(f"from {reading.rows}")
             read_numbers(reading, found[role], spec.marks, whole=False, optional=True, signed=True)
@@ -60,6 +61,7 @@ def read(reading: Reading, spec: Input, names: Mapping[str, str], named: Collect
 
 def merged(reading: Reading) -> list[str]:
     """Return SQL aggregates for the mean place of rows that became one area, which hold across the 180th meridian."""
+    # Longitudes are averaged as angles. Decimals make each mean the same in any order of the rows.
     means = []
     for role, column in reading.coordinates.items():
         sine, cosine = (f"avg({part}(radians({column}))::decimal(18, 15))" for part in ("sin", "cos"))

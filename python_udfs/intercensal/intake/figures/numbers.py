@@ -1,4 +1,8 @@
-"""Reads numbers as people write them, and refuses those that could be read two ways."""
+"""Reads numbers as people write them, and refuses those that could be read two ways.
+
+A mark is a text that stands in place of a figure, such as "-". A flag is a letter or sign after a figure, such as the p
+of "120 p". The decimal mark is the point or comma that starts the decimals.
+"""
 
 import re
 from collections.abc import Mapping
@@ -12,9 +16,12 @@ from intercensal.intake.reading import Reading
 
 # Sums stay exact below 2^53, and no population comes near this.
 _LARGEST = 1e15
+# The most different codes for a missing value that one column is taken to have.
 MOST_CODES = 6
+# What may stand between thousands: four kinds of space, and two of apostrophe.
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 NOT_GIVEN = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "...", ":", "[x]", "[z]")
+# A figure, or Eurostat's colon, with a flag after it. It captures the figure.
 _FLAG = rf"^(:|[-+]?[0-9][0-9 .,]*?)(?:{FLAG}|@[A-Z])$"
 # Letters after a number that may be a unit are no flag.
 _UNIT = r"(?i)(?:[0-9] *(?:k|m|t|x|mn|bn|mln|mio|mil|mrd|md|tsd|ths|th|pc|pct)|[0-9]b)$"
@@ -36,6 +43,7 @@ class _Form(NamedTuple):
 
 def _convention(decimal: str, group: str) -> re.Pattern[str]:
     """Compile a pattern for the forms of numbers that have these marks for decimals and for thousands."""
+    # Thousands are in groups of three or, as in India, of two before the last three.
     grouped = rf"(?:9{{1,3}}(?:[{group}{_SPACES}]999)+|9{{1,2}}(?:[{group}]99)+[{group}]999)(?:[{decimal}]9*)?"
     return re.compile(rf"[+-]?(?:{grouped}|(?:[09]+(?:[{decimal}]9*)?|[{decimal}]9+)(?:[eE][+-]?9+)?)")
 
@@ -76,6 +84,7 @@ def read_numbers(
                 # There may be dozens of such columns, and every later step would parse them all again.
                 reading.store(f"from {reading.rows}")
     elif marks or optional:
+        # The column already has a numeric type, so only numeric marks and the mark "" for an empty cell can apply.
         if not optional and "" not in marks and (empty := reading.first_line(f"{column} is null or isnan({column})")):
             raise _not_a_number(header, [""], empty[1], empty[0])
         cases = "".join(
@@ -119,7 +128,10 @@ def _is_plain(column: str) -> str:
 
 
 def _has_plain_decimals(reading: Reading, column: str) -> bool:
-    """Return whether a column has only empty cells and numbers such as -0.25, whose point is surely a decimal one."""
+    """Return whether a column has only empty cells and numbers such as -0.25, whose point is surely a decimal one.
+
+    It surely is if some number has other than three decimals, or if the file is not split by semicolons, tabs or bars.
+    """
     plain, certain = reading.fetch(
         f"select bool_and(regexp_full_match(coalesce({column}, ''), '(-?[0-9]+([.][0-9]+)?([eE]-?[0-9]+)?)?')), "
         f"bool_or(regexp_matches({column}, '[.]([0-9]{{1,2}}$|[0-9]{{4}})')) from {reading.rows}"
@@ -133,6 +145,7 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
     `marks` has each one's SQL value.
     """
     bare = f"translate(trim(coalesce({column}, ''), {sql.text(_SPACES[:4] + chr(9))}), '{_WIDE}', '{_NARROW}')"
+    # `bare` is the SQL of a cell's trimmed text in ASCII digits, and `known` has the SQL value of each mark.
     known = {mark.strip().lower().translate(str.maketrans(_WIDE, _NARROW)): number for mark, number in marks.items()}
     known = dict.fromkeys(NOT_GIVEN if optional else (), "null") | known
     if getattr(reading.source, "records", False):
@@ -146,6 +159,7 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
     )
     forms = [_Form(re.sub("^([+-]?)o", r"\g<1>0", form), *rest) for form, *rest in found if form is not None]
     decimal = _decimal_mark(reading, column, forms, whole)
+    # This turns the decimal mark into a point, and deletes the marks between thousands.
     digits = f"translate({bare}, {sql.text(decimal + ('.' if decimal == ',' else ',') + _SPACES)}, '.')"
     cases = "".join(f" when lower({bare}) = {sql.text(mark)} then {number}" for mark, number in known.items())
     plain = f"try_cast({column} as double)" if decimal == "." else "null"
@@ -162,6 +176,7 @@ def _parse(reading: Reading, column: str, marks: Mapping[str, str], whole: bool,
 def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str, str]) -> str:
     """Return the SQL `bare` with any flag after a figure taken off, unless a `known` mark names the whole cell."""
     header = reading.headers[column]
+    # The user's marks that are themselves a figure above zero with a flag.
     flagged = [mark for mark in known if re.match(r"[0-9 .,]*[1-9]", mark) and re.match(_FLAG, mark)]
     if lost := [mark for mark in flagged if known[mark] in ("0.0", "null")]:
         text = f"has marks that discard {listed(lost)}, which loses those people. Remove them: flags are read."
@@ -184,6 +199,7 @@ def _without_flags(reading: Reading, column: str, bare: str, known: Mapping[str,
 def _decimal_mark(reading: Reading, column: str, forms: list[_Form], whole: bool) -> str:
     """Return the mark, "." or ",", that starts the decimals in a column. Refuses it if neither or either could."""
     header, separator, given = reading.headers[column], reading.table.separator, reading.source.decimal
+    # For each decimal mark, the forms that cannot be read with it.
     misfits = {}
     for mark, convention in _CONVENTIONS.items():
         misfits[mark] = [form for form in forms if not convention.fullmatch(form.pattern)]
@@ -204,6 +220,8 @@ def _decimal_mark(reading: Reading, column: str, forms: list[_Form], whole: bool
         return possible[0]
     # What is left is 1,234 or 1.234, with nothing to settle it but the file's separator and what the column holds.
     has_point = any("." in form.pattern for form in doubtful)
+    # The mark is a point in a file of commas or one with no separator, unless counts of people have a point. It is also
+    # a point where such counts have only commas, unless the file has semicolons.
     if (separator in (None, ",") and not (has_point and whole)) or (separator != ";" and whole and not has_point):
         return "."
     raise RefusalError(

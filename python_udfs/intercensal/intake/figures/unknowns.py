@@ -1,4 +1,8 @@
-"""Figures that `marks` says are unknown, which is not zero. Each input's shape says what becomes of them."""
+"""Figures that `marks` says are unknown, which is not zero. Each input's shape says what becomes of them.
+
+A shape lists the roles of an input's columns. Its `if_unknown` is refuse, empty (read as zero), drop_row, drop_area or
+fill (give a stand-in). By now an unknown figure is null.
+"""
 
 from dataclasses import replace
 
@@ -64,6 +68,7 @@ def fill(reading: Reading, shape: Shape, spec: Input) -> None:
         return
     values, total = reading.values, reading.values.pop("total", None)
     figure, count = values.get("weighted") or values["count"], values.get("count")
+    # In a weighted sample, a cell whose respondents are unknown has an unknown weighted figure too.
     if count and count != figure and "error_variance" not in values:
         reading.change(figure, f"if({count} is null, null, {figure})")
     found = reading.first_line(f"{figure} is null")
@@ -83,10 +88,13 @@ def fill(reading: Reading, shape: Shape, spec: Input) -> None:
     values["suppressed"], values["unbounded"] = reading.add_all(
         [(f"({figure} is null)::double", "suppressed"), (f"({figure} is null and {rest} is null)::double", "unbounded")]
     )
+    # Without a total, the area's size is its known sum over the known categories' usual share, at least 5%. In an area
+    # whose known cells add up to zero, the stand-in is zero.
     stand_in = (
         f"{usual} * coalesce({rest} / {lacking}, {known} / greatest(1 - {lacking}, 0.05)) * ({known} > 0)::double"
     )
     if count and count != figure and "error_variance" not in values:
+        # The area's respondents for each unit of weight, which turns a weighted stand-in into a count.
         per_person = f"{sql.exact_sum(f'if({figure} is null, null, {count})', in_area)} / nullif({known}, 0)"
         reading.change(count, f"coalesce({count}, {stand_in} * {per_person}, 0)")
     reading.change(figure, f"coalesce({figure}, {stand_in})")
@@ -98,6 +106,8 @@ def _is_the_total(reading: Reading, total: str, known: str, lacking: str) -> boo
     """Return whether the column `total` is the sum of each area's cells, and warn if not.
 
     It may count other things, such as categories that were excluded. The areas with no unknown cell show which.
+
+    `known` and `lacking` are columns too: the sum of an area's known cells, and the usual share of its unknown ones.
     """
     ratio_where_complete, ratio_overall = reading.fetch(
         f"select median({total} / {known}) filter ({lacking} = 0), median({total} / {known}) "

@@ -134,6 +134,7 @@ def _columns_held(path: Path, name: str, wanted: Wanted, scratch: Path) -> int:
 def _check_listing(path: Path) -> None:
     """Refuse a zip of too many files. Their number is taken from its last record, before the listing is loaded."""
     with path.open("rb") as file:
+        # That record has 22 bytes, and a comment of up to 64 KB may follow it.
         file.seek(max(0, path.stat().st_size - (1 << 16) - 22))
         end = file.read().rpartition(b"PK\x05\x06")[2]
     if int.from_bytes(end[6:8], "little") > limits.ZIP_FILES:

@@ -7,7 +7,9 @@ Row = Sequence[str]
 # What statistical offices put after a figure, such as p for provisional, or Eurostat's bep and @C.
 FLAG = r" *(?:[*†‡]{1,2}|[\[(][a-zA-Z]{1,3}[\])]| [a-zA-Z]{1,3}| [bcdefinprsuz]{4,6}| [a-z]{0,6}@[A-Z]|[a-zA-Z])"
 _NUMBER = re.compile(rf"\s*[-+\u2212]?[.,]?\d[\d\s.,'\u2019]*(?:[eE][-+]?\d+)?(?:{FLAG}|[a-zA-Z]{{2}})?\s*")
+# A year from 1800 to 2199, alone or in a date such as 31/12/2021 or 2021-12-31.
 _DATE = re.compile(r"\s*(?:\d\d?[./]){0,2}(?:1[89]|2[01])\d\d(?:-\d\d-\d\d)?\s*")
+# What stands for a missing figure: no letters, one or two characters, [x], #N/A, a colon with a flag, or a usual word.
 _MARK = re.compile(
     r"[^a-z]*|.{1,2}|[\[(].{1,3}[\])]|#.*|: ?[\w@]+|n/?a|n\.a\.|nan|nil|null|none|missing|unknown|withheld|suppressed"
     r"|confidential|not (available|applicable|stated)",

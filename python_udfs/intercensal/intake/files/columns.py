@@ -56,7 +56,7 @@ class Table:
         return [column.name for column in self.columns]
 
     def find(self, name: str) -> int | None:
-        """Return the number of the column with this name, or None.
+        """Return the index of the column with this name, or None.
 
         Refuses a name that fits several. An exact name is tried first, then any case or spacing, then any one row of
         the header, and then all its rows together.
@@ -85,15 +85,15 @@ class Table:
             return False
 
     def require(self, name: str, purpose: str, remedy: str = "") -> int:
-        """Return the number of the column with this name, or refuse the input, saying the column's `purpose`."""
+        """Return the index of the column with this name, or refuse the input, saying the column's `purpose`."""
         found = self.find(name)
         if found is None:
             advice = suggestion(name, self.headers).replace("The choices are", "It has")
             raise RefusalError("missing_column", f'has no column "{name}" {purpose}. {advice} {remedy}'.strip())
         return found
 
-    def is_numeric(self, number: int) -> bool:
-        kind = self.columns[number].type
+    def is_numeric(self, index: int) -> bool:
+        kind = self.columns[index].type
         return (
             any(word in kind for word in _NUMERIC)
             and kind != "INTERVAL"
@@ -101,26 +101,27 @@ class Table:
             and "STRUCT" not in kind
         )
 
-    def is_missing(self, number: int) -> str:
+    def is_missing(self, index: int) -> str:
         """Return the SQL condition that the file declares a value missing. It is then a label, but no number."""
-        kind = "double" if self.is_numeric(number) else "varchar"
+        kind = "double" if self.is_numeric(index) else "varchar"
         ranges = [
-            f"c{number} between {sql.text(str(low))}::{kind} and {sql.text(str(high))}::{kind}"
-            for low, high in self.columns[number].missing
+            f"c{index} between {sql.text(str(low))}::{kind} and {sql.text(str(high))}::{kind}"
+            for low, high in self.columns[index].missing
         ]
         return f"coalesce({' or '.join(ranges) or 'false'}, false)"
 
-    def as_figure(self, number: int) -> str:
+    def as_figure(self, index: int) -> str:
         """Return the SQL of a column of figures: a double if it is typed as a number, and else its text."""
-        is_typed = self.is_numeric(number) or self.columns[number].type == "BOOLEAN"
-        figure = f"c{number}::double" if is_typed else self.as_text(number, labelled=False)
-        return f"if({self.is_missing(number)}, null, {figure})" if self.columns[number].missing else figure
+        is_typed = self.is_numeric(index) or self.columns[index].type == "BOOLEAN"
+        figure = f"c{index}::double" if is_typed else self.as_text(index, labelled=False)
+        return f"if({self.is_missing(index)}, null, {figure})" if self.columns[index].missing else figure
 
-    def as_text(self, number: int, *, labelled: bool = True) -> str:
+    def as_text(self, index: int, *, labelled: bool = True) -> str:
         """Return the SQL of a column as text. With `labelled`, a code that has a value label gives way to it."""
-        column = self.columns[number]
-        text = f"c{number}" if column.type == "VARCHAR" else f"c{number}::varchar"
-        if self.is_numeric(number) and "INT" not in column.type:
+        column = self.columns[index]
+        text = f"c{index}" if column.type == "VARCHAR" else f"c{index}::varchar"
+        if self.is_numeric(index) and "INT" not in column.type:
+            # So that the code 5.0 reads as 5.
             text = rf"regexp_replace({text}, '\.0+$', '')"
         if labelled and column.labels:
             return f"coalesce(map([{sql.texts(column.labels)}], [{sql.texts(column.labels.values())}])[{text}], {text})"

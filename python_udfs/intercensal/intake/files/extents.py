@@ -74,6 +74,7 @@ def _xlsb_sheets(book: bytes) -> Iterator[tuple[str, str]]:
     """Yield each sheet's name and the id of its link, from the binary form of the book."""
     for kind, start in _records(book):
         if kind == _SHEET:
+            # The record has the sheet's state and its id, of four bytes each, and then the two texts.
             link_id, end = _text_at(book, start + 8)
             yield _text_at(book, end)[0], link_id
 

@@ -20,6 +20,7 @@ _MAGIC: dict[bytes, Format] = {
     rb"\x00{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
 }
+# The start of an array of arrays or objects, an empty array, an object, or an array of texts on each line.
 _JSON = re.compile(r'\s*(\[\s*[\[{]|\[\s*\]\s*$|\{\s*"|\["[^\n]*\]\s*\n\s*\[)')
 _AS_CSV = "Download the table as CSV instead."
 _UNPACK = "Unpack it, or pack it with gzip or zip."

@@ -2,6 +2,8 @@
 
 A header may take several rows, with merged cells, a row of units or a stub. A stub is a row under the header that names
 only the columns of labels, as the Australian Bureau of Statistics' TableBuilder writes.
+
+Throughout, `main` is the header's row that names the columns, and `numeric` has the indexes of the columns of figures.
 """
 
 import re
@@ -19,6 +21,7 @@ from intercensal.intake.labels.spelling import header_key
 
 ROWS_SEARCHED = 100
 JOINER = " / "
+# The most rows of a header on either side of its main row, and the most words in a cell that may be a figure.
 _MOST_ROWS, _MOST_WORDS = 5, 3
 
 
@@ -82,12 +85,13 @@ def find_header(rows: Sequence[Row], wanted: Wanted, *, padded: bool = False) ->
     scores = [_score(row, patterns) for row in rows[:ROWS_SEARCHED]]
     main = scores.index(max(scores)) if max(scores).wanted_columns else _likeliest(rows)
     score, numeric = scores[main], _numeric_columns(rows[main + 1 :])
+    # A stub may hold the wanted names, and the main row is then the one above it.
     if main and _is_stub(rows[main], numeric) and _heads_figures(rows[main - 1], numeric):
         main -= 1
     above, below = _rows_above(rows, main), _rows_below(rows, main, numeric, wanted, padded)
     block = (*above, main, *below)
-    width = max(k for number in (main, *below) for k, cell in enumerate(rows[number]) if cell.strip()) + 1
-    grid = [_with_width(rows[number], width) for number in block]
+    width = max(k for row_index in (main, *below) for k, cell in enumerate(rows[row_index]) if cell.strip()) + 1
+    grid = [_with_width(rows[row_index], width) for row_index in block]
     # A row above the main one names columns only if it gives each a different name, as a row of codes does.
     is_naming = [k >= len(above) or len(set(filled(row))) == width > 2 for k, row in enumerate(grid)]
     grid = _merged(grid)
@@ -95,15 +99,16 @@ def find_header(rows: Sequence[Row], wanted: Wanted, *, padded: bool = False) ->
     parts = tuple(tuple(filter(None, column)) for column in columns)
     aliases = tuple(tuple(filter(None, compress(column, is_naming))) for column in columns)
     names = _names(grid[len(above)], parts)
-    for number in below:
-        if _names_row_variables(rows[number], numeric):
-            stub = filled(rows[number])
+    for row_index in below:
+        if _names_row_variables(rows[row_index], numeric):
+            stub = filled(rows[row_index])
             names[: len(stub)] = map(str.strip, stub)
+    # The rows under the main one that name no wanted column, and could as well be data.
     doubtful = tuple(
-        number
-        for number in below
-        if not _score(rows[number], patterns).wanted_columns
-        and _could_be_data(rows[number], rows[main], numeric, patterns)
+        row_index
+        for row_index in below
+        if not _score(rows[row_index], patterns).wanted_columns
+        and _could_be_data(rows[row_index], rows[main], numeric, patterns)
     )
     numeric_within = tuple(k for k in numeric if k < width)
     return Header(block[0], main, block[-1], score, tuple(names), parts, aliases, numeric_within, doubtful)
@@ -151,6 +156,7 @@ def _likeliest(rows: Sequence[Row]) -> int:
     """Return the header's row where no wanted column shows it: the top of the wide rows above the first numbers."""
     widths = [len(filled(row)) for row in rows[:ROWS_SEARCHED]]
     rows_of_width = Counter(width for width in widths if width)
+    # The usual width is the one whose rows hold the most cells. A wide row has at least about half of it.
     usual_width = max(rows_of_width, key=lambda width: width * rows_of_width[width])
     wide_rows = [k for k, width in enumerate(widths) if width >= min(usual_width, max(2, usual_width / 2))]
     first_data_row = next(
@@ -160,6 +166,7 @@ def _likeliest(rows: Sequence[Row]) -> int:
     if not earlier:
         return next(k for k, width in enumerate(widths) if width >= usual_width)
     numeric = _numeric_columns(rows[first_data_row:])
+    # The rows just above the first numbers may be suppressed data or a stub, and neither is the main row.
     while len(earlier) > 1 and (_is_suppressed(rows[earlier[-1]], numeric) or _is_stub(rows[earlier[-1]], numeric)):
         earlier.pop()
     top = earlier[-1]
@@ -176,8 +183,8 @@ def _is_suppressed(row: Row, numeric: list[int]) -> bool:
 
 def _is_stub(row: Row, numeric: list[int]) -> bool:
     """Return whether a row fills only its first cells, and leaves at least two columns of figures empty."""
-    names = len(filled(row))
-    return names > 0 and is_blank(row[names:]) and sum(k >= names for k in numeric) > 1
+    name_count = len(filled(row))
+    return name_count > 0 and is_blank(row[name_count:]) and sum(k >= name_count for k in numeric) > 1
 
 
 def _heads_figures(row: Row, numeric: list[int]) -> bool:
@@ -198,7 +205,7 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
     balance: Counter[int] = Counter()
     for row in [row for row in rows[:40] if len(filled(row)) > 1]:
         for k, cell in enumerate(row):
-            # Each number outweighs a second header's words, and some notes.
+            # A number adds 2 and words take off 1, so that numbers outweigh a second header and some notes.
             balance[k] += 2 if is_number(cell) else -is_words(cell)
     return sorted(k for k, lead in balance.items() if lead > 0)
 
@@ -212,36 +219,43 @@ def _rows_above(rows: Sequence[Row], main: int) -> list[int]:
 
 
 def _rows_below(rows: Sequence[Row], main: int, numeric: list[int], wanted: Wanted, padded: bool) -> list[int]:
-    """Return the rows under the main one that belong to the header: stubs, units, years and further names."""
+    """Return the rows under the main one that belong to the header: stubs, units, years and further names.
+
+    `padded` says that every row has the full width, as in a sheet.
+    """
     # A second table may repeat the header.
     end = next((k for k in range(main + 2, len(rows)) if rows[k] == rows[main]), len(rows))
     following = [k for k in range(main + 1, end) if not is_blank(rows[k])]
+    # Whether the main row leaves a column of figures without a name, as merged cells do.
     has_gaps = any(k >= len(rows[main]) or not rows[main][k].strip() for k in numeric if k)
     found: list[int] = []
-    for number, later in pairwise(following[: _MOST_ROWS + 1]):
-        row = rows[number]
+    for row_index, later in pairwise(following[: _MOST_ROWS + 1]):
+        row = rows[row_index]
         labels = {(k, cell) for k, cell in enumerate(row) if cell.strip() and k not in numeric}
         # A row whose labels come again is data, whatever stands for its numbers.
         if not numeric or any(labels.intersection(enumerate(other)) for other in rows[later:end]):
             break
         figures = filled([row[k] for k in numeric if k < len(row)])
         if not figures:
+            # A stub has one label or only leading ones. In a sheet, several count only under an empty first cell.
             is_stub = len(labels) == 1 or (_is_stub(row, numeric) and not (padded and rows[main][0].strip()))
             # Otherwise it may be a row of data whose figures are empty.
             lacks_figures = len(numeric) > 1 and "" not in wanted.marks if padded else len(row) < len(rows[main])
             belongs = is_stub and lacks_figures
         elif not row[0].strip() and has_gaps and not found:
+            # The row directly under merged cells names their columns.
             belongs = True
         elif not row[0].strip() and all(map(is_date, figures)):
             # Years can be counts too, unless they stand alone or tell like-named columns apart.
             names = filled(rows[main])
             belongs = len(set(names)) < len(names) or not (labels or (len(figures) == 1 and rows[main][0].strip()))
         else:
+            # Units or further names have words, and no numbers, where the figures would be.
             words = [cell for cell in figures if is_words(cell) and cell.strip().lower() not in wanted.marks]
             belongs = bool(words) and not any(map(is_number, figures))
         if not belongs:
             break
-        found.append(number)
+        found.append(row_index)
     return found
 
 
@@ -253,6 +267,7 @@ def _merged(grid: list[list[str]]) -> list[list[str]]:
     for number, row in enumerate(grid[:-1]):
         upper_rows, lower_rows = grid[:number], grid[number + 1 :]
         for k in range(2, len(row)):
+            # A span ends at a filled cell, or where a span in a row above ends.
             if row[k] or any(upper[k] != upper[k - 1] for upper in upper_rows):
                 continue
             if any(lower[k - 1] for lower in lower_rows) and any(lower[k] for lower in lower_rows):

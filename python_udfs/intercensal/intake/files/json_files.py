@@ -70,6 +70,7 @@ def _table_in(document: Any) -> list[Any]:
         return document
     if not isinstance(document, dict):
         return [document]
+    # JSON-stat has these two members, at the top or one level down.
     if any(
         isinstance(member, dict) and {"dimension", "value"} <= member.keys()
         for member in (document, *document.values())

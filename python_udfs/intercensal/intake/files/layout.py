@@ -2,6 +2,8 @@
 
 Layouts are guessed, so no guess may cost a figure. Whatever a line looks like, it is a row of the table if it has
 figures where the table has them. Any other line with a number in those columns is named in a warning.
+
+A line's figures are its numbers in the columns that `header.numeric` lists. A mark stands for a missing figure.
 """
 
 import re
@@ -14,9 +16,12 @@ from intercensal.intake.files.cells import Row, filled, is_blank, is_date, is_nu
 from intercensal.intake.files.headers import Header
 
 _HEADINGS = "sources?|notes?|footnotes?|copyright"
+# A headed note starts as in "Source:" or with ©. `_NOTE` also takes a footnote's sign, or a heading without its colon.
 _HEADED_NOTE = re.compile(rf"\s*(?:©|\(c\) |(?:data )?(?:{_HEADINGS})\s*\d*\s*:)", re.I)
 _NOTE = re.compile(rf"\s*(?:[*†‡©#]|\(c\)|\[(?:note )?\w\]|(?:{_HEADINGS})(?:\s*\d*\s*:|\s+\w+\s+\w))", re.I)
+# A line drawn with one repeated character, such as ----.
 _RULE = re.compile(r"\s*([-_=~*\u2014\u2500])\1{3,}\s*")
+# A text of so many words is prose, and no label.
 _PROSE_WORDS = 5
 # A second table's header is looked for this far below its title.
 _TITLE_LINES = 6
@@ -67,6 +72,7 @@ class Account:
             if is_blank(row):
                 after_blank = True
                 continue
+            # A lone cell may be the title of a second table.
             if len(filled(row)) == 1:
                 last_line_near_title = line + _TITLE_LINES
             if len(possible_notes) < _MOST_NOTES and is_note(
@@ -75,11 +81,11 @@ class Account:
                 possible_notes.append((line, row))
                 continue
             # More figures follow, so what looked like notes lies within the table.
-            for number, cells in [*possible_notes, (line, row)]:
+            for line_number, cells in [*possible_notes, (line, row)]:
                 if len(cells) != width or isinstance(cells, Misquoted):
                     self._look_for_header(islice(lines, _TITLE_LINES))
-                    raise self._misfit(cells, number)
-                yield [*cells, str(number)]
+                    raise self._misfit(cells, line_number)
+                yield [*cells, str(line_number)]
             possible_notes, after_blank = [], False
         self.notes = possible_notes
 
@@ -87,6 +93,7 @@ class Account:
         """Return warnings of lines that were set aside and yet have numbers where the table has figures."""
         header = self.header
         above = [(line, row) for line, row in self.head[: header.main] if _is_like_a_row(row, header)]
+        # Every line above the header is like a row, and there are several.
         if len(above) > 1 and len(above) == header.main:
             text = "has rows of figures above its header, as if the header had been sorted in. Move it to the top."
             raise RefusalError("ragged_row", text, line=above[0][0])
@@ -143,7 +150,10 @@ def in_short(lines: Iterable[Line]) -> str:
 
 
 def is_note(row: Row, header: Header, *, after_blank: bool, among_notes: bool = False) -> bool:
-    """Return whether a line may be set aside as a note, provided that no row of the table follows it."""
+    """Return whether a line may be set aside as a note, provided that no row of the table follows it.
+
+    `after_blank` says that a blank line has come since the last row, and `among_notes` that a possible note has.
+    """
     if _is_row(row, header):
         return False
     if among_notes:
@@ -159,8 +169,10 @@ def is_note(row: Row, header: Header, *, after_blank: bool, among_notes: bool = 
         is_heading = cells[0].rstrip().endswith(":") or _RULE.fullmatch(cells[0]) is not None
         return width > 1 and (is_heading or words >= _PROSE_WORDS or (words > 1 and (after_blank or len(row) < width)))
     figures = [row[k] for k in header.numeric if k < len(row)]
+    # A caption with its value, such as "Updated:" and a date.
     if after_blank and cells[0].rstrip().endswith(":") and not _figures(row, header):
         return any(map(is_date, figures)) or len(cells) < width
+    # A part-filled line with no number in the last column of figures is a note if it is wordy.
     if after_blank and len(cells) < width and header.numeric and not any(map(is_number, figures[-1:])):
         return any(map(is_words, figures)) or (len(row) < width and words > len(cells))
     return after_blank and len(row) != width and words >= _PROSE_WORDS
@@ -193,11 +205,13 @@ def _is_row(row: Row, header: Header) -> bool:
     """Return whether a line has figures, or marks for them, in most of the table's columns of figures."""
     cells, under, width = filled(row), _under_figures(row, header), len(header.names)
     is_headed = _HEADED_NOTE.match(cells[0]) is not None
+    # The table has no columns of figures, so any full line of several cells is a row, unless it reads as a note.
     if not under:
         is_prose = _NOTE.match(cells[0]) and len(cells[0].split()) >= _PROSE_WORDS
         return len(row) == width and len(cells) > 1 and not (is_headed or is_prose)
     figures = _figures(row, header)
     marks = [cell for cell in filled(under) if not is_number(cell) and not is_words(cell)]
+    # A line of the wrong width, or one headed like a note, needs several true numbers. Marks do not count.
     if len(row) != width or is_headed:
         return len(figures) > 1 and 2 * len(figures) > len(under)
     return 2 * (len(figures) + len(marks)) > len(under) and bool(figures or len(marks) > 1 or is_words(cells[0]))
@@ -211,5 +225,6 @@ def _is_like_a_row(row: Row, header: Header) -> bool:
         return False
     figures = [cell.strip() for cell in _figures(row, header) if not is_date(cell)]
     whole = [int(cell) for cell in figures if cell.isdecimal()]
+    # Whole numbers that rise in equal steps, such as 1, 2, 3, only number the columns.
     is_numbering = len(whole) == len(figures) > 1 and all(b - a == whole[1] - whole[0] > 0 for a, b in pairwise(whole))
     return bool(figures) and not is_numbering

@@ -98,6 +98,7 @@ def _for_iconv(encoding: str | None) -> str | None:
 
 
 def _codebook(metadata: Any, labels: dict[str, dict[Any, str]], *, is_encoding_assumed: bool) -> Codebook:
+    """Return the file's codebook, with each code as text. `labels` has each column's value labels by code."""
     missing = {}
     for name, ranges in metadata.missing_ranges.items():
         missing[name] = tuple((ends["lo"], ends["hi"]) for ends in ranges)
@@ -105,6 +106,7 @@ def _codebook(metadata: Any, labels: dict[str, dict[Any, str]], *, is_encoding_a
     for name, codes in labels.items():
         kind = metadata.readstat_variable_types[name]
         if kind != "string" and any(isinstance(code, str) for code in codes):
+            # In a numeric column, a code of text is one of .a to .z, so the numbers that stand for those are missing.
             missing[name] = ((_TAGGED - 255, _TAGGED),)
         labels_by_text[name] = {_code_as_text(code, kind): str(label) for code, label in codes.items()}
     return Codebook(labels_by_text, missing, is_encoding_assumed)

@@ -171,6 +171,7 @@ class Catalog:
 
     def _clean(self, text: text_files.TextFile) -> Table | None:
         """Have DuckDB read the file as it lies. Return None unless it finds one full row on each line."""
+        # The file is not clean, or is longer than `most_rows`.
         if text.clean_lines is None or text.clean_lines > (self.most_rows or text.clean_lines):
             return None
         name, columns = self.fresh_name(), [f"c{k}" for k in range(len(text.header.names))]
@@ -182,6 +183,7 @@ class Catalog:
         sizes = self.connection.execute(
             f"select count(*), count(coalesce({', '.join(columns)})) from {name}"
         ).fetchall()
+        # Both the rows, and the rows that are not wholly empty, must be as many as the lines.
         if sizes != [(text.clean_lines, text.clean_lines)]:
             self.connection.execute(f"drop table {name}")
             return None
@@ -249,6 +251,7 @@ def _columns(header: Header) -> list[Column]:
 
 def _without_formula_guards(table: Table) -> Table:
     """Remove the apostrophe that this package's CSV files put before each label that starts like a formula."""
+    # This package's own files are known by their first two columns.
     if table.headers[:2] != ["study", "release"]:
         return table
     bare = (rf"regexp_replace(c{k}, '^''(\s*[=+\-@])', '\1') as c{k}" for k in range(len(table.columns)))

@@ -1,4 +1,7 @@
-"""Reads delimited text. DuckDB reads a clean file where it lies, and any other is first rewritten as a clean one."""
+"""Reads delimited text. DuckDB reads a clean file where it lies, and any other is first rewritten as a clean one.
+
+A clean file is UTF-8, with its header on the first line, one row on each later line, and no notes at the end.
+"""
 
 import codecs
 import csv
@@ -23,9 +26,11 @@ _TAIL = 1 << 16
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 # An accented letter in UTF-8, beside a small letter. Read as Windows-1252 it would be part of no word, as in CafÃ©.
 _UTF_8_IN_A_WORD = re.compile(rb"[a-z][\xc3-\xc5][\x80-\xbf]|\xc3[\x80-\xbf][a-z]")
+# NUL bytes that pad the end of a field.
 _PADDING = re.compile(r'\x00+(?=[,;\t|"\r\n]|$)')
 # Each such line is read on to the end of its quote, so their number bounds the work.
 _MOST_MISQUOTED = 50
+# The fewest characters in a line of a fixed-width file.
 _SHORTEST_RECORD = 6
 # The csv module's default would refuse a field far inside the limit on a line.
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
@@ -62,6 +67,7 @@ def examine(path: Path, declared_encoding: str | None, wanted: Wanted) -> TextFi
         file.seek(max(0, size - _TAIL))
         tail = file.read()
     text_has_nul_bytes = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
+    # A NUL, with more than one control character in 200 bytes, shows a binary file.
     if not text_has_nul_bytes and b"\0" in head and len(_CONTROL.findall(head)) > len(head) / 200:
         raise RefusalError("unreadable_file", "is not text, nor any format of table that is known. Save it as CSV.")
     if encoding == WINDOWS_1252 and not declared_encoding and any(map(_UTF_8_IN_A_WORD.search, _chunks(path))):
@@ -79,6 +85,7 @@ def examine(path: Path, declared_encoding: str | None, wanted: Wanted) -> TextFi
         )
     last_line = (tail.decode(errors="replace").splitlines() or [""])[-1]
     last_row = next(csv.reader([last_line], delimiter=separator), [])
+    # The byte 1A is the end-of-file mark of DOS.
     is_plain_utf_8 = encoding in ("utf-8", "utf-8-sig") and b"\x1a" not in tail and not has_nul
     clean_lines = None
     if (

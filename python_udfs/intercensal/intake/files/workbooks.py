@@ -108,6 +108,7 @@ def _oversized_sheets(path: Path, name: str | None) -> set[str]:
                 raise _too_large()
             if "content.xml" in archive.namelist() and extents.of_ods(archive).is_too_large:
                 raise _too_large()
+            # With no `name`, every sheet is measured.
             sheets = extents.of_sheets(archive, lambda sheet: fold(name or sheet) == fold(sheet))
             return {sheet for sheet, extent in sheets if extent.is_too_large}
     except (ParseError, ExpatError, LookupError) as error:

@@ -40,17 +40,19 @@ def inspect_file(path: Path, scratch: Path, sheet: str | None, encoding: str | N
         table = catalog.open(source, Path(), Wanted())
         reading = Reading(catalog, Path(), "", source, table, problems, table.relation)
         reading.store(f"from {reading.rows}")
-        keys.unpack(reading, None)
+        keys.unpack(reading, wanted=None)
         return "\n".join(_described(reading)), True
+    # The input has no name here, so the file's name is taken out of its brackets to start the sentence.
     return problems[-1].text.replace(f" ({source.origin}", source.origin, 1).replace(")", "", 1), False
 
 
 def _described(reading: Reading) -> list[str]:
     """Return the lines that describe a table: its layout, its columns, remarks, and an input block."""
     table = reading.table
-    numbers = [k for k in range(len(table.columns)) if k not in reading.used][:_MOST_COLUMNS]
-    keys.fill_down(reading, numbers[:3] if len(numbers) > 2 else [])
-    profiles = profiles_of(reading, numbers)
+    indexes = [k for k in range(len(table.columns)) if k not in reading.used][:_MOST_COLUMNS]
+    # Blank labels are filled from above, as in a pivot table, in the first three columns only.
+    keys.fill_down(reading, indexes[:3] if len(indexes) > 2 else [])
+    profiles = profiles_of(reading, indexes)
     rows = reading.fetch(f"select count(*) from {reading.rows}")[0][0]
     facts = table.facts | {"Rows": f"{rows:,}, and no more were looked at" if rows == _MOST_ROWS else f"{rows:,}"}
     lines = [f"{name + ':':<15}{fact}" for name, fact in facts.items()]
@@ -75,6 +77,7 @@ def _described(reading: Reading) -> list[str]:
 def _tried(catalog: Catalog, block: Mapping[str, Any]) -> tuple[str, list[Problem]]:
     """Read an input block as a study would. Return a sentence on the outcome, and the problems found."""
     roles = block["columns"]
+    # A block with nothing to count is not tried.
     if not (block["wide"] or block["records"] or roles.keys() & {"count", "weighted"}):
         return "", []
     level = {"margin_confidence": 0.9} if "margin_of_error" in roles else {}

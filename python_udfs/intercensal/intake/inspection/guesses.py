@@ -1,4 +1,8 @@
-"""Guesses each column's role, and writes the input block that follows."""
+"""Guesses each column's role, and writes the input block that follows.
+
+An input block is the settings of one input, as a study file has them. A table is wide if it has a column of counts for
+each category or period, and holds records if a row is one respondent. A mark is a text in place of a figure.
+"""
 
 import re
 from typing import Any
@@ -11,6 +15,7 @@ from intercensal.intake.inspection.profiles import ColumnProfile
 from intercensal.intake.reading import Reading
 
 _MOST_MARKS, _MOST_TOTALS, _MOST_ANSWERS = 10, 12, 20
+# Such as "16 years" or "25-34".
 _AGE = re.compile(r"(?i)\d ?(years?|yrs?|ans|jahre|años)\b|^\d\d? ?(-|to) ?\d\d?$")
 _FIPS = ("state", "county", "tract", "block group", "place")
 
@@ -28,15 +33,17 @@ def input_block(reading: Reading, profiles: list[ColumnProfile], rows: int) -> t
         labels = [column for column in labels if not _numbers_respondents(column, labels, rows)]
     keyed, further_keys = _keys(reading, labels)
     every_key = [*keyed.values(), *further_keys]
+    # Rows are records if no column counts them and their keys repeat.
     is_records = "count" not in roles and ("weighted" in roles or not figures) and _cells(reading, every_key) < rows
     if is_records and (amount := _amount([column for column in figures if column not in design.values()])):
         roles, further_keys = {"mean": amount, **roles}, []
 
+    # The columns that could hold counts. A single one is the count, and several make a wide table.
     counts = [column for column in figures if not column.looks_like("no count")] or figures
     if "count" not in roles and len(counts) == 1 and not is_records and not is_year(counts[0].name):
         roles = {"count": counts[0]}
     wide = [] if "count" in roles or is_records else counts
-    counted = [roles["count"]] if "count" in roles else wide
+    count_columns = [roles["count"]] if "count" in roles else wide
     if "count" in roles and (errors := _first_with_role(["margin_of_error", "standard_error"], figures)):
         # Figures that have errors are estimates, and not counts of respondents.
         if "weighted" not in roles:
@@ -55,7 +62,9 @@ def input_block(reading: Reading, profiles: list[ColumnProfile], rows: int) -> t
     columns |= _category_and_stratum(further_keys, has_category=not wide or is_by_period, is_records=is_records)
     columns |= {role: column.name for role, column in roles.items()}
 
-    excluded, remarks = ({}, []) if is_records else _suspects(reading, every_key, counted, is_by_period=is_by_period)
+    excluded, remarks = (
+        ({}, []) if is_records else _suspects(reading, every_key, count_columns, is_by_period=is_by_period)
+    )
     if unused := [column.name for column in figures if wide and column not in wide]:
         remarks.append(f"has columns that seem to be no counts, and are left out of wide: {listed(unused)}.")
     total_columns = excluded.pop("wide", [])
@@ -68,7 +77,7 @@ def input_block(reading: Reading, profiles: list[ColumnProfile], rows: int) -> t
         "wide": [column.name for column in wide if column.name not in total_columns],
         "wide_role": "period" if is_by_period else None,
         "exclude": excluded,
-        "marks": dict.fromkeys(_marks(counted)),
+        "marks": dict.fromkeys(_marks(count_columns)),
     }, remarks
 
 
@@ -78,9 +87,9 @@ def _fips_parts(labels: list[ColumnProfile]) -> list[str]:
     return [name for part in _FIPS for name in codes if name.lower() == part]
 
 
-def _marks(counted: list[ColumnProfile]) -> list[str]:
+def _marks(count_columns: list[ColumnProfile]) -> list[str]:
     """Return the first few marks in the columns of counts. One with a digit may be a figure, so it is left out."""
-    marks = [mark for column in counted for mark in column.marks if not re.search(r"\d", mark)]
+    marks = [mark for column in count_columns for mark in column.marks if not re.search(r"\d", mark)]
     # Eurostat's colon also stands for itself with any flag.
     return list(dict.fromkeys(":" if mark.startswith(":") else mark for mark in marks))[:_MOST_MARKS]
 
@@ -96,6 +105,7 @@ def _keys(reading: Reading, labels: list[ColumnProfile]) -> tuple[dict[str, Colu
     roles = {"area": min(places, key=lambda column: (len(column.values) == 1, not column.is_code))} if places else {}
     if periods := [column for column in dated if len(column.values) > 1]:
         roles["period"] = periods[0]
+    # A further column is a key only if it tells more rows apart.
     keyed = list(roles.values())
     for column in sorted(labels, key=lambda column: column.is_code):
         if _cells(reading, [*keyed, column]) > _cells(reading, keyed):
@@ -159,18 +169,19 @@ def _cells(reading: Reading, keys: list[ColumnProfile]) -> int:
 
 
 def _suspects(
-    reading: Reading, keys: list[ColumnProfile], counted: list[ColumnProfile], *, is_by_period: bool
+    reading: Reading, keys: list[ColumnProfile], count_columns: list[ColumnProfile], *, is_by_period: bool
 ) -> tuple[dict[str, list[str]], list[str]]:
     """Return the labels that are surely totals, by column, and remarks on them and on missing-value codes.
 
     Columns of counts that are totals of others are listed under "wide".
     """
-    if not counted:
+    if not count_columns:
         return {}, []
-    long = _as_long_table(reading, keys, counted, is_by_period=is_by_period)
+    long = _as_long_table(reading, keys, count_columns, is_by_period=is_by_period)
     remarks = []
-    if len(counted) == 1:
+    if len(count_columns) == 1:
         try:
+            # The counts are checked for codes such as -999 as a covariate would be.
             check_for_missing_codes(long, {"figure": "covariates"})
         except RefusalError as refusal:
             remarks.append(refusal.problem.text)
@@ -189,24 +200,25 @@ def _suspects(
 
 
 def _as_long_table(
-    reading: Reading, keys: list[ColumnProfile], counted: list[ColumnProfile], *, is_by_period: bool
+    reading: Reading, keys: list[ColumnProfile], count_columns: list[ColumnProfile], *, is_by_period: bool
 ) -> Reading:
     """Return a copy of the table with a row for each `figure`. The column `number` names the column that it was in."""
     table, long = reading.table, reading.trial()
+    # Commas, spaces and any flag at the end are taken off each figure.
     digits = "try_cast(regexp_replace({}, '[, ]|[^0-9]+$', '', 'g') as double)"
-    values = ", ".join(digits.format(table.as_text(column.number, labelled=False)) for column in counted)
+    values = ", ".join(digits.format(table.as_text(column.number, labelled=False)) for column in count_columns)
     labels = "".join(f"coalesce(trim({table.as_text(key.number)}), '') as k{n}, " for n, key in enumerate(keys))
     long.store(f"""
-        select {labels}line, unnest({list(range(len(counted)))})::varchar as number, unnest([{values}]) as figure
+        select {labels}line, unnest({list(range(len(count_columns)))})::varchar as number, unnest([{values}]) as figure
         from {reading.rows}
     """)
     long.keys, long.labels, long.problems = {}, {}, reading.problems
-    long.headers = {"number": "wide", "figure": counted[0].name}
+    long.headers = {"number": "wide", "figure": count_columns[0].name}
     for n, key in enumerate(keys):
         role = "area" if n == 0 else key.name
         long.keys["period" if key.looks_like("period") else role] = f"k{n}"
         long.headers[f"k{n}"] = key.name
-    long.relabel("number", {str(n): column.name for n, column in enumerate(counted)})
-    if len(counted) > 1:
+    long.relabel("number", {str(n): column.name for n, column in enumerate(count_columns)})
+    if len(count_columns) > 1:
         long.keys["period" if is_by_period else "wide"] = "number"
     return long

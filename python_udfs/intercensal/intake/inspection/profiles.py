@@ -1,4 +1,7 @@
-"""What each column of a table holds: labels, or figures and marks."""
+"""What each column of a table holds: labels, or figures and marks.
+
+A mark is a text that stands in place of a figure, such as "-".
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -27,6 +30,7 @@ _LOOKS_LIKE = {
     "design_stratum": r"^(design stratum|strata|stratum|sdmvstra)\b",
     "no count": r"%|\b(per ?cent(age)?|pct|prop|proportion|share|rate|density|margin|moe|error)\b"
     r"|\b(latitude|longitude|lat|lon|long)\b"
+    # The American Community Survey's margins of error, such as B01001_001M.
     r"|^[a-z]\d{5}[a-z]? \d{3}m$",
 }
 
@@ -35,6 +39,7 @@ _LOOKS_LIKE = {
 class ColumnProfile:
     """One column: its distinct values in order of appearance and, if it holds figures, its numbers and marks."""
 
+    # The column's index in the table.
     number: int
     name: str
     values: list[str]
@@ -63,24 +68,25 @@ def profile_lines(profiles: list[ColumnProfile]) -> list[str]:
     return [f"  {profile.name:<{width}}  {profile}" for profile in profiles[:MOST_SHOWN]]
 
 
-def profiles_of(reading: Reading, numbers: list[int]) -> list[ColumnProfile]:
-    """Return a profile of each of the table's columns that `numbers` lists."""
+def profiles_of(reading: Reading, indexes: list[int]) -> list[ColumnProfile]:
+    """Return a profile of each of the table's columns that `indexes` lists."""
     table = reading.table
-    cells = ", ".join(f"coalesce(trim({table.as_text(k)}), '')" for k in numbers)
+    cells = ", ".join(f"coalesce(trim({table.as_text(k)}), '')" for k in indexes)
     found = dict(
         reading.fetch(f"""
             select number, list(value order by line) from (
                 select number, value, min(line) as line
-                from (select unnest({numbers}) as number, unnest([{cells}]) as value, line from {reading.rows})
+                from (select unnest({indexes}) as number, unnest([{cells}]) as value, line from {reading.rows})
                 group by all
             ) group by number
         """)
     )
     rows = reading.fetch(f"select count(*) from {reading.rows}")[0][0]
-    profiles = [ColumnProfile(k, table.columns[k].name, found.get(k, [])) for k in numbers]
+    profiles = [ColumnProfile(k, table.columns[k].name, found.get(k, [])) for k in indexes]
     for profile in profiles:
         figures = [value for value in profile.values if is_number(value)]
         marks = [value for value in profile.values if not is_number(value)]
+        # It holds figures if it has as many numbers as kinds of mark, which are told apart by their first character.
         if figures and len(figures) >= len({mark[:1] for mark in marks}) and not _holds_labels(profile, figures, rows):
             parsed = (_as_number(value, table.separator) for value in figures)
             profile.numbers = [number for number in parsed if number is not None]
@@ -92,6 +98,7 @@ def _holds_labels(column: ColumnProfile, figures: list[str], rows: int) -> bool:
     """Return whether a column's numbers are labels, such as codes, years or ages. `figures` are those numbers."""
     is_repeated = 2 * len(column.values) <= rows
     are_years = is_repeated and all(map(is_year, column.values))
+    # A first column of sorted whole numbers of one length holds codes.
     is_first_code = (
         column.number == 0 and len(set(map(len, column.values))) == 1 and all(map(str.isdecimal, column.values))
     )
@@ -99,6 +106,7 @@ def _holds_labels(column: ColumnProfile, figures: list[str], rows: int) -> bool:
     is_named_so = (
         column.looks_like("area") or column.looks_like("period") or column.is_code or column.looks_like("identifier")
     )
+    # Thousands with commas are figures, whatever the header says.
     is_named_so &= not any(re.fullmatch(r"\d{1,3}(,\d{3})+", value) for value in figures)
     is_class = is_repeated and re.fullmatch(_LOOKS_LIKE["stratum"], header_key(column.name)) is not None
     has_zeros = any(re.match(r"0\d", value) for value in figures)

@@ -13,6 +13,7 @@ from intercensal.intake.files import archives
 from intercensal.intake.files.tables import Catalog
 from intercensal.intake.inspection.profiles import ColumnProfile, profile_lines
 
+# The first bytes of a GeoPackage, a Shapefile, or GeoJSON or TopoJSON.
 _START = re.compile(rb'SQLite format 3\0|\0\0\x27\x0a|(?s:\W*\{.*?"type"\s*:\s*"(Feature|Topology))')
 _HEAD = 1 << 16
 
@@ -24,7 +25,7 @@ def described_boundaries(catalog: Catalog, path: Path) -> tuple[list[str], dict[
     from intercensal.intake import boundaries
 
     with boundaries.plain_faults():
-        layers = boundaries.with_features(boundaries.layers_in(path, catalog), None)
+        layers = boundaries.with_features(boundaries.layers_in(path, catalog), name=None)
     largest = max(layers, key=lambda layer: len(layer.records))
     system = coordinate_systems.parsed(largest.system)
     profiles = []
@@ -62,6 +63,7 @@ def _holds_boundaries(path: Path) -> bool:
     """Return whether the file's first bytes, or the names in a zip, show it to be a boundary file."""
     with path.open("rb") as file:
         head = file.read(_HEAD)
+    # A zip file starts so, and a gzip file with the bytes after.
     if head.startswith(b"PK\x03\x04"):
         return any(name.lower().endswith((".shp", ".gpkg", ".geojson", ".topojson")) for name in archives.members(path))
     if head.startswith(b"\x1f\x8b"):

@@ -31,17 +31,19 @@ def filter_rows(reading: Reading, spec: Input, names: Mapping[str, str]) -> None
         reading.keep(kept)
     if not reading.fetch(f"select 1 from {reading.rows} limit 1"):
         raise RefusalError("no_rows", "has no rows left after filter and exclude." if conditions else "has no rows.")
+    # A second table below the first is refused only if its header is still among the rows.
     if table.second_table and reading.first_line(f"line = {table.second_table}"):
         raise several_tables(table.second_table)
 
 
-def _condition(reading: Reading, setting: str, name: str, number: int, values: list[str]) -> str:
-    """Return the SQL condition that the column `number` holds one of the values which the setting lists for it.
+def _condition(reading: Reading, setting: str, name: str, index: int, values: list[str]) -> str:
+    """Return the SQL condition that the column at `index` holds one of the values which the setting lists for it.
 
     A value names a label or, failing that, the code behind one. "" also names codes that are declared missing.
     """
-    table, column = reading.table, reading.table.columns[number]
-    label, code = table.as_text(number), table.as_text(number, labelled=False)
+    table, column = reading.table, reading.table.columns[index]
+    # In a Stata, SPSS or SAS file a cell holds a code, which may have a value label. Elsewhere the two are the same.
+    label, code = table.as_text(index), table.as_text(index, labelled=False)
     present = reading.distinct(label)
     known = set(map(fold, present))
     names_missing = "" in values and bool(column.missing)
@@ -62,11 +64,12 @@ def _condition(reading: Reading, setting: str, name: str, number: int, values: l
         labels.append("")
     conditions = [f"coalesce({label}, '') in ({sql.texts(labels)})"]
     if column.labels:
+        # Warn if a chosen label stands for several codes.
         keys.check_namesakes(reading, setting, [column.name], conditions[0])
     if codes:
         conditions.append(f"coalesce({code}, '') in ({sql.texts(codes)})")
     if names_missing:
-        conditions.append(table.is_missing(number))
+        conditions.append(table.is_missing(index))
     return f"({' or '.join(conditions)})"
 
 
@@ -97,6 +100,7 @@ def _matching_labels(
         text = (
             f'has no {listed(unmatched)} in "{column}", which {setting} names. {suggestion(unmatched[0], present, 12)}'
         )
+        # YAML may have changed an unquoted label, as from 005 to 5, so its failing to match is an error.
         if any(isinstance(value, Unquoted) for value in unmatched):
             raise RefusalError("unmatched_label", f"{text} {QUOTING_ADVICE}")
         if setting == "filter" and not matched and not may_be_none:

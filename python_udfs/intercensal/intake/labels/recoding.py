@@ -43,8 +43,11 @@ def recode(
     for name, value in reading.values.items():
         if name in rates:
             continue
+        # `part` is the share of the old label that goes to the new. `variance` is that of a share, so a piece's is
+        # capped at 1, unless it was more than that already.
         piece = f"{value} / greatest(part, least({value}, 1), 1e-9)" if name == "variance" else f"{value} * part"
         scaled += f", {piece} as {value}"
+    # `origins` lists the cells of an earlier study behind each row, with the share of each that the row holds.
     if origins := reading.origins:
         split = "{cell: origin.cell, estimate: origin.estimate * part, total: origin.total * part}"
         scaled += f", [{split} for origin in {origins}] as {origins}"
@@ -149,6 +152,7 @@ def _parts(reading: Reading, columns: Mapping[str, str], lookup: Lookup) -> Part
         f"select {columns['from']}, {columns['to']}, {columns.get('weight', '1.0::double')} from {reading.rows}"
     )
     pieces: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    # Without weights, a repeated row counts once.
     for old, new, weight in sorted(rows if lookup.weight else set(rows)):
         pieces[old][new].append(weight)
     totals = {old: sum(map(sum, targets.values())) for old, targets in pieces.items()}

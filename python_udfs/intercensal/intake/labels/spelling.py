@@ -7,11 +7,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 from intercensal.common.problems import RefusalError, listed
 
+# Zero-width and direction marks, and the soft hyphen. `_VARIANTS` makes dashes, quotes and East Asian stops plain.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 _VARIANTS = str.maketrans("\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d\u3001\u3002", "------''\"\",.")
 # Marks and spaces that are not between digits, and hyphens that are between letters.
 _PUNCTUATION = re.compile(r"""(?<!\d)[ ,:;'"()_/!?]|[ .,:;'"()_/!?](?!\d)|(?<=[^\W\d])(?:-(?=[^\W\d])|\.)""")
+# Captures a number's whole and decimal digits, without the zeros that pad them.
 _NUMBER = re.compile(r"0*(\d+?)(?:\.(\d*?)0*)?")
+# A span such as 16..64 is a user's pattern. A range such as 5-15 is a label, which a spreadsheet may turn into a date.
 _SPAN = re.compile(r"(\d*)\.\.(\d*)")
 _RANGE = re.compile(r"(\d{1,2}) ?[-/\u2013] ?(\d{1,2})")
 _ISO_DATE = re.compile(r"\d\d(\d\d)-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
@@ -106,6 +109,7 @@ def reconcile(labels: Mapping[str, Collection[str]], what: str) -> dict[str, dic
 
 def matched_to(settled: Collection[str], name: str, labels: Collection[str], what: str) -> dict[str, str]:
     """Return the changes that give the labels of the input `name` the `settled` spelling, which stays as it is."""
+    # The settled labels take part as an input named "". Any change to them is then undone on both sides.
     changes = reconcile({"": settled, name: labels}, what)
     to_settled = {new: old for old, new in changes[""].items()}
     common = {label: changes[name].get(label, label) for label in labels}
@@ -135,6 +139,7 @@ def _matching_keys(labels: Mapping[str, Collection[str]], votes: Mapping[str, in
         return keys
     bare = {label: skeleton(label) for label in votes}
     apart = {key for held in labels.values() for key, count in Counter(map(bare.get, held)).items() if count > 1}
+    # The NUL keeps a key without punctuation from equalling one with it.
     return {label: key if bare[label] in apart else f"\0{bare[label]}" for label, key in keys.items()}
 
 
@@ -155,20 +160,23 @@ def _restored(name: str, held: set[str], lacked: set[str], inputs: Collection[se
 
     Two labels that any of the `inputs` has side by side, such as 1.1 and 1.10, are different.
     """
+    # The lacked labels by what survives a spreadsheet: a number's digits, or the two ends of a range.
     originals: dict[object, list[str]] = defaultdict(list)
     for label in sorted(lacked):
         if (number := _as_number(label)) is not None:
             originals[number].append(label)
         elif span := _RANGE.fullmatch(label):
             originals[frozenset(map(int, span.groups()))].append(label)
+    if not originals:
+        return {}
     restored: dict[str, str] = {}
-    for label in sorted(held) if originals else []:
+    for label in sorted(held):
         number = _as_number(label)
-        readings: Collection[object] = _as_date(label) if number is None else [number]
+        meanings: Collection[object] = _as_date(label) if number is None else [number]
         matches = [
             original
-            for reading in readings
-            for original in originals.get(reading, [])
+            for meaning in meanings
+            for original in originals.get(meaning, [])
             if (number is None or _fidelity(original) > _fidelity(label))
             and not any(original in labels and label in labels for labels in inputs)
         ]
@@ -206,6 +214,7 @@ def _as_date(label: str) -> set[frozenset[int]]:
         return {frozenset((month, day))} | ({frozenset((month, year))} if day == 1 else set())
     if date := _SHORT_DATE.fullmatch(text):
         first, second, year = map(int, date.groups())
+        # Either number may be the day. If one is 1, their product is the other, which may be a month beside a year.
         return {frozenset((first, second))} | ({frozenset((first * second, year))} if 1 in (first, second) else set())
     if (date := _NAMED_DATE.fullmatch(text)) and date[2] in _MONTHS:
         return {frozenset((_MONTHS[date[2]], int(part))) for part in (date[1], date[3]) if part}

@@ -1,4 +1,8 @@
-"""Pairs each wide column of estimates with its column of errors, by the text that the pattern's stars stand for."""
+"""Pairs each wide column of estimates with its column of errors, by the text that the pattern's stars stand for.
+
+With the pattern "* MOE", the column "Owned MOE" holds the errors of "Owned". Its star stands for "Owned", and the
+pattern's fixed pieces are "" and "MOE". Columns go by their indexes.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,8 +13,8 @@ from intercensal.intake.files.columns import Table
 from intercensal.intake.labels.spelling import fold
 
 
-def paired(table: Table, numbers: Sequence[int], pattern: str, errors: Mapping[int, tuple[str, ...]]) -> list[int]:
-    """Return the column of errors for each of the columns of estimates in `numbers`.
+def paired(table: Table, estimates: Sequence[int], pattern: str, errors: Mapping[int, tuple[str, ...]]) -> list[int]:
+    """Return the column of errors for each of the columns in `estimates`.
 
     `errors` has the columns that match the errors' `pattern`, each with the text that the stars stand for. An estimate
     takes the one whose text it has at the same place in its header.
@@ -22,10 +26,11 @@ def paired(table: Table, numbers: Sequence[int], pattern: str, errors: Mapping[i
     }
 
     def distance(estimate: int, error: int) -> float:
+        """How unlike the errors' pattern an estimate's header is, around the text of this column's stars."""
         return min(_distance(name, stars[error], fixed) for name in names[estimate])
 
     found: list[int] = []
-    for k in numbers:
+    for k in estimates:
         (least, error), *others = sorted((distance(k, error), error) for error in errors)
         name = table.headers[k]
         tied = [table.headers[other] for gap, other in others if gap == least]
@@ -38,7 +43,9 @@ def paired(table: Table, numbers: Sequence[int], pattern: str, errors: Mapping[i
                 f'has several columns that could hold the errors of "{name}": {listed([table.headers[error], *tied])}.'
             )
         elif error in found:
-            text = f'has "{table.headers[error]}" as the errors of both "{table.headers[numbers[found.index(error)]]}" '
+            text = (
+                f'has "{table.headers[error]}" as the errors of both "{table.headers[estimates[found.index(error)]]}" '
+            )
             text += f'and "{name}".'
         else:
             found.append(error)
@@ -65,7 +72,10 @@ def _distance(name: str, stars: list[str], fixed: list[str]) -> float:
 
 
 def _cuts_a_word(around: list[str], stars: list[str], fixed: list[str]) -> bool:
-    """Return whether a star's text is only part of a word or number, as 001 is of B02001, or male of female."""
+    """Return whether a star's text is only part of a word or number, as 001 is of B02001, or male of female.
+
+    `around` has the header's text before each star and after the last, and `fixed` has the pattern's in those places.
+    """
     for before, star, expected in zip(around, stars, fixed, strict=False):
         if _joins(before[-1:], star[:1]) and before[-1:] != expected[-1:]:
             return True

@@ -1,4 +1,8 @@
-"""Handles keys that are not one whole column: several in one, one in several, or given once and then left blank."""
+"""Handles keys that are not one whole column: several in one, one in several, or given once and then left blank.
+
+A key is a column that names a cell, such as its area. A packed column holds several, as Eurostat's `unit,sex,geo` does.
+A labelled column holds codes with value labels. In SQL, the table's column at index k is ck.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -42,8 +46,8 @@ def unpack(reading: Reading, wanted: Collection[str] | None) -> None:
         if names and column.type == "VARCHAR" and is_lacked(names):
             pieces = f"string_split(c{k}, {sql.text(separator)})"
             if reading.fetch(f"select bool_and(len({pieces}) = {len(names)}) from {reading.rows}")[0][0]:
-                for number, name in enumerate(names, 1):
-                    add_column(reading, Column(name), f"trim({pieces}[{number}])")
+                for position, name in enumerate(names, 1):
+                    add_column(reading, Column(name), f"trim({pieces}[{position}])")
                 reading.used.add(k)
 
 
@@ -52,21 +56,21 @@ def joined(reading: Reading, headers: Sequence[str]) -> str:
 
     Codes of digits with a fixed width run together, as a state's and a county's do. Any others keep a separator.
     """
-    numbers = [reading.table.require(header, "for a key in several columns") for header in headers]
-    parts = [f"nullif(trim({reading.table.as_text(k)}), '')" for k in numbers]
+    indexes = [reading.table.require(header, "for a key in several columns") for header in headers]
+    parts = [f"nullif(trim({reading.table.as_text(k)}), '')" for k in indexes]
     fixed = " and ".join(
         f"bool_and(regexp_full_match({part}, '[0-9]+')) and min(length({part})) = max(length({part}))" for part in parts
     )
     separator = "" if reading.fetch(f"select {fixed} from {reading.rows}")[0][0] else JOINER
     name = " + ".join(headers)
     add_column(reading, Column(name), f" || {sql.text(separator)} || ".join(parts))
-    reading.used.update(numbers)
+    reading.used.update(indexes)
     return name
 
 
-def fill_down(reading: Reading, numbers: Collection[int]) -> None:
+def fill_down(reading: Reading, indexes: Collection[int]) -> None:
     """Repeat the label above in the blanks of these columns of keys, where they are laid out as in a pivot table."""
-    for k in sorted(numbers):
+    for k in sorted(indexes):
         line = _first_gap(reading, k)
         if line:
             _fill(reading, k, line)
@@ -79,11 +83,14 @@ def fill_down_to_choose(reading: Reading, settings: Mapping[int, str], cell: Col
     Such a column may as well mark single rows. It is filled if that tells more rows apart, or if it heads whole groups
     of the keys. Where nothing shows which is meant, the reading that drops fewer rows is taken.
     """
+    # The line of each column's first blank, if it is laid out as in a pivot table.
     first_gaps = {k: _first_gap(reading, k) for k in sorted(settings)}
     gaps = {k: line for k, line in first_gaps.items() if line}
     for k, line in gaps.items():
         others = [_filled(reading, j) if j in gaps else f"c{j}" for j in {*cell, *settings} - {k}]
         first = min(cell, default=k)
+        # `plain` is the column as given, and `repeated` is it filled. It heads groups if it lies left of the keys, no
+        # row repeats without it, each label is written once, and each label of the first key falls under one of them.
         ((cells_as_given, cells_if_filled, labels, heads_groups),) = reading.fetch(f"""
             select
                 count(distinct (others, plain)), count(distinct (others, repeated)), count(distinct repeated),
@@ -115,12 +122,12 @@ def check_namesakes(reading: Reading, role: str, headers: Sequence[str], among: 
     `headers` are the columns of the key, and `among` is a SQL condition on the rows to look at.
     """
     table = reading.table
-    numbers = [k for k in map(table.find, headers) if k is not None]
-    labelled = [k for k in numbers if table.columns[k].labels]
+    indexes = [k for k in map(table.find, headers) if k is not None]
+    labelled = [k for k in indexes if table.columns[k].labels]
     if not labelled:
         return
-    label_parts = ", ".join(table.as_text(k) for k in numbers)
-    code_parts = ", ".join(table.as_text(k, labelled=False) for k in numbers)
+    label_parts = ", ".join(table.as_text(k) for k in indexes)
+    code_parts = ", ".join(table.as_text(k, labelled=False) for k in indexes)
     alike = defaultdict(list)
     for label, code, line in reading.fetch(f"""
         select concat_ws(' / ', {label_parts}), concat_ws(' / ', {code_parts}), min(line)
@@ -142,27 +149,29 @@ def check_namesakes(reading: Reading, role: str, headers: Sequence[str], among: 
     reading.warn("ambiguous_label", f"{text} Until then they count as one.", first_line)
 
 
-def _label(reading: Reading, number: int) -> str:
+def _label(reading: Reading, index: int) -> str:
     """Return the SQL of a column's trimmed text, which is null where it is blank."""
-    return f"nullif(trim({reading.table.as_text(number)}), '')"
+    return f"nullif(trim({reading.table.as_text(index)}), '')"
 
 
-def _filled(reading: Reading, number: int) -> str:
+def _filled(reading: Reading, index: int) -> str:
     """Return the SQL of a column in which each blank repeats the value above it."""
-    return f"last(if({_label(reading, number)} is null, null, c{number}) ignore nulls) over (order by line)"
+    return f"last(if({_label(reading, index)} is null, null, c{index}) ignore nulls) over (order by line)"
 
 
-def _first_gap(reading: Reading, number: int) -> int | None:
+def _first_gap(reading: Reading, index: int) -> int | None:
     """Return the line of a column's first blank, if it is laid out as in a pivot table.
 
     There a label starts each block, no two blocks in a row have the same label, and several blocks have blanks.
     """
-    label = _label(reading, number)
+    label = _label(reading, index)
     first = f"(select * from {reading.rows} limit {_ROWS_GLANCED})"
     if not reading.fetch(f"select 1 from {first} where {label} is null and line is not null limit 1"):
         return None
+    # `starts`: the first row has a label. `repeats`: labels that equal the last one above, while no column to the left
+    # changes. `gaps`: runs of blanks under a label. `blanks`: the share of rows that are blank.
     above = "over (order by line rows between unbounded preceding and 1 preceding)"
-    outer = " or ".join(f"c{j} is distinct from lag(c{j}) over (order by line)" for j in range(number)) or "false"
+    outer = " or ".join(f"c{j} is distinct from lag(c{j}) over (order by line)" for j in range(index)) or "false"
     ((starts, repeats, gaps, blanks, line),) = reading.fetch(f"""
         select
             first(label is not null order by line), count(*) filter (label = latest and not is_new_block),
@@ -178,8 +187,8 @@ def _first_gap(reading: Reading, number: int) -> int | None:
     return line if starts and not repeats and gaps > 1 and blanks > 0.25 else None
 
 
-def _fill(reading: Reading, number: int, line: int, way_out: str = "") -> None:
+def _fill(reading: Reading, index: int, line: int, way_out: str = "") -> None:
     """Fill a column's blanks from above, with a warning. `way_out` is further advice for that warning."""
-    reading.store(f"select * replace ({_filled(reading, number)} as c{number}) from {reading.rows}")
-    text = f'has blanks in "{reading.table.headers[number]}", each of which was read as the label above it.'
+    reading.store(f"select * replace ({_filled(reading, index)} as c{index}) from {reading.rows}")
+    text = f'has blanks in "{reading.table.headers[index]}", each of which was read as the label above it.'
     reading.warn("labels_repeated", f"{text} Fill them in if that is not what they mean{way_out}.", line)

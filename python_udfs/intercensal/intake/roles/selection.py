@@ -1,4 +1,8 @@
-"""Finds each role's column. A role is what a column means to the study, such as area, category or count."""
+"""Finds each role's column. A role is what a column means to the study, such as area, category or count.
+
+`shape` lists the roles that an input takes, and `spec` is the user's settings for it. Keys name a cell, values are
+numbers about it, and attributes are text about it. With `spec.records`, a row is one person or household.
+"""
 
 import re
 from collections.abc import Mapping
@@ -16,6 +20,7 @@ from intercensal.settings.traits import Shape
 
 # Each role's columns: one, or the parts of a key.
 Given = Mapping[str, list[str]]
+# Yes or no in many languages, with any code before it and any remark after it, as in "1. Yes, always".
 _YES_OR_NO = re.compile(
     r"(?:\W?\d+\W{1,3})?(?:(?P<yes>yes|y|true|ja|oui|s[iíì]|sim|tak|ano|da|kyllä|igen|evet|да|はい|是)"
     r"|no|n|false|nein|nee|nej|nei|non|não|nie|ne|nu|ei|nem|нет|いいえ|否)(?:[.!]|[,:] .*| \(.*)?",
@@ -26,7 +31,7 @@ _YES_OR_NO = re.compile(
 def given_columns(spec: Input, study_columns: Mapping[str, str | list[str] | None]) -> Given:
     """Return the columns that the input or its study names for each role.
 
-    A role set to null gets "", which none has.
+    A role set to null gets the name "", which matches no column.
     """
     given = {**study_columns, **({"area": spec.level} if spec.level else {}), **spec.columns}
     return {role: columns if isinstance(columns, list) else [columns or ""] for role, columns in given.items()}
@@ -49,11 +54,12 @@ def with_covariates_matched(table: Table, shape: Shape, spec: Input, given: Give
         return shape
     spoken_for = [column for role in shape.roles for column in given.get(role, [role])]
     taken = {table.find(column) for column in (*spoken_for, *spec.filter, *spec.exclude, *spec.sum_over)}
+    # Each covariate's name by its column's index, so that none comes twice. One that the table lacks goes by its name.
     found: dict[object, str] = {}
     for name in shape.covariates:
         if "*" not in name or table.find(name) is not None:
-            number = table.find(name)
-            found.setdefault(name if number is None else number, name)
+            index = table.find(name)
+            found.setdefault(name if index is None else index, name)
             continue
         pattern = wildcard(name)
         matches = [
@@ -95,12 +101,13 @@ def _fill_blanks(reading: Reading, spec: Input, key_columns: set[int]) -> None:
     named_blank = set()
     for setting, rule in (("filter", spec.filter), ("exclude", spec.exclude)):
         for name, labels in rule.items():
-            number = table.find(name)
-            if number is not None:
-                choosing[number] = setting
+            index = table.find(name)
+            if index is not None:
+                choosing[index] = setting
                 if "" in labels:
-                    named_blank.add(number)
-    summed = {number for number in map(table.find, spec.sum_over) if number is not None}
+                    named_blank.add(index)
+    summed = {index for index in map(table.find, spec.sum_over) if index is not None}
+    # `cell` has the columns that tell rows apart, and `last` is the rightmost that is a key or is summed over.
     cell, last = key_columns | (summed - choosing.keys()), max(key_columns | summed, default=-1)
     keys.fill_down(reading, cell - named_blank)
     if chosen := {k: setting for k, setting in choosing.items() if k <= last and k not in cell | named_blank}:
@@ -146,6 +153,7 @@ def assign_roles(
 
     `names` has each role's column. `named` has the roles that the user set, which must be there even if optional.
     """
+    # `counting` is the role that counts people, which is 1 for each record.
     table, counting = reading.table, "total" if "total" in shape.values else "count"
     claimed = {table.find(names[role]) for role in named | set(shape.values) if role in names}
     summed = [table.require(column, "to sum over") for column in sum_over]
@@ -170,11 +178,11 @@ def assign_roles(
                 is_extra = found is reading.design or role in ("count", "total")
                 if not _is_there(reading, names[role], is_extra=is_extra):
                     continue
-                number = table.require(names[role], "")
+                index = table.require(names[role], "")
                 # A column that serves another purpose is not also taken for its name's sake.
-                if is_extra and (number in claimed | reading.used or names[role] in spec.filter):
+                if is_extra and (index in claimed | reading.used or names[role] in spec.filter):
                     continue
-                if found is reading.keys and _is_blank(reading, number):
+                if found is reading.keys and _is_blank(reading, index):
                     continue
             purpose = "for the areas' level" if role == "area" and spec.level else f"for the role {role}"
             advice = "  or, if a row is one person, set  records: true" if role == counting else ""
@@ -222,27 +230,29 @@ def _is_there(reading: Reading, name: str, *, is_extra: bool) -> bool:
     return reading.table.has_one(name) if is_extra else reading.table.find(name) is not None
 
 
-def _is_blank(reading: Reading, number: int) -> bool:
+def _is_blank(reading: Reading, index: int) -> bool:
     """Return whether a column is wholly empty, as a published table's is for a key that its study lacks."""
-    return not reading.fetch(f"select 1 from {reading.rows} where trim({reading.table.as_text(number)}) <> '' limit 1")
+    return not reading.fetch(f"select 1 from {reading.rows} where trim({reading.table.as_text(index)}) <> '' limit 1")
 
 
-def _answers(reading: Reading, number: int, spec: Input) -> str:
+def _answers(reading: Reading, index: int, spec: Input) -> str:
     """Return the SQL of a trend's answers. Labels that say yes or no become 1 or 0, unless `marks` names their code."""
-    table, column = reading.table, reading.table.columns[number]
+    table, column = reading.table, reading.table.columns[index]
+    # "1", "0" or None for each code, by its label. A code whose label says neither keeps its own value.
     said = {code: _answer(label) for code, label in column.labels.items() if code not in spec.marks}
     answers = {code: answer for code, answer in said.items() if answer is not None}
     if counted := [column.labels[code] for code in said if answers.get(code, code) == "1"]:
         reading.notes.append(f'In "{column.name}", those who answered {listed(counted)} are counted.')
+    # The labels overrule the codes, as where 1 is labelled No.
     if any(code in ("0", "1") and code != answer for code, answer in answers.items()):
         text = (
             f'has the labels {listed(f"{code} = {column.labels[code]}" for code in answers)} in "{column.name}", and '
             f'was read by them. To count the code 1 instead, set  columns: {{count: "{column.name} code"}}'
         )
         reading.warn("role_assumed", text)
-    given = table.as_text(number, labelled=False)
+    given = table.as_text(index, labelled=False)
     cases = "".join(f" when {given} = {sql.text(code)} then '{answer}'" for code, answer in answers.items())
-    return f"(case when {table.is_missing(number)} then null{cases} else {given} end)"
+    return f"(case when {table.is_missing(index)} then null{cases} else {given} end)"
 
 
 def _answer(label: str) -> str | None:

@@ -2,6 +2,8 @@
 
 Such a column takes the role only where it cannot be mistaken, and the summary says so. Where the choice moves figures,
 a warning names the setting that decides it.
+
+Throughout, `named` has the roles that the user set. With `spec.records`, a row is one respondent.
 """
 
 import re
@@ -20,10 +22,12 @@ _MEANINGS = {
     "standard_error": "the standard error of each figure",
     "margin_of_error": "the margin of error of each figure",
 }
+# Headers that name a time, such as year or survey wave, in several languages.
 TIME = re.compile(
     r"((survey|interview|ref|reference|fieldwork) ?)?"
     r"(year|yr|wave|round|time|time period|date|jahr|welle|ann[ée]e|año|ano|anno|jaar|vuosi|år|rok)"
 )
+# Headers that name an error. The last form is the American Community Survey's, such as B01001_001M.
 _ERRORS = re.compile(r"\b(moe|margin|se|stderr|std error|standard error|confidence)\b|^[a-z]\d{5}[a-z]? \d{3}m$")
 # Sampling units are many, and each lies in few areas. Classes of places or of people are few, and are everywhere.
 _SOME_UNITS, _MANY_UNITS = 10, 20
@@ -48,6 +52,7 @@ def left_out(reading: Reading, role: str, header: str, because: str) -> None:
 
 def check_design(reading: Reading, spec: Input, named: Collection[str]) -> None:
     """Take out of the survey's design the clusters and strata that nobody named, if they may be something else."""
+    # Clusters come first, because the verdict on design strata depends on whether clusters remain.
     for role in [role for role in DESIGN_ROLES[::-1] if role in reading.design and role not in named]:
         header = reading.headers[reading.design[role]]
         because = _doubt_in_records(reading, role) if spec.records else _doubt_in_table(reading, role)
@@ -81,6 +86,7 @@ def check_dimensions(reading: Reading, shape: Shape, named: Collection[str]) -> 
 
 def _doubt_in_table(reading: Reading, role: str) -> str | None:
     """Return why a table's column may not be part of the survey's design, or None if there is no reason."""
+    # Clusters lie within design strata, so beside clusters those need split no cell.
     if role == "design_stratum" and "cluster" in reading.design:
         return None
     cell = ", ".join(["0", *reading.keys.values(), *reading.summed.values()])
@@ -98,6 +104,8 @@ def _doubt_in_records(reading: Reading, role: str) -> str | None:
         from {reading.rows} where trim({reading.design[role]}) <> ''
     """)
     areas_per_unit = pairs / max(units, 1)
+    # A unit is a cluster within its design stratum. Units are believed if each lies in about one area. Many units are
+    # also believed if each lies in few of the areas, or if there are design strata too.
     is_nested = areas_per_unit <= 1.5 and (units >= _SOME_UNITS or units >= areas > 1)
     if is_nested or (units >= _MANY_UNITS and (areas_per_unit <= areas / 4 or "design_stratum" in reading.design)):
         return None
@@ -109,11 +117,11 @@ def _doubt_in_records(reading: Reading, role: str) -> str | None:
 def doubt_of_errors(reading: Reading, spec: Input, errors: int, estimates: int, respondents: int | None) -> str | None:
     """Return why a column may not hold errors in the unit of the estimates, or None if there is no reason.
 
-    `errors`, `estimates` and `respondents` are the numbers of the table's columns.
+    `errors`, `estimates` and `respondents` are the indexes of the table's columns.
     """
     trial, table = reading.trial(), reading.table
-    numbers = [errors, estimates, respondents]
-    columns = [trial.add(table.as_figure(k), table.headers[k]) for k in numbers if k is not None]
+    indexes = [errors, estimates, respondents]
+    columns = [trial.add(table.as_figure(k), table.headers[k]) for k in indexes if k is not None]
     try:
         read_numbers(trial, columns[0], spec.marks, whole=False, optional=True)
     except RefusalError:
@@ -125,6 +133,8 @@ def doubt_of_errors(reading: Reading, spec: Input, errors: int, estimates: int, 
         # The fault is reported when the input itself is read.
         return None
     error, estimate = columns[:2]
+    # An error must be less than its estimate, and not far below a Poisson count's. Where respondents are known, the
+    # squared relative error times their number is roughly a design effect.
     if respondents is None:
         fits = f"median({error} / sqrt({estimate})) >= {_LEAST_ERROR} and median({error} / {estimate}) < 1"
     else:
@@ -146,6 +156,8 @@ def check_for_waves(reading: Reading, spec: Input, first_period: int | None) -> 
     """Warn if a sample has no role `period`, but an unused column seems to hold its waves.
 
     Without that role, all its rows count for the series' last period.
+
+    A column seems to hold them if its header names a time, or if all its values are years from `first_period` on.
     """
     table = reading.table
     for k in [k for k in range(len(table.columns)) if k not in reading.used][:200]:

@@ -1,4 +1,8 @@
-"""Turns wide layouts long: each column of counts becomes rows, with what its header says as their labels."""
+"""Turns wide layouts long: each column of counts becomes rows, with what its header says as their labels.
+
+A wide column is one that the setting `wide` names, by its header or by a pattern with stars. `names` has each role's
+column, and columns otherwise go by their indexes.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -31,6 +35,7 @@ def unpivot(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str
     keys = [names[key] for key in (*shape.keys, *shape.optional_keys)]
     in_use = (*keys, *spec.filter, *spec.exclude, *spec.sum_over)
     spoken_for = {table.find(name) for name in in_use if name not in headers}
+    # The errors are wide too if their role's column is named by a pattern.
     error_name = next((names[role] for role in shape.error_roles if "*" in names[role]), None)
     errors = matching_columns(table, error_name, "for the errors") if error_name else {}
     labels = _labels(table, spec, len(headers), {*spoken_for, *errors, *reading.used})
@@ -51,12 +56,15 @@ def unpivot(reading: Reading, shape: Shape, spec: Input, names: Mapping[str, str
         added |= _values(table, error_name, error_columns.paired(table, list(labels), error_name, errors))
     added[Column("wide column")] = [sql.text(table.headers[k]) for k in labels]
     kept = [k for k in range(len(table.columns)) if k not in labels and k not in errors]
-    columns = [f"c{k} as c{number}" for number, k in enumerate(kept)]
-    columns += [f"unnest([{', '.join(items)}]) as c{number}" for number, items in enumerate(added.values(), len(kept))]
+    columns = [f"c{k} as c{new_index}" for new_index, k in enumerate(kept)]
+    columns += [
+        f"unnest([{', '.join(items)}]) as c{new_index}" for new_index, items in enumerate(added.values(), len(kept))
+    ]
     reading.rows = f"(select {', '.join(columns)}, line from {reading.rows})"
     reading.table = replace(table, columns=[*(table.columns[k] for k in kept), *added])
     last = len(kept) + len(added) - 1
-    reading.used = {number for number, k in enumerate(kept) if k in reading.used} | {last}
+    reading.used = {new_index for new_index, k in enumerate(kept) if k in reading.used} | {last}
+    # Wide columns that have the same labels are added up.
     if len(set(labels.values())) < len(labels):
         reading.summed["wide column"] = reading.add(f"c{last}", "wide column")
 
@@ -90,7 +98,11 @@ def _matches(table: Table, pattern: str, names: Sequence[Sequence[str]]) -> dict
 
 
 def _label_headers(shape: Shape, spec: Input, table: Table, names: Mapping[str, str]) -> list[str]:
-    """Return the names of the new columns of labels. One that is no role must be filtered or summed over."""
+    """Return the names of the new columns of labels. One that is no role must be filtered or summed over.
+
+    They are those of `wide_role`, or else the category, or else a column that `sum_over` names and the table lacks, or
+    else the only key that the table lacks.
+    """
     keys, reduced = [*shape.keys, *shape.optional_keys], [*spec.sum_over, *spec.filter, *spec.exclude]
     absent = [key for key in keys if key != "area" and table.find(names[key]) is None]
     unknown = [name for name in spec.sum_over if table.find(names.get(name, name)) is None]
@@ -111,8 +123,8 @@ def _label_headers(shape: Shape, spec: Input, table: Table, names: Mapping[str, 
     return [names[role] if role in keys else role for role in roles]
 
 
-def _labels(table: Table, spec: Input, count: int, spoken_for: set[int | None]) -> dict[int, Labels]:
-    """Return each wide column with its `count` labels.
+def _labels(table: Table, spec: Input, label_count: int, spoken_for: set[int | None]) -> dict[int, Labels]:
+    """Return each wide column with its `label_count` labels.
 
     Columns that are `spoken_for` have other uses, and are skipped.
     """
@@ -125,36 +137,36 @@ def _labels(table: Table, spec: Input, count: int, spoken_for: set[int | None]) 
         for k, parts in matches.items():
             # With several roles, a map's label is the first, and the stars or the header's rows give the others.
             choices = [(label, *parts) if label else parts, table.columns[k].parts]
-            several = next((choice for choice in choices if len(choice) == count), ())
-            labels[k] = several if count > 1 else (label or " ".join(parts).strip(),)
+            several = next((choice for choice in choices if len(choice) == label_count), ())
+            labels[k] = several if label_count > 1 else (label or " ".join(parts).strip(),)
             if not labels[k]:
-                text = f'has {count} names in wide_role, so the pattern "{pattern}" needs a * for each.'
+                text = f'has {label_count} names in wide_role, so the pattern "{pattern}" needs a * for each.'
                 raise RefusalError("invalid_setting", text)
     if not labels:
         raise RefusalError("invalid_setting", "has no column of counts among those that wide names.")
     return labels
 
 
-def _values(table: Table, name: str, numbers: Sequence[int]) -> dict[Column, list[str]]:
+def _values(table: Table, name: str, indexes: Sequence[int]) -> dict[Column, list[str]]:
     """Return a new column of this name, with the SQL of each of the wide columns that it gathers."""
-    kind = "DOUBLE" if all(map(table.is_numeric, numbers)) else "VARCHAR"
-    figures = [table.as_figure(k) if table.columns[k].missing else f"c{k}" for k in numbers]
+    kind = "DOUBLE" if all(map(table.is_numeric, indexes)) else "VARCHAR"
+    figures = [table.as_figure(k) if table.columns[k].missing else f"c{k}" for k in indexes]
     return {Column(name, kind): [f"{figure}::{kind}" for figure in figures]}
 
 
-def _check_for_years(reading: Reading, numbers: Sequence[int]) -> None:
+def _check_for_years(reading: Reading, indexes: Sequence[int]) -> None:
     """Refuse a wide column that has one year in every row while others vary. It dates the table and counts nobody."""
     table = reading.table
-    found = reading.fetch(f"select {', '.join(table.as_text(k) for k in numbers)} from {reading.rows} limit 1")
-    first_row = dict(zip(numbers, found[0], strict=True)) if found else {}
+    found = reading.fetch(f"select {', '.join(table.as_text(k) for k in indexes)} from {reading.rows} limit 1")
+    first_row = dict(zip(indexes, found[0], strict=True)) if found else {}
     years = {k: cell for k, cell in first_row.items() if is_year(cell or "")}
     if not years:
         return
     rows, *distinct = reading.fetch(
-        f"select count(*), {', '.join(f'count(distinct c{k})' for k in numbers)} from {reading.rows}"
+        f"select count(*), {', '.join(f'count(distinct c{k})' for k in indexes)} from {reading.rows}"
     )[0]
     for k, year in years.items():
-        if distinct[numbers.index(k)] == 1 and max(distinct) > 1:
+        if distinct[indexes.index(k)] == 1 and max(distinct) > 1:
             text = (
                 f'has {year} in every row of "{table.headers[k]}", which wide names, so it seems to be a year and no '
                 "count. Take it out of wide or, if it is a count, say so with  allow: outliers"

@@ -3,6 +3,10 @@
 DuckDB does this while the clusters are still at hand, so that only cells go on. A domain is an area, within a stratum
 or period if there are any. The variance is Taylor's linearisation of a ratio, with clusters drawn with replacement
 within design strata (Särndal, Swensson and Wretman 1992, chapters 5 and 10).
+
+A cell is a domain, or one category within it. A design stratum is one of the sample's design, and not one of the study.
+A unit is a cluster, or a respondent who has none. `reading.values` maps each role to its column: `weighted` is the sum
+of weights, and a trend also has the denominators `total` and `weighted_total`. A wave is one period's survey.
 """
 
 from intercensal.common import sql
@@ -14,7 +18,8 @@ from intercensal.kernels.folds import FOLDS
 from intercensal.settings import Input
 from intercensal.settings.traits import DESIGN_ROLES, Shape
 
-# Sums of squared weights, under names that no dimension of a crosstab can clash with. A trend has both.
+# Sums of squared weights, under names that no dimension of a crosstab can clash with. In a trend, the first is over
+# those who answered yes, and the second is over all.
 _SQUARES, _ALL_SQUARES = "squared weights", "all squared weights"
 _UNITS = "sampled units"
 
@@ -32,11 +37,13 @@ def tidy_labels(reading: Reading) -> None:
 def count_sampled_units(reading: Reading, spec: Input, whole_sample: str) -> None:
     """Give each row the number of units in its design stratum, among the rows before any was left out.
 
-    A part of a sample is a domain of it, whose size is random. Units that have no row in it still count.
+    `whole_sample` is the SQL of those rows. The part that is left has a random size, so units that have no row in it
+    still count toward the variance.
     """
     is_weighted = spec.records and "weighted" in reading.values and not spec.replicate_weights
     if not (reading.design or is_weighted) or not (spec.filter or spec.exclude or spec.recode or spec.marks):
         return
+    # `whole_sample` lacks the roles' columns, so their SQL is used. A role that the input lacks is a constant.
     stratum, cluster = (_tidy(reading.expressions.get(reading.design.get(role, ""), "''")) for role in DESIGN_ROLES)
     wave = reading.expressions.get(reading.domain.get("period", ""), "0")
     alone = f"count(*) filter ({cluster} = '')" if spec.records else "0"
@@ -107,9 +114,10 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
     if _SQUARES not in values:
         return
     # The roles that only serve to find the variance have a space in their names.
-    kept = {role: values[role] for role in values if " " not in role}
+    final_roles = {role: values[role] for role in values if " " not in role}
     keys = ", ".join(reading.keys.values())
     domain = ", ".join(reading.domain.values()) or "study"
+    # The variance of a ratio, from those of its numerator and denominator and their covariance: see `_linearised`.
     variance = "greatest(of_cell - 2 * share * shared + share ** 2 * of_domain, 0)"
     variance_kept = "1 - of_domain"
     if spec.replicate_weights:
@@ -122,11 +130,12 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         "cluster_concentration": "greatest(clusters, respondents)" if clustered else "null::double",
         "cluster_concentration_kept": "clusters * (1 + 2 * clusters - of_domain) - 2 * cubes",
     }
-    added = kept
+    added = final_roles
     if means.VALUES in values:
         results |= means.in_original_unit(reading, variance)
-        added = kept | {means.VALUE_SQUARES: values[means.VALUE_SQUARES]}
-    # Respondents without a cluster are already added up, so cross-validation thins such a survey instead.
+        added = final_roles | {means.VALUE_SQUARES: values[means.VALUE_SQUARES]}
+    # Respondents without a cluster are already added up, so they cannot be dealt into folds here. Cross-validation
+    # then splits the survey's counts at random instead.
     has_folds = clustered and not reading.first_line(f"{reading.design['cluster']} = ''")
     joins = []
     if spec.replicate_weights:
@@ -134,6 +143,7 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
     if has_folds:
         results["fold_weights"] = "fold_weights"
         joins.append(f"inner join ({_by_fold(reading, keys)}) using ({keys})")
+    # This only reserves a column's name for each result.
     names = dict(zip(results, reading.add_all([("0", role) for role in results]), strict=True))
     sums = ", ".join(f"{sql.exact_sum(column)} as {column}" for column in added.values())
     figures = ", ".join(f"if(respondents > 0, {value}, null) as {names[role]}" for role, value in results.items())
@@ -145,7 +155,7 @@ def to_design_variances(reading: Reading, spec: Input) -> None:
         inner join of_cells using ({keys}) inner join of_domains using ({domain})
         {" ".join(joins)}
     """)
-    reading.values, reading.design = kept | names, {}
+    reading.values, reading.design = final_roles | names, {}
 
 
 def _part(reading: Reading) -> str:
@@ -167,6 +177,9 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
 
     With weights as shares of their domain's, `of_cell` is the variance of a cell's weight, `of_domain` that of the
     domain's, and `shared` their covariance. The constant `study` stands for the domain where there is only one.
+
+    `respondents` and `clusters` are the sums of the squared shares of the domain's weight that respondents and units
+    hold, and `cubes` is the sum of the units' cubed shares.
     """
     values, exact = reading.values, sql.exact_sum
     stratum, cluster = (reading.design.get(role, "''") for role in ("design_stratum", "cluster"))
@@ -174,6 +187,13 @@ def _linearised(reading: Reading, keys: str, domain: str) -> str:
     wave = reading.domain.get("period", "0")
     people, weight = values.get("total", values["count"]), values.get("weighted_total", values["weighted"])
     in_unit = f"over (partition by {domain}, design_stratum, cluster)"
+    # given: a row for each cell, design stratum and cluster. The cluster '' pools the respondents who have none.
+    # strata: each design stratum's n units. Its variance is `factor` * (sum of squares - `centring` * squared sum).
+    # units: as shares of the domain's weight, the row's numerator (`part`) and denominator (`row_weight`), and its
+    # cluster's denominator over all categories (`whole`). Where `is_alone`, each respondent is a unit, so the sums over
+    # respondents of part², part * weight and weight² take the place of the cluster's products.
+    # by_stratum: the sums of those shares and of their products, for each cell and design stratum.
+    # centred: adds `stratum_part`, the design stratum's share of the domain's weight.
     return f"""
         given as (
             select *, true as study, {wave} as wave, {stratum} as design_stratum, {cluster} as cluster
@@ -253,8 +273,10 @@ def _by_fold(reading: Reading, keys: str) -> str:
     if values := reading.values.get(means.VALUES):
         centre, spread = reading.value_scale
         parts = (sql.exact_sum(f"if(fold = {fold}, {values}, 0)") for fold in range(FOLDS))
+        # The values are standardised, so this puts their weighted sums back in the user's unit.
         totals = [f"{centre!r} * {whole} + {spread!r} * {part}" for whole, part in zip(sums, parts, strict=True)]
         sums = totals + sums
+    # Clusters are ordered by area, and within it by a hash, and then take the folds in turn.
     order = f"min({reading.keys.get('area', 0)}), md5(concat_ws(' ', {unit})), {unit}"
     return f"""
         select {keys}, [{", ".join(sums)}] as fold_weights from {reading.rows}
@@ -271,6 +293,7 @@ def _replicated(reading: Reading, keys: str, domain: str) -> str:
     Replicate 0 is the full sample. One that leaves a domain empty adds nothing.
     """
     values = reading.values
+    # The columns of each replicate's numerator and denominator. For shares of categories they are the same column.
     pairs = [(_part(reading), values.get("weighted_total", values["weighted"]))] + [
         (column, values.get(role.replace(_REPLICATE, _WHOLE_REPLICATE), column))
         for role, column in values.items()

@@ -18,6 +18,7 @@ def weigh_values(reading: Reading, squared_weight: str) -> None:
     given, weight = values.pop("mean"), values["weighted"]
     ((low, high),) = reading.fetch(f"select min({given}), max({given}) from {reading.rows}")
     span = (high - low) or 1.0
+    # The mean and spread are found on values scaled from 0 to 1, on which exact sums lose no digits.
     part = f"(({given} - {low!r}::double) / {span!r}::double)"
     moments = ", ".join(f"{sql.exact_sum(power)} / count(*)" for power in (part, f"{part} ** 2"))
     ((mean, square),) = reading.fetch(f"select {moments} from {reading.rows}")
@@ -27,6 +28,7 @@ def weigh_values(reading: Reading, squared_weight: str) -> None:
     value = reading.add(f"({given} - {centre!r}::double) / {spread!r}::double", "value")
     sums = {VALUES: f"{weight} * {value}", VALUE_SQUARES: f"{weight} * {value} ** 2"}
     sums |= {PRODUCTS: f"{squared_weight} * {value}", PRODUCT_SQUARES: f"{squared_weight} * {value} ** 2"}
+    # Each replicate weight becomes its mean's denominator, and its product with the value becomes the numerator.
     for role in [role for role in values if role.startswith(_REPLICATE)]:
         values[role.replace(_REPLICATE, _WHOLE_REPLICATE)] = values[role]
         sums[role] = f"{values[role]} * {value}"
@@ -40,6 +42,7 @@ def in_original_unit(reading: Reading, design_variance: str) -> dict[str, str]:
     """
     centre, spread = (f"{number!r}::double" for number in reading.value_scale)
     within = f"{reading.values[VALUE_SQUARES]} / {reading.values['weighted']} - share ** 2"
+    # A standardised variance under these bounds is only rounding error, and becomes zero.
     return {
         "mean": f"{centre} + {spread} * share",
         "variance": f"{spread} ** 2 * if({within} > 1e-12, {within}, 0)",

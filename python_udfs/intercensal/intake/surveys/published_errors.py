@@ -1,4 +1,7 @@
-"""Standard errors and margins of error, as statistical offices publish them beside their estimates."""
+"""Standard errors and margins of error, as statistical offices publish them beside their estimates.
+
+`shape` lists the roles that an input takes, `names` has each role's column, and `named` those that the user set.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -11,6 +14,7 @@ from intercensal.intake.roles import unnamed
 from intercensal.settings import Input
 from intercensal.settings.traits import ERROR_ROLES, Shape
 
+# Errors are refused if their sum is more than this many times that of the totals.
 _FAR_ABOVE = 2
 _LEVELS = "margin_confidence: 0.90  or  margin_confidence: 0.95, as its publisher states"
 
@@ -38,6 +42,7 @@ def with_errors(reading: Reading, shape: Shape, spec: Input, names: Mapping[str,
             f"has a {role}, but no column for the estimates that it belongs to. Name it with  "
             "columns: {weighted: ...}  and keep count for the respondents, if you know them.",
         )
+    # The weighted estimates become the required values and the respondents optional, and no design is looked for.
     estimates = tuple(optional for optional in shape.optional_values if optional.startswith("weighted"))
     others = (optional for optional in shape.optional_values if optional not in estimates)
     return replace(shape, values=estimates, optional_values=(*shape.values, *others, role), is_sample=False)
@@ -107,11 +112,13 @@ def _error_role(
     ]
     if set_by_input or not found or shape.errors_of is None:
         return next(iter(set_by_input), None)
+    # If the table has both, `margin_confidence` chooses the margin of error, which comes last.
     role = found[-1 if spec.margin_confidence else 0]
-    number = table.require(names[role], "")
+    index = table.require(names[role], "")
     if role in named:
         return role
     is_plain = spec.wide is None and not spec.records
+    # `count` is the index of a column of counts, if any. Beside one, the errors need their column of estimates too.
     count = table.find(names["count"]) if "count" in names and not shape.rates else None
     if not is_plain or (count is not None and not table.has_one(names[shape.errors_of])):
         return None
@@ -121,9 +128,9 @@ def _error_role(
             reading.warn("unused_setting", f"has a column margin_of_error, which is left out until you add  {_LEVELS}.")
             return None
         estimates, respondents = table.require(names[shape.errors_of], ""), count if shape.is_sample else None
-        doubt = not spec.margin_confidence and unnamed.doubt_of_errors(reading, spec, number, estimates, respondents)
+        doubt = not spec.margin_confidence and unnamed.doubt_of_errors(reading, spec, index, estimates, respondents)
         if doubt:
-            unnamed.left_out(reading, role, table.headers[number], doubt)
+            unnamed.left_out(reading, role, table.headers[index], doubt)
             return None
-    unnamed.taken(reading, role, table.headers[number])
+    unnamed.taken(reading, role, table.headers[index])
     return role

@@ -26,6 +26,7 @@ def check_for_bounds(reading: Reading) -> None:
     ((low, high),) = reading.fetch(f"select min({mean}), max({mean}) from {reading.rows} where {error} > 0")
     if low is None:
         return
+    # Means with no error that lie outside those which have one, or that have the Bureau's margin for a bound.
     without_error = reading.fetch(f"""
         select {mean}, bool_or({error} = {_OPEN_ENDED}), list({area} order by line), min(line) from {reading.rows}
         where {mean} > 0 and coalesce({error}, 0) <= 0
@@ -73,14 +74,15 @@ def pool(reading: Reading, shape: Shape) -> None:
             line=line,
         )
     in_cell = f"over (partition by {cell})"
+    # A row's share of its cell's respondents, or an equal share if the cell has none.
     weight = f"coalesce({count} / nullif({sql.exact_sum(count, in_cell)}, 0), 1 / count(*) {in_cell})" if count else "1"
-    part = reading.add(weight, "weight")
-    sums = {mean: f"sum({part} * {mean} order by {mean}, {part})"}
+    row_share = reading.add(weight, "weight")
+    sums = {mean: f"sum({row_share} * {mean} order by {mean}, {row_share})"}
     if count:
         sums[count] = f"if(count({count}) = count(*), {sql.exact_sum(count)}, null)"
     for variance in (values[role] for role in ("error_variance", "variance") if role in values):
         # Without the error of every part, that of the whole comes from the other areas.
-        is_known = f"bool_and(coalesce({variance} > 0, false) or {part} = 0)"
-        sums[variance] = f"if({is_known}, sum({part} ** 2 * {variance} order by {variance}, {part}), 0)"
+        is_known = f"bool_and(coalesce({variance} > 0, false) or {row_share} = 0)"
+        sums[variance] = f"if({is_known}, sum({row_share} ** 2 * {variance} order by {variance}, {row_share}), 0)"
     columns = [*keys, *(f"{total} as {column}" for column, total in sums.items()), "min(line) as line"]
     reading.store(f"select {', '.join(columns)} from {reading.rows} group by all")

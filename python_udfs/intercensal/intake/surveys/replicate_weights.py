@@ -12,6 +12,7 @@ from intercensal.settings.traits import Shape
 
 # The starts of the roles of replicate weights. Where a ratio is estimated, they are its numerator and its denominator.
 ROLE, WHOLE = "replicate ", "whole replicate "
+# The median replicate's sum must be within this factor of the full sample's.
 _MOST_GROWTH = 3
 # Weights are saved to a few digits.
 _ROUNDING = 1e-3
@@ -56,6 +57,7 @@ def _numbered(reading: Reading, pattern: str) -> list[int]:
     """Return the columns that match, in the order of their numbers. If most are numbered, the others are left out."""
     table = reading.table
     found = matching_columns(table, pattern, "for replicate_weights")
+    # What the pattern's stars stand for in each column. It is numbered if another's text differs only in its digits.
     stars = {k: "".join(parts) for k, parts in found.items() if k not in reading.used}
     forms = Counter(re.sub(r"\d+", "0", text) for text in stars.values())
     numbered = [k for k, text in stars.items() if re.search(r"\d", text) and forms[re.sub(r"\d+", "0", text)] > 1]
@@ -72,6 +74,8 @@ def _check_are_weights(reading: Reading, columns: list[str]) -> None:
     Whole weights average to the full sample's weight, while multipliers average to 1.
     """
     weight, mean = reading.values["weighted"], f"list_avg([{', '.join(columns)}])"
+    # `level` is the mean of all the replicate weights. `slope` and `fit`, an R², are from the regression of each
+    # record's mean replicate weight on its full weight.
     ((whole, sums, spreads, level, slope, fit, weights_vary),) = reading.fetch(f"""
         select
             sum({weight}), [{", ".join(f"sum({column})" for column in columns)}],
@@ -91,6 +95,7 @@ def _check_are_weights(reading: Reading, columns: list[str]) -> None:
         advice = "If they are multipliers, multiply them by the weight first."
         raise RefusalError("invalid_weights", f"has replicate weights in {names} that {finding}. {advice}")
     for column, spread, ratio in zip(columns, spreads, ratios, strict=True):
+        # A column that is constant while the weights vary, or whose sum is far too large, holds no weights.
         if (weights_vary and spread == 0 and ratio != 0) or ratio > 10 * _MOST_GROWTH:
             raise RefusalError(
                 "invalid_weights",
@@ -115,6 +120,7 @@ def _scales(reading: Reading, columns: list[str], scale: float) -> list[float]:
     ((least, most),) = reading.fetch(
         f"select [{', '.join(lowest)}], [{', '.join(highest)}] from {reading.rows} where {weight} > 0"
     )
+    # The n of each replicate whose changed weights all grow by one factor. A stratum of n has n replicates.
     sizes = [
         round(high / (high - 1)) for low, high in zip(least, most, strict=True) if low and 1 < low > high - _ROUNDING
     ]

@@ -1,4 +1,9 @@
-"""Composition studies: their inputs, methods and settings."""
+"""Composition studies: their inputs, methods and settings.
+
+A proxy is an earlier or partial table by area and category, and its pattern is its odds ratios between the two. Each
+`Shape` gives an input's keys, optional keys, values and optional values, in that order. The paper is that of
+Correa-Onel and others on generalised SPREE.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -223,6 +228,7 @@ class Composition(StudyOfPlaces):
     def names(self, setting: str) -> list[str]:
         """The name of each proxy: the one that it was given, or else that of its study, file or table."""
         return [
+            # A file goes by its name up to the first dot, and a table by its name after the last.
             proxy.name or proxy.study or PurePath(proxy.origin).name.split(".")[0 if proxy.file else -1]
             for proxy in self.proxies
         ]
@@ -238,6 +244,7 @@ class Composition(StudyOfPlaces):
 
     def leaves_out(self, recipe: Recipe, strata: int, categories: int) -> bool:
         """Whether a method is too slow to fit unasked, because it has a term for each pair of many categories."""
+        # A study that lists `methods` has named every method that it fits.
         is_named = self.methods is not None or (self.publish != "auto" and self._recipe(self.publish) == recipe)
         return categories > _MOST_PAIRED and recipe.pairs_categories(strata) and not is_named
 

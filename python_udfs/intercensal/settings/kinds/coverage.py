@@ -1,4 +1,8 @@
-"""Coverage studies: their inputs, methods and settings."""
+"""Coverage studies: their inputs, methods and settings.
+
+Each `Shape` gives an input's keys, optional keys and values, in that order. The paper is that of Baffour and others. An
+estimation area is a group of areas that share one adjustment.
+"""
 
 from typing import Annotated, Literal, Self
 

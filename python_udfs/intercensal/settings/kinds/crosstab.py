@@ -1,4 +1,8 @@
-"""Crosstab studies: their inputs, methods and settings."""
+"""Crosstab studies: their inputs, methods and settings.
+
+Each `Shape` gives an input's keys, optional keys and values, in that order. A level is a way of grouping the areas,
+such as by region. A pattern is a table's odds ratios, which scaling it to an area's totals leaves as they are.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Literal, Self

@@ -1,4 +1,7 @@
-"""Mean studies: their inputs, methods and settings."""
+"""Mean studies: their inputs, methods and settings.
+
+Each `Shape` gives an input's keys, optional keys and values, in that order.
+"""
 
 from dataclasses import replace
 from typing import Annotated, Literal, Self

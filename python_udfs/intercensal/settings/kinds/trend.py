@@ -1,4 +1,7 @@
-"""Trend studies: their inputs, methods and settings."""
+"""Trend studies: their inputs, methods and settings.
+
+Each `Shape` gives an input's keys, optional keys and values, in that order. A path is a proportion's course over time.
+"""
 
 from typing import Annotated, Literal, Self
 
