@@ -21,15 +21,19 @@ class Workers(Protocol):
     """A pool of threads or processes."""
 
     def map(
-        self, work: Callable[[_Item], _Result], items: Iterable[_Item], needs: float, ahead: int = 2
+        self, work: Callable[[_Item], _Result], items: Iterable[_Item], bytes_needed: float, ahead: int = 2
     ) -> Iterator[_Result]:
         """Apply `work` to each item, and yield the results in order.
 
-        `needs` is the memory of one task, in bytes. Each worker may run `ahead` of the consumer by that many tasks.
+        `bytes_needed` is the memory of one task, in bytes. Each worker may run `ahead` of the consumer by that many
+        tasks.
         """
 
-    def for_each_of(self, pieces: int, needs: float) -> "Workers":
-        """Return the workers that each of `pieces` parallel tasks may use for its subtasks. Each task `needs` bytes."""
+    def shared_among(self, pieces: int, bytes_needed: float) -> "Workers":
+        """Return the workers that each of `pieces` parallel tasks may use for its subtasks.
+
+        Each task `bytes_needed` bytes.
+        """
 
 
 @dataclass(frozen=True)
@@ -40,28 +44,30 @@ class Threads:
     spare_bytes: float = np.inf
 
     def map(
-        self, work: Callable[[_Item], _Result], items: Iterable[_Item], needs: float, ahead: int = 2
+        self, work: Callable[[_Item], _Result], items: Iterable[_Item], bytes_needed: float, ahead: int = 2
     ) -> Iterator[_Result]:
-        if (count := self._count(needs)) == 1:
-            yield from (quietly(work, item) for item in items)
+        if (count := self._count(bytes_needed)) == 1:
+            yield from (without_numpy_warnings(work, item) for item in items)
             return
         with ThreadPoolExecutor(count) as pool:
-            yield from in_order(lambda item: pool.submit(quietly, work, item).result, items, ahead * count)
+            yield from in_order(
+                lambda item: pool.submit(without_numpy_warnings, work, item).result, items, ahead * count
+            )
 
-    def for_each_of(self, pieces: int, needs: float) -> "Threads":
-        count = max(min(self._count(needs), pieces), 1)
+    def shared_among(self, pieces: int, bytes_needed: float) -> "Threads":
+        count = max(min(self._count(bytes_needed), pieces), 1)
         return Threads(self.cores // count, self.spare_bytes / count)
 
-    def _count(self, needs: float) -> int:
+    def _count(self, bytes_needed: float) -> int:
         """Return how many threads to use for tasks that each need this many bytes."""
-        return 1 if needs < _LEAST_BYTES else int(np.clip(self.spare_bytes / needs, 1, self.cores))
+        return 1 if bytes_needed < _LEAST_BYTES else int(np.clip(self.spare_bytes / bytes_needed, 1, self.cores))
 
 
 # A single worker, which runs the tasks one after another.
 IN_TURN = Threads()
 
 
-def quietly(work: Callable[[_Item], _Result], item: _Item) -> _Result:
+def without_numpy_warnings(work: Callable[[_Item], _Result], item: _Item) -> _Result:
     """Run a task with numpy's floating-point warnings turned off. The kernels check their own results."""
     with np.errstate(all="ignore"):
         return work(item)

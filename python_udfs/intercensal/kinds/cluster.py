@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from intercensal.common.problems import RefusalError
-from intercensal.kernels.workers import IN_TURN, Threads, Workers, in_order, quietly
+from intercensal.kernels.workers import IN_TURN, Threads, Workers, in_order, without_numpy_warnings
 from intercensal.warehouse.fingerprints import python_fingerprint
 
 _PATIENCE_SECONDS = 30
@@ -58,9 +58,12 @@ class _Cluster:
         self._has_no_workers = False
 
     def map(
-        self, work: Callable[[_Item], _Result], items: Iterable[_Item], needs: float, ahead: int = 2
+        self, work: Callable[[_Item], _Result], items: Iterable[_Item], bytes_needed: float, ahead: int = 2
     ) -> Iterator[_Result]:
-        """The result of `work` on each item, in order. Dask manages its workers' memory, so `needs` is not used."""
+        """The result of `work` on each item, in order.
+
+        Dask manages its workers' memory, so `bytes_needed` is not used.
+        """
         # A task, not scattered data: each worker fetches it once, and the scheduler can remake it if they die.
         shared = self._submit(_unpack, pickle.dumps(work), python_fingerprint())
         ahead *= _FURTHER_AHEAD * max(1, self._threads())
@@ -70,7 +73,7 @@ class _Cluster:
 
         return in_order(start, items, ahead)
 
-    def for_each_of(self, pieces: int, needs: float) -> Workers:
+    def shared_among(self, pieces: int, bytes_needed: float) -> Workers:
         """A piece that is already on a worker does its own work in turn."""
         return IN_TURN
 
@@ -131,4 +134,4 @@ def _unpack(work: bytes, fingerprint: str) -> Callable[[Any], Any]:
 def _run(work: Callable[[Any], Any], item: bytes) -> bytes:
     """On a worker, do the work on one pickled item, and pickle the result."""
     with threadpool_limits(1):
-        return pickle.dumps(quietly(work, pickle.loads(item)))
+        return pickle.dumps(without_numpy_warnings(work, pickle.loads(item)))

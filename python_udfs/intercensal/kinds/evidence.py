@@ -53,9 +53,9 @@ def cross_validate(results: Results, refits: Refits, seed: int, cell_count: int)
     training = np.where(np.isclose(held_out, refits.survey, rtol=1e-12, atol=0), 0.0, refits.survey - held_out)
     refitters = refits.refitters(training)
     slowest_first = list(reversed(list(refitters)))
-    needs = BYTES_PER_FITTED_CELL * cell_count * fold_count
+    bytes_needed = BYTES_PER_FITTED_CELL * cell_count * fold_count
     score = partial(_losses, refits, refitters, held_out)
-    scored = results.workers.map(score, slowest_first, needs, ahead=len(slowest_first))
+    scored = results.workers.map(score, slowest_first, bytes_needed, ahead=len(slowest_first))
     by_method = dict(zip(slowest_first, scored, strict=True))
 
     published_losses, respondents = by_method[str(results.published)]
@@ -79,8 +79,8 @@ def report_sensitivity(results: Results, refits: Refits, areas: pl.Series, cells
     The statistic is the sum of the cells' moves, up or down, over the sum of the cells.
     """
     method, sizes = str(results.published), by_area(np.abs(cells)[None])[0]
-    factors, needs = [1.0, *_SURVEY_FACTORS.values()], BYTES_PER_FITTED_CELL * cells.size
-    usual, *varied = results.workers.map(partial(refits.with_sample_scaled, method), factors, needs)
+    factors, bytes_needed = [1.0, *_SURVEY_FACTORS.values()], BYTES_PER_FITTED_CELL * cells.size
+    usual, *varied = results.workers.map(partial(refits.with_sample_scaled, method), factors, bytes_needed)
     for term, other_cells in zip(_SURVEY_FACTORS, varied, strict=True):
         moves = by_area(np.abs(other_cells - usual)[None])[0]
         results.diagnostic(method, "sensitivity", np.round(ratio(moves.sum(), sizes.sum()), 9), term=term)

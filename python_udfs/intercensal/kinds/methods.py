@@ -75,8 +75,8 @@ def fit_methods(results: Results, settings: Study, methods: Methods[_Model], wor
     candidates = settings.candidates()
     # A kind declares its slowest methods last, and they should start first.
     slowest_first = [method.recipe for method in reversed(candidates)]
-    needs = BYTES_PER_FITTED_CELL * methods.cell_count
-    attempts = list(workers.map(partial(_attempt, methods), slowest_first, needs, ahead=len(candidates)))
+    bytes_needed = BYTES_PER_FITTED_CELL * methods.cell_count
+    attempts = list(workers.map(partial(_attempt, methods), slowest_first, bytes_needed, ahead=len(candidates)))
     fits: Fits[_Model] = Fits({}, {}, {}, {})
     for method, (outcome, shared_work) in zip(candidates, reversed(attempts), strict=True):
         methods.memo.update(shared_work)

@@ -16,7 +16,7 @@ from intercensal.common import limits, resources, sql
 from intercensal.common.problems import RefusalError, unexpected
 from intercensal.common.progress import announce
 from intercensal.common.records import stream
-from intercensal.kernels.workers import Threads, Workers, quietly
+from intercensal.kernels.workers import Threads, Workers, without_numpy_warnings
 from intercensal.kinds.pipeline import PreparedStudy, run_study
 from intercensal.kinds.results import SCHEMA, Results
 from intercensal.settings import restore
@@ -80,11 +80,11 @@ def _fit_all(prepare: _Prepare, studies: list[_StudyRow], relations: _Relations,
     ]
     large = [study for study, cost in zip(studies, costs, strict=True) if cost >= _LARGE_PART * sum(costs)]
     for study in large:
-        yield quietly(partial(_fit_study, prepare, workers), _load(relations, study))
+        yield without_numpy_warnings(partial(_fit_study, prepare, workers), _load(relations, study))
 
     waiting = [study for study in studies if study not in large]
     bytes_per_study = limits.BYTES_PER_CELL * max((cell_counts[study["study"]] for study in waiting), default=0)
-    fit_study = partial(_fit_study, prepare, workers.for_each_of(len(waiting), bytes_per_study))
+    fit_study = partial(_fit_study, prepare, workers.shared_among(len(waiting), bytes_per_study))
     while waiting:
         try:
             for results in workers.map(fit_study, map(partial(_load, relations), list(waiting)), bytes_per_study):
