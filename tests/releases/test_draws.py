@@ -73,7 +73,7 @@ def ask(warehouse, text, **tables):
 
 def groups(**members):
     return pl.DataFrame(
-        [(area, name) for name, own in members.items() for area in own], ["area", "group_name"], orient="row"
+        [(area, name) for name, areas in members.items() for area in areas], ["area", "group_name"], orient="row"
     )
 
 
@@ -166,9 +166,9 @@ def test_all_categories_together_are_the_exact_total(built):
 
 
 def test_a_sum_of_areas_in_a_study_with_no_places_has_a_caveat(built):
-    text = "select area, count(caveat) > 0 from group_estimates('plain', 'own') group by all order by all"
-    assert ask(built.warehouse, text, own=groups(one=["001"], two=["001", "002"])).rows() == [
-        ("one", False),
+    text = "select area, count(caveat) > 0 from group_estimates('plain', 'custom') group by all order by all"
+    assert ask(built.warehouse, text, custom=groups(single=["001"], two=["001", "002"])).rows() == [
+        ("single", False),
         ("two", True),
     ]
 
@@ -270,7 +270,7 @@ def test_a_copy_answers_alike_but_has_no_draws_of_a_study_with_rules(built, tmp_
 def test_a_folder_has_draws_only_while_they_are_asked_for(built, tmp_path):
     publish = ["intercensal", "publish", tmp_path, "--warehouse", built.warehouse]
     succeed(*publish, "--tables", "draws,estimates")
-    assert {one.name for one in tmp_path.glob("*.parquet")} == {"draws.parquet", "estimates.parquet"}
+    assert {path.name for path in tmp_path.glob("*.parquet")} == {"draws.parquet", "estimates.parquet"}
     assert set(pl.read_parquet(tmp_path / "draws.parquet")["study"]) == set(KEPT) - {"guarded"}
     succeed(*publish)
     assert not (tmp_path / "draws.parquet").exists()

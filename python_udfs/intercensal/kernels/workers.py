@@ -32,7 +32,7 @@ class Workers(Protocol):
     def shared_among(self, pieces: int, bytes_needed: float) -> "Workers":
         """Return the workers that each of `pieces` parallel tasks may use for its subtasks.
 
-        Each task `bytes_needed` bytes.
+        `bytes_needed` is the memory of one such task.
         """
 
 
