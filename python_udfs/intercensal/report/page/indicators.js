@@ -1,16 +1,18 @@
 // The indicators that a map can show, and the reader's state: a place, a label for each key, and an indicator.
-// A place is the number of an area or a larger area, or -1 for none. The keys are category, stratum and period, and the
-// state holds the number of each one's label. An address is the parameters after the # of the page's URL.
+// A place is the number of an area or a larger area, or -1 for none. `KEYS` are category, stratum and period, of which
+// `study.keys` has those that the study varies by. The state holds the number of each one's label.
+// A study that `correctsCensus` estimates the people whom a census missed.
+// An address is the parameters after the # of the page's URL.
 
-// Returns the indicators that the study has figures for. Each has its `key` in an address, its `name` and `unit`, the
-// `array` of its figures, and the formats of a figure (`text`) and of a class's `limit` in the legend.
+// Returns the indicators that the study has figures for. Each has the `key` that names it in an address, its `name`
+// and `unit`, the `array` of its figures, and the formats of a figure (`text`) and of a `limit` in the legend.
 function indicatorsOf(study) {
   const shortPercent = (value) => `${+(100 * value).toFixed(2)}%`;
   const short = (value) => (+value.toPrecision(12)).toLocaleString("en", { maximumFractionDigits: 20 });
-  const { figure } = study.measure, { changeFormat } = study;
+  const measureName = study.measure.figure, { changeFormat } = study;
   return [
     { key: "share", name: "Share", array: "share", text: percent, limit: shortPercent },
-    { key: figure, name: capital(figure), array: "estimate", text: study.amount, limit: short, unit: study.unit },
+    { key: measureName, name: capital(measureName), array: "estimate", text: study.amount, limit: short, unit: study.unit },
     {
       key: "change",
       name: study.correctsCensus ? "Added to the census count" : `Change since the ${study.baseline}`,

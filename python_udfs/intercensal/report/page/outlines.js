@@ -13,7 +13,8 @@ function boxAround(boxes) {
 }
 
 class Outlines {
-  // `rings` counts each area's rings, and `points` each ring's points. `east` and `south` lead from point to point.
+  // `rings` counts each area's rings, and `points` each ring's points. Coordinates are delta-encoded: `east` and
+  // `south` are each point's offsets from the one before.
   // An area that has only a centre has one ring of one point.
   constructor({ rings, points, east, south }) {
     this.firstRing = runningSums(rings);
@@ -23,7 +24,7 @@ class Outlines {
     this.whole = this.boxOf(0, points.length);
     this.boxes = Array.from(rings, (_, area) => this.boxOf(this.firstRing[area], this.firstRing[area + 1]));
     this.sizes = this.boxes.map(([left, top, right, bottom]) => Math.max(right - left, bottom - top));
-    // Large areas are drawn first, so that an area which lacks its hole does not hide its enclave.
+    // Large areas are drawn first, so that one stored without an inner ring does not hide the enclave within it.
     this.placed = [...rings.keys()].filter((area) => this.isPlaced(area)).sort((a, b) => this.sizes[b] - this.sizes[a]);
   }
 
@@ -39,6 +40,7 @@ class Outlines {
     return box;
   }
 
+  // Returns whether the area has an outline or a centre.
   isPlaced(area) {
     return this.firstRing[area + 1] > this.firstRing[area];
   }
@@ -53,7 +55,8 @@ class Outlines {
     });
   }
 
-  // Adds an area to a Path2D in the pixels of a view, and returns the path. With a radius, the area is a circle.
+  // Adds an area to a Path2D in the pixels of a view, and returns the path. `radius` is 0 for a polygon. An area
+  // that has only a centre is a disc of that radius.
   trace(path, area, { scale, left, top }, radius) {
     const { x, y, firstRing, firstPoint } = this;
     for (let ring = firstRing[area]; ring < firstRing[area + 1]; ring++) {

@@ -10,6 +10,7 @@ const TINY = 2;
 function fillStyleOf(context, colour, pattern, pixelRatio) {
   if (pattern === PLAIN) return `rgb(${colour})`;
   const side = Math.round(5 * pixelRatio), dot = Math.round(1.5 * pixelRatio), line = Math.round(0.6 * pixelRatio);
+  // The green channel stands in for a colour's brightness.
   const tile = new OffscreenCanvas(side, side).getContext("2d"), isDark = colour[1] < 130;
   tile.fillStyle = `rgb(${colour})`;
   tile.fillRect(0, 0, side, side);
@@ -51,7 +52,7 @@ class Shapes {
     context.drawImage(canvas, 0, 0);
     context.shadowColor = "transparent";
     this.drawBorders(pixelRatio);
-    // Pale points would be lost on white.
+    // Paint the background behind all that is drawn. Discs get a darker one, since pale ones would be lost on white.
     Object.assign(context, { globalCompositeOperation: "destination-over", fillStyle: this.radius ? GROUND : SEA });
     context.fillRect(0, 0, canvas.width, canvas.height);
     context.globalCompositeOperation = "source-over";
