@@ -17,12 +17,12 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import polars as pl
-from intercensal.kernels.hierarchical.priors import ALL, COMPOSITION
+from intercensal.kernels.hierarchical.priors import COMPOSITION_PRIORS, SHARED_PRIORS
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from numpyro.infer import MCMC, NUTS
 
 SEEDS = Path(__file__).parents[1] / "seeds"
-PRIORS = COMPOSITION | ALL
+PRIORS = COMPOSITION_PRIORS | SHARED_PRIORS
 VALUE = {name: prior.median for name, prior in PRIORS.items()}
 KEYS = ["age", "district", "language"]  # stratum, area and category: the axes of every table
 HOUSEHOLD_SIZE, SURVEY_BIAS, REPLICATES = 3.0, 0.07, 4000

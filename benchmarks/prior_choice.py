@@ -88,7 +88,7 @@ def _best(losses: np.ndarray) -> Choice:
 
 def _table(name: str) -> dict[str, priors.Prior]:
     """Return the package's table of priors to which a name such as "composition.area" belongs."""
-    return getattr(priors, name.split(".")[0].upper())
+    return {"all": priors.SHARED_PRIORS, "composition": priors.COMPOSITION_PRIORS}[name.split(".")[0]]
 
 
 def _score(warehouse: Path, study: str, choice: Choice) -> Score:

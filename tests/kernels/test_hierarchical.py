@@ -293,6 +293,6 @@ def test_great_change_in_a_simple_random_sample_is_not_all_taken_for_dispersion(
     level = Coefficients("level", np.ones((1, 1, 1, 1)), np.eye(2)[None, :, None], Prior(0.2, 0.7))
     area = AreaEffects("area", np.ones((1, 2, areas)), Prior(0.1, 0.5), heavy_tailed=True)
     sample = MultinomialSample(counts, np.ones_like(counts))
-    posterior = fit_model(Model(sample, offset, [level], [area], Prior(1.5, 0.5).root))
+    posterior = fit_model(Model(sample, offset, [level], [area], Prior(1.5, 0.5).sqrt))
     assert posterior.dispersion[0] < 3
     assert posterior.area_variances("area").mean() > 0.4**2

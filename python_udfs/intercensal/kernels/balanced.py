@@ -16,8 +16,8 @@ _SMALLEST_BATCH = 16
 class Balanced(np.random.Generator):
     """A random generator whose standard normal draws are balanced over a batch of `count` replicates.
 
-    It holds count - 1 orthogonal columns, and their negatives. Each area takes the columns in turn, from a random start
-    and with random signs.
+    It holds count - 1 orthogonal columns with an entry for each replicate, and their antithetic columns, which are
+    their negatives. Each area takes the columns in turn, from a random start and with random signs.
     """
 
     def __init__(self, rng: np.random.Generator, count: int) -> None:
@@ -26,6 +26,7 @@ class Balanced(np.random.Generator):
         # For each length of the area axis, the next column that each area will take.
         self._next: dict[int, Any] = {}
         if count >= _SMALLEST_BATCH:
+            # The first column is constant, so the others, being orthogonal to it, have mean 0.
             basis = np.linalg.qr(np.column_stack([np.ones(count), rng.standard_normal((count, count - 1))]))[0]
             self._columns = count**0.5 * np.hstack([basis[:, 1:], -basis[:, 1:]])
 
@@ -38,6 +39,7 @@ class Balanced(np.random.Generator):
         columns = self._count - 1
         if areas not in self._next:
             self._next[areas] = self.integers(columns, size=areas)
+        # The column of each draw, as (draw, area). Adding `columns` to it selects the antithetic one.
         chosen = (self._next[areas] + np.arange(draws_per_area)[:, None]) % columns
         self._next[areas] += draws_per_area
         return self._columns.take(chosen + columns * self.integers(2, size=chosen.shape), axis=1).reshape(size)

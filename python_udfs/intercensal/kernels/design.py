@@ -61,6 +61,7 @@ class Design:
     def weighted_information(self, weights: Floats) -> Floats:
         """Return X' V X for each stratum, where the weights V are full matrices (stratum, cell, cell, area)."""
         strata, cells, features, areas = self.features.shape
+        # Each cell's rows of the matrix (stratum, cell x feature, cell x feature), summed over the areas.
         rows = [
             self.features[:, cell]
             @ (weights[:, cell, :, None, :] * self.features).reshape(strata, cells * features, areas).swapaxes(1, 2)

@@ -26,6 +26,7 @@ def cluster_folds(rng: np.random.Generator, homes: Integers) -> Floats:
 
     `homes` gives each cluster's area or other group. The clusters of a group are spread evenly over the folds.
     """
+    # The clusters are sorted by group, at random within it, and then dealt to the folds in turn.
     ranks = np.argsort(np.lexsort((rng.random(len(homes)), homes)))
     return np.equal.outer(np.arange(FOLDS), ranks % FOLDS).astype(float)
 

@@ -107,6 +107,7 @@ class Multinomial:
 
     def as_binomials(self, linear: Floats, variances: Floats, with_mean: Floats) -> BinomialCells:
         probabilities = np.clip(softmax(linear), 1e-12, 1 - 1e-6)
+        # The variance of the share-weighted mean of the logs, and from it that of each logit by the delta method.
         of_mean = (probabilities * with_mean).sum(axis=-2, keepdims=True)
         variances = (variances - 2 * with_mean + of_mean) / (1 - probabilities) ** 2
         return BinomialCells(self.sizes, scipy.special.logit(probabilities), variances, 1 - probabilities)

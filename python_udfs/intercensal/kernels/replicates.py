@@ -64,7 +64,7 @@ class Job(Protocol):
 
 @dataclass(frozen=True)
 class Amended:
-    """A job in which some estimands' sums are replaced by those of an `other` job. `places` has their positions.
+    """A job in which some estimands' sums are replaced by those of an `other` job. `places` has their indices.
 
     The main job draws first, so its replicates are the same as they would be without the other.
     """

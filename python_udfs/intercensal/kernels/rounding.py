@@ -66,6 +66,8 @@ def _swaps(up: Flags, rows: Integers, columns: Integers, excess: Integers) -> Fl
     """
     if len(up) == 0:
         return up
+    # The nodes are the columns, the rows, a source and a sink. Each cell is an edge of capacity 1, which runs from its
+    # column to its row if it is rounded up, and the other way if not.
     rows = rows + len(excess)
     source, sink = rows.max() + 1, rows.max() + 2
     tails, heads = np.where(up, columns, rows), np.where(up, rows, columns)

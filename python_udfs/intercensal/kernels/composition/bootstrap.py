@@ -67,6 +67,7 @@ def variances_from_large_sample(counts: Floats, proxy: Floats) -> Floats:
     area).
     """
     logs = np.log(proxy)
+    # Double centring leaves the proxy's interactions.
     logs -= logs.mean(axis=0) + logs.mean(axis=1, keepdims=True) - logs.mean()
     fixed = fit_fixed(counts[None], logs[None, None], np.zeros((1, *logs.shape)))
     variances = fit_with_effects(counts[None], fixed).fit.parameters

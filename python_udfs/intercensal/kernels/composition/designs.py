@@ -21,6 +21,7 @@ def proportional(interactions: Floats, offset: Floats) -> Design:
     """
     proxies, _, categories, _ = interactions.shape
     features = np.stack([np.ones_like(offset), *interactions], axis=2)
+    # The mapping is built as (category, feature, coefficient). Feature 0 is the constant, for the category effects.
     mapping = np.zeros((categories, 1 + proxies, categories - 1 + proxies))
     mapping[:, 0, : categories - 1] = _contrasts(categories)
     mapping[:, 1:, categories - 1 :] = np.eye(proxies)
@@ -40,6 +41,7 @@ def multivariate(interactions: Floats, offset: Floats) -> Design:
     mapping[:, :slope_features, :slope_coefficients] = further.mapping.reshape(
         categories, slope_features, slope_coefficients
     )
+    # Entry (l, m) of the matrix carries the proxy's contrast l into the new contrast m, and so into each category j.
     mapping[:, slope_features:, slope_coefficients:] = np.einsum("jm,kl->jklm", contrasts, np.eye(free)).reshape(
         categories, free, -1
     )

@@ -115,8 +115,8 @@ class InheritedTotals:
 class Uncertainty:
     """What widens a composition's intervals beyond its posterior.
 
-    `survey_bias` and `household` are the settings `survey_bias` and `household_size`. `area_totals` and
-    `category_totals` are the standard errors of those totals.
+    `survey_bias` is the s.d. of the survey's difference from the census in a category's log share. `household` is the
+    number of people in a household. `area_totals` and `category_totals` are the standard errors of those totals.
     """
 
     survey_bias: float
@@ -162,7 +162,8 @@ def composition_draws(
         unseen = unseen_variances(variances, terms.relative, terms.sample.counts.sum(axis=(0, 1)) > 0, terms.gaps)
     expected = softmax(hierarchy.each(lambda part: part.logs)) * tables.area_totals
     modelled = hierarchy.each(lambda part: part.area_variances("area", "stratum", "zero")) + unseen
-    sds = [np.sqrt(unseen), np.sqrt(household_variances(tables.proxy_counts, expected, given.household, 1, modelled))]
+    households = household_variances(tables.proxy_counts, expected, given.household, modelled, draws_people=True)
+    sds = [np.sqrt(unseen), np.sqrt(households)]
     if tables.totals_from_survey:
         # The log of the survey's national shares over the census's. The further apart they are, the more may be bias.
         distances = np.log(np.divide(*fitted.national_shares()))[None, :, None]

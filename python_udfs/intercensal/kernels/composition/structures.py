@@ -198,6 +198,7 @@ def fit_with_effects(counts: Floats, fixed: Fixed) -> Mixed:
     fit = mixed.fit_mixed(Multinomial(filled), fixed.design, covariance, start)
     mode = mixed.at_joint_mode(fit, Multinomial(filled))
     count = start.shape[1]
+    # The diagonal blocks of the covariance, as (stratum, coefficient, coefficient).
     by_stratum = np.einsum("spsq->spq", fit.coefficient_covariance.reshape(strata, count, strata, count))
     summary = Summary(
         slopes=mode.coefficients[:, categories - 1 :],

@@ -26,7 +26,7 @@ from intercensal.kernels.hierarchical import (
     features,
 )
 from intercensal.kernels.hierarchical.places import Places
-from intercensal.kernels.hierarchical.priors import ALL, COMPOSITION, of_dispersion
+from intercensal.kernels.hierarchical.priors import COMPOSITION_PRIORS, SHARED_PRIORS, of_dispersion
 from intercensal.kernels.hierarchical.survey_errors import NationalGaps
 
 # As features, this makes a term an intercept. As a mapping, it gives all cells a single coefficient.
@@ -120,7 +120,7 @@ class Terms:
         terms = [replace(term, features=selected[id(term.features)]) for term in terms]
         if areas is not None:
             # Within a group, the intercepts (the terms whose features are ONE) are change, and have their own prior.
-            within = COMPOSITION["group_category"]
+            within = COMPOSITION_PRIORS["group_category"]
             terms = [replace(term, prior=within, survey_only=False) if term.features is ONE else term for term in terms]
         area_effects = [replace(term, relative=select(term.relative)) for term in self._area_effects]
         if self.gaps:
@@ -151,13 +151,17 @@ class Terms:
 
     def _place_structure(self, places: Places) -> PlaceStructure | None:
         """Return the random effects of the levels of nesting and of the spatial field, or None if there are none."""
-        terms = places.effects(COMPOSITION["nesting"], COMPOSITION["spatial"]) if self.variances is None else []
+        terms = (
+            places.effects(COMPOSITION_PRIORS["nesting"], COMPOSITION_PRIORS["spatial"])
+            if self.variances is None
+            else []
+        )
         # The mean over areas of each category's variance factor, as (category, 1).
         relative = self.relative[0].mean(axis=1, keepdims=True)
         # Two categories differ by a single number, so one effect with twice the variance serves both.
         categories_with_effects, variance_factor = (1, 2) if len(relative) == 2 else (len(relative), 1)
         # An effect has the weight 1 in every stratum.
-        in_all_strata, survey_error_sd = np.ones((len(self.offset), 1)), COMPOSITION["survey_place"].median
+        in_all_strata, survey_error_sd = np.ones((len(self.offset), 1)), COMPOSITION_PRIORS["survey_place"].median
         if not terms:
             return None
         return PlaceStructure(
@@ -249,14 +253,8 @@ class Terms:
                 contrast - ratio((contrast * seen).sum(axis=-1, keepdims=True), seen.sum(axis=-1, keepdims=True))
             ) * seen
             contrast = (contrast - (self.tables.proxy_shares * contrast).sum(axis=1, keepdims=True)) * seen
-            terms.append(
-                Coefficients(
-                    name,
-                    contrast[:, :, None],
-                    _slopes(seen.shape[1], COMPOSITION["own_surroundings"].median),
-                    COMPOSITION["surroundings"],
-                )
-            )
+            mapping = _slopes(seen.shape[1], relative_sd=COMPOSITION_PRIORS["own_surroundings"].median)
+            terms.append(Coefficients(name, contrast[:, :, None], mapping, COMPOSITION_PRIORS["surroundings"]))
         return terms
 
     @cached_property
@@ -265,11 +263,11 @@ class Terms:
 
         An effect's variance is its term's array of factors, given after the name, times the square of the term's s.d.
         """
-        tables, (strata, categories, _), area = self.tables, self.offset.shape, COMPOSITION["area"]
+        tables, (strata, categories, _), area = self.tables, self.offset.shape, COMPOSITION_PRIORS["area"]
         # These weights make an area's strata share one effect. With None, each cell has an effect of its own.
         in_all_strata = np.ones((strata, 1)) if strata > 1 else None
         # How far the categories' log s.d. may differ. With two, only the sum of their variances has a meaning.
-        sd_spread = ALL["between_categories"].median if categories > 2 else 0.0
+        sd_spread = SHARED_PRIORS["between_categories"].median if categories > 2 else 0.0
         if self.variances is not None:
             # With the s.d. fixed at 1, the factors are the variances themselves.
             fixed_at_one = replace(area, median=1.0, log_sd=0.0)
@@ -278,12 +276,18 @@ class Terms:
             terms = [AreaEffects("area", self.relative, area, in_all_strata, sd_spread, heavy_tailed=True)]
         if strata > 1 and self.variances is None:
             relative = features.relative_variances(softmax(self.offset), self._people)
-            terms.append(AreaEffects("stratum", relative, COMPOSITION["stratum"], None, sd_spread, heavy_tailed=True))
+            terms.append(
+                AreaEffects("stratum", relative, COMPOSITION_PRIORS["stratum"], None, sd_spread, heavy_tailed=True)
+            )
         # A cell that the census says nothing of may lie far from its offset, as a census zero may.
-        zero_gaps = self.structure.zero_gap + COMPOSITION["unknown_gap"].median * tables.proxy_unknown
+        zero_gap_if_unknown = COMPOSITION_PRIORS["unknown_gap"].median
+        zero_gaps = self.structure.zero_gap + zero_gap_if_unknown * tables.proxy_unknown
         if zero_gaps.any():
-            terms.append(AreaEffects("zero", zero_gaps**2, COMPOSITION["zero"], heavy_tailed=True))
-        return [*terms, AreaEffects("survey", np.ones((1, categories, 1)), COMPOSITION["survey"], survey_only=True)]
+            terms.append(AreaEffects("zero", zero_gaps**2, COMPOSITION_PRIORS["zero"], heavy_tailed=True))
+        return [
+            *terms,
+            AreaEffects("survey", np.ones((1, categories, 1)), COMPOSITION_PRIORS["survey"], survey_only=True),
+        ]
 
 
 def on_covariates(
@@ -291,13 +295,13 @@ def on_covariates(
 ) -> list[Coefficients]:
     """Return a term for each standardised covariate (covariate, layer, area), with a slope for each category."""
     return features.covariate_terms(
-        family, standardised, np.eye(categories)[None, :, None], COMPOSITION["covariate"], excess
+        family, standardised, np.eye(categories)[None, :, None], COMPOSITION_PRIORS["covariate"], excess
     )
 
 
 def _term(name: str, feature: Floats, mapping: Floats, *, survey_only: bool = False) -> Coefficients:
     """Return a regression term, with the prior that the first word of its name selects."""
-    return Coefficients(name, feature, mapping, COMPOSITION[name.split()[0]], survey_only)
+    return Coefficients(name, feature, mapping, COMPOSITION_PRIORS[name.split()[0]], survey_only)
 
 
 def _slopes(categories: int, relative_sd: float) -> Floats:

@@ -82,11 +82,15 @@ def series_draws(
     unseen = unseen_variances(posterior.area_variances("area")[-1:], terms.last.relative, sampled, terms.gaps)
     expected = softmax(hierarchy.by_period(posterior.logs)) * years.area_totals
     modelled = hierarchy.by_period(posterior.area_variances("area", "stratum", "zero"))[-1] + unseen
-    households = household_variances(terms.last.tables.proxy_counts, expected, given.household, 0, modelled)
+    households = household_variances(
+        terms.last.tables.proxy_counts, expected, given.household, modelled, draws_people=False
+    )
     # The survey's bias drifts, so its difference from the census does not stay exactly as it was measured.
     fading = np.full((1, len(unseen[0]), 1), given.survey_bias**2 * (1 - bias_kept(years.timeline.horizon)))
     first = min(years.waves, default=0)
-    fading += further_bias(given.survey_bias, np.log(np.divide(*hierarchy.national_shares(first))))[:, None] ** 2
+    # The further the first wave's national log shares are from the census's, the more may be bias.
+    distances = np.log(np.divide(*hierarchy.national_shares(first)))
+    fading += further_bias(given.survey_bias, distances)[:, None] ** 2
     allowances = [
         Allowance(np.sqrt(variance), years.timeline, variance.shape[-3:]) for variance in (unseen, households, fading)
     ]

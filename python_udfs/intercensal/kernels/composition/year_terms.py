@@ -20,13 +20,15 @@ from intercensal.kernels.caches import cached_property
 from intercensal.kernels.composition.terms import ONE, Terms, on_covariates
 from intercensal.kernels.composition.years import Years
 from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, MultinomialSample, Prior, features
-from intercensal.kernels.hierarchical.priors import SERIES
+from intercensal.kernels.hierarchical.priors import SERIES_PRIORS
 from intercensal.kernels.hierarchical.survey_errors import NationalGaps
 from intercensal.kernels.timeline import left_over, principal_paths
 
-_USUAL_MOVE = SERIES["usual_move"].median
-_LARGEST_BIAS = SERIES["largest_bias"].median
-_WALK_OF_CHANGE = SERIES["walk_part"].median
+# In a category's national log share: the move that the priors allow for, and the most that a survey may misreport.
+_USUAL_MOVE = SERIES_PRIORS["usual_move"].median
+_LARGEST_BIAS = SERIES_PRIORS["largest_bias"].median
+# The s.d. of the walk of a group or a knot, as a fraction of the s.d. of its drift.
+_WALK_OF_CHANGE = SERIES_PRIORS["walk_part"].median
 # An area's effects are solved together, at a cost of the cube of their number, so its walk has about this many over all
 # categories. The variance that they leave out goes to effects that are independent between periods.
 _AREA_EFFECTS = 12
@@ -39,7 +41,7 @@ class YearTerms:
     """Builds the hierarchical model of a composition over time.
 
     `last` builds the model of one wave for the last period, from the latest census. `covariates` is (covariate, period,
-    area).
+    area). `survey_bias` is the s.d. of the survey's difference from the census in a category's log share.
     """
 
     years: Years
@@ -105,6 +107,7 @@ class YearTerms:
 
         def along(term: Coefficients, paths: Floats) -> Coefficients:
             """Return the term with an independent copy of its coefficients for each path (period, path)."""
+            # t is the period, r the path, s the stratum, k the category, f the feature and p the coefficient.
             mapping = np.einsum(
                 "tr,skfp->tskfrp", paths, np.broadcast_to(term.mapping, (strata, *term.mapping.shape[1:]))
             )
@@ -124,21 +127,21 @@ class YearTerms:
         terms = [along(term, timeline.drift) for term in changes] if timeline.drift.size else []
         if walk.size:
             sized = by_category * self._national_walk()
-            terms.append(along(Coefficients("national_walk", ONE, sized, SERIES["national_walk"]), walk))
-            terms.append(along(replace(named["beta"], name="beta_walk", prior=SERIES["beta_walk"]), walk[:, :2]))
+            terms.append(along(Coefficients("national_walk", ONE, sized, SERIES_PRIORS["national_walk"]), walk))
+            terms.append(along(replace(named["beta"], name="beta_walk", prior=SERIES_PRIORS["beta_walk"]), walk[:, :2]))
         # The survey's errors last from wave to wave.
         terms += [along(term, always) for term in (named["survey_beta"], *self.last.errors_in_patterns(self.gaps))]
         for term, name in zip(levels, ("survey_level", "survey_stratum_level"), strict=False):
-            bias = replace(term, name=name, prior=SERIES[name].times(self.survey_bias), survey_only=True)
+            bias = replace(term, name=name, prior=SERIES_PRIORS[name].times(self.survey_bias), survey_only=True)
             terms.append(along(bias, always))
         if timeline.closing is not None and self.survey_bias:
-            prior = SERIES["survey_drift"].times(self.survey_bias)
+            prior = SERIES_PRIORS["survey_drift"].times(self.survey_bias)
             drift = Coefficients("survey_drift", ONE, by_category, prior, survey_only=True)
             terms.append(along(drift, timeline.toward_closing[:, None]))
         if (surges := self._surges()).any():
             sized = (np.diag(surges)[:, surges > 0] / (timeline.periods - 1) ** 0.5)[None, :, None]
             steps = principal_paths(timeline.steps, _NATIONAL_PATHS)
-            terms.append(along(Coefficients("national_surge", ONE, sized, SERIES["national_surge"]), steps))
+            terms.append(along(Coefficients("national_surge", ONE, sized, SERIES_PRIORS["national_surge"]), steps))
         return terms + self._on_changing_inputs()
 
     def _surges(self) -> Floats:
@@ -173,7 +176,7 @@ class YearTerms:
             moves = timeline.pinned(np.stack([period.interactions[number] for period in tables]))
             if moves.any():
                 feature = moves.reshape(self.offset.shape)[:, :, None]
-                terms.append(Coefficients(f"proxy_change {number}", feature, ONE, SERIES["proxy_change"]))
+                terms.append(Coefficients(f"proxy_change {number}", feature, ONE, SERIES_PRIORS["proxy_change"]))
         return terms
 
     def _area_effects(self, one_wave: Model) -> list[AreaEffects]:
@@ -193,7 +196,9 @@ class YearTerms:
         if (transient := left_over(timeline.bridges, walk)).any():
             terms.append(AreaEffects("period", relative * transient.repeat(strata)[:, None, None], prior))
         always = np.ones((timeline.periods * strata, 1))
-        terms.append(AreaEffects("survey", np.ones((1, categories, 1)), SERIES["survey"], always, survey_only=True))
+        terms.append(
+            AreaEffects("survey", np.ones((1, categories, 1)), SERIES_PRIORS["survey"], always, survey_only=True)
+        )
         if self.gaps:
             terms.append(self.gaps.in_areas(always))
         return terms
@@ -205,13 +210,13 @@ class YearTerms:
         """
         closing = self.years.timeline.closing
         if closing is None:
-            return SERIES["walk"]
+            return SERIES_PRIORS["walk"]
         before, after = (self.years.census_cells(period).sum(axis=0) + 3 for period in (0, closing))
         weights = np.sqrt(before * after)
         moves = centred(np.log(after / before), weights) ** 2 / self.last.relative[0]
         # Centring each area uses up one of its categories' degrees of freedom.
         variance = (weights * moves).sum() / (weights * (1 - weights / weights.sum(axis=0))).sum()
-        return replace(SERIES["walk"], median=max(float(self._per_horizon(variance)), 0.01))
+        return replace(SERIES_PRIORS["walk"], median=max(float(self._per_horizon(variance)), 0.01))
 
     def _national_walk(self) -> Floats:
         """Return the factor on each category's national walk, which is at least 1.
@@ -223,7 +228,8 @@ class YearTerms:
             return np.ones(self.offset.shape[1])
         before, after = (self.years.census_cells(period).sum(axis=(0, 2)) + 3 for period in (0, closing))
         moves = np.log(after / after.sum() * before.sum() / before)
-        return np.maximum(self._per_horizon(moves**2) / SERIES["national_walk"].median, 1.0)
+        usual_sd = SERIES_PRIORS["national_walk"].median
+        return np.maximum(self._per_horizon(moves**2) / usual_sd, 1.0)
 
     def _per_horizon(self, variance: Floats) -> Floats:
         """Turn the variance of a move between the censuses into the s.d. of a walk over the timeline's horizon."""

@@ -59,7 +59,10 @@ class Years:
         return shares(np.where(counts.any(axis=1, keepdims=True), counts, census.allowed)) * self.area_totals[period]
 
     def households_seen(self, household: float) -> Floats:
-        """Return how many households were seen in each cell, by its period's wave and by the censuses either side."""
+        """Return how many households were seen in each cell, by its period's wave and by the censuses either side.
+
+        `household` is their size.
+        """
         first = np.stack([tables.households_seen(household) for tables in self.tables])
         if self.closed is None:
             return first
@@ -73,6 +76,7 @@ class Years:
         between.
         """
         known = self.has_totals | self.timeline.is_census
+        # These are (known period, replicate, stratum, category, area), and `carried` interpolates them to all periods.
         shifts = np.zeros((known.sum(), len(logs), *logs.shape[2:]))
         for number, period in enumerate(np.flatnonzero(known).tolist()):
             if period in raked:

@@ -30,6 +30,8 @@ def rao_wu_weights(rng: np.random.Generator, frame: Frame, corrections: Floats, 
     """
     sizes = frame.clusters_in.ravel().astype(np.int64)
     members = np.argsort(frame.cluster_units, kind="stable")
+    # `members` lists the clusters unit by unit. `drawing` is the unit of each draw, and `drawn` (replicate, draw) is
+    # the cluster that it picks.
     drawing = np.repeat(np.arange(len(sizes)), np.maximum(sizes - 1, 0))
     drawn = members[(np.cumsum(sizes) - sizes)[drawing] + rng.integers(sizes[drawing], size=(count, len(drawing)))]
     times_drawn = np.bincount(
@@ -97,6 +99,7 @@ class RaoWuBootstrap:
         """Set up the job. Raise NotEstimableError if no two clusters can be compared."""
         frame, census = survey.frame, survey.census
         sizes, units = frame.clusters_in.ravel()[frame.cluster_units], frame.cluster_units
+        # The sampling fraction of each unit, as (stratum, area).
         fractions = np.minimum(ratio(survey.sums[1].sum(axis=1), census.sum(axis=1), 1.0), 1.0)
         residuals = cluster_residuals(survey)
         within = residuals - frame.at_clusters(frame.by_unit(residuals)) / sizes
@@ -157,6 +160,7 @@ class RaoWuBootstrap:
         )
         for stratum, pool in enumerate(self.pools):
             lone = self.lone[frame.cluster_units[self.lone] // frame.areas == stratum]
+            # A wild bootstrap: residuals (replicate, category, lone cluster) with random signs.
             borrowed = self.donors[:, rng.choice(pool, (count, len(lone)))].swapaxes(0, 1)
             borrowed *= rng.choice([-1.0, 1.0], (count, 1, len(lone)))
             scale = self.corrections[lone] * np.sqrt(self.survey.counted[:, lone].sum(axis=0))

@@ -94,8 +94,8 @@ def fixed_effect_ratios(estimated: Floats, counted: Floats, places: Integers, to
     The fit is by least squares, weighted by `counted`.
 
     The sums are (..., stratum, group, area), and `places` numbers each area's estimation area. The two sets of effects
-    are fitted in turn, which needs no column for each area. Return the ratios, with NaN where the area or the group has
-    no sample, and which replicates converged.
+    are fitted in turn (backfitting), which needs no column for each area. Return the ratios, with NaN where the area or
+    the group has no sample, and which replicates converged.
     """
     count = int(places.max()) + 1
     estimated = estimated * (counted > 0)

@@ -82,6 +82,7 @@ class Logistic:
         """
         census, errors = self.survey.census, self._as_cells(self.posterior.draw(rng, count) - self.posterior.logs)
         # An area and stratum has a finite number of clusters, so the mean of their effects is not quite zero.
+        # That number is its census count over the size-weighted mean size of a sampled cluster.
         sizes = self.survey.counted.sum(axis=0)
         clusters = np.maximum(census.sum(axis=1, keepdims=True) * sizes.sum() / (sizes @ sizes), 1.0)
         errors += np.sqrt(self.variances["cluster"] / clusters) * rng.standard_normal((count, *clusters.shape))

@@ -78,6 +78,7 @@ class Frame:
 
     @cached_property
     def _membership(self) -> csr_array:
+        """The incidence matrix (area, estimation area)."""
         return csr_array((np.ones(self.areas), (np.arange(self.areas), self.estimation_areas)))
 
 

@@ -42,6 +42,7 @@ class Simulation:
         pattern = rates.take(frame.estimation_areas, -1)
         level = ratio(missed.sum(axis=1, keepdims=True), (pattern * truth).sum(axis=1, keepdims=True))
         coverage = 1 - np.clip(pattern * level, 0.0, 1.0)
+        # Each cluster takes its stratum's response rate. `people` and `counted` are (category, cluster).
         response = ratio(frame.by_unit(matched).sum(axis=(1, 2)), survey.sums[1].sum(axis=(1, 2)))[units // frame.areas]
         people, counted = frame.at_clusters(shares(truth)) * survey.estimated.sum(axis=0), frame.at_clusters(coverage)
         probabilities = np.stack([counted * response, counted * (1 - response), (1 - counted) * response])

@@ -20,7 +20,7 @@ from intercensal.kernels.hierarchical import (
     PlaceStructure,
     Prior,
 )
-from intercensal.kernels.hierarchical.priors import COVERAGE
+from intercensal.kernels.hierarchical.priors import COVERAGE_PRIORS
 
 # Selects the first of the two categories.
 _MISSED = np.array([1.0, 0.0])[:, None]
@@ -71,11 +71,12 @@ def counts_of(found: Found, layers: Integers, areas: Integers) -> Floats:
 
 
 def _prior(name: str) -> Prior:
-    return COVERAGE.get(name, COVERAGE["interaction"])
+    """Return the prior of a term's s.d. Any term that priors.csv does not name takes that of an interaction."""
+    return COVERAGE_PRIORS.get(name, COVERAGE_PRIORS["interaction"])
 
 
 def _indicators(levels: Integers) -> Floats:
-    """Return indicators (row, level) of a factor, with the levels in the order in which they first appear."""
+    """Return the incidence matrix (row, level) of a factor, with the levels in the order in which they first appear."""
     return np.equal.outer(levels, list(dict.fromkeys(levels))).astype(float)
 
 
@@ -95,7 +96,8 @@ def _terms(**factors: Integers) -> dict[str, Floats]:
 def _cluster_effects(found: Found, stratum: Integers, areas: Integers) -> AreaEffects:
     """Return the mean effect of the clusters that were sampled in each stratum of an area, which is sampling error."""
     paths, variance = _indicators(stratum), found.cluster_variance
-    prior = COVERAGE["cluster"] if variance is None else Prior(max(variance, _NO_VARIANCE) ** 0.5)
+    prior = COVERAGE_PRIORS["cluster"] if variance is None else Prior(max(variance, _NO_VARIANCE) ** 0.5)
+    # `concentration` is 1 over the effective number of clusters. It is arranged here as (path, 1, area).
     relative = found.concentration[stratum[paths.argmax(axis=0)]][:, None, areas]
     return AreaEffects("cluster", relative, prior, paths, survey_only=True)
 

@@ -126,6 +126,7 @@ class CrosstabBootstrap:
         ]
         if any(errors.any() for errors in self.errors.standard):
             fitted = [self._with_other_margins(rng, *pair) for pair in zip(fitted, margins, strict=True)]
+        # The estimands take (replicate, stratum, category, area), so the dimensions become one axis of categories.
         truths = np.stack([fit.tables for fit in fitted]).reshape(count, 1, -1, self.published.shape[-1])
         estimates, worked = self.published.reshape(1, *truths.shape[1:]), np.array([fit.met.all() for fit in fitted])
         if self.totals_are_exact:

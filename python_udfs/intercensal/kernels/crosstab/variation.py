@@ -110,6 +110,7 @@ def _since_older(inputs: CrosstabInputs, older: OlderTable) -> Variation:
         then = then * ratio(table_totals(margin.target), table_totals(then))
         weights = (then >= 1) * (margin.target >= 1) * 1.0
         changes = np.log((margin.target + 0.5) / (then + 0.5))
+        # The mean change over the areas is the national shift, and the variance around it is local.
         count = weights.sum(axis=-1, keepdims=True)
         shift = ratio((weights * changes).sum(axis=-1, keepdims=True), count)
         squared_shifts.append(shift**2)
@@ -191,6 +192,7 @@ def _from_margins(inputs: CrosstabInputs, levels: list[Sample]) -> list[Floats] 
         degrees_of_freedom = peopled.sum() - 1
         if degrees_of_freedom < _FEWEST_SPARE_AREAS:
             return None
+        # The log shares (margin cell, area), centred over the areas that have people.
         residuals = np.log(counts / counts.sum(axis=0)) * peopled
         residuals = (residuals - residuals.sum(axis=1, keepdims=True) / peopled.sum()) * peopled
         # Whole people add Poisson noise to the variance. It is taken out, because the replicates add it themselves.
@@ -226,6 +228,7 @@ def _rising_together(inputs: CrosstabInputs) -> Floats:
             residuals -= ratio(sample.add_up(residuals), sample.add_up(np.ones(residuals.shape[-1]))).take(
                 sample.groups, -1
             )
+        # Scaled to length 1 over the areas, so that an inner product of two is a correlation.
         patterns.append(ratio(residuals, np.sqrt((residuals**2).sum(axis=-1, keepdims=True))))
     largest = np.zeros(1)
     for first, second in combinations(patterns, 2):
@@ -252,6 +255,7 @@ def _within_over_between(inputs: CrosstabInputs) -> float:
             counts = margin.target.reshape(-1, margin.target.shape[-1])
             people = counts.sum(axis=0)
             weights = ratio(counts.sum(axis=1, keepdims=True), people.sum()) * people
+            # The interactions (margin cell, area): the logs, centred within each area and then over the areas.
             residuals = np.log(counts + 0.5)
             residuals -= ratio((weights * residuals).sum(axis=0), weights.sum(axis=0))
             residuals -= ratio(residuals @ people, people.sum())[:, None]

@@ -58,6 +58,7 @@ class CoefficientDesign:
         rows = coefficients.reshape(-1, self.size)
         cells = np.zeros((len(rows), *self._shape))
         for features, block in zip(self._features, self._blocks, strict=True):
+            # Each feature's slope, for every row of coefficients. The matrix product then sums over the features.
             weights = (block @ rows.T).swapaxes(-1, -2).reshape(len(block), features.shape[1], -1, block.shape[2])
             cells += np.moveaxis((weights @ features).reshape(*self._shape[:2], len(rows), -1), 2, 0)
         return cells.reshape(*coefficients.shape[:-1], *self._shape)
@@ -65,6 +66,7 @@ class CoefficientDesign:
     def score(self, residuals: Floats) -> Floats:
         """Return X' r as (..., coefficient), for residuals (..., layer, category, area)."""
         rows = np.moveaxis(residuals.reshape(-1, *self._shape), 0, 2)
+        # Summed over the areas, as (layer, category, row of residuals, feature).
         sums = np.concatenate([rows @ features.swapaxes(-1, -2) for features in self._features], axis=-1)
         return np.tensordot(sums, self._mapping, ((0, 1, 3), (0, 1, 2))).reshape(*residuals.shape[:-3], self.size)
 
@@ -79,6 +81,7 @@ class CoefficientDesign:
         diagonal_part = np.zeros((layers, categories, feature_count, feature_count))
         level_part = np.zeros((layers, categories * feature_count, categories * feature_count))
         information = np.zeros((size, size))
+        # The mapping projected onto the paths, as (kept category, path, coefficient, layer, feature).
         on_paths = None
         if precision.paths is not None:
             on_paths = np.einsum("lr,lkfp->krplf", precision.paths, self._mapping[:, : precision.kept])
@@ -87,6 +90,7 @@ class CoefficientDesign:
             areas = slice(start, start + chunk_size)
             weights, weight_shares = precision.weights[..., areas], precision.weight_shares[..., areas]
             features = _stacked([stack[..., areas] for stack in self._features], weights.shape[-1])
+            # `weighted` is (layer, category, feature, area), and `rooted` is (layer, category x feature, area).
             weighted = features * weights[:, :, None]
             diagonal_part += weighted @ features.swapaxes(-1, -2)
             rooted = (weighted * np.sqrt(precision.level_variances[..., None, areas])).reshape(
@@ -119,6 +123,7 @@ def _cross(precision: Precision, on_paths: Floats, weighted: Floats, weight_shar
     diagonal_part = on_paths.reshape(kept, paths * size, -1) @ weighted[:, :kept].swapaxes(0, 1).reshape(
         kept, -1, areas
     )
+    # How each effect enters the free level of each layer, as (area, effect, layer).
     loadings = np.einsum("lr,lka->arkl", precision.paths, weight_shares[:, :kept]).reshape(areas, -1, layers)
     ordered = diagonal_part.reshape(kept, paths, size, areas).transpose(3, 1, 0, 2).reshape(areas, -1, size)
     return ordered - loadings @ np.ascontiguousarray(means.transpose(2, 0, 1))

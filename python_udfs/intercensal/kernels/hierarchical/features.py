@@ -7,7 +7,7 @@ import numpy as np
 
 from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.hierarchical.model import Coefficients
-from intercensal.kernels.hierarchical.priors import ALL, Prior
+from intercensal.kernels.hierarchical.priors import SHARED_PRIORS, Prior
 from intercensal.kernels.timeline import Timeline
 
 # Standard scores are clipped to this, so that no single area sets a slope.
@@ -24,7 +24,9 @@ def relative_variances(shares: Floats, people: Floats) -> Floats:
     The factor is a negative power of the size. That power would be 0 if an area moved as a whole, and 1 if its people
     moved independently. It is fixed, because near 1 it could not be told from the survey's dispersion.
     """
-    return ((people * shares * (1 - shares) + _SMALLEST_SIZE) / _REFERENCE_SIZE) ** -ALL["size_power"].median
+    # A cell's size is the binomial variance of its count, given its `shares` of the area's `people`.
+    sizes, power = people * shares * (1 - shares) + _SMALLEST_SIZE, SHARED_PRIORS["size_power"].median
+    return (sizes / _REFERENCE_SIZE) ** -power
 
 
 def step_between_censuses(variance: Floats, timeline: Timeline) -> Floats:
@@ -32,7 +34,8 @@ def step_between_censuses(variance: Floats, timeline: Timeline) -> Floats:
 
     Only a part of that move is put down to the walk, and the rest to a steady drift.
     """
-    return ALL["closure_part"].median * np.sqrt(ratio(variance, timeline.closing or 0))
+    walk_fraction, periods_between = SHARED_PRIORS["closure_part"].median, timeline.closing or 0
+    return walk_fraction * np.sqrt(ratio(variance, periods_between))
 
 
 def scales(values: Floats) -> Floats:

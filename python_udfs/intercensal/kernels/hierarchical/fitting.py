@@ -24,7 +24,7 @@ from intercensal.kernels.hierarchical.likelihood import LARGE_COUNT
 from intercensal.kernels.hierarchical.model import AreaEffects, Model
 from intercensal.kernels.hierarchical.monte_carlo import Simulated, simulate
 from intercensal.kernels.hierarchical.posterior import Posterior
-from intercensal.kernels.hierarchical.priors import ALL
+from intercensal.kernels.hierarchical.priors import SHARED_PRIORS
 from intercensal.kernels.hierarchical.working_model import ModelMatrices, Solution, WorkingModel, find_mode
 
 _MOST_ROUNDS = 200
@@ -111,7 +111,8 @@ def refit_for_intervals(posterior: Posterior) -> Posterior:
         for term in model.area_effects
         if term.name != "survey_gap"
     ]
-    dispersion = ALL["interval_dispersion"].root if model.dispersion.log_sd else model.dispersion
+    # A dispersion that was estimated gets a tighter prior around 1, and one that was fixed stays so.
+    dispersion = SHARED_PRIORS["interval_dispersion"].sqrt if model.dispersion.log_sd else model.dispersion
     search = _Search(
         ModelMatrices.of(replace(model, area_effects=terms, dispersion=dispersion)), from_change=is_dispersed
     )
@@ -284,10 +285,12 @@ def _leverage(
     """
     if simulated is None:
         return np.minimum(degrees_of_freedom * precisions / precisions.sum(axis=-1, keepdims=True), 1.0)
+    # By category: the simulated surveys' weighted sums of squares, before and after the shared terms are fitted.
     before, after = (
         (weights * term.from_cells(residuals) ** 2).sum(axis=(0, 1, 3))
         for residuals in (simulated.before, simulated.after)
     )
+    # Each category's mean precision. Leverage averages the fraction of that sum which the fit took away.
     means = ratio((weights * precisions**2).sum(axis=(0, 2)), (weights * precisions).sum(axis=(0, 2)))
     return np.clip(precisions * ratio(1 - ratio(after, before, 1.0), means)[:, None], 0.0, 1.0)
 

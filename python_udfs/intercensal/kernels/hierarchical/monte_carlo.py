@@ -57,6 +57,7 @@ def simulate(working: WorkingModel, effects: Floats, last: Simulated | None) -> 
     fitted = working.place_cells(predicted)
     residuals = working.residuals(responses - fitted)
     degrees_of_freedom = z.by_term(change_fractions * predicted[:count] ** 2).mean(axis=0)
+    # The average information (term, term), summed over the layers, categories and areas.
     information = 2 * np.einsum("ilka,jlka->ij", by_term, residuals[count:])
     # With few effects, the average information may be far below what is expected.
     np.fill_diagonal(

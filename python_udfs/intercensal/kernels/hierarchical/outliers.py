@@ -14,7 +14,7 @@ from intercensal.kernels.hierarchical.fitting import fit_model
 from intercensal.kernels.hierarchical.likelihood import MultinomialSample
 from intercensal.kernels.hierarchical.model import Model
 from intercensal.kernels.hierarchical.posterior import Outliers, Posterior
-from intercensal.kernels.hierarchical.priors import ALL
+from intercensal.kernels.hierarchical.priors import SHARED_PRIORS
 
 
 def fit_screened(model: Model, periods: int, *, screens: bool) -> Posterior:
@@ -28,13 +28,17 @@ def fit_screened(model: Model, periods: int, *, screens: bool) -> Posterior:
         return posterior
     counts, expected, distances = _against_prediction(posterior, sample, periods)
     furthest = distances.max(axis=1)
-    is_outlying = furthest > ALL["outlying"].median
+    # Like the distances, these two thresholds are in standard deviations.
+    outlying_from, wrong_row_from = SHARED_PRIORS["outlying"].median, SHARED_PRIORS["wrong_row"].median
+    is_outlying = furthest > outlying_from
     if not is_outlying.any():
         return posterior
     # All the flags here are (period, area). An outlier is lone if it is its area's only outlying wave.
     is_lone = is_outlying & (is_outlying.sum(axis=0) == 1)
+    # Wrong rows are few, so one must also be twice as far out as the third furthest area.
     third_furthest = np.sort(np.append(furthest.max(axis=0), [0.0, 0.0]))[-3]
-    is_left_out = is_lone & (furthest > max(ALL["wrong_row"].median, 2 * third_furthest))
+    is_left_out = is_lone & (furthest > max(wrong_row_from, 2 * third_furthest))
+    # The same flags as (layer, 1, area), to broadcast over cells.
     lone, left_out = (flags.repeat(len(model.offset) // periods, axis=0)[:, None] for flags in (is_lone, is_left_out))
     if left_out.any():
         posterior = fit_model(replace(model, likelihood=replace(sample, weights=sample.weights * ~left_out)))
@@ -57,6 +61,7 @@ def _against_prediction(posterior: Posterior, sample: MultinomialSample, periods
     counts, expected, weighted_variances = (
         cells.reshape(periods, -1, *cells.shape[1:]).sum(axis=1) for cells in (counts, expected, weighted_variances)
     )
+    # Each category's logit compares it with all the other categories together.
     others, others_expected = (cells.sum(axis=1, keepdims=True) - cells + 0.5 for cells in (counts, expected))
     gaps = np.log((counts + 0.5) / (expected + 0.5) * others_expected / others)
     # With its noise taken at the geometric mean of a count and its expectation, a standardised gap is about the root of

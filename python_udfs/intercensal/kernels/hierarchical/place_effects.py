@@ -100,6 +100,7 @@ class PlaceDesign:
 
         effects = np.array(np.broadcast_to(start, (len(responses), *self.shape)))
         residuals = deviations * self.score(times_precision(responses - self.effect(deviations * effects))) - effects
+        # Jacobi's preconditioner, which is 1 over the diagonal of the equations.
         preconditioner = 1 / (1 + deviations**2 * curvature)
         direction = preconditioner * residuals
         residual_norm, count = inner(residuals, direction), effects[0].size

@@ -161,6 +161,7 @@ class Posterior:
         """
         feature = centred(feature, weights)
         contrast = ratio(weights * feature, (weights * feature**2).sum(axis=(1, 2), keepdims=True))
+        # A slope is the sum of `contrast` times the cells. Each of the `units` selects one layer.
         units = np.eye(len(self.linear))[-len(feature) :, :, None, None]
         rows = [self._x.score(unit * layer_contrast) for unit, layer_contrast in zip(units, contrast, strict=True)]
         return self._with_errors(np.array(rows) * self._x.is_change)
@@ -212,7 +213,7 @@ class Posterior:
         remainder = working.response - self._x.effect(coefficients) - of_places - change - error
         logs = self._regression_change(coefficients) + place_change + change + self._area_change(variances, remainder)
         if self.outliers:
-            # These are evenly spaced from a random start, so that the right fraction of the draws is chosen.
+            # A systematic sample (replicate, area) from a random start, so that the right fraction of draws is chosen.
             takes_other_view = (np.arange(count)[:, None] * _DOUBT + rng.random(logs.shape[-1])) % 1 < _DOUBT
             logs += self.outliers.doubt * takes_other_view[:, None, None]
         return logs

@@ -78,10 +78,13 @@ class Precision:
         if self.paths is None:
             return [of_cells] * len(self._terms)
         (layers, count), kept = self.paths.shape, self.kept
+        # The effects' covariance as (path, path, category, category, area), and what that gives the cells of each
+        # layer, as (layer, category, category, area).
         by_path = self.covariance.reshape(-1, count, kept, count, kept).transpose(1, 3, 2, 4, 0)
         by_layer = (_pairs(self.paths) @ by_path.reshape(count * count, -1)).reshape(layers, kept, kept, -1)
         columns = self._columns()
         of_cells = of_cells - np.einsum("lkia,lija,lkja->lka", columns, by_layer, columns)
+        # For the effects along paths it is the diagonal of H - H C H, with H their information and C their covariance.
         information = self._path_information
         of_paths = np.einsum("aii->ai", information) - (information @ self.covariance * information).sum(axis=-1)
         rows = iter(of_paths.T.reshape(count, kept, -1))
@@ -107,6 +110,7 @@ class Precision:
     def _information_along(self, paths: Floats) -> Floats:
         """Return the sample's information about the effects along the paths, as (..., area, effect, effect)."""
         (layers, count), kept, batch = paths.shape, self.kept, self.weights.shape[:-3]
+        # r and s are paths, i and j are categories, and a is the area. An effect is a pair of a path and a category.
         sums = _pairs(paths).T @ self._columns()[..., :kept, :, :].reshape(*batch, layers, -1)
         ordered = np.einsum("...rsija->...arisj", sums.reshape(*batch, count, count, kept, kept, -1))
         return ordered.reshape(*batch, -1, count * kept, count * kept)

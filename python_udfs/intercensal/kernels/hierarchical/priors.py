@@ -22,7 +22,7 @@ class Prior:
         return replace(self, median=max(factor * self.median, 1e-4), log_sd=self.log_sd if factor else 0.0)
 
     @property
-    def root(self) -> "Prior":
+    def sqrt(self) -> "Prior":
         """The prior of the square root. It turns a prior on a variance into a prior on a standard deviation."""
         return replace(self, median=self.median**0.5, log_sd=self.log_sd / 2)
 
@@ -35,15 +35,15 @@ def _priors_of(model: str) -> dict[str, Prior]:
     return {row["name"]: Prior(float(row["value"]), float(row["log_sd"]), row["part"]) for row in rows}
 
 
-# Those that every model shares.
-ALL = _priors_of("all")
-COMPOSITION = _priors_of("composition")
-SERIES = _priors_of("series")
-TREND = _priors_of("trend")
-COVERAGE = _priors_of("coverage")
-MEAN = _priors_of("mean")
+# Each model's priors, by their names in priors.csv. A constant is its entry's `median`. All models use the first.
+SHARED_PRIORS = _priors_of("all")
+COMPOSITION_PRIORS = _priors_of("composition")
+SERIES_PRIORS = _priors_of("series")
+TREND_PRIORS = _priors_of("trend")
+COVERAGE_PRIORS = _priors_of("coverage")
+MEAN_PRIORS = _priors_of("mean")
 
 
 def of_dispersion(*, estimates_dispersion: bool) -> Prior:
     """Return the prior of the dispersion's square root. It is fixed at 1 where the user gave a design effect."""
-    return ALL["dispersion"].root if estimates_dispersion else Prior(1.0)
+    return SHARED_PRIORS["dispersion"].sqrt if estimates_dispersion else Prior(1.0)

@@ -12,7 +12,7 @@ import numpy as np
 from intercensal.kernels.arrays import Flags, Floats
 from intercensal.kernels.hierarchical.likelihood import MultinomialSample
 from intercensal.kernels.hierarchical.model import AreaEffects, Coefficients
-from intercensal.kernels.hierarchical.priors import ALL, Prior
+from intercensal.kernels.hierarchical.priors import SHARED_PRIORS, Prior
 
 # A squared gap is put down to chance up to this many times its sampling variance.
 _CHANCE = 3
@@ -32,6 +32,7 @@ class NationalGaps:
         `known` is a linear predictor whose national shares are the true ones in the layers that `is_known` marks. A gap
         that a small survey cannot show is taken to be of the usual size.
         """
+        # Both are by category, summed over the areas and the known layers.
         counts, expected = (
             np.sum(cells.sum(axis=2).T * is_known, axis=1) for cells in sample.observed_and_expected(known)
         )
@@ -39,8 +40,10 @@ class NationalGaps:
             return None
         squares, noise = np.log((counts + 0.5) / (expected + 0.5)) ** 2, 1 / (expected + 0.5)
         # A gap's prior variance is the usual one, plus whatever of its square chance cannot explain.
-        prior = ALL["usual_gap"].median ** 2 + np.maximum(squares - _CHANCE * noise, 0.0)
+        usual_variance = SHARED_PRIORS["usual_gap"].median ** 2
+        prior = usual_variance + np.maximum(squares - _CHANCE * noise, 0.0)
         shrinkage = prior / (prior + noise)
+        # The posterior mean square of a gap is its squared mean plus its variance.
         return cls(np.sqrt(shrinkage**2 * squares + shrinkage * noise), expected / expected.sum())
 
     def in_patterns(self, terms: Iterable[Coefficients]) -> list[Coefficients]:
@@ -48,10 +51,12 @@ class NationalGaps:
 
         A term with the same coefficients for all categories takes the overall gap, and any other takes each category's.
         """
+        # An error's s.d. is this multiple of its term's prior median times the gap.
+        multiple = SHARED_PRIORS["gap_in_patterns"].median
         errors = []
         for term in terms:
             gaps = self.overall if term.mapping.shape[1] == 1 else self._capped[:, None, None]
-            prior = Prior(term.prior.median * ALL["gap_in_patterns"].median)
+            prior = Prior(term.prior.median * multiple)
             errors.append(
                 Coefficients(f"survey_gap {term.name}", term.features, term.mapping * gaps, prior, survey_only=True)
             )
@@ -62,7 +67,8 @@ class NationalGaps:
 
         `paths` (layer, path) has each effect's weight in each layer. With None, each cell has an effect of its own.
         """
-        return AreaEffects("survey_gap", self._capped[None, :, None] ** 2, ALL["gap_in_areas"], paths, survey_only=True)
+        sd_per_gap = SHARED_PRIORS["gap_in_areas"]
+        return AreaEffects("survey_gap", self._capped[None, :, None] ** 2, sd_per_gap, paths, survey_only=True)
 
     def on_logit(self) -> "NationalGaps":
         """Return the gap in the logit of two categories, for a model whose terms all act on the first."""
@@ -75,4 +81,5 @@ class NationalGaps:
 
     @property
     def _capped(self) -> Floats:
-        return np.minimum(self.by_category, ALL["widest_gap"].median)
+        """The gaps, capped because a wider one is put down to a difference of definition."""
+        return np.minimum(self.by_category, SHARED_PRIORS["widest_gap"].median)

@@ -8,9 +8,10 @@ variance is multiplied by a scale. That scale comes from a step of expectation p
 import numpy as np
 
 from intercensal.kernels.arrays import Floats
-from intercensal.kernels.hierarchical.priors import ALL
+from intercensal.kernels.hierarchical.priors import SHARED_PRIORS
 
-_DEGREES_OF_FREEDOM = ALL["tail_freedom"].median
+_DEGREES_OF_FREEDOM = SHARED_PRIORS["tail_freedom"].median
+# The components' relative variances. `_SCALES` has them rescaled so that the mixture's variance is 1.
 _GRID = 4.0 ** np.arange(-0.5, 5)
 # A t is a normal whose variance has an inverse gamma density. These weights are that density, on the log scale.
 _MIXTURE_WEIGHTS = _GRID ** (-_DEGREES_OF_FREEDOM / 2) * np.exp(-_DEGREES_OF_FREEDOM / 2 / _GRID)
@@ -40,6 +41,7 @@ def _over_mixture(signal: Floats, evidence: Floats) -> tuple[Floats, Floats]:
 
     `signal` is the effect's variance times its information, and `evidence` is its variance times its squared score.
     """
+    # These are (component, effect). `probabilities` are the components' posterior probabilities.
     marginal = 1 + _SCALES[:, None] * signal
     shrunk = _SCALES[:, None] / marginal
     logs = shrunk * evidence / 2

@@ -9,7 +9,7 @@ import scipy
 
 from intercensal.kernels.arrays import Floats
 from intercensal.kernels.hierarchical.model import AreaEffects, Coefficients, PlaceEffects
-from intercensal.kernels.hierarchical.priors import ALL
+from intercensal.kernels.hierarchical.priors import SHARED_PRIORS
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,12 @@ class VariancePrior:
         shared_priors = [term.prior for term in coefficients] + [term.prior for term in places]
         mean = np.concatenate([np.log([prior.median for prior in shared_priors]), *area_means])
         shared_covariance = np.diag([prior.log_sd**2 for prior in shared_priors])
+        # In a family, such as the covariates, the terms' log s.d. vary by this much around a common value.
+        spread_in_family = SHARED_PRIORS["between_covariates"].median
         for family in {term.family for term in coefficients} - {""}:
             members = [number for number, term in enumerate(coefficients) if term.family == family]
             common = coefficients[members[0]].prior.log_sd ** 2
-            between = ALL["between_covariates"].median ** 2 * np.eye(len(members))
+            between = spread_in_family**2 * np.eye(len(members))
             shared_covariance[np.ix_(members, members)] = common + between
         covariance = scipy.linalg.block_diag(shared_covariance, *area_covariances)
         ends = np.cumsum([0, len(coefficients), len(places), *map(len, area_means)]).tolist()

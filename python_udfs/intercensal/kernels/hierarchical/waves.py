@@ -102,6 +102,7 @@ def _fit_variogram(counts: Floats, expected: Floats) -> tuple[float, float] | No
     misfits = np.array([residual_norm**2 for _, residual_norm in fits])
     # A dispersion far from 1, and above all one under 1, is itself a sign of the wrong overlap.
     logs = np.log(np.maximum(dispersions, 1e-9))
-    penalised = ratio(misfits, misfits[0]) * products[0, 0] / _REPEATS + (logs / np.where(logs < 0, 0.15, 0.7)) ** 2
+    log_sds = np.where(logs < 0, 0.15, 0.7)
+    penalised = ratio(misfits, misfits[0]) * products[0, 0] / _REPEATS + (logs / log_sds) ** 2
     best = int(np.argmin(penalised + _CONVINCING * (_OVERLAPS > 0)))
     return float(_OVERLAPS[best]), float(dispersions[best])

@@ -45,6 +45,7 @@ def fit_fay_herriot(direct: Floats, variances: Floats, predictors: Floats) -> Fa
     centres, scales = predictors[:, sampled].mean(axis=1), predictors[:, sampled].std(axis=1)
     scales *= scales > 1e-12 * np.abs(centres)
     all_columns = np.vstack([np.ones(len(direct)), ratio(predictors - centres[:, None], scales[:, None])]).T
+    # The diagonal of the QR factor R is the length of what the earlier columns leave of each column.
     lengths = np.abs(np.diag(np.linalg.qr(all_columns[sampled], mode="r")))
     kept = np.flatnonzero(lengths > _COLLINEAR * lengths[0])
     if sampled.sum() <= len(kept):
@@ -57,6 +58,7 @@ def fit_fay_herriot(direct: Floats, variances: Floats, predictors: Floats) -> Fa
     beta = covariance @ (x.T @ (precisions * y))
     synthetic, weights = design @ beta, variance / (variance + variances)
     variance_of_variance = 2 / (precisions @ precisions)
+    # g1 is the error from the area effect, g2 from estimating β, and g3 from estimating the variance.
     g1, g2 = variance * (1 - weights), (1 - weights) ** 2 * np.einsum("ap,ap->a", design @ covariance, design)
     g3 = (1 - weights) ** 2 * variance_of_variance / (variance + variances)
     # This matrix turns the coefficients of the standardised predictors into those of the predictors as given.

@@ -10,7 +10,7 @@ from intercensal.kernels.balanced import Balanced
 from intercensal.kernels.caches import cached_property
 from intercensal.kernels.hierarchical import AreaEffects, Posterior, Prior, fit_model, refit_for_intervals
 from intercensal.kernels.hierarchical.places import Places
-from intercensal.kernels.hierarchical.priors import MEAN
+from intercensal.kernels.hierarchical.priors import MEAN_PRIORS
 from intercensal.kernels.intervals import Estimand, tally_errors
 from intercensal.kernels.mean.means import Benchmarks, Means
 from intercensal.kernels.mean.terms import Scale, model_of
@@ -22,7 +22,8 @@ class MeanHierarchy:
     """The hierarchical model of a mean, fitted twice.
 
     `posterior` allows for a survey error in each area, and `at_face_value` does not. No survey can tell which is right.
-    The estimate comes from the first, and the posterior draws come from both.
+    The estimate comes from the first, and the posterior draws come from both. `survey_bias` is the s.d. of the
+    survey's difference from the truth, as a fraction of the mean.
     """
 
     scale: Scale
@@ -36,9 +37,9 @@ class MeanHierarchy:
         scale = Scale.of(means)
         model = model_of(means, scale, places, estimates_dispersion=estimates_dispersion)
         plain = fit_model(model)
-        error_sd = min(
-            scale.fraction(survey_bias), MEAN["survey_part"].median * plain.area_variances("area").mean() ** 0.5
-        )
+        # The s.d. of the survey's error in an area is capped at a fraction of that of the area effects.
+        largest_fraction, area_sd = MEAN_PRIORS["survey_part"].median, plain.area_variances("area").mean() ** 0.5
+        error_sd = min(scale.fraction(survey_bias), largest_fraction * area_sd)
         if not error_sd:
             return cls(scale, plain, plain, survey_bias)
         # The survey's error in an area lasts through the periods, as the first area effect does.
@@ -110,6 +111,7 @@ class MeanDraws:
         for source in np.unique(sources).tolist():
             source_count = int((sources == source).sum())
             linear[sources == source] = self.posteriors[source].draw(Balanced(rng, source_count), source_count)
+        # This generator's normal draws are orthogonal over the batch, which lowers the Monte Carlo error.
         rng = Balanced(rng, count)
         bias = self.hierarchy.survey_bias * rng.standard_normal((count, 1, 1, 1))
         truths = scale.means(linear + self.hierarchy.lifts[0]).swapaxes(1, 2)

@@ -12,7 +12,7 @@ from intercensal.kernels.arrays import Floats, ratio
 from intercensal.kernels.hierarchical import AreaEffects, Coefficients, Model, NormalSample, PlaceStructure, Prior
 from intercensal.kernels.hierarchical.features import beyond, covariate_terms, standardised
 from intercensal.kernels.hierarchical.places import Places
-from intercensal.kernels.hierarchical.priors import MEAN, of_dispersion
+from intercensal.kernels.hierarchical.priors import MEAN_PRIORS, of_dispersion
 from intercensal.kernels.mean.means import Means
 from intercensal.kernels.timeline import Timeline, principal_paths
 
@@ -74,37 +74,46 @@ def model_of(means: Means, scale: Scale, places: Places, *, estimates_dispersion
     timeline, start = Timeline(len(means.direct)), _start(means, scale)
     always, steps = np.ones((timeline.periods, 1)), principal_paths(timeline.steps, _PATHS)
     # With a census, these terms describe only the change since then, which is smaller.
-    change_scale = scale.spread * (1.0 if means.census is None else MEAN["since_census"].median)
+    fraction_of_spread = 1.0 if means.census is None else MEAN_PRIORS["since_census"].median
+    change_scale = scale.spread * fraction_of_spread
 
     def along(name: str, feature: Floats, paths: Floats, prior: Prior) -> Coefficients:
         """Return a slope on the feature for each path."""
         return Coefficients(name, feature, paths[:, None, None], prior)
 
-    terms = [along("level", _ONE, always, MEAN["level"].times(scale.spread))]
+    terms = [along("level", _ONE, always, MEAN_PRIORS["level"].times(scale.spread))]
     if steps.size:
-        terms.append(along("national_step", _ONE, timeline.steps, MEAN["national_step"].times(scale.spread)))
+        terms.append(along("national_step", _ONE, timeline.steps, MEAN_PRIORS["national_step"].times(scale.spread)))
     if np.ptp(start) > 0:
         # A census that varies far more or less than the survey may need a slope that is far from 1.
-        gamma = MEAN["gamma"].times(max(1.0, abs(scale.spread / start.std() - 1) / MEAN["gamma"].median / 2))
+        # The prior is widened until the gamma that would match their spreads is within two standard deviations.
+        usual, matching_gamma = MEAN_PRIORS["gamma"], scale.spread / start.std() - 1
+        gamma = usual.times(max(1.0, abs(matching_gamma) / usual.median / 2))
         terms.append(along("gamma", (start - start.mean())[None, None, None], always, gamma))
     # Standard scores are clipped, and `excess` is what the clipping takes off.
     # A mean follows a covariate's line beyond the clip too, where the slope may change by about half.
     excess = beyond(means.covariates)
     lines = standardised(means.covariates) + excess
-    terms += covariate_terms("covariate", lines, _ONE, MEAN["covariate"].times(change_scale), excess / 2)
+    terms += covariate_terms("covariate", lines, _ONE, MEAN_PRIORS["covariate"].times(change_scale), excess / 2)
     unit_variance = np.ones((1, 1, 1))
     effects = [
         AreaEffects(
-            "area", unit_variance, MEAN["area"].times(change_scale), always if steps.size else None, heavy_tailed=True
+            "area",
+            unit_variance,
+            MEAN_PRIORS["area"].times(change_scale),
+            always if steps.size else None,
+            heavy_tailed=True,
         )
     ]
     if steps.size:
-        effects.append(AreaEffects("step", unit_variance, MEAN["step"].times(scale.spread), steps, heavy_tailed=True))
-        effects.append(AreaEffects("period", unit_variance, MEAN["period"].times(scale.spread)))
+        effects.append(
+            AreaEffects("step", unit_variance, MEAN_PRIORS["step"].times(scale.spread), steps, heavy_tailed=True)
+        )
+        effects.append(AreaEffects("period", unit_variance, MEAN_PRIORS["period"].times(scale.spread)))
     if means.census is not None and np.isnan(means.census).any():
-        prior = MEAN["uncounted"].times(max(scale.spread, start.std()))
+        prior = MEAN_PRIORS["uncounted"].times(max(scale.spread, start.std()))
         effects.append(AreaEffects("uncounted", np.isnan(means.census) * unit_variance, prior, always))
-    of_places = places.effects(MEAN["nesting"].times(change_scale), MEAN["spatial"].times(change_scale))
+    of_places = places.effects(MEAN_PRIORS["nesting"].times(change_scale), MEAN_PRIORS["spatial"].times(change_scale))
     return Model(
         scale.sample(means),
         np.broadcast_to(start, means.direct.shape)[:, None],

@@ -27,12 +27,14 @@ class Blocks:
         self._curvature = curvature
         self._root = root = roots[0]
         rank = root.shape[1]
+        # `projected` is L' W L, as (..., stratum, rank, rank, area). W is diagonal, less any part of rank one.
         pairs = (root[:, :, None] * root[:, None, :]).reshape(-1, rank * rank)
         projected = pairs.T @ curvature.diagonal
         projected = projected.reshape(*projected.shape[:-2], rank, rank, -1)
         if curvature.rank_one is not None:
             projected -= _outer(root.T @ curvature.rank_one)
         self._factor, self.log_determinant = _inverse_factor(projected)
+        # The posterior covariance of the effects that an area's strata share, if there are any.
         self._shared: Floats | None = None
         if len(roots) > 1:
             factor, shared_log_determinant = _inverse_factor(_sandwich(roots[1].T, self._summed_precision))
@@ -91,12 +93,14 @@ class Blocks:
         vectors, weights = parts[0]
 
         def squares(matrices: Floats, left: Floats, right: Floats) -> Floats:
+            """Return (l' M r)² for each column l of `left` and r of `right`, summed over the strata and areas."""
             turned = _sandwich(left.T, matrices, right.T)
             return np.einsum("sija,sija->ij", turned, turned)
 
         if self._shared is None:
             return weights @ squares(self._within_precision, vectors, vectors) @ weights.T / 2
         shared, shared_weights = parts[1]
+        # Three blocks follow: layer 0 with itself (`within`), with layer 1 (`cross`), and layer 1 alone (`whole`).
         within = np.zeros((vectors.shape[1],) * 2)
         for stratum, through in enumerate(self._through_shared):
             row = -_product(through[None], self._within_precision)
@@ -185,7 +189,8 @@ def _eigen_parts(derivatives: Floats) -> tuple[Floats, Floats]:
 def _inverse_factor(matrices: Floats) -> tuple[Floats, float]:
     """Overwrite each area's M with the lower triangle T for which T'T = (I + M)^-1. Also return Σ log det(I + M).
 
-    T is built a row at a time across all areas, which is faster than calling LAPACK on one small matrix at a time.
+    T is the inverse of the Cholesky factor of I + M. It is built a row at a time across all areas, which is faster than
+    calling LAPACK on one small matrix at a time.
     """
     log_determinant = 0.0
     for k in range(matrices.shape[-2]):

@@ -31,6 +31,7 @@ class IndependentBlocks:
         # V has the form of a multinomial's curvature.
         self._precision = Curvature(curvature.diagonal / inflation, probabilities, curvature.sizes * total)
         self._root = np.sqrt(curvature.sizes * total) * probabilities
+        # V is its diagonal less the outer square of `_root`. P is `_diagonal` plus the outer square of `_vector`.
         self._diagonal, self._vector = variances / inflation, variances * self._root
 
     def solve(self, values: Floats) -> Floats:

@@ -162,6 +162,7 @@ def _evaluate(
     for _ in range(_MOST_MODE_STEPS):
         residuals, curvature = likelihood.derivatives(linear)
         blocks = blocks_at(curvature)
+        # `blocks.solve` multiplies by the effects' posterior covariance, (S^-1 + W)^-1.
         move = fixed + blocks.solve(residuals + curvature.times(linear - fixed)) - linear
         longest = np.abs(move).max(axis=(-3, -2), keepdims=True)
         linear = linear + safe_step(longest) * move
@@ -192,6 +193,8 @@ def _bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats)
     """
     split = len(gradient) - len(down)
     inverse = invert_information(curvature[:split, :split])
+    # `carried` (coefficient, parameter) is how far the best coefficients fall as each parameter rises. `reduced` is
+    # the Schur complement, which is the curvature of the profile likelihood.
     carried = inverse @ curvature[:split, split:]
     reduced = curvature[split:, split:] - curvature[split:, :split] @ carried
     profile_gradient = gradient[split:] - carried.T @ gradient[:split]

@@ -79,6 +79,8 @@ def _seek_joint_mode(
     for number in range(steps):
         residuals, curvature = likelihood.derivatives(linear)
         blocks = blocks_at(curvature)
+        # `working` is the curvature W times the working response less the fixed part. `blocks.solve` multiplies by
+        # the effects' posterior covariance, so the score has the effects integrated out.
         working = residuals + curvature.times(linear - fixed)
         score = fit.design.score(working - curvature.times(blocks.solve(working))) + fit.skew_score
         step = (score.reshape(len(score), -1) @ fit.coefficient_covariance).reshape(score.shape)

@@ -57,6 +57,7 @@ def _corrected(likelihood: CountLikelihood, fit: MixedFit) -> float:
     correction = np.full_like(level, -np.inf)
     for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
         move = node * sds
+        # `level` is log(1 + exp(logit)). Laplace's approximation replaces it by this second-order Taylor series.
         quadratic = level + probabilities * move * (1 + (1 - probabilities) * move / 2)
         remainder = cells.sizes * (quadratic - np.logaddexp(0.0, cells.logits + move))
         correction = np.logaddexp(correction, remainder + np.log(weight))

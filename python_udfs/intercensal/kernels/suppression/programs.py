@@ -26,6 +26,7 @@ def cheapest_move(
     """
     cells = (np.unique(areas)[:, None] * table.cells_per_area + np.arange(table.cells_per_area)).ravel()
     cells = cells[np.isfinite(costs[cells]) & ~np.isnan(table.room.flat[cells])]
+    # The incidence matrix (sum, cell) is cut down to these cells and the sums that hold them, which `rows` numbers.
     touched = table.by_cell[cells]
     rows, columns = np.unique(touched.indices, return_inverse=True)
     if raised not in rows:

@@ -20,6 +20,7 @@ from intercensal.kernels.suppression.hypercubes import NO_CHANGE, cheapest_hyper
 from intercensal.kernels.suppression.programs import cheapest_move
 from intercensal.kernels.suppression.table import Sensitive, SuppressionTable
 
+# How many partner areas of each sort are tried for a figure: at first, and if no hypercube with those protects it.
 _PARTNERS, _MORE_PARTNERS = 4, 16
 # Withholding a published figure costs at least 1, so a move that costs less than this withholds none.
 _FREE = 0.5
@@ -101,18 +102,20 @@ def _next_few(table: SuppressionTable, areas: Integers, needs_partner: Flags, pe
 
     Only `per_group` figures in a group of areas may withhold cells in a partner area, so that the rest can reuse those.
     """
+    # The first figure of each area, and those of them that would withhold cells in a partner area.
     first = np.sort(np.unique(areas, return_index=True)[1])
     opening = first[needs_partner[first]]
     groups = table.groups[0][areas[opening]]
     order = np.argsort(groups, kind="stable")
-    places = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
-    return np.concatenate([first[~needs_partner[first]], opening[order[places < per_group]]])
+    ranks_in_group = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return np.concatenate([first[~needs_partner[first]], opening[order[ranks_in_group < per_group]]])
 
 
 def _greatest_rises(table: SuppressionTable, is_fixed: Flags) -> Floats:
     """Return the most that each cell can rise, which is the least room that the other cells of any fixed sum have."""
     room, limits = np.nan_to_num(table.room.ravel(), posinf=1e100), np.full(table.room.size, np.inf)
     fixed = table.sums[is_fixed]
+    # For each stored entry of the incidence matrix (fixed sum, cell), the room of all that sum's cells together.
     totals = np.repeat(fixed @ room, np.diff(fixed.indptr))
     np.minimum.at(limits, fixed.indices, totals / fixed.data - room[fixed.indices])
     return limits

@@ -14,9 +14,9 @@ class SuppressionTable:
     """A table's cells, the sums of them that a reader might know, and the published figures that reveal those sums.
 
     - `room` is (area, *dimensions), and says how far each cell can fall. It is NaN where there is no cell.
-    - `sums` is (sum, cell). Its first rows are the cells themselves.
-    - `revealed_by` is (sum, figure). A reader knows a sum unless all its figures are withheld.
-    - `costs` has the cost of withholding each figure.
+    - `sums` is the incidence matrix (sum, cell). Its first rows are the cells themselves.
+    - `revealed_by` is the incidence matrix (sum, figure). A reader knows a sum unless all its figures are withheld.
+    - `costs` has the cost of withholding each figure: 1 to 1.5 by its size, or about 0 if it is not published.
     - `groups` numbers each area's group at each level, from the finest to the coarsest.
     """
 

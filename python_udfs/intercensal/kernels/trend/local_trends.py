@@ -120,6 +120,7 @@ def _newton(counts: Floats, sizes: Floats, times: Floats, *, shared: bool) -> tu
     for _ in range(_MOST_STEPS):
         probabilities = expit(logits)
         residuals, weights = counts - sizes * probabilities, sizes * probabilities * (1 - probabilities)
+        # Centring the times on each area's weighted mean is what profiles out its intercept.
         centred = times - ratio(total(weights * times), total(weights))
         information = pooled(total(weights * centred**2))
         # If all the successes come before all the failures, or after, the slope is infinite and its information

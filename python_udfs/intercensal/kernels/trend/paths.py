@@ -44,7 +44,8 @@ def bias_of_level(series: Series, survey_bias: float, posterior: Posterior) -> F
     probabilities, prior, dispersion = expit(series.census), 2 * survey_bias**2, posterior.dispersion[0]
     first = int(series.surveyed.argmax())
     # The variance of a further bias, which grows with the first wave's distance from the census.
-    further = np.square(further_bias(survey_bias, np.log(np.divide(*shares_in(series, posterior, first))))).sum()
+    distances = np.log(np.divide(*shares_in(series, posterior, first)))
+    further = np.square(further_bias(survey_bias, distances)).sum()
     if series.anchors:
         # The model has the lasting bias. This is how far the bias wanders from that, away from the censuses.
         steps = np.square(series.timeline.steps).sum(axis=1)

@@ -27,7 +27,7 @@ from intercensal.kernels.hierarchical.features import (
     step_between_censuses,
 )
 from intercensal.kernels.hierarchical.places import Places
-from intercensal.kernels.hierarchical.priors import TREND, of_dispersion
+from intercensal.kernels.hierarchical.priors import TREND_PRIORS, of_dispersion
 from intercensal.kernels.hierarchical.survey_errors import NationalGaps
 from intercensal.kernels.timeline import left_over, principal_paths
 from intercensal.kernels.trend.series import Series, benchmarked
@@ -124,12 +124,12 @@ def _term(name: str, feature: Floats, paths: Floats, prior: Prior | None = None)
 
     A prior's `part` names the source of change. If it is empty, the term is the survey's error.
     """
-    prior = prior or TREND[name]
+    prior = prior or TREND_PRIORS[name]
     return Coefficients(name, feature, _on_logits(paths), prior, survey_only=not prior.part)
 
 
 def _intercept_prior(series: Series) -> Prior:
-    return TREND["intercept_without_census" if series.census is None else "intercept"]
+    return TREND_PRIORS["intercept_without_census" if series.census is None else "intercept"]
 
 
 def _relative(series: Series) -> Floats:
@@ -142,7 +142,7 @@ def _step_priors(series: Series) -> list[Prior]:
 
     A closing census may raise them, since what moved far between two censuses may also have wandered far on the way.
     """
-    priors = [TREND["national_step"], TREND["step"]]
+    priors = [TREND_PRIORS["national_step"], TREND_PRIORS["step"]]
     if series.closing is None:
         return priors
     moves = series.closing - _start(series)
@@ -158,8 +158,10 @@ def _national(series: Series, structure: TrendFeatures, survey_bias: float) -> l
     """Return the terms for the national level, and the slopes on an area's size and on its census logit."""
     constant, steps, lasting = np.ones((1, 1, 1, 1)), series.timeline.steps, _lasting(series)
     anchored = bool(series.anchors)
-    bias = TREND["survey_level"].times(2**0.5 * survey_bias)
-    drift = Prior(TREND["survey_drift"].median * bias.median)
+    # `survey_bias` is the s.d. of the survey's bias in one log share, and a logit is the difference of two.
+    bias = TREND_PRIORS["survey_level"].times(2**0.5 * survey_bias)
+    drift_per_bias = TREND_PRIORS["survey_drift"].median
+    drift = Prior(drift_per_bias * bias.median)
     terms = [
         _term("level", constant, lasting, bias if anchored else None),
         _term("national_step", constant, steps, _step_priors(series)[0]),
@@ -179,10 +181,12 @@ def _predictors(series: Series, structure: TrendFeatures, places: Places) -> lis
     """Return the slopes on the covariates and their changes, on growth, and on an area's surroundings."""
     timeline, scores = series.timeline, standardised(series.covariates)
     steps, by_level = timeline.steps, timeline.drift if series.anchors else _lasting(series)
-    terms = covariate_terms("covariate", scores, _on_logits(by_level), TREND["covariate"], beyond(series.covariates))
+    terms = covariate_terms(
+        "covariate", scores, _on_logits(by_level), TREND_PRIORS["covariate"], beyond(series.covariates)
+    )
     # The census already holds what a covariate said then, so its change may tell more than its level.
     changes, always = timeline.pinned(scores.swapaxes(0, 1)).swapaxes(0, 1), np.ones((timeline.periods, 1))
-    terms += covariate_terms("covariate_change", changes, _on_logits(always), TREND["covariate"])
+    terms += covariate_terms("covariate_change", changes, _on_logits(always), TREND_PRIORS["covariate"])
     if structure.growth.any():
         terms.append(_term("growth_step", structure.growth[None, None, None], steps))
     if series.census is not None:
@@ -193,7 +197,7 @@ def _predictors(series: Series, structure: TrendFeatures, places: Places) -> lis
             contrast = (
                 contrast - contrast.mean() - census_logit * ratio(contrast @ census_logit, census_logit @ census_logit)
             )
-            terms.append(_term(name, contrast[None, None, None], steps, TREND["surroundings"]))
+            terms.append(_term(name, contrast[None, None, None], steps, TREND_PRIORS["surroundings"]))
     return terms
 
 
@@ -203,9 +207,11 @@ def _place_structure(series: Series, places: Places) -> PlaceStructure | None:
     A group or a knot has a lasting effect, a walk and a drift, in the same proportions as an area's priors.
     """
     lasting = [] if series.anchors else [_intercept_prior(series).median * _lasting(series)]
-    others = np.hstack([TREND["slope"].median * _drift(series), *lasting]) / TREND["step"].median
+    drift_sd, step_sd = TREND_PRIORS["slope"].median, TREND_PRIORS["step"].median
+    # The paths of the drift and the lasting effect, in units of one step of the walk.
+    others = np.hstack([drift_sd * _drift(series), *lasting]) / step_sd
     paths = principal_paths(np.hstack([series.timeline.steps, others]), _PLACE_PATHS)
-    terms = places.effects(TREND["nesting"], TREND["spatial"])
+    terms = places.effects(TREND_PRIORS["nesting"], TREND_PRIORS["spatial"])
     return PlaceStructure(terms, paths, np.ones((1, 1))) if terms and paths.size else None
 
 
@@ -226,17 +232,19 @@ def _area_effects(series: Series) -> list[AreaEffects]:
     terms = [
         AreaEffects("intercept", relative, _intercept_prior(series), lasting, heavy_tailed=True, survey_only=anchored),
         AreaEffects("step", relative, step, walk, heavy_tailed=True),
-        AreaEffects("slope", relative, TREND["slope"], _drift(series), heavy_tailed=True),
-        AreaEffects("period", relative * _FIRST * transient[:, None, None], TREND["period"]),
+        AreaEffects("slope", relative, TREND_PRIORS["slope"], _drift(series), heavy_tailed=True),
+        AreaEffects("period", relative * _FIRST * transient[:, None, None], TREND_PRIORS["period"]),
         AreaEffects("short_step", relative * _FIRST * left_over(steps, walk)[:, None, None], step),
     ]
     # An area that the census lacks starts from an uncertain logit, whose error fades toward any closing census.
     uncounted = series.uncounted
     if uncounted is not None and uncounted.any():
-        prior = TREND["uncounted"]
+        prior = TREND_PRIORS["uncounted"]
         prior = prior if uncounted.all() else replace(prior, median=float(np.std(_start(series)[~uncounted])))
         terms.append(
             AreaEffects("uncounted", uncounted[None, None].astype(float), prior, 1 - timeline.toward_closing[:, None])
         )
-    terms.append(AreaEffects("survey", np.ones((1, 1, 1)), TREND["survey"], np.ones_like(lasting), survey_only=True))
+    terms.append(
+        AreaEffects("survey", np.ones((1, 1, 1)), TREND_PRIORS["survey"], np.ones_like(lasting), survey_only=True)
+    )
     return [term for term in terms if term.relative.any() and (term.paths is None or term.paths.any())]
