@@ -26,6 +26,11 @@ TABLES = (
 # These tell of the run and of the code, and not of the figures.
 NOT_COMPARED = "^(.*_at|fingerprint|code_fingerprint|package_version|file|public_from|embargo.*)$"
 TOLERANCE = 1e-9
+# A large study has tens of millions of draws, so each cell's are compared by sums, one of which depends on their order.
+QUERIES = {
+    "draws": "select study, area, stratum, category, period, count(*) as draws, avg(value) as mean, "
+    "avg(value * draw) as mean_by_order from draws group by all"
+}
 
 
 def shared_files() -> dict[str, Path]:
@@ -47,13 +52,16 @@ def build(name: str, warehouse: Path) -> None:
 
 
 def read(warehouse: Path, table: str) -> pl.DataFrame:
+    """The columns of a public table that are compared, with the rows in a fixed order."""
     with duckdb.connect(str(warehouse), read_only=True) as connection:
-        rows = pl.DataFrame(connection.sql(f"from {table}").to_arrow_table()).select(pl.exclude(NOT_COMPARED))
+        found = connection.sql(QUERIES.get(table, f"from {table}")).to_arrow_table()
+    rows = pl.DataFrame(found).select(pl.exclude(NOT_COMPARED))
     keys = [name for name, dtype in rows.schema.items() if not dtype.is_float() and not dtype.is_nested()]
     return rows.sort(*keys, *(name for name, dtype in rows.schema.items() if dtype.is_float()))
 
 
 def differences(recorded: Path, built: Path) -> list[str]:
+    """A line for each public table that differs between the two warehouses."""
     found = []
     for table in TABLES:
         try:
