@@ -62,7 +62,7 @@ STUDIES = {
         "replicates": 100,
     },
     "nested": OPEN | {"category_totals": {"study": "zones", "level": "zone"}},
-    "column_names": OPEN | {"category_totals": {"study": "zones", "level": "zone", "columns": {"category": "group"}}},
+    "own_names": OPEN | {"category_totals": {"study": "zones", "level": "zone", "columns": {"category": "group"}}},
     "national": OPEN | {"category_totals": {"study": "zones", "sum_over": "zone"}, "replicates": 150},
     "people": OPEN,
     "by_group": OPEN | {"category_totals": {"study": "people", "level": "zone"}},
@@ -148,7 +148,7 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    twins = on_one_stream({"column_names": STUDIES["column_names"]}, like="nested")
+    twins = on_one_stream({"own_names": STUDIES["column_names"]}, like="nested")
     twins |= on_one_stream({"by_group": STUDIES["by_group"]}, like="by_lookup")
     refused = {name: study for name, (study, _) in REFUSED.items()}
     return build_studies(tmp_path_factory.mktemp("chains"), STUDIES | twins | refused)
@@ -201,7 +201,7 @@ def test_small_areas_add_up_to_the_larger_ones_and_have_their_intervals(built):
 
 
 def test_a_column_goes_by_its_own_name_or_by_its_role(built):
-    assert built.cells("column_names").drop("study").equals(built.cells("nested").drop("study"))
+    assert built.cells("own_names").drop("study").equals(built.cells("nested").drop("study"))
 
 
 def test_a_level_that_the_earlier_study_knows_needs_no_lookup(built):
