@@ -20,6 +20,7 @@ def fit(warehouse: Path, replicates: int) -> Work:
     import duckdb
     import polars as pl
     from intercensal.kinds import coverage
+    from intercensal.kinds.pipeline import run_study
     from intercensal.kinds.results import Results
     from intercensal.settings import restore
     from threadpoolctl import threadpool_limits
@@ -32,4 +33,4 @@ def fit(warehouse: Path, replicates: int) -> Work:
 
     plain = {"methods": ["hybrid"], "evidence": False, "keep_draws": False}
     settings = settings.model_copy(update=plain | {"replicates": replicates})
-    return lambda: coverage.fit(Results("", None), settings, *frames)
+    return lambda: run_study(coverage.prepare(Results("", None), settings, *frames))
