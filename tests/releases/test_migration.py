@@ -58,7 +58,7 @@ def test_a_users_copy_of_an_old_view_stops_the_build_and_nothing_is_migrated(for
     format_1.rows("create table copied as from releases; drop view releases; alter table copied rename to releases")
     before = format_1.rows(OBJECTS)
     with pytest.raises(CommandError, match="named releases that intercensal did not make"):
-        prepare_warehouse(format_1, [])
+        prepare_warehouse(format_1)
     assert format_1.rows(OBJECTS) == before
 
 

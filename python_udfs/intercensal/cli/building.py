@@ -65,9 +65,11 @@ def bring_up_to_date(
     `scheduler` is the address of a Dask cluster. `tables` gives the SQL name behind each ref in the settings. The cache
     key does not cover the rows of those tables, so a build that has any always runs dbt.
     """
-    name_warnings = prepare_warehouse(warehouse, study_files.studies)
-    before = latest_releases(warehouse)
     is_unchanged = not tables and last_build.is_unchanged(warehouse, study_files)
+    if not is_unchanged:
+        prepare_warehouse(warehouse)
+    name_warnings = taken_name_warnings(warehouse, study_files.studies)
+    before = latest_releases(warehouse)
     if not is_unchanged:
         last_build.forget(warehouse)
         variables = study_vars(study_files) | {
@@ -85,16 +87,20 @@ def bring_up_to_date(
     return outcome
 
 
-def prepare_warehouse(warehouse: Warehouse, studies: Iterable[str]) -> list[str]:
-    """Migrate the history, and return a warning for each name that the build wants and the user has taken.
+def prepare_warehouse(warehouse: Warehouse) -> None:
+    """Create or migrate the history, before a build.
 
     Raises CommandError, and changes nothing, if the user has taken the name of a table that every build needs.
     """
     with warehouse.transaction():
         warehouse.migrate()
-        users_tables = set(warehouse.users_tables())
-        if needed := users_tables.intersection(macro("essential_tables")):
+        if needed := set(warehouse.users_tables()).intersection(macro("essential_tables")):
             raise CommandError(macro("name_is_needed", min(needed), warehouse.schema))
+
+
+def taken_name_warnings(warehouse: Warehouse, studies: Iterable[str]) -> list[str]:
+    """Return a warning for each name that the build wants and the user has taken. The history must be up to date."""
+    users_tables = set(warehouse.users_tables())
     users_macros = {row["name"] for row in warehouse.rows(macro("users_macros", "warehouse", warehouse.schema))}
     # Finding the package's names takes a tenth of a second, so that is done only if the user has objects here.
     taken = set()

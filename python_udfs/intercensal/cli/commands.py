@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from intercensal.cli import checking, review_events
-from intercensal.cli.building import bring_up_to_date, prepare_warehouse
+from intercensal.cli.building import bring_up_to_date, prepare_warehouse, taken_name_warnings
 from intercensal.cli.dbt_runs import run_until_settled
 from intercensal.cli.summary import as_text, latest_releases, summarise
 from intercensal.common.problems import CommandError
@@ -62,7 +62,8 @@ check = checking.check
 def demo(options: Namespace, scratch: Path) -> int:
     """Build the studies that dbt_project.yml declares, print some of their estimates, and write the report."""
     with warehouses.for_building(options.warehouse, scratch, options.wait) as warehouse:
-        for warning in prepare_warehouse(warehouse, []):
+        prepare_warehouse(warehouse)
+        for warning in taken_name_warnings(warehouse, []):
             print(f"warning: {warning}")
         before = latest_releases(warehouse)
         command = ["build", "--resource-type", "seed", "--resource-type", "model"]
