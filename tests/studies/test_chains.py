@@ -148,7 +148,7 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    twins = on_one_stream({"own_names": STUDIES["column_names"]}, like="nested")
+    twins = on_one_stream({"own_names": STUDIES["own_names"]}, like="nested")
     twins |= on_one_stream({"by_group": STUDIES["by_group"]}, like="by_lookup")
     refused = {name: study for name, (study, _) in REFUSED.items()}
     return build_studies(tmp_path_factory.mktemp("chains"), STUDIES | twins | refused)
