@@ -39,8 +39,7 @@ class MeanMethods(Methods[MeanModel]):
     @property
     def regressions(self) -> EachPeriod:
         """Fay and Herriot's model for each period, which gives the direct and the synthetic estimates too."""
-        survey = self.means.additive * self.to_textbook_precisions
-        return self.memo.once("regressions", lambda: EachPeriod.fit(self.means.with_survey(survey)))
+        return self.memo.once("regressions", self._fit_regressions)
 
     @property
     def hierarchy(self) -> MeanHierarchy:
@@ -52,3 +51,7 @@ class MeanMethods(Methods[MeanModel]):
         return MeanHierarchy.fit(
             self.means, places, settings.survey_bias, estimates_dispersion=settings.design_effect is None
         )
+
+    def _fit_regressions(self) -> EachPeriod:
+        survey = self.means.additive * self.to_textbook_precisions
+        return EachPeriod.fit(self.means.with_survey(survey))
